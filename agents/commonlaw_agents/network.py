@@ -1,0 +1,56 @@
+"""The shipped PPO policy: plain arrays, run with NumPy."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
+from commonlaw_gym import Observation, Settings, decode_observation
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.spaces import observation_names
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).parent / "weights" / "ppo.npz"
+
+
+class Network(Policy):
+    """A Gaussian policy with tanh layers, trained by PPO (Schulman et al., 2017) on ``CommonLaw-v0``.
+
+    It reads neither the features nor the settlement, so it runs with any number of features, though it was
+    trained at the default settings alone. ``command`` is the command that trained it.
+    """
+
+    name = "ppo"
+    mechanisms = ("both",)
+
+    def __init__(self, settings: Settings, rng: np.random.Generator, weights: str | Path = SHIPPED) -> None:
+        super().__init__(settings, rng)
+        with np.load(weights, allow_pickle=False) as stored:
+            arrays = self.arrays = dict(stored)
+        if arrays.get("version") != FORMAT_VERSION:
+            raise ValueError(f"{weights} has format version {arrays.get('version')}; this release reads {FORMAT_VERSION}")
+        names, inputs = observation_names(settings), arrays["inputs"].tolist()
+        if missing := [name for name in inputs if name not in names]:
+            raise UnsupportedSettings(f"ppo reads {', '.join(missing)}, which this env does not show")
+        self.command = str(arrays["command"])
+        self._columns = [names.index(name) for name in inputs]
+        self._layers = [(arrays[f"weight_{k}"].T.copy(), arrays[f"bias_{k}"]) for k in range(arrays["layers"])]
+
+    def mean_actions(self, batch: Any) -> Floats:
+        arrays = self.arrays
+        normalised = (batch[:, self._columns] - arrays["mean"]) / arrays["scale"]
+        signal = np.clip(normalised, -arrays["clip"], arrays["clip"]).astype(np.float32)
+        for weight, bias in self._layers[:-1]:
+            signal = np.tanh(signal @ weight + bias)
+        weight, bias = self._layers[-1]
+        return signal @ weight + bias
+
+    def act(self, seen: Observation) -> Actions:
+        return self._predict(seen._values, None, None, False)[0]
+
+    def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
+        actions = self.mean_actions(decode_observation(batch, self.settings)._values)
+        if not deterministic:
+            actions += np.exp(self.arrays["log_std"]) * self.rng.standard_normal(actions.shape, np.float32)
+        return np.clip(actions, -1, 1), None

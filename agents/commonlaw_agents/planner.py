@@ -1,0 +1,136 @@
+"""A value-of-information planner for any number of features.
+
+It measures what is known by the *risk*, the mean of x̃ᵀ(XᵀX)⁻¹x̃ over recent cases, and counts (n + 1) / risk as
+the number of typical rulings held. A ruling on the present case is some number of typical ones, its *gain*.
+Backward induction then prices a typical ruling, knowing that later cases will come at other costs and gains.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from commonlaw_agents.base import Actions
+from commonlaw_agents.constant_law import squared_errors, unasked_reach
+from commonlaw_agents.induction import Plan, remembered
+from commonlaw_agents.memory import RememberingPolicy
+from commonlaw_agents.optimal import costs_to_choose_from
+from commonlaw_gym import Observation, Settings
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.cases import Ball
+from commonlaw_gym.costs import Costs, Empirical
+from commonlaw_gym.kernel.jit import compiled, inlined
+from commonlaw_gym.kernel.linear import dot
+from commonlaw_gym.kernel.state import Mask
+
+# These bound the work; results barely depend on them.
+_LONGEST_PLAN = 100_000
+_COST_GRID, _GAIN_GRID = 256, 16
+
+
+class Planner(RememberingPolicy):
+    """Brings a case to court if its ruling saves more than it costs, and more than waiting would."""
+
+    name = "planner"
+
+    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
+        super().__init__(settings, rng)
+        self.plan, self.stride = _solve(settings), _stride(settings)
+        # A direction without rulings counts as an error of α, as it does in the error bound.
+        self.ridge = max(settings.noise_std / settings.max_award, 1e-4) ** 2
+        # Long enough to average out chance, and a vanishing share of the episode, so that a shift shows.
+        self.window = (settings.n_features + 1) * math.sqrt(settings.horizon)
+        self.worth_starting = _worth_starting(settings, self.plan)
+
+    def blank_memory(self) -> tuple[Floats, ...]:
+        p = self.settings.n_features + 1
+        return np.eye(p) / self.ridge, np.zeros((p, p))
+
+    def remember(self, heard: Mask, cases: Floats) -> None:
+        _add_rulings(self.memory[0], heard, cases, np.empty(cases.shape[1]))
+
+    def act(self, seen: Observation) -> Actions:
+        t, cases, (inverse, moment) = seen.case_number, self.cases(seen), self.memory
+        held, gain = np.empty((2, len(t)))
+        _weigh(inverse, moment, cases, 1 / np.minimum(t, self.window), held, gain, np.empty(cases.shape[1]))
+        step = ((t - 1) / self.stride).astype(np.int64)
+        midway = (held - self.ridge + (gain - 1) / 2) / math.sqrt(self.stride)
+        worth = gain * self.plan.worth(step + 1, midway)
+        if self.worth_starting is not None:
+            worth *= (seen.precedents > 0) | self.worth_starting[np.minimum(step, len(self.worth_starting) - 1)]
+        return self.buy(seen, worth)
+
+
+def _stride(settings: Settings) -> float:
+    """A long episode is planned as a short one, with this many cases to a step and its root in rulings to a unit."""
+    return max(settings.horizon / _LONGEST_PLAN, 1.0)
+
+
+@remembered
+def _solve(settings: Settings) -> Plan:
+    steps, unit = min(settings.horizon, _LONGEST_PLAN), math.sqrt(_stride(settings))
+    held = unit * np.arange(steps + 1.0)
+    costs = costs_to_choose_from(settings)
+    if settings.n_features or unit > 1:
+        costs = _cost_per_gain(costs, settings.n_features)
+    return Plan(steps, unit * squared_errors(settings, held), unasked_reach(settings, held), costs)
+
+
+def _cost_per_gain(costs: Costs, n: int) -> Costs:
+    """The price of a typical ruling, weighted by how many a case supplies, with gains as in the unit ball."""
+    radii = ((np.arange(_GAIN_GRID) + 0.5) / _GAIN_GRID) ** (1 / max(n, 1))
+    gains = (1 + (n + 2) * radii**2) / (n + 1) if n else np.ones(1)
+    edges = np.geomspace(max(costs.low, 1e-3 * costs.mean, 1e-15), costs.high * (1 + 1e-9), _COST_GRID)
+    share, spent = (np.diff(total, prepend=0.0) for total in costs.below(edges))
+    values = spent[share > 1e-12] / share[share > 1e-12]
+    return Empirical(np.outer(values, 1 / gains).ravel(), np.outer(share[share > 1e-12], gains).ravel())
+
+
+def _worth_starting(settings: Settings, plan: Plan) -> Any:
+    """Whether, at each step, learning from scratch beats awarding α/2 for good; None if that is no choice.
+
+    With features, a fit on few rulings is worse than none, and the first n buy almost nothing.
+    """
+    n, costs = settings.n_features, settings.costs
+    unasked = settings.mechanism != "compel" and costs.low <= 2 * settings.max_award
+    if n == 0 or unasked or not isinstance(settings.cases, Ball) or _stride(settings) > 1 or plan.loss <= 0:
+        return None
+    untaught_error = settings.max_award**2 / 24 * (1 + 1 / (n + 2))
+    entry = n * (costs.mean + squared_errors(settings, np.zeros(1))[0] - untaught_error)
+    return plan.loss_from_scratch + entry < untaught_error * np.arange(settings.horizon, 0, -1)
+
+
+@compiled
+def _add_rulings(inverse: Floats, heard: Mask, cases: Floats, spread: Floats) -> None:
+    """Update each (XᵀX + ridge)⁻¹ by Sherman and Morrison's formula."""
+    p = len(spread)
+    for i in range(len(heard)):
+        if heard[i]:
+            leverage = _apply(inverse[i], cases[i], spread)
+            for j in range(p):
+                for k in range(p):
+                    inverse[i, j, k] -= spread[j] * spread[k] / (1.0 + leverage)
+
+
+@compiled
+def _weigh(inverse: Floats, moment: Floats, cases: Floats, rates: Floats, held: Floats, gain: Floats, spread: Floats) -> None:
+    """Fold each case into the running mean of x̃x̃ᵀ, and compute the rulings held and the case's gain."""
+    p = len(spread)
+    for i in range(len(cases)):
+        x, risk, fall = cases[i], 0.0, 0.0
+        leverage = _apply(inverse[i], x, spread)
+        for j in range(p):
+            for k in range(p):
+                mean = moment[i, j, k] = moment[i, j, k] + rates[i] * (x[j] * x[k] - moment[i, j, k])
+                risk += mean * inverse[i, j, k]
+                fall += mean * spread[j] * spread[k]
+        held[i] = p / risk
+        gain[i] = fall / (1.0 + leverage) / (risk * risk / p / (1.0 + risk))
+
+
+@inlined
+def _apply(matrix: Floats, x: Floats, out: Floats) -> float:
+    """Write matrix·x to ``out``, and return xᵀ·matrix·x."""
+    for j in range(len(x)):
+        out[j] = dot(matrix[j], x, len(x))
+    return dot(out, x, len(x))

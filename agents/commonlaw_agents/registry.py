@@ -1,0 +1,40 @@
+"""Agents by name."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from commonlaw_agents.base import Agent, Policy
+from commonlaw_agents.dynamic_compel import DynamicCompel
+from commonlaw_agents.explore_then_commit import ExploreThenCommit
+from commonlaw_agents.kwik import Kwik
+from commonlaw_agents.network import Network
+from commonlaw_agents.optimal import Optimal
+from commonlaw_agents.planner import Planner
+from commonlaw_agents.status_quo import StatusQuo
+from commonlaw_agents.subsidy_sampling import SubsidySampling
+from commonlaw_gym import _checks as check
+from commonlaw_gym.settings import settings_of
+
+_CLASSES: list[type[Policy]] = [StatusQuo, ExploreThenCommit, DynamicCompel, SubsidySampling, Kwik, Optimal, Planner, Network]
+POLICIES = {policy.name: policy for policy in _CLASSES}
+AGENT_NAMES = tuple(POLICIES)
+
+
+def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> Agent:
+    """Make a built-in agent for ``env``: a single env, a vector env or an SB3 ``VecEnv``.
+
+    Args:
+        name: one of ``AGENT_NAMES``.
+        seed: seeds the agent's own random choices.
+        options: ``rulings`` for explore-then-commit; ``epsilon``, ``delta`` and ``thresholds`` for kwik;
+            ``weights`` for ppo.
+
+    Raises:
+        ValueError: if the agent cannot act under the env's settings.
+    """
+    policy = POLICIES[check.choice("agent", name, POLICIES)]
+    check.keys(f"option of {name}", options, list(inspect.signature(policy).parameters)[2:])
+    rng = np.random.default_rng(None if seed is None else check.integer("seed", seed, 0))
+    return policy(settings_of(env), rng, **options)

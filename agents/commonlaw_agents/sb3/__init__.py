@@ -1,0 +1,10 @@
+"""Stable-Baselines3 glue. It needs the extra ``train``."""
+
+from commonlaw_gym._checks import require_extra
+
+require_extra("train", "stable_baselines3")
+
+from commonlaw_agents.sb3.trained import load_model  # noqa: E402
+from commonlaw_agents.sb3.vec_env import CommonLawVecEnv, make_vec_env  # noqa: E402
+
+__all__ = ["CommonLawVecEnv", "load_model", "make_vec_env"]

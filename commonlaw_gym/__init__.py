@@ -1,0 +1,27 @@
+"""The CommonLaw envs for Gymnasium. Importing this package registers them."""
+
+from importlib.metadata import version
+
+from commonlaw_gym.env import CommonLawEnv
+from commonlaw_gym.plugins import CaseStream, CostDistribution, Learner
+from commonlaw_gym.registration import register_envs as _register_envs
+from commonlaw_gym.settings import Settings
+from commonlaw_gym.shaping import ShapedReward, VectorShapedReward
+from commonlaw_gym.spaces import Observation, decode_observation
+from commonlaw_gym.vector import CommonLawVectorEnv
+
+__version__ = version("commonlaw-gym")
+__all__ = [
+    "CaseStream",
+    "CommonLawEnv",
+    "CommonLawVectorEnv",
+    "CostDistribution",
+    "Learner",
+    "Observation",
+    "Settings",
+    "ShapedReward",
+    "VectorShapedReward",
+    "decode_observation",
+]
+
+_register_envs()

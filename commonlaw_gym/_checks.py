@@ -1,0 +1,90 @@
+"""Input checks whose errors name the value and what is allowed."""
+
+import difflib
+import importlib.util
+import math
+import numbers
+import reprlib
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Amounts are squared and summed over ten million cases, and observed as float32 ratios.
+SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-12, 1e12
+
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 80
+brief = _brief.repr
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or not low <= float(value) <= high:
+        allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise ValueError(f"{name} must be a whole number {allowed}, got {brief(value)}")
+    return int(value)  # type: ignore[call-overload]
+
+
+def number(name: str, value: Any, low: float = 0.0, high: float = LARGEST_AMOUNT) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {brief(value)}")
+    return float(value)
+
+
+def number_list(name: str, values: Any, high: float = LARGEST_AMOUNT) -> Floats:
+    if not isinstance(values, list | tuple | range | np.ndarray) or np.size(np.array(values, object)) == 0:
+        raise ValueError(f"{name} must be a non-empty list of numbers, got {brief(values)}")
+    return np.array([number(f"{name}[{i}]", value, high=high) for i, value in enumerate(np.atleast_1d(np.array(values, object)))])
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {brief(value)}")
+    return bool(value)
+
+
+def suggestion(word: Any, allowed: Iterable[str]) -> str:
+    """Return " Did you mean ...?" for the nearest allowed word, or nothing."""
+    spellings = {option.casefold(): option for option in allowed}
+    nearest = difflib.get_close_matches(str(word).casefold(), spellings, n=1)
+    return f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        listed = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {listed}, got {brief(value)}.{suggestion(value, allowed)}")
+    return value
+
+
+def keys(what: str, given: Collection[str], allowed: Collection[str], required: Iterable[str] = ()) -> None:
+    for key in given:
+        if key not in allowed:
+            listed = ", ".join(allowed) or "none"
+            raise ValueError(f"unknown {what} {key!r}.{suggestion(key, allowed)} Allowed: {listed}")
+    for key in required:
+        if key not in given:
+            raise ValueError(f"missing {what} {key!r}. Allowed: {', '.join(allowed)}")
+
+
+def fits_in_memory(what: str, size: int) -> None:
+    free = psutil.virtual_memory().available
+    if size > free:
+        raise ValueError(f"{what} needs {size / 2**30:,.1f} GiB of memory, but {free / 2**30:,.1f} GiB is free")
+
+
+class MissingExtra(ImportError):
+    """An optional part of the package is not installed."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtra(
+                f"this needs {module}, which comes with the extra {extra!r}. "
+                f"In a clone of commonlaw-gym, run: pip install '.[{extra}]'"
+            )

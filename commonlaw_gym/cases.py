@@ -1,0 +1,122 @@
+"""Case streams: where the features x of each case come from. The kernel draws from them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym import _kinds, plugins
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.costs import Column
+
+MAX_FEATURES = 256
+
+
+class Cases(ABC):
+    """A stream of cases. If it has ``group_names``, ``info["group"]`` indexes them."""
+
+    group_names: tuple[str, ...] = ()
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Return the JSON form."""
+
+    def fixes(self) -> dict[str, Any]:
+        """Return the other settings that this stream determines."""
+        return {}
+
+
+class Ball(Cases):
+    """Cases uniform in the unit ball."""
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "ball"}
+
+
+class RareGroup(Cases):
+    """The last feature is 0, except in a small share of cases, where it is from 0.5 to 1."""
+
+    group_names = ("common", "rare")
+
+    def __init__(self, share: float = 0.01) -> None:
+        self.share = check.number("cases['share']", share, 0, 1)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "rare-group", "share": self.share}
+
+
+class Shift(Cases):
+    """Like :class:`RareGroup`, but the second group starts to arrive at a random point of the episode."""
+
+    group_names = ("established", "newcomers")
+
+    def __init__(self, share: float = 0.5, earliest: float = 0.25, latest: float = 0.75) -> None:
+        self.share = check.number("cases['share']", share, 0, 1)
+        self.earliest = check.number("cases['earliest']", earliest, 0, 1)
+        self.latest = check.number("cases['latest']", latest, self.earliest, 1)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "shift", "share": self.share, "earliest": self.earliest, "latest": self.latest}
+
+
+@dataclass(eq=False, repr=False)
+class Table(Cases):
+    """A user's table, prepared for replay. Money is in multiples of ``unit``. Envs share it, never copy it."""
+
+    features: Floats
+    rows: NDArray[Any]
+    rule: Floats
+    replay: bool
+    max_award: float
+    noise_std: float
+    costs: Column | None
+    unit: float
+    digest: str
+    feature_names: tuple[str, ...]
+    group_names: tuple[str, ...] = ()
+    summary: dict[str, str] = field(default_factory=dict)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "table", "digest": self.digest}
+
+    def fixes(self) -> dict[str, Any]:
+        fixed = {"n_features": self.features.shape[1], "max_award": self.max_award, "noise_std": self.noise_std}
+        return fixed if self.costs is None else {**fixed, "costs": self.costs}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Table":
+        return self
+
+
+class PluginCases(Cases):
+    """A user's stream."""
+
+    def __init__(self, plugin: plugins.CaseStream) -> None:
+        self.plugin = plugins.CheckedCases(plugin)
+        self.group_names = self.plugin.group_names
+
+    def describe(self) -> dict[str, Any]:
+        return self.plugin.describe()
+
+    def fixes(self) -> dict[str, Any]:
+        return {"n_features": self.plugin.n_features}
+
+
+def parse_cases(spec: Any) -> Cases:
+    """Turn the ``cases`` setting into a stream."""
+    if isinstance(spec, Cases):
+        return spec
+    if not isinstance(spec, Mapping | str):
+        return PluginCases(spec)
+    from commonlaw_gym.tables import load_table
+
+    kinds: dict[str, Any] = {"ball": Ball, "rare-group": RareGroup, "shift": Shift, "table": load_table}
+    return _kinds.build("cases", spec, kinds)
+
+
+def with_intercept(features: Floats) -> Floats:
+    """Return the paper's x̃ = [x, 1] for each row."""
+    return np.concatenate([features, np.ones((*features.shape[:-1], 1))], axis=-1)

@@ -1,0 +1,205 @@
+"""Distributions of the cost of going to court, the paper's c.
+
+The kernel draws from them. Their moments here serve the policies and the exact solutions.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym import _kinds, plugins
+from commonlaw_gym._checks import SMALLEST_AMOUNT, Floats
+
+
+class Costs(ABC):
+    """A cost distribution on ``[low, high]``, the paper's ``[c_min, c_max]``, with mean c̄."""
+
+    low: float
+    high: float
+    mean: float
+
+    @abstractmethod
+    def below(self, limit: Floats) -> tuple[Floats, Floats]:
+        """Return ``P(c ≤ limit)`` and ``E[c; c ≤ limit]``."""
+
+    @abstractmethod
+    def above(self, limit: Floats, power: float) -> Floats:
+        """Return ``E[c^power; c > limit]``, for a positive limit and a power above -1."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Return the JSON form."""
+
+    def at(self, t: int) -> "Costs":
+        """Return the distribution at case number ``t``."""
+        return self
+
+
+class Fixed(Costs):
+    def __init__(self, value: float) -> None:
+        self.low = self.high = self.mean = check.number("costs['value']", value)
+
+    def below(self, limit: Floats) -> tuple[Floats, Floats]:
+        share = (limit >= self.mean).astype(float)
+        return share, share * self.mean
+
+    def above(self, limit: Floats, power: float) -> Floats:
+        return (limit < self.mean) * (self.mean**power if self.mean else 0.0)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "fixed", "value": self.mean}
+
+
+class Uniform(Costs):
+    def __init__(self, low: float = 2.0, high: float = 5.0) -> None:
+        self.low = check.number("costs['low']", low)
+        self.high = check.number("costs['high']", high, self.low)
+        self.mean = (self.low + self.high) / 2
+
+    def below(self, limit: Floats) -> tuple[Floats, Floats]:
+        if self.low == self.high:
+            return Fixed(self.low).below(limit)
+        top = np.minimum(np.maximum(limit, self.low), self.high)
+        share = (top - self.low) * (1 / (self.high - self.low))
+        return share, share * (top + self.low) * 0.5
+
+    def above(self, limit: Floats, power: float) -> Floats:
+        if self.low == self.high:
+            return Fixed(self.low).above(limit, power)
+        bottom = np.clip(limit, self.low, self.high)
+        return (self.high ** (power + 1) - bottom ** (power + 1)) / ((power + 1) * (self.high - self.low))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "uniform", "low": self.low, "high": self.high}
+
+
+class Empirical(Costs):
+    """Finitely many costs with weights."""
+
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        self.atoms, index = np.unique(values[weights > 0], return_inverse=True)
+        self.probs = np.bincount(index, weights[weights > 0]) / weights.sum()
+        self.cdf = np.append(0.0, np.cumsum(self.probs))
+        self._spent = np.append(0.0, np.cumsum(self.probs * self.atoms))
+        self.low, self.high, self.mean = float(self.atoms[0]), float(self.atoms[-1]), float(self._spent[-1])
+
+    def below(self, limit: Floats) -> tuple[Floats, Floats]:
+        count = self.atoms.searchsorted(limit, "right")
+        return self.cdf[count], self._spent[count]
+
+    def above(self, limit: Floats, power: float) -> Floats:
+        terms = self.probs * np.where(self.atoms > 0, self.atoms, 1.0) ** power
+        return np.append(np.cumsum(terms[::-1])[::-1], 0.0)[self.atoms.searchsorted(limit, "right")]
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "discrete", "values": self.atoms.tolist(), "probs": self.probs.tolist()}
+
+
+def discrete(values: Any, probs: Any = None) -> Empirical:
+    values = check.number_list("costs['values']", values)
+    if probs is None:
+        return Empirical(values, np.ones(len(values)))
+    weights = check.number_list("costs['probs']", probs, high=1.0)
+    if len(weights) != len(values) or not math.isclose(weights.sum(), 1.0, abs_tol=1e-6):
+        raise ValueError(f"costs['probs'] must be {len(values)} numbers that sum to 1, got {check.brief(probs)}")
+    return Empirical(values, weights)
+
+
+class Sequence(Empirical):
+    """Costs in a fixed order, cycled: the paper's adversarial costs."""
+
+    def __init__(self, values: Any) -> None:
+        self.values = check.number_list("costs['values']", values)
+        super().__init__(self.values, np.ones(len(self.values)))
+
+    def at(self, t: int) -> Costs:
+        return Fixed(self.values[(t - 1) % len(self.values)])
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "sequence", "values": self.values.tolist()}
+
+
+class Column(Empirical):
+    """The costs of a case table, where each row has its own."""
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "column", "low": self.low, "high": self.high, "mean": self.mean}
+
+
+class Lognormal(Costs):
+    """``log c ~ N(log median, sigma²)``, conditioned on ``low ≤ c ≤ high``."""
+
+    def __init__(self, high: float, low: float = 0.0, median: float = 1.0, sigma: float = 1.0) -> None:
+        self.low = check.number("costs['low']", low)
+        self.high = check.number("costs['high']", high, max(self.low, SMALLEST_AMOUNT))
+        self.median = check.number("costs['median']", median, SMALLEST_AMOUNT)
+        self.sigma = check.number("costs['sigma']", sigma, 1e-6, 5.0)
+        bottom, top = self._score(np.array([self.low, self.high]))
+        self._bottom, self._top = bottom, top
+        self._mass = NormalDist().cdf(top) - NormalDist().cdf(bottom)
+        # The kernel redraws until a cost falls in range.
+        if self._mass < 0.01:
+            raise ValueError(
+                f"costs from low={low} to high={high} hold {self._mass:.2%} of a lognormal with "
+                f"median={median} and sigma={sigma}; they must hold at least 1%"
+            )
+        self.mean = float(self.below(np.array([self.high]))[1][0])
+
+    def _score(self, cost: Floats) -> Floats:
+        return np.log(np.maximum(cost, 1e-300) / self.median) / self.sigma
+
+    def _moment(self, power: float, start: Any, stop: Any) -> Floats:
+        """Return ``E[c^power]`` over the costs whose normal score is from ``start`` to ``stop``."""
+        from scipy.special import ndtr
+
+        shift = power * self.sigma
+        return self.median**power * math.exp(shift**2 / 2) / self._mass * (ndtr(stop - shift) - ndtr(start - shift))
+
+    def below(self, limit: Floats) -> tuple[Floats, Floats]:
+        score = self._score(np.minimum(np.maximum(limit, self.low), self.high))
+        return self._moment(0, self._bottom, score), self._moment(1, self._bottom, score)
+
+    def above(self, limit: Floats, power: float) -> Floats:
+        return self._moment(power, self._score(np.clip(limit, self.low, self.high)), self._top)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "lognormal", "median": self.median, "sigma": self.sigma, "low": self.low, "high": self.high}
+
+
+class PluginCosts(Empirical):
+    """A user's distribution. Its moments are estimated from a seeded sample."""
+
+    SAMPLE = 4096
+
+    def __init__(self, plugin: plugins.CostDistribution) -> None:
+        self.plugin = plugins.CheckedCosts(plugin)
+        source, rng = self.plugin.fresh(), np.random.default_rng(0)
+        sample = np.array([source.draw(rng, t + 1) for t in range(self.SAMPLE)])
+        super().__init__(sample, np.ones(self.SAMPLE))
+        self.low, self.high = self.plugin.low, self.plugin.high
+
+    def describe(self) -> dict[str, Any]:
+        return self.plugin.describe()
+
+
+_KINDS: dict[str, Any] = {
+    "uniform": Uniform,
+    "fixed": Fixed,
+    "discrete": discrete,
+    "lognormal": Lognormal,
+    "sequence": Sequence,
+}
+
+
+def parse_costs(spec: Any) -> Costs:
+    """Turn the ``costs`` setting into a distribution."""
+    if isinstance(spec, Mapping | str):
+        spec = _kinds.build("costs", spec, _KINDS)
+    costs = spec if isinstance(spec, Costs) else PluginCosts(spec)
+    check.number("the largest of the costs", costs.high, SMALLEST_AMOUNT)
+    return costs

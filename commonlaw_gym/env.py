@@ -1,0 +1,125 @@
+"""The single env."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym import spaces
+from commonlaw_gym.kernel.court import BAD_ACTION
+from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, Outcome
+from commonlaw_gym.plugin_engine import make_engine
+from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
+from commonlaw_gym.settings import Settings
+
+
+class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
+    """A court system that learns the law only from the cases that reach court.
+
+    The model is that of Hartline, Linna, Shan and Tang, *Algorithmic Learning Foundations for Common Law*.
+    Each step is one case. It settles at the learner's estimate, or goes to court at a cost and adds a ruling.
+
+    ## Actions
+
+    | `mechanism` | Space | The case goes to court if |
+    |---|---|---|
+    | `"both"` | `Box(-1, 1, (2,))` | `a[0] > 0`, or `c − s ≤ 2·error_bound` with `s = max(a[1], 0)·c_max` |
+    | `"compel"` | `Discrete(2)` | the action is 1 |
+    | `"subsidy"` | `Box(-1, 1, (1,))` | `c − s ≤ 2·error_bound` with `s = max(a[0], 0)·c_max` |
+
+    ## Observations
+
+    `observation_names` names the entries, and `decode_observation` gives them in natural units.
+
+    | Entry | Value |
+    |---|---|
+    | `feature_0`, ... | the case x |
+    | `cost` | `c / c_max`, unless `observe_cost=False` |
+    | `settlement`, `error_bound` | the learner's, over `max_award` |
+    | `precedents`, `remaining` | rulings so far and cases left, as `log1p(count) / log1p(10⁷)` |
+    | `elapsed` | the share of the cases that is decided |
+
+    ## Rewards
+
+    Minus the loss: the award's squared error, plus the cost c if the case went to court.
+
+    ## Start and end
+
+    An episode starts with a new true rule and no rulings. It terminates with case number `horizon`, whose
+    `info` has the episode's `regret`. It is never truncated.
+
+    ## Arguments
+
+    `render_mode`, and the settings `horizon`, `n_features`, `max_award`, `noise_std`, `costs`, `cases`, `learner`,
+    `error_bound`, `mechanism`, `observe_cost`, `subsidy_weight` and `compulsion_penalty`: see `docs/env.md`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        self.settings = Settings.parse(**settings)
+        self.observation_names = spaces.observation_names(self.settings)
+        self.observation_space = spaces.observation_space(self.settings)
+        self.action_space = spaces.action_space(self.settings)
+        self.render_mode = render_mode
+        self._engine = make_engine(self.settings, None)
+        self._viewer = make_viewer(render_mode, self._engine)
+        self._observation = np.zeros(self._engine.observation_shape, np.float32)
+        self._amounts, self._flags = np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
+        self._has_groups = bool(self.settings.cases.group_names)
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Start the first episode of ``seed``, or without one the next episode of the last seed."""
+        seed = None if seed is None else check.integer("seed", seed, 0)
+        super().reset(seed=seed)
+        everything = np.ones(1, bool)
+        self._running = False
+        self._engine.seed([seed], everything)
+        observation = self._engine.begin(everything)[0]
+        self._running = True
+        if self._viewer:
+            self._viewer.begin(everything)
+        return observation, {}
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        engine = self._engine
+        engine.load_actions(action)
+        group = int(engine.world.case.group[0]) if self._has_groups else None
+        self._running = False  # It stays so if a plug-in raises.
+        if engine.step(self._observation, self._amounts, self._flags) == BAD_ACTION:
+            self._running = True
+            engine.refuse_actions(action)
+        reward, subsidy, cost, settlement, award, truth, error = self._amounts.ravel().tolist()
+        in_court, compelled, ended = self._flags.ravel().tolist()
+        info = {
+            "went_to_court": in_court,
+            "compelled": compelled,
+            "subsidy": subsidy,
+            "court_cost": cost,
+            "settlement": settlement,
+            "award": award,
+            "true_award": truth,
+            "squared_error": error,
+        }
+        if group is not None:
+            info["group"] = group
+        if ended:
+            info["regret"] = float(engine.regret()[0])
+        self._running = not ended
+        if self._viewer:
+            self._viewer.record(Outcome(*self._amounts, *self._flags), np.ones(1, bool))
+        return self._observation[0].copy(), reward, ended, False, info
+
+    def render(self) -> Any:
+        return self._viewer.render()[0] if self._viewer else None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()

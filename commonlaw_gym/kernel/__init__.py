@@ -1,0 +1,1 @@
+"""The dynamics, written once and compiled with Numba. Start reading at ``court.py``."""

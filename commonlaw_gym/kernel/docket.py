@@ -1,0 +1,113 @@
+"""The docket: each episode's true rule, and each case's features, cost and ruling."""
+
+import math
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.kernel import state
+from commonlaw_gym.kernel.draws import Key, in_ball, normal, on_sphere, split, uniform
+from commonlaw_gym.kernel.jit import helper, inlined
+from commonlaw_gym.kernel.linear import dot_slots
+from commonlaw_gym.kernel.state import Case, Docket, Episode, Record, Scratch
+
+# The index of each draw, under a case's key and under the key of "case 0", the episode's own.
+_COST, _FEATURES, _NOISE, _GROUP, _DEPTH, _ROW = range(6)
+_ONE_END, _OTHER_END, _DIRECTION, _ONSET = range(4)
+
+
+@helper
+def draw_rule(rules: Record, episode: Episode, i: int) -> None:
+    """Draw f, which runs from one uniform award to another across the ball, and when a new group starts."""
+    key, n = split(episode.key[i], 0), rules.n_features
+    one = rules.max_award * uniform(key, _ONE_END)
+    other = rules.max_award * uniform(key, _OTHER_END) if n else one
+    on_sphere(split(key, _DIRECTION), episode.true_rule, i, n, abs(other - one) / 2)
+    episode.true_rule[n, i] = (one + other) / 2
+    onset = rules.earliest_onset + (rules.latest_onset - rules.earliest_onset) * uniform(key, _ONSET)
+    episode.onset[i] = int(onset * rules.horizon)
+
+
+@helper
+def draw_cases(rules: Record, docket: Docket, episode: Episode, case: Case, scratch: Scratch) -> None:
+    """Draw each slot's features, group and true award."""
+    for i in range(len(case.key)):
+        case.key[i] = key = split(episode.key[i], episode.case_number[i])
+        scratch.keys[i] = split(key, _FEATURES)
+    if len(docket.table_rows):
+        _draw_rows(rules, docket, episode, case)
+    elif rules.case_kind != state.PLUGIN_CASES:
+        two_groups = rules.case_kind == state.TWO_GROUPS
+        in_ball(scratch.keys, case.x, rules.n_features - two_groups, scratch.sums)
+        if two_groups:
+            _draw_groups(rules, episode, case)
+        dot_slots(episode.true_rule, case.x, case.true_award)
+
+
+@inlined
+def _draw_groups(rules: Record, episode: Episode, case: Case) -> None:
+    """Only the second group has the last feature, so the first group's rulings say nothing about it."""
+    last = rules.n_features - 1
+    for i in range(len(case.key)):
+        case.group[i] = episode.case_number[i] > episode.onset[i] and uniform(case.key[i], _GROUP) < rules.group_share
+        case.x[last, i] = depth = 0.5 + 0.5 * uniform(case.key[i], _DEPTH) if case.group[i] else 0.0
+        for j in range(last):
+            case.x[j, i] *= math.sqrt(1.0 - depth * depth)
+
+
+@inlined
+def _draw_rows(rules: Record, docket: Docket, episode: Episode, case: Case) -> None:
+    for i in range(len(case.key)):
+        if rules.case_kind == state.SAMPLED_ROWS:
+            case.row[i] = int(uniform(case.key[i], _ROW) * len(docket.table_rows))
+        else:
+            case.row[i] = (episode.case_number[i] - 1) % len(docket.table_rows)
+        row = docket.table_rows[case.row[i]]
+        case.true_award[i], case.group[i] = row.true_award, row.group
+        for j in range(rules.n_features):
+            case.x[j, i] = docket.table_features[case.row[i], j]
+
+
+@helper
+def draw_costs(rules: Record, docket: Docket, episode: Episode, case: Case) -> None:
+    slots = len(case.key)
+    if rules.cost_kind == state.UNIFORM:
+        low, width = rules.min_cost, rules.max_cost - rules.min_cost
+        for i in range(slots):
+            case.cost[i] = low + width * uniform(case.key[i], _COST)
+    elif rules.cost_kind == state.DISCRETE:
+        for i in range(slots):
+            case.cost[i] = docket.cost_values[_interval(docket.cost_cdf, uniform(case.key[i], _COST))]
+    elif rules.cost_kind == state.LOGNORMAL:
+        for i in range(slots):
+            case.cost[i] = _bounded_lognormal(rules, split(case.key[i], _COST))
+    elif rules.cost_kind == state.SEQUENCE:
+        for i in range(slots):
+            case.cost[i] = docket.cost_values[(episode.case_number[i] - 1) % len(docket.cost_values)]
+    elif rules.cost_kind == state.COLUMN:
+        for i in range(slots):
+            case.cost[i] = docket.table_rows[case.row[i]].cost
+
+
+@helper
+def _interval(edges: Floats, value: float) -> int:
+    low, high = 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= value else (low, middle)
+    return low
+
+
+@helper
+def _bounded_lognormal(rules: Record, key: Key) -> float:
+    attempt, cost = 0, -1.0
+    while not rules.min_cost <= cost <= rules.max_cost:
+        cost = rules.median_cost * math.exp(rules.log_cost_std * normal(key, attempt))
+        attempt += 1
+    return cost
+
+
+@inlined
+def draw_ruling(rules: Record, docket: Docket, case: Case, i: int) -> float:
+    """What the court finds: y = f(x) + N(0, σ²), or a table's recorded award."""
+    if len(docket.table_rows):
+        return docket.table_rows[case.row[i]].ruling
+    return case.true_award[i] + rules.noise_std * normal(case.key[i], _NOISE)

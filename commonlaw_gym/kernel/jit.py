@@ -1,0 +1,47 @@
+"""How the kernel is compiled and cached.
+
+Kernel functions allocate nothing, so they are compiled without reference counting, which would
+otherwise cost more than the dynamics. There is no fast-math: results do not depend on the vector width.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def inlined(function: F) -> F:
+    """Compile a function of the hot path into its callers."""
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """Compile a function that only compiled code calls."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def compiled(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk if anywhere is writable."""
+    # Numba notices edits only in the function's own file. The name carries the rest of the kernel.
+    function.__qualname__ += "_" + _SOURCES.hexdigest()[:10]
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def bind(function: F, *example: Any) -> F:
+    """Return the machine code of ``function`` for arguments of exactly the example's types.
+
+    It skips Numba's type dispatch, which takes longer than a step, so the caller vouches for the types.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))

@@ -1,0 +1,102 @@
+"""Least squares, one ruling at a time, in O(n²) a step and constant memory.
+
+The learner keeps a square root of (XᵀX)⁺ rather than the matrix, which halves the digits lost to rounding.
+A ruling inside the span of the earlier ones is Potter's update; one outside it is Greville's, which
+keeps the fit at the minimum-norm correction to the constant α/2.
+"""
+
+import math
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.kernel.jit import helper, inlined
+from commonlaw_gym.kernel.linear import dot, dot_slots, off_span
+from commonlaw_gym.kernel.state import Case, Integers, Law, Record, Scratch
+
+# A case whose squared distance from the rulings' span is below this lies in it. ‖x̃‖ is at least 1.
+_IN_SPAN = 1e-16
+
+
+@helper
+def forget(rules: Record, law: Law, i: int) -> None:
+    """Start from no rulings and the constant α/2."""
+    n = rules.n_features
+    law.rank[i] = 0
+    for j in range(n + 1):
+        law.least_squares[i, j] = law.coefficients[j, i] = rules.max_award / 2 if j == n else 0.0
+        for k in range(n + 1):
+            law.root[j, k, i] = 0.0
+            if rules.norm_constrained:
+                law.gram[i, j, k] = law.moment[i, j] = 0.0
+    if rules.norm_constrained:
+        law.coefficients[n, i] = min(rules.max_award / 2, 1.0)
+
+
+@inlined
+def clip(value: float, top: float) -> float:
+    return min(max(value, 0.0), top)
+
+
+@helper
+def predict(rules: Record, law: Law, case: Case) -> None:
+    """Set each slot's settlement to the paper's L(D)(x)."""
+    dot_slots(law.coefficients, case.x, case.settlement)
+    top = rules.max_award
+    for i in range(len(case.key)):
+        case.settlement[i] = clip(case.settlement[i], top)
+
+
+@helper
+def bound_errors(rules: Record, law: Law, case: Case, scratch: Scratch) -> None:
+    """Set the paper's err(L, D, x): σ·sqrt(x̃ᵀ(XᵀX)⁺x̃), at most α, and α outside the rulings' span."""
+    slots, p, bound = len(case.key), len(case.x), case.error_bound
+    top, noise = rules.max_award, rules.noise_std
+    for i in range(slots):
+        bound[i] = 0.0
+    for k in range(p):
+        dot_slots(law.root[k], case.x, scratch.sums)
+        for i in range(slots):
+            bound[i] += scratch.sums[i] * scratch.sums[i]
+    lowest_rank = p
+    for i in range(slots):
+        bound[i] = min(noise * math.sqrt(bound[i]), top)
+        lowest_rank = min(lowest_rank, law.rank[i])
+    for i in range(slots if lowest_rank < p else 0):
+        if law.rank[i] < p and off_span(law.basis[i], law.rank[i], case.x[:, i], scratch.vectors[0]) > _IN_SPAN:
+            bound[i] = top
+
+
+@helper
+def bound_errors_uniformly(rules: Record, precedents: Integers, case: Case) -> None:
+    """Set the same bound for every case, as the failure theorem assumes."""
+    for i in range(len(case.key)):
+        bound = rules.noise_std * math.sqrt((rules.n_features + 1) / precedents[i]) if precedents[i] else math.inf
+        case.error_bound[i] = min(bound, rules.max_award)
+
+
+@inlined
+def learn(law: Law, i: int, x: Floats, ruling: float, scratch: Scratch) -> None:
+    """Refit slot ``i`` with one more ruling."""
+    root, fit, gain, whitened = law.root, law.least_squares[i], scratch.vectors[0], scratch.vectors[1]
+    p, rank, leverage = len(x), law.rank[i], 0.0
+    for k in range(rank):
+        whitened[k] = dot(root[k, :, i], x, p)
+        leverage += whitened[k] * whitened[k]
+
+    novelty = off_span(law.basis[i], rank, x, gain) if rank < p else 0.0
+    if novelty > _IN_SPAN:
+        for j in range(p):
+            law.basis[i, rank, j] = gain[j] / math.sqrt(novelty)
+            root[rank, j, i] = gain[j] = gain[j] / novelty
+        law.rank[i] += 1
+        damping = 1.0
+    else:
+        share = 1.0 / (1.0 + leverage)
+        for j in range(p):
+            gain[j] = share * dot(root[:, j, i], whitened, rank)
+        damping = 1.0 / (1.0 + math.sqrt(share))
+
+    surprise = ruling - dot(fit, x, p)
+    for j in range(p):
+        for k in range(rank):
+            root[k, j, i] -= damping * whitened[k] * gain[j]
+        law.coefficients[j, i] = fit[j] = fit[j] + surprise * gain[j]

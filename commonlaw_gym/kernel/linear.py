@@ -1,0 +1,64 @@
+"""Small linear algebra that allocates nothing."""
+
+import math
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.kernel.jit import helper, inlined
+
+
+@inlined
+def dot(a: Floats, b: Floats, size: int) -> float:
+    total = 0.0
+    for j in range(size):
+        total += a[j] * b[j]
+    return total
+
+
+@helper
+def dot_slots(coefficients: Floats, x: Floats, out: Floats) -> None:
+    """For each slot, the dot product of its column of ``coefficients`` with x̃, whose last entry is 1."""
+    n = len(x) - 1
+    for i in range(len(out)):
+        out[i] = coefficients[n, i]
+    for j in range(n):
+        for i in range(len(out)):
+            out[i] += coefficients[j, i] * x[j, i]
+
+
+@helper
+def off_span(basis: Floats, rank: int, x: Floats, out: Floats) -> float:
+    """Write to ``out`` the part of ``x`` orthogonal to the first ``rank`` rows; return its squared length."""
+    p = len(x)
+    for j in range(p):
+        out[j] = x[j]
+    for _ in range(2):  # A second pass of Gram-Schmidt removes the rounding of the first.
+        for k in range(rank):
+            along = dot(basis[k], out, p)
+            for j in range(p):
+                out[j] -= along * basis[k, j]
+    return dot(out, out, p)
+
+
+@helper
+def cholesky(matrix: Floats, p: int) -> None:
+    """Replace the lower triangle of a positive definite matrix with its Cholesky factor."""
+    for j in range(p):
+        for k in range(j):
+            matrix[j, k] = (matrix[j, k] - dot(matrix[j], matrix[k], k)) / matrix[k, k]
+        matrix[j, j] = math.sqrt(max(matrix[j, j] - dot(matrix[j], matrix[j], j), 1e-15 * matrix[j, j]))
+
+
+@helper
+def solve_lower(factor: Floats, b: Floats, out: Floats) -> None:
+    for j in range(len(b)):
+        out[j] = (b[j] - dot(factor[j], out, j)) / factor[j, j]
+
+
+@helper
+def solve_upper(factor: Floats, b: Floats, out: Floats) -> None:
+    """Solve with the transpose of a lower triangle."""
+    for j in range(len(b) - 1, -1, -1):
+        total = b[j]
+        for k in range(j + 1, len(b)):
+            total -= factor[k, j] * out[k]
+        out[j] = total / factor[j, j]

@@ -1,0 +1,57 @@
+"""The learner of the paper's individual-accuracy section: argmin ‖Y − Xβ‖² over ‖β‖ ≤ 1."""
+
+import math
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.kernel.jit import helper, inlined
+from commonlaw_gym.kernel.linear import cholesky, dot, off_span, solve_lower, solve_upper
+from commonlaw_gym.kernel.state import Law
+
+
+@helper
+def refit_in_unit_ball(law: Law, i: int, x: Floats, ruling: float, scratch: Floats) -> None:
+    """Turn slot ``i``'s coefficients from the least-squares fit into the constrained one."""
+    beta, free, p, rank = scratch[0], scratch[1], len(x), law.rank[i]
+    for j in range(p):
+        beta[j] = law.least_squares[i, j]
+        law.moment[i, j] += ruling * x[j]
+        for k in range(p):
+            law.gram[i, j, k] += x[j] * x[k]
+    square = dot(beta, beta, p)
+    if square <= 1.0:
+        return
+    # The part of β that no ruling bears on shrinks first, since that costs no fit.
+    free_square = off_span(law.basis[i], rank, law.coefficients[:, i], free) if rank < p else 0.0
+    if square - free_square < 1.0:
+        kept = math.sqrt((1.0 - (square - free_square)) / free_square)
+        for j in range(p):
+            beta[j] -= (1.0 - kept) * free[j]
+    else:
+        _ridge_of_unit_length(law.gram[i], law.moment[i], law.basis[i], rank, beta, scratch[1:])
+    for j in range(p):
+        law.coefficients[j, i] = beta[j]
+
+
+@inlined
+def _ridge_of_unit_length(gram: Floats, moment: Floats, basis: Floats, rank: int, beta: Floats, scratch: Floats) -> None:
+    """Find λ with ‖(XᵀX + λI)⁻¹XᵀY‖ = 1, by Moré and Sorensen's (1983) Newton iteration, in O(n³)."""
+    p = len(beta)
+    factor, solved, ridge = scratch[1:], scratch[0], 0.0
+    for _ in range(100):
+        for j in range(p):
+            for k in range(j + 1):
+                factor[j, k] = gram[j, k]
+            factor[j, j] += ridge
+            if rank < p:  # Adding the projector off the span makes the matrix regular and changes no solution.
+                factor[j, j] += 1.0
+                for k in range(j + 1):
+                    for r in range(rank):
+                        factor[j, k] -= basis[r, j] * basis[r, k]
+        cholesky(factor, p)
+        solve_lower(factor, moment, solved)
+        solve_upper(factor, solved, beta)
+        length = math.sqrt(dot(beta, beta, p))
+        if length <= 1.0 + 1e-14:
+            return
+        solve_lower(factor, beta, solved)
+        ridge += length * length / dot(solved, solved, p) * (length - 1.0)

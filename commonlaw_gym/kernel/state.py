@@ -1,0 +1,130 @@
+"""The arrays that the kernel works on.
+
+A slot is one env of a vector. It is the last axis of every array, so that a loop over the slots
+compiles to vector instructions. p = n + 1 counts the intercept.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from commonlaw_gym._checks import Floats
+
+Records = NDArray[Any]
+Record = Any
+Integers = NDArray[np.int64]
+Keys = NDArray[np.uint64]
+Mask = NDArray[np.bool_]
+
+BOTH, COMPEL, SUBSIDY = range(3)
+BALL, TWO_GROUPS, SAMPLED_ROWS, REPLAYED_ROWS, PLUGIN_CASES = range(5)
+UNIFORM, DISCRETE, LOGNORMAL, SEQUENCE, COLUMN, PLUGIN_COSTS = range(6)
+
+
+def _record(**fields: type) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+RULES = _record(
+    horizon=np.int64,
+    n_features=np.int64,
+    max_award=np.float64,
+    noise_std=np.float64,
+    mechanism=np.int64,
+    subsidy_weight=np.float64,
+    compulsion_penalty=np.float64,
+    case_kind=np.int64,
+    group_share=np.float64,
+    earliest_onset=np.float64,
+    latest_onset=np.float64,
+    cost_kind=np.int64,
+    min_cost=np.float64,
+    max_cost=np.float64,
+    median_cost=np.float64,
+    log_cost_std=np.float64,
+    observe_cost=np.bool_,
+    uniform_bound=np.bool_,
+    norm_constrained=np.bool_,
+)
+
+TABLE_ROW = _record(true_award=np.float64, ruling=np.float64, cost=np.float64, group=np.int64)
+
+
+class Docket(NamedTuple):
+    """What cases and costs are drawn from. Never written, and shared by all slots."""
+
+    cost_values: Floats
+    cost_cdf: Floats
+    table_features: Floats
+    table_rows: Records
+
+
+class Episode(NamedTuple):
+    key: Keys
+    true_rule: Floats  # (p, slots)
+    onset: Integers  # the last case number before a second group may arrive
+    case_number: Integers
+    precedents: Integers
+    observed_precedents: Floats
+    total_loss: Floats
+
+
+class Case(NamedTuple):
+    """The case at hand."""
+
+    key: Keys
+    x: Floats  # (p, slots): x̃ = [x, 1]
+    cost: Floats
+    true_award: Floats
+    settlement: Floats
+    error_bound: Floats
+    group: Integers
+    row: Integers
+
+
+class Law(NamedTuple):
+    """The learner. X and Y are the paper's: the cases heard in court, and their rulings."""
+
+    coefficients: Floats  # (p, slots): the rule in force
+    root: Floats  # (p, p, slots): S, with SᵀS = (XᵀX)⁺; its rows from `rank` on are 0
+    rank: Integers
+    # These are used a slot at a time, so the slot comes first.
+    least_squares: Floats  # (slots, p): the fit without the norm constraint
+    basis: Floats  # (slots, p, p): its first `rank` rows are an orthonormal basis of the rulings' span
+    gram: Floats  # (slots, p, p): XᵀX, for the norm constraint only
+    moment: Floats  # (slots, p): XᵀY, likewise
+
+
+class Scratch(NamedTuple):
+    keys: Keys
+    sums: Floats  # (slots,)
+    vectors: Floats  # (p + 2, p)
+
+
+class World(NamedTuple):
+    rules: Records  # (1,)
+    actions: Floats  # (1 or 2, slots)
+    docket: Docket
+    episode: Episode
+    case: Case
+    law: Law
+    scratch: Scratch
+
+
+class Outcome(NamedTuple):
+    """What a step decided: the rows of one array of amounts and one of flags."""
+
+    reward: Floats
+    subsidy: Floats
+    court_cost: Floats
+    settlement: Floats
+    award: Floats
+    true_award: Floats
+    squared_error: Floats
+    went_to_court: Mask
+    compelled: Mask
+    terminated: Mask
+
+
+AMOUNTS, FLAGS = 7, 3

@@ -1,0 +1,58 @@
+"""What a frame shows, whatever it is drawn with."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.cases import Table
+from commonlaw_gym.engine import Engine
+
+
+class Decided(NamedTuple):
+    features: Floats
+    award: float
+    in_court: bool
+
+
+@dataclass
+class Scene:
+    """One slot's episode so far. Only the latest cases are kept, so memory does not grow with the horizon."""
+
+    engine: Engine
+    slot: int
+    litigated: deque[tuple[int, Decided]]
+    settled: deque[tuple[int, Decided]]
+    decided: int = 0
+    visits: int = 0
+    error: float = 0.0
+    loss: float = 0.0
+    losses: list[tuple[int, float, float]] = field(default_factory=lambda: [(0, 0.0, 0.0)])
+
+    def add(self, case: Decided, squared_error: float, loss: float, stride: int) -> None:
+        self.decided += 1
+        self.visits += case.in_court
+        self.error += squared_error
+        self.loss += loss
+        (self.litigated if case.in_court else self.settled).append((self.decided, case))
+        if self.decided % stride == 0:
+            self.losses.append((self.decided, self.error, self.loss))
+
+    def cases(self, in_court: bool) -> tuple[Floats, Floats, Floats]:
+        """Return the numbers, features and awards of the litigated or the settled cases."""
+        kept = self.litigated if in_court else self.settled
+        features = np.array([case.features for _, case in kept]).reshape(len(kept), self.engine.settings.n_features)
+        return np.array([t for t, _ in kept], float), features, np.array([case.award for _, case in kept])
+
+    def laws(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the true and the learned law at some points of the case space."""
+        return self.engine.true_law(self.slot, points), self.engine.learned_law(self.slot, points)
+
+    def feature_name(self, j: int) -> str:
+        source = self.engine.settings.cases
+        return source.feature_names[j] if isinstance(source, Table) else f"feature {j}"
+
+    def headline(self) -> str:
+        return f"case {self.decided:,} of {self.engine.settings.horizon:,}: {self.visits:,} litigated, loss {self.loss:,.1f}"

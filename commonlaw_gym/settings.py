@@ -1,0 +1,109 @@
+"""The env's settings, checked once and then frozen."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym.cases import MAX_FEATURES, Cases, RareGroup, Shift, parse_cases
+from commonlaw_gym.costs import Costs, parse_costs
+from commonlaw_gym.plugins import CheckedLearner
+
+MAX_HORIZON = 10**7
+
+_DEFAULTS: dict[str, Any] = {
+    "horizon": 2000,
+    "n_features": 2,
+    "max_award": 3.0,
+    "noise_std": 1.0,
+    "costs": {"kind": "uniform", "low": 2, "high": 5},
+    "cases": {"kind": "ball"},
+    "learner": "least-squares",
+    "error_bound": "per-case",
+    "mechanism": "both",
+    "observe_cost": True,
+    "subsidy_weight": 0.0,
+    "compulsion_penalty": 0.0,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What an agent may know about an env: ``env.unwrapped.settings``.
+
+    In the paper's symbols ``horizon`` is T, ``n_features`` n, ``max_award`` α and ``noise_std`` σ.
+    ``costs.low``, ``costs.high`` and ``costs.mean`` are c_min, c_max and c̄.
+    """
+
+    horizon: int
+    n_features: int
+    max_award: float
+    noise_std: float
+    costs: Costs
+    cases: Cases
+    learner: str | CheckedLearner
+    error_bound: str
+    mechanism: str
+    observe_cost: bool
+    subsidy_weight: float
+    compulsion_penalty: float
+
+    @classmethod
+    def parse(cls, /, **given: Any) -> "Settings":
+        """Check the keywords of ``gym.make`` and fill in the defaults."""
+        check.keys("setting", given, _DEFAULTS)
+        cases = parse_cases(given.get("cases", _DEFAULTS["cases"]))
+        fixed = cases.fixes()
+        for name in fixed.keys() & given.keys():
+            if given[name] != fixed[name]:
+                raise ValueError(
+                    f"{name}={check.brief(given[name])} cannot be used with these cases, which determine "
+                    f"{name} themselves. Leave it out, and use an env id that does not set it"
+                )
+        value = {**_DEFAULTS, **given, **fixed}
+        fewest_features = int(isinstance(cases, RareGroup | Shift))
+        return cls(
+            horizon=check.integer("horizon", value["horizon"], 1, MAX_HORIZON),
+            n_features=check.integer("n_features", value["n_features"], fewest_features, MAX_FEATURES),
+            max_award=check.number("max_award", value["max_award"], check.SMALLEST_AMOUNT),
+            noise_std=check.number("noise_std", value["noise_std"]),
+            costs=parse_costs(value["costs"]),
+            cases=cases,
+            learner=_parse_learner(value["learner"]),
+            error_bound=check.choice("error_bound", value["error_bound"], ("per-case", "uniform")),
+            mechanism=check.choice("mechanism", value["mechanism"], ("both", "compel", "subsidy")),
+            observe_cost=check.flag("observe_cost", value["observe_cost"]),
+            subsidy_weight=check.number("subsidy_weight", value["subsidy_weight"]),
+            compulsion_penalty=check.number("compulsion_penalty", value["compulsion_penalty"]),
+        )
+
+    @property
+    def offline_loss(self) -> float:
+        """L*: the expected total error of least squares fitted on all the cases."""
+        return self.noise_std**2 * (self.n_features + 1)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return keywords that make an env with these settings, without reading any file again."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def describe(self) -> dict[str, Any]:
+        """Return the JSON form, in which a table or a plug-in appears as a digest."""
+        return {
+            name: value.describe() if hasattr(value, "describe") else value for name, value in self.keywords().items()
+        }
+
+
+def _parse_learner(learner: Any) -> str | CheckedLearner:
+    if isinstance(learner, str):
+        return check.choice("learner", learner, ("least-squares", "norm-constrained"))
+    return learner if isinstance(learner, CheckedLearner) else CheckedLearner(learner)
+
+
+def settings_of(env: Any) -> Settings:
+    """Return the settings of a Gymnasium env, a vector env or an SB3 ``VecEnv``, however wrapped."""
+    inner = getattr(env, "unwrapped", env)
+    found = getattr(inner, "settings", inner)
+    if isinstance(found, Settings):
+        return found
+    if hasattr(inner, "get_attr"):
+        return settings_of(inner.get_attr("settings")[0])
+    raise ValueError(f"env must be a CommonLaw env, single or vector, got {check.brief(env)}")

@@ -1,0 +1,129 @@
+"""Opt-in reward shaping, which pays for a ruling's future benefit when the ruling is made.
+
+Write R for the *risk*: the squared error that the rulings so far imply for an average case,
+``σ²·E[x̃ᵀ(XᵀX + (σ/α)²I)⁻¹x̃]``. The shaped reward makes two changes to the true one:
+
+1. It charges R in place of the award's realised squared error.
+2. It adds the fall in a forecast of the loss still to come, which is 0 at the end of an episode.
+
+The second is potential-based (Ng, Harada and Russell, 1999): it moves every policy's undiscounted
+return by the same constant. The first removes noise. It keeps the expected loss only as far as R is the
+learner's real error, so it ignores clipping. Always score with the env's own reward.
+"""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.cases import with_intercept
+from commonlaw_gym.kernel.state import Mask
+from commonlaw_gym.settings import Settings, settings_of
+from commonlaw_gym.spaces import decode_observation
+from commonlaw_gym.vector import CommonLawVectorEnv
+
+FORECASTS = ("frozen", "top-up")
+
+
+class _Shaper:
+    """Follows the rulings of some slots and computes their shaped rewards."""
+
+    def __init__(self, settings: Settings, slots: int, forecast: str) -> None:
+        self.settings, self.forecast = settings, check.choice("forecast", forecast, FORECASTS)
+        p = settings.n_features + 1
+        check.fits_in_memory(f"shaping {slots:,} envs with n_features={p - 1}", 8 * slots * p * p)
+        self.variance = max(settings.noise_std, 1e-4 * settings.max_award) ** 2
+        self.moment = _second_moment(settings)
+        self.covariance = np.zeros((slots, p, p))
+        self.risk, self.left, self.case = np.ones(slots), np.zeros(slots), np.ones((slots, p))
+
+    def see(self, observations: Any) -> None:
+        """Note each slot's next case, and start afresh where it is the first of an episode."""
+        seen = decode_observation(observations, self.settings)
+        self.case[:, :-1], self.left[:] = seen.features, seen.remaining
+        fresh = self.left == self.settings.horizon
+        if fresh.any():
+            self.covariance[fresh] = self.settings.max_award**2 * np.eye(len(self.moment))
+            self.risk[fresh] = self.settings.max_award**2 * np.trace(self.moment)
+
+    def shape(self, rewards: Floats, squared_errors: Floats, in_court: Mask) -> Floats:
+        before = self._to_come(self.left)
+        heard = np.flatnonzero(in_court)
+        if len(heard):
+            x, covariance = self.case[heard], self.covariance[heard]
+            spread = np.einsum("ijk,ik->ij", covariance, x)
+            gain = spread / (self.variance + (spread * x).sum(1))[:, None]
+            self.covariance[heard] = covariance = covariance - gain[:, :, None] * spread[:, None, :]
+            self.risk[heard] = np.einsum("ijk,jk->i", covariance, self.moment)
+        shaped = rewards + squared_errors - self.risk + before - self._to_come(np.maximum(self.left - 1, 0))
+        return np.where(self.left > 0, shaped, 0.0)
+
+    def _to_come(self, left: Floats) -> Floats:
+        if self.forecast == "frozen":
+            return self.risk * left
+        scale, price = self.variance * len(self.moment), self.settings.costs.mean
+        held = scale / self.risk
+        wanted = np.maximum(held, np.sqrt(left * scale / price))
+        return price * (wanted - held) + left * scale / wanted
+
+
+def _second_moment(settings: Settings) -> Floats:
+    """Estimate E[x̃x̃ᵀ] from seeded episodes of the case stream."""
+    slots, horizon = 8, min(settings.horizon, 2000)
+    plain = {"horizon": horizon, "learner": "least-squares", "mechanism": "compel", "error_bound": "uniform"}
+    env = CommonLawVectorEnv(slots, **{**settings.keywords(), **plain})
+    observations = [env.reset(seed=0)[0], *(env.step(np.zeros(slots))[0] for _ in range(horizon - 1))]
+    cases = with_intercept(decode_observation(np.concatenate(observations), env).features)
+    return cases.T @ cases / len(cases)
+
+
+class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Shapes the reward of a single env. Apply it before any wrapper that changes observations or rewards.
+
+    Args:
+        forecast: ``"frozen"`` forecasts R for each case left, so a ruling earns about
+            ``(fall in R)·(cases left) − c``. ``"top-up"`` also lets the forecast buy more rulings at the mean
+            cost, which keeps the first rulings' rewards on the scale of the costs.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], forecast: str = "frozen") -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, forecast=forecast)
+        gym.Wrapper.__init__(self, env)
+        self._shaper = _Shaper(settings_of(env), 1, forecast)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._shaper.see(observation)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        shaped = self._shaper.shape(np.array([reward]), info["squared_error"], np.array([info["went_to_court"]]))
+        self._shaper.see(observation)
+        return observation, float(shaped[0]), terminated, truncated, info
+
+
+class VectorShapedReward(VectorWrapper):
+    """:class:`ShapedReward` for a vector env, in any autoreset mode."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], forecast: str = "frozen") -> None:
+        super().__init__(env)
+        self._shaper = _Shaper(settings_of(env), env.num_envs, forecast)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._shaper.see(observations)
+        return observations, info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        # A slot's entry is in one of the two dicts, and is zero or missing in the other.
+        errors, in_court = (
+            info.get(key, 0) + info.get("final_info", {}).get(key, 0) for key in ("squared_error", "went_to_court")
+        )
+        shaped = self._shaper.shape(rewards, errors, in_court)
+        self._shaper.see(observations)
+        return observations, shaped, terminated, truncated, info

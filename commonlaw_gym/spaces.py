@@ -1,0 +1,99 @@
+"""The observation and action spaces, and the decoder that reads an observation by name."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.settings import MAX_HORIZON, Settings, settings_of
+
+# Counts are observed as log1p(count) / LOG_SCALE, so they mean the same at every horizon.
+LOG_SCALE = math.log1p(MAX_HORIZON)
+
+
+def observation_names(settings: Settings) -> tuple[str, ...]:
+    features = [f"feature_{j}" for j in range(settings.n_features)]
+    cost = ["cost"] if settings.observe_cost else []
+    return (*features, *cost, "settlement", "error_bound", "precedents", "elapsed", "remaining")
+
+
+def observation_space(settings: Settings) -> spaces.Box:
+    low = np.zeros(len(observation_names(settings)), np.float32)
+    low[: settings.n_features] = -1
+    return spaces.Box(low, np.ones_like(low))
+
+
+def action_space(settings: Settings) -> spaces.Space[Any]:
+    if settings.mechanism == "compel":
+        return spaces.Discrete(2)
+    return spaces.Box(-1, 1, (2 if settings.mechanism == "both" else 1,), np.float32)
+
+
+class Observation:
+    """One observation or a batch, read by name and in natural units. See :func:`decode_observation`."""
+
+    __slots__ = ("_settings", "_values")
+
+    def __init__(self, values: NDArray[Any], settings: Settings) -> None:
+        self._values, self._settings = values, settings
+
+    def _entry(self, index: int, scale: float) -> Floats:
+        return np.multiply(self._values[..., index], scale, dtype=np.float64)
+
+    @property
+    def features(self) -> Floats:
+        """The case, x."""
+        return self._values[..., : self._settings.n_features].astype(np.float64)
+
+    @property
+    def cost(self) -> Floats | None:
+        """The cost of going to court, c; None if it is hidden."""
+        settings = self._settings
+        return self._entry(settings.n_features, settings.costs.high) if settings.observe_cost else None
+
+    @property
+    def settlement(self) -> Floats:
+        """The award if the case settles."""
+        return self._entry(-5, self._settings.max_award)
+
+    @property
+    def error_bound(self) -> Floats:
+        """The bound on the settlement's root-mean-square error."""
+        return self._entry(-4, self._settings.max_award)
+
+    @property
+    def precedents(self) -> NDArray[np.int64]:
+        """The number of rulings so far, m. Float32 keeps it exact up to a million."""
+        return np.rint(np.expm1(self._entry(-3, LOG_SCALE))).astype(np.int64)
+
+    @property
+    def elapsed(self) -> NDArray[np.int64]:
+        """The number of cases decided so far."""
+        return np.rint(self._entry(-2, self._settings.horizon)).astype(np.int64)
+
+    @property
+    def case_number(self) -> NDArray[np.int64]:
+        """t, counted from 1."""
+        return self.elapsed + 1
+
+    @property
+    def remaining(self) -> NDArray[np.int64]:
+        """The number of cases left, this one included."""
+        return self._settings.horizon - self.elapsed
+
+    def __repr__(self) -> str:
+        names = ("features", "cost", "settlement", "error_bound", "precedents", "case_number", "remaining")
+        return f"Observation({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
+
+
+def decode_observation(observation: ArrayLike, env: Any) -> Observation:
+    """Read one observation, or a batch, of ``env`` (or of an env with these ``Settings``) in natural units."""
+    settings = env if isinstance(env, Settings) else settings_of(env)
+    values = np.asarray(observation)
+    size = settings.n_features + settings.observe_cost + 5
+    if values.shape[-1:] != (size,):
+        raise ValueError(f"an observation of this env has {size} entries, got shape {values.shape}")
+    return Observation(values, settings)

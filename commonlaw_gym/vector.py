@@ -1,0 +1,171 @@
+"""The native vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym import spaces
+from commonlaw_gym.kernel.court import BAD_ACTION, Observations
+from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, Mask, Outcome
+from commonlaw_gym.plugin_engine import make_engine
+from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
+from commonlaw_gym.settings import Settings
+
+
+class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
+    """Many :class:`CommonLawEnv` in one call to the kernel; ``gym.make_vec`` returns it.
+
+    Seeded with ``s``, slot ``i`` equals the single env seeded with ``s + i``, bit for bit. All three autoreset
+    modes work, and ``reset(options={"reset_mask": mask})`` resets some slots.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,
+        **settings: Any,
+    ) -> None:
+        # `gym.make_vec` hands on its own last two arguments. There is no checker to disable.
+        self.settings = Settings.parse(**settings)
+        if max_episode_steps not in (None, -1) and max_episode_steps < self.settings.horizon:  # type: ignore[operator]
+            raise ValueError(
+                f"max_episode_steps={max_episode_steps} would cut episodes short; "
+                f"set horizon={max_episode_steps} instead"
+            )
+        self.num_envs = check.integer("num_envs", num_envs, 1)
+        self.autoreset_mode = _parse_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._engine = make_engine(self.settings, self.num_envs)
+        self._viewer = make_viewer(render_mode, self._engine)
+        self.observation_names = spaces.observation_names(self.settings)
+        self.single_observation_space = spaces.observation_space(self.settings)
+        self.single_action_space = spaces.action_space(self.settings)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._has_groups = bool(self.settings.cases.group_names)
+        self._all = np.ones(self.num_envs, bool)
+        self._started = False
+        self._ended = 0
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, dict[str, Any]]:
+        seeds = self._parse_seeds(seed)
+        chosen = self._parse_mask((options or {}).get("reset_mask"))
+        super().reset(seed=seeds[0])
+        self._engine.seed(seeds, chosen)
+        return self._begin(chosen), {}
+
+    def step(self, actions: Any) -> tuple[Observations, NDArray[np.float64], Mask, Mask, dict[str, Any]]:
+        engine, size, waiting = self._engine, self.num_envs, self._ended
+        if not self._started or (waiting and self.autoreset_mode != AutoresetMode.NEXT_STEP):
+            stopped = check.brief(np.flatnonzero(~engine.running).tolist()) if self._started else "any"
+            raise gym.error.ResetNeeded(f"no episode is running in {stopped} of the slots: call reset() first")
+        engine.load_actions(actions)
+        decided = engine.running if waiting else self._all.copy()
+        groups = engine.world.case.group.copy() if self._has_groups else None
+        observations = np.empty(engine.observation_shape, np.float32)
+        amounts, flags = np.empty((AMOUNTS, size)), np.empty((FLAGS, size), bool)
+        self._started = False  # It stays so if a plug-in raises.
+        ended = engine.step(observations, amounts, flags)
+        self._started = True
+        if ended == BAD_ACTION:
+            engine.refuse_actions(actions)
+        if waiting:  # The kernel ran these slots past their end; they now start afresh instead.
+            amounts[:, ~decided], flags[:, ~decided] = 0.0, False
+        if self._viewer:
+            self._viewer.record(Outcome(*amounts, *flags), decided)
+
+        # The rows are in the order of `Outcome`. Indexing is faster than unpacking.
+        terminated, self._ended = flags[2], ended
+        info: dict[str, Any] = {
+            "went_to_court": flags[0], "_went_to_court": decided,
+            "compelled": flags[1], "_compelled": decided,
+            "subsidy": amounts[1], "_subsidy": decided,
+            "court_cost": amounts[2], "_court_cost": decided,
+            "settlement": amounts[3], "_settlement": decided,
+            "award": amounts[4], "_award": decided,
+            "true_award": amounts[5], "_true_award": decided,
+            "squared_error": amounts[6], "_squared_error": decided,
+        }  # fmt: skip
+        if groups is not None:
+            info["group"], info["_group"] = groups * decided, decided
+        if ended:
+            info["regret"], info["_regret"] = np.where(terminated, engine.regret(), 0.0), terminated.copy()
+        if waiting:
+            observations = self._begin(~decided)
+        elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
+            info = _with_final_step(info, observations, terminated)
+            observations = self._begin(terminated)
+        return observations, amounts[0], terminated, np.zeros(size, bool), info
+
+    def _begin(self, chosen: Mask) -> Observations:
+        self._started = False
+        observations = self._engine.begin(chosen)
+        self._started, self._ended = True, int((~self._engine.running).sum())
+        if self._viewer:
+            self._viewer.begin(chosen)
+        return observations
+
+    def _parse_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = check.integer("seed", seed, 0)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {check.brief(seed)}")
+        return [None if each is None else check.integer("seed", each, 0) for each in seed]
+
+    def _parse_mask(self, mask: Any) -> Mask:
+        if mask is None:
+            return np.ones(self.num_envs, bool)
+        chosen = np.asarray(mask)
+        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {check.brief(mask)}")
+        if not self._started and not chosen.all():
+            raise gym.error.ResetNeeded("reset every slot once before resetting some with reset_mask")
+        return chosen
+
+    def render(self) -> tuple[Any, ...] | None:
+        return self._viewer.render() if self._viewer else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if self._viewer:
+            self._viewer.close()
+
+
+def _parse_mode(mode: Any) -> AutoresetMode:
+    if isinstance(mode, AutoresetMode):
+        return mode
+    return AutoresetMode(check.choice("autoreset_mode", mode, [each.value for each in AutoresetMode]))
+
+
+def _with_final_step(info: dict[str, Any], observations: Observations, ended: Mask) -> dict[str, Any]:
+    """Move the ended slots' entries to ``final_info``, as Gymnasium's own vector envs do."""
+    going: dict[str, Any] = {}
+    final: dict[str, Any] = {}
+    for part, mask in ((going, ~ended), (final, ended)):
+        for key, values in info.items():
+            if not key.startswith("_") and (info["_" + key] & mask).any():
+                part[key], part["_" + key] = np.where(mask, values, np.zeros_like(values)), mask.copy()
+    last = np.full(len(ended), None, object)
+    for i in np.flatnonzero(ended):
+        last[i] = observations[i]
+    return {**going, "final_obs": last, "_final_obs": ended.copy(), "final_info": final, "_final_info": ended.copy()}
