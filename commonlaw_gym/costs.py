@@ -6,6 +6,7 @@ The kernel draws from them. Their moments here serve the policies and the exact 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -148,7 +149,7 @@ class Lognormal(Costs):
                 f"costs from low={low} to high={high} hold {self._mass:.2%} of a lognormal with "
                 f"median={median} and sigma={sigma}; they must hold at least 1%"
             )
-        self.mean = float(self.below(np.array([self.high]))[1][0])
+        self.mean = float(self._moment(1, bottom, top))
 
     def _score(self, cost: Floats) -> Floats:
         return np.log(np.maximum(cost, 1e-300) / self.median) / self.sigma
@@ -161,8 +162,21 @@ class Lognormal(Costs):
         return self.median**power * math.exp(shift**2 / 2) / self._mass * (ndtr(stop - shift) - ndtr(start - shift))
 
     def below(self, limit: Floats) -> tuple[Floats, Floats]:
-        score = self._score(np.minimum(np.maximum(limit, self.low), self.high))
-        return self._moment(0, self._bottom, score), self._moment(1, self._bottom, score)
+        # Backward induction asks 10⁸ times, so this interpolates a table, which is exact to about 1e-9.
+        start, spacing, table, slopes = self._table
+        place = (self._score(limit) - start) / spacing
+        place = np.minimum(np.maximum(place, 0.0), len(table) - 1.0)
+        index = place.astype(np.intp)
+        both = table.take(index) + slopes.take(index) * (place - index)
+        return both.real, both.imag
+
+    @cached_property
+    def _table(self) -> tuple[float, float, Any, Any]:
+        """Both answers of ``below``, packed as complex numbers, on an even grid of normal scores."""
+        start, stop = max(self._bottom, -8.0), min(self._top, 8.0 + self.sigma)
+        scores, spacing = np.linspace(start, stop, 2**16, retstep=True)
+        table = self._moment(0, start, scores) + 1j * self._moment(1, start, scores)
+        return start, float(spacing), table, np.diff(table, append=table[-1])
 
     def above(self, limit: Floats, power: float) -> Floats:
         return self._moment(power, self._score(np.clip(limit, self.low, self.high)), self._top)

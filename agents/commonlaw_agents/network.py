@@ -29,7 +29,9 @@ class Network(Policy):
         with np.load(weights, allow_pickle=False) as stored:
             arrays = self.arrays = dict(stored)
         if arrays.get("version") != FORMAT_VERSION:
-            raise ValueError(f"{weights} has format version {arrays.get('version')}; this release reads {FORMAT_VERSION}")
+            raise ValueError(
+                f"{weights} has format version {arrays.get('version')}; this release reads {FORMAT_VERSION}"
+            )
         names, inputs = observation_names(settings), arrays["inputs"].tolist()
         if missing := [name for name in inputs if name not in names]:
             raise UnsupportedSettings(f"ppo reads {', '.join(missing)}, which this env does not show")

@@ -113,7 +113,9 @@ def _add_rulings(inverse: Floats, heard: Mask, cases: Floats, spread: Floats) ->
 
 
 @compiled
-def _weigh(inverse: Floats, moment: Floats, cases: Floats, rates: Floats, held: Floats, gain: Floats, spread: Floats) -> None:
+def _weigh(
+    inverse: Floats, moment: Floats, cases: Floats, rates: Floats, held: Floats, gain: Floats, spread: Floats
+) -> None:
     """Fold each case into the running mean of x̃x̃ᵀ, and compute the rulings held and the case's gain."""
     p = len(spread)
     for i in range(len(cases)):

@@ -17,7 +17,16 @@ from commonlaw_agents.subsidy_sampling import SubsidySampling
 from commonlaw_gym import _checks as check
 from commonlaw_gym.settings import settings_of
 
-_CLASSES: list[type[Policy]] = [StatusQuo, ExploreThenCommit, DynamicCompel, SubsidySampling, Kwik, Optimal, Planner, Network]
+_CLASSES: list[type[Policy]] = [
+    StatusQuo,
+    ExploreThenCommit,
+    DynamicCompel,
+    SubsidySampling,
+    Kwik,
+    Optimal,
+    Planner,
+    Network,
+]
 POLICIES = {policy.name: policy for policy in _CLASSES}
 AGENT_NAMES = tuple(POLICIES)
 

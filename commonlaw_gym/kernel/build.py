@@ -62,7 +62,7 @@ def _encode_costs(source: costs.Costs, rules: state.Records) -> tuple[check.Floa
     elif isinstance(source, costs.Empirical):
         rules["cost_kind"], values, cdf = state.DISCRETE, source.atoms, source.cdf
     elif isinstance(source, costs.Lognormal):
-        rules["cost_kind"], rules["median_cost"], rules["log_cost_std"] = state.LOGNORMAL, source.median, source.sigma
+        rules["cost_kind"], rules["median_cost"], rules["log_cost_std"] = (state.LOGNORMAL, source.median, source.sigma)
     else:
         rules["cost_kind"] = state.UNIFORM
     return values, cdf

@@ -84,7 +84,7 @@ def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None
         subsidy = clip(offer[i], 1.0) * max_subsidy
         compelled = can_compel & (order[i] > 0.0)
         willing = can_choose & (case.cost[i] * (1.0 - TIE) - subsidy <= 2.0 * case.error_bound[i])
-        outcome.subsidy[i], outcome.compelled[i], outcome.went_to_court[i] = subsidy, compelled, compelled | willing
+        outcome.subsidy[i], outcome.compelled[i], outcome.went_to_court[i] = (subsidy, compelled, compelled | willing)
 
 
 @helper
@@ -112,7 +112,7 @@ def add_precedent(episode: Episode, i: int) -> None:
 @helper
 def close_cases(rules: Record, episode: Episode, case: Case, outcome: Outcome) -> int:
     """Step 4: loss = (award − f(x))² + d·c, plus the surcharges, which are 0 in the paper."""
-    slots, weight, penalty, horizon = len(case.key), rules.subsidy_weight, rules.compulsion_penalty, rules.horizon
+    slots, weight, penalty, horizon = (len(case.key), rules.subsidy_weight, rules.compulsion_penalty, rules.horizon)
     # Short loops, because the compiler does not vectorise one over many arrays.
     for i in range(slots):
         outcome.squared_error[i] = (outcome.award[i] - case.true_award[i]) ** 2

@@ -33,7 +33,9 @@ def refit_in_unit_ball(law: Law, i: int, x: Floats, ruling: float, scratch: Floa
 
 
 @inlined
-def _ridge_of_unit_length(gram: Floats, moment: Floats, basis: Floats, rank: int, beta: Floats, scratch: Floats) -> None:
+def _ridge_of_unit_length(
+    gram: Floats, moment: Floats, basis: Floats, rank: int, beta: Floats, scratch: Floats
+) -> None:
     """Find λ with ‖(XᵀX + λI)⁻¹XᵀY‖ = 1, by Moré and Sorensen's (1983) Newton iteration, in O(n³)."""
     p = len(beta)
     factor, solved, ridge = scratch[1:], scratch[0], 0.0

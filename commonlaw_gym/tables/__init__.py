@@ -1,1 +1,56 @@
-def load_table(path): ...
+"""Replaying a user's own table of cases. Pandas is loaded only when a table is."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from commonlaw_gym import _checks as check
+from commonlaw_gym.cases import Table
+from commonlaw_gym.tables.options import Options
+
+# Envs made from one file, or from equal data, share one copy.
+_IN_USE: WeakValueDictionary[Any, Table] = WeakValueDictionary()
+
+
+class DroppedRowsWarning(UserWarning):
+    """Some rows of a table are not used."""
+
+
+def load_table(
+    path: Any,
+    award: str,
+    features: Sequence[str] | None = None,
+    cost: str | None = None,
+    group: str | None = None,
+    order: str = "random",
+    date: str | None = None,
+    categorical: Sequence[str] = (),
+    unit: float | str = "mean",
+    cap: float | None = None,
+    max_award: float | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Prepare a file or a DataFrame for replay. ``docs/your-data.md`` explains the options."""
+    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    from commonlaw_gym.tables import prepare, reading
+
+    if isinstance(path, str | os.PathLike):
+        file = Path(path).expanduser()
+        if not file.is_file():
+            raise ValueError(f"the case table {str(path)!r} is not a file")
+        key: Any = (file.resolve(), file.stat().st_mtime_ns, file.stat().st_size, options)
+        table = _IN_USE.get(key) or prepare.prepare(reading.read_file(file, options), options)
+    elif hasattr(path, "iloc") and hasattr(path, "columns"):
+        table = prepare.prepare(reading.read_frame(path, "the DataFrame", 0), options)
+        key = (table.digest, options)
+    else:
+        raise ValueError(f"cases['path'] must be a file's path or a pandas DataFrame, got {check.brief(path)}")
+    if "dropped" in table.summary:
+        warnings.warn(f"{table.summary['table']}: dropped {table.summary['dropped']}", DroppedRowsWarning, stacklevel=2)
+    return _IN_USE.setdefault(key, table)

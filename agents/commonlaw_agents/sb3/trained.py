@@ -61,7 +61,11 @@ class TrainedAgent:
     def export(self, settings: Settings, command: str) -> bytes:
         """Return the ``.npz`` that the agent ``ppo`` runs."""
         policy: Any = self.model.policy
-        if not isinstance(self.model, PPO | A2C) or policy.activation_fn is not torch.nn.Tanh or settings.mechanism != "both":
+        if (
+            not isinstance(self.model, PPO | A2C)
+            or policy.activation_fn is not torch.nn.Tanh
+            or settings.mechanism != "both"
+        ):
             raise ValueError("only a PPO or A2C policy with tanh layers, under mechanism='both', can be exported")
         names = spaces.observation_names(settings)
         columns = getattr(policy.features_extractor, "columns", list(range(len(names))))
@@ -77,7 +81,7 @@ class TrainedAgent:
             "log_std": policy.log_std.detach().numpy(),
         }
         for k, layer in enumerate(layers):
-            arrays[f"weight_{k}"], arrays[f"bias_{k}"] = layer.weight.detach().numpy(), layer.bias.detach().numpy()
+            arrays[f"weight_{k}"], arrays[f"bias_{k}"] = (layer.weight.detach().numpy(), layer.bias.detach().numpy())
         np.savez(buffer := io.BytesIO(), **arrays)
         return buffer.getvalue()
 
@@ -108,23 +112,7 @@ class SavedModel:
     def load(self, settings: Settings, seed: int | None = None) -> TrainedAgent:
         # Seed None, or loading would reseed the global generators. Prediction needs no replay buffer.
         model = self._algorithm().load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
-        observations, actions = spaces.observation_space(settings), spaces.action_space(settings)
-        if model.observation_space != observations:
-            raise ValueError(
-                f"{self.name} does not fit this env: its observation space is {model.observation_space}, but "
-                f"n_features={settings.n_features} with observe_cost={settings.observe_cost} gives {observations}"
-            )
-        if model.action_space != actions:
-            raise ValueError(
-                f"{self.name} does not fit this env: its action space is {model.action_space}, but "
-                f"mechanism={settings.mechanism!r} gives {actions}"
-            )
-        last = model._last_obs
-        if self.normalisation is None and last is not None and not all(map(observations.contains, last)):
-            raise ValueError(
-                f"{self.name} was trained on normalised observations, and is wrong without their statistics. "
-                "Save them beside it, with VecNormalize.save('vecnormalize.pkl')"
-            )
+        require_fit(self.name, model, settings, self.normalisation is not None)
         return TrainedAgent(model, self.normalisation or normalisation_of(None), seed)
 
     def _algorithm(self) -> Any:
@@ -133,11 +121,38 @@ class SavedModel:
             stored = json.loads(zipfile.ZipFile(io.BytesIO(self.model)).read("data"))
         except (zipfile.BadZipFile, KeyError, ValueError) as error:
             raise ValueError(f"{self.name} is not a Stable-Baselines3 model: {error}") from error
-        marks = {"clip_range": PPO, "gae_lambda": A2C, "exploration_rate": DQN, "target_entropy": SAC, "policy_delay": TD3}
+        marks = {
+            "clip_range": PPO,
+            "gae_lambda": A2C,
+            "exploration_rate": DQN,
+            "target_entropy": SAC,
+            "policy_delay": TD3,
+        }
         for mark, algorithm in marks.items():
             if mark in stored:
                 return algorithm
         raise ValueError(f"{self.name} is not a model of PPO, A2C, DQN, SAC or TD3")
+
+
+def require_fit(name: str, model: BaseAlgorithm, settings: Settings, has_statistics: bool) -> None:
+    """Refuse a model that would give wrong actions here."""
+    observations, actions = spaces.observation_space(settings), spaces.action_space(settings)
+    if model.observation_space != observations:
+        raise ValueError(
+            f"{name} does not fit this env: its observation space is {model.observation_space}, but "
+            f"n_features={settings.n_features} with observe_cost={settings.observe_cost} gives {observations}"
+        )
+    if model.action_space != actions:
+        raise ValueError(
+            f"{name} does not fit this env: its action space is {model.action_space}, but "
+            f"mechanism={settings.mechanism!r} gives {actions}"
+        )
+    last = model._last_obs
+    if not has_statistics and last is not None and not all(map(observations.contains, last)):
+        raise ValueError(
+            f"{name} was trained on normalised observations, and is wrong without their statistics. "
+            "Save them beside it, with VecNormalize.save('vecnormalize.pkl')"
+        )
 
 
 def load_model(path: str | Path, env: Any, seed: int | None = None) -> TrainedAgent:

@@ -47,7 +47,12 @@ class CommonLawVecEnv(VecEnv):
                 regret = float(info["final_info"]["regret"][i])
                 loss = regret * settings.horizon + settings.offline_loss
                 episode = {"r": -loss, "l": settings.horizon, "t": time.time() - self._start}
-                infos[i] = {**final[i], "regret": regret, "episode": episode, "terminal_observation": info["final_obs"][i]}
+                infos[i] = {
+                    **final[i],
+                    "regret": regret,
+                    "episode": episode,
+                    "terminal_observation": info["final_obs"][i],
+                }
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:

@@ -1,0 +1,31 @@
+# Each target sets up what it needs in .venv. Pass options as in: make bench ARGS="--episodes 256"
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: bench test lint speed
+
+bench: .venv/installed
+	$(BIN)/commonlaw bench $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+speed: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# PyTorch is pinned for development only.
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet torch==2.13.0 --editable '.[dev]'
+	touch $@ .venv/installed

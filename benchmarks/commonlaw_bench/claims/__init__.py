@@ -1,0 +1,31 @@
+"""``commonlaw reproduce``: each claim of the paper, measured, with a verdict that can fail."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from commonlaw_bench.claims import accuracy, deterrence, learning, rates
+from commonlaw_bench.claims.lab import Lab, Outcome
+from commonlaw_bench.storage import document, versions
+from commonlaw_bench.sweep import code_digest
+
+CLAIMS: dict[int, Callable[[Lab], Outcome]] = {
+    1: learning.error_falls,
+    2: learning.learning_stalls,
+    3: rates.square_root_rates,
+    4: rates.subsidies_beat_compelling,
+    5: deterrence.subsidies_deter,
+    6: accuracy.kwik_protects_everyone,
+}
+
+
+def reproduce(lab: Lab, numbers: Sequence[int] = tuple(CLAIMS)) -> dict[str, Any]:
+    """Test the claims, and return the results document."""
+    records, charts = [], []
+    for done, number in enumerate(numbers):
+        findings, drawn = CLAIMS[number](lab.at_claim(done, len(numbers)))
+        records += [{"claim": number, **finding.describe()} for finding in findings]
+        charts += [{"claim": number, **asdict(chart)} for chart in drawn]
+    request = {"quick": lab.quick, "seed": lab.seed, "claims": list(numbers), "code": code_digest()}
+    name = "quick" if lab.quick else "full"
+    return document("reproduce", name=name, request=request, versions=versions(), records=records, charts=charts)

@@ -1,0 +1,68 @@
+"""Claim 5: subsidy sampling never makes breaking the law pay, if c_max ≤ (c̄/2)²."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from commonlaw_agents.subsidy_sampling import SubsidySampling
+from commonlaw_bench.claims.lab import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.contestants import Contestant
+from commonlaw_bench.scores import Evaluation
+from commonlaw_bench.stats import Estimate
+from commonlaw_gym import Settings
+
+_COSTS: dict[str, Any] = {
+    "costs 9 or 25": {"kind": "discrete", "values": [9, 25], "probs": [15 / 16, 1 / 16]},
+    "costs 4": {"kind": "fixed", "value": 4},
+    "costs 5 to 15": {"kind": "uniform", "low": 5, "high": 15},
+}
+_CONTROL = "costs 9 or 25, no first phase"
+
+
+class _WithoutFirstPhase(SubsidySampling):
+    """The proof's own version when α ≤ sqrt(c_min)."""
+
+    def scale(self, t: Any) -> Any:
+        return self.settings.max_award
+
+
+def _make_without_first_phase(settings: Settings, seed: int) -> _WithoutFirstPhase:
+    return _WithoutFirstPhase(settings, np.random.default_rng(seed))
+
+
+WITHOUT_FIRST_PHASE = Contestant("subsidy-sampling without a first phase", _make_without_first_phase)
+
+
+def subsidies_deter(lab: Lab) -> Outcome:
+    episodes, horizon = (1024, 500) if lab.quick else (8192, 2000)
+    trials = {
+        name: lab.trial(
+            "subsidy-sampling", episodes, "CommonLawSubsidy-v0", deterrence=True, horizon=horizon, costs=costs
+        )
+        for name, costs in _COSTS.items()
+    }
+    trials[_CONTROL] = replace(trials["costs 9 or 25"], contestant=WITHOUT_FIRST_PHASE)
+    scores, findings = lab.run(trials), []
+    for name, score in scores.items():
+        worst, low, high, t = score.deterrence
+        limit = {"at_least" if name == _CONTROL else "at_most": 0.0}
+        statement = f"{'Control' if name == _CONTROL else 'Subsidy sampling'}, {name}: worst payoff of breaking the law (case {t})"
+        findings.append(Finding(statement, Estimate(worst, _payoff(score, t).stderr, low, high), **limit))
+    numbers = np.unique(np.geomspace(1, horizon, 50).round().astype(int)).tolist()
+    series = [Series(name, numbers, [_payoff(score, t) for t in numbers]) for name, score in scores.items()]
+    chart = Chart(
+        "deterrence",
+        "The payoff of breaking the law",
+        "case number t",
+        "E[s − c − settlement]",
+        series,
+        level=0.0,
+        log_y=False,
+    )
+    return findings, [chart]
+
+
+def _payoff(score: Evaluation, t: int) -> Estimate:
+    mean, stderr = (float(values[t - 1]) for values in score._payoffs())
+    return Estimate(mean, stderr, mean - 1.96 * stderr, mean + 1.96 * stderr)

@@ -1,0 +1,40 @@
+"""The ``commonlaw`` command. It only parses and calls."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import commonlaw_gym
+from commonlaw_bench.cli import measuring, training
+from commonlaw_bench.report.terminal import say
+from commonlaw_gym._checks import MissingExtra
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (measuring.bench, measuring.reproduce, measuring.watch, training.train, training.tune, training.export):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(commonlaw_gym.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    """Benchmark, train and watch agents in a court system that learns the law."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="commonlaw")
+    except (ValueError, OSError, MissingExtra) as error:
+        say(f"Error: {error}", stderr=True, style="red")
+        sys.exit(2)

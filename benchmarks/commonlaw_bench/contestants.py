@@ -1,0 +1,90 @@
+"""Recipes for agents. A recipe can be sent to a worker, and says what its results depend on."""
+
+import hashlib
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from commonlaw_agents import Agent, make_agent
+from commonlaw_gym import CommonLawEnv, Settings
+from commonlaw_gym import _checks as check
+
+
+@dataclass(frozen=True)
+class Contestant:
+    identity: Any
+    make: Callable[[Settings, int], Agent]
+
+
+def built_in(name: str, **options: Any) -> Contestant:
+    return Contestant({"name": name, **options}, partial(make_agent, name, **options))
+
+
+def as_contestant(agent: str | Agent) -> Contestant:
+    if isinstance(agent, str):
+        return built_in(agent)
+    _require_predict("agent", agent)
+    return Contestant(None, lambda settings, seed: _seeded(agent, settings, seed))
+
+
+def from_model(path: Path) -> Contestant:
+    from commonlaw_agents.sb3.trained import SavedModel
+
+    saved = SavedModel.read(path)
+    return Contestant({"model": hashlib.sha256(saved.model).hexdigest(), "inputs": saved.normalisation}, saved.load)
+
+
+def from_factory(spec: str) -> Contestant:
+    """``module:factory``, where ``factory(env)`` or ``factory(env, seed)`` returns an agent."""
+    _, source = _import(spec)
+    return Contestant({"factory": spec, "source": hashlib.sha256(source).hexdigest()}, partial(_from_factory, spec))
+
+
+def _import(spec: str) -> tuple[Any, bytes]:
+    module_name, _, attribute = spec.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise ValueError(f"cannot import {module_name!r} for the agent {spec!r}: {error}") from error
+    if not callable(factory := getattr(module, attribute, None)):
+        raise ValueError(f"{module_name} has no function {attribute!r}.{check.suggestion(attribute, dir(module))}")
+    file = getattr(module, "__file__", None)
+    return factory, Path(file).read_bytes() if file else b""
+
+
+def _from_factory(spec: str, settings: Settings, seed: int) -> Agent:
+    factory, _ = _import(spec)
+    signature, env = inspect.signature(factory), CommonLawEnv(**settings.keywords())
+    options = {"seed": seed} if "seed" in signature.parameters else {}
+    try:
+        signature.bind(env, **options)
+    except TypeError as error:
+        raise ValueError(f"{spec} must take the env, and may take a seed; it takes {signature}") from error
+    agent = factory(env, **options)
+    _require_predict(f"what {spec} returns", agent)
+    return _seeded(agent, settings, seed)
+
+
+def _require_predict(what: str, agent: Any) -> None:
+    if isinstance(agent, type) or not callable(getattr(agent, "predict", None)):
+        raise ValueError(f"{what} must be an object with a predict method, got {check.brief(agent)}")
+
+
+def _seeded(agent: Any, settings: Settings, seed: int) -> Agent:
+    """Give a bare SB3 model its normalisation and a seeded stream. Leave any other agent as it is."""
+    sb3 = sys.modules.get("stable_baselines3.common.base_class")
+    if sb3 is None or not isinstance(agent, sb3.BaseAlgorithm):
+        return agent
+    from commonlaw_agents.sb3.trained import TrainedAgent, normalisation_of, require_fit
+
+    normalised = agent.get_vec_normalize_env()
+    require_fit("the model", agent, settings, normalised is not None)
+    return TrainedAgent(agent, normalisation_of(normalised), seed)

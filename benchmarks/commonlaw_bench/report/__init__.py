@@ -1,0 +1,1 @@
+"""Showing results. Everything here works from a results document alone."""

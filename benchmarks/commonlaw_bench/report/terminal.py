@@ -1,0 +1,95 @@
+"""Results and progress in the terminal."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from commonlaw_bench.report import tables
+from commonlaw_bench.sweep import Progress
+
+
+def console(stderr: bool = False) -> Console:
+    """Users' text is never markup. A pipe has no width, so it gets room for whole lines."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 160
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def say(text: Any, stderr: bool = False, style: str = "") -> None:
+    console(stderr).print(
+        tables.printable(text),
+        style=style,
+        soft_wrap=not (sys.stderr if stderr else sys.stdout).isatty() or len(str(text).split()) < 4,
+    )
+
+
+@contextmanager
+def showing_progress(label: str) -> Iterator[Progress]:
+    """A bar on a terminal, and a line each tenth in a log. Both go to stderr."""
+    out, tenths = console(stderr=True), -1
+    columns = (
+        progress.TextColumn(label),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+
+        def update(done: float, total: float) -> None:
+            nonlocal tenths
+            bar.update(task, completed=done, total=total)
+            if not out.is_terminal and int(10 * done / total) > tenths:
+                tenths = int(10 * done / total)
+                out.print(f"{label}: {done / total:.0%}")
+
+        yield update
+
+
+def show_table(table: tables.TextTable) -> None:
+    columns = [
+        Column(Text(name), justify="left" if j in table.left else "right", overflow="fold")
+        for j, name in enumerate(table.header)
+    ]
+    shown = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for row in table.rows:
+        shown.add_row(*(Text(cell, {"pass": "green", "FAIL": "bold red"}.get(cell, "")) for cell in row))
+    say(table.title, style="bold")
+    console().print(shown)
+    if table.caption:
+        say(table.caption, style="dim")
+    console().print()
+
+
+def show_summary(summary: dict[str, str], stderr: bool) -> None:
+    """What was done to a user's table."""
+    if summary:
+        grid = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
+        for key, text in summary.items():
+            grid.add_row(Text(key), Text(tables.printable(text)))
+        console(stderr).print(grid, "")
+
+
+def show_bench(results: dict[str, Any]) -> None:
+    shown = [*tables.regret_tables(results), *tables.seed_tables(results)]
+    if len({record["agent"] for record in results["records"]}) > 1:
+        shown.append(tables.comparison_table(results))
+    if results["focus"]["groups"]:
+        shown.append(tables.accuracy_table(results))
+    if results["request"]["settings"]["mechanism"] == "subsidy":
+        shown.append(tables.deterrence_table(results))
+    for table in shown:
+        show_table(table)
+    say(
+        "Regret is per case. The rate is α·sqrt(c/T); the theorems bound regret only up to a constant factor.",
+        style="dim",
+    )
+    if notes := tables.assumption_notes(results):
+        say("Assumptions of the theorems that fail here:", style="bold")
+        for note in notes:
+            say(f"  {note}")

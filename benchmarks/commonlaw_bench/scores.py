@@ -1,0 +1,128 @@
+"""What an evaluation found."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from commonlaw_bench import stats
+from commonlaw_bench.tally import Tally
+from commonlaw_gym import Settings
+from commonlaw_gym._checks import Floats
+
+
+class Deterrence(NamedTuple):
+    """The largest expected payoff of breaking the law, ``E[s − c − settlement]``, over the case numbers.
+
+    ``low`` and ``high`` bound it at 95%, allowing for taking a maximum. ``worst`` itself errs upwards.
+    """
+
+    worst: float
+    low: float
+    high: float
+    case_number: int
+
+    @property
+    def deters(self) -> bool | None:
+        """Whether the paper's ex ante deterrent constraint holds; None if the interval leaves it open."""
+        return True if self.high <= 0 else False if self.low > 0 else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """An agent's scores. ``regret = error + court_costs + surcharges − L*/T``, all per case."""
+
+    settings: Settings
+    seed: int
+    epsilon: float
+    _tally: Tally
+
+    @property
+    def episodes(self) -> int:
+        return len(self.regrets)
+
+    @property
+    def regrets(self) -> Floats:
+        """Each episode's regret."""
+        return self._tally.regret
+
+    @property
+    def regret(self) -> float:
+        return stats.mean(self.regrets).value
+
+    @property
+    def stderr(self) -> float:
+        return stats.mean(self.regrets).stderr
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval of the regret."""
+        return stats.mean(self.regrets)[2:]
+
+    @property
+    def error(self) -> float:
+        """Squared error per case."""
+        return float(self._tally.error.mean()) / self.settings.horizon
+
+    @property
+    def court_costs(self) -> float:
+        """Court costs per case."""
+        return float(self._tally.court_costs.mean()) / self.settings.horizon
+
+    @property
+    def surcharges(self) -> float:
+        """What ``subsidy_weight`` and ``compulsion_penalty`` add per case."""
+        if not (self.settings.subsidy_weight or self.settings.compulsion_penalty):
+            return 0.0
+        return self.regret + self.settings.offline_loss / self.settings.horizon - self.error - self.court_costs
+
+    @property
+    def court_visits(self) -> float:
+        """Cases in court per episode."""
+        return float(self._tally.court_visits.mean())
+
+    @property
+    def subsidy_paid(self) -> float:
+        """Subsidy paid per episode."""
+        return float(self._tally.subsidy_paid.mean())
+
+    @property
+    def worst_settled_error(self) -> float:
+        """The largest absolute error of any settled case in any episode."""
+        return float(self._tally.group_worst.max())
+
+    @property
+    def share_settled_off(self) -> float:
+        """The share of settled cases that are off by more than ``epsilon``."""
+        settled = (self.settings.horizon - self._tally.court_visits).sum()
+        return float(self._tally.settled_off.sum() / max(settled, 1))
+
+    @property
+    def error_by_group(self) -> dict[str, float | None]:
+        """Squared error per case of each group; None for a group that never came."""
+        names = self.settings.cases.group_names or ("all",)
+        sums = zip(names, self._tally.group_error.sum(1), self._tally.group_cases.sum(1), strict=True)
+        return {name: float(error / cases) if cases else None for name, error, cases in sums}
+
+    def _payoffs(self) -> tuple[Floats, Floats]:
+        """The mean of s − c − settlement at each case number, and its standard error."""
+        payoff, square = self._tally.payoff / self.episodes
+        return payoff, np.sqrt(np.maximum(square - payoff**2, 0) / (self.episodes - 1))
+
+    @property
+    def deterrence(self) -> Deterrence:
+        at, worst = stats.largest_mean(*self._payoffs(), self.episodes)
+        return Deterrence(worst.value, worst.low, worst.high, at + 1)
+
+    def minus(self, other: "Evaluation") -> stats.Estimate:
+        """This regret minus the other's, paired over their shared dockets."""
+        if (self.seed, self.episodes) != (other.seed, other.episodes):
+            raise ValueError(
+                "a paired difference needs the same seed and episodes, got "
+                f"{(self.seed, self.episodes)} and {(other.seed, other.episodes)}"
+            )
+        return stats.mean(self.regrets - other.regrets)
+
+    def __repr__(self) -> str:
+        names = ("regret", "stderr", "error", "court_costs", "court_visits", "subsidy_paid", "episodes")
+        return f"Evaluation({', '.join(f'{name}={getattr(self, name):.4g}' for name in names)})"

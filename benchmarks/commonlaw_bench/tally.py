@@ -1,0 +1,108 @@
+"""Running sums over a batch of episodes, kept by compiled code because they are updated at every case."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commonlaw_gym import Settings
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.kernel.jit import bind, compiled
+from commonlaw_gym.kernel.state import Integers, Mask
+
+PERIODS, ERAS, COST_BANDS = 20, 12, 10
+
+
+class Tally(NamedTuple):
+    """The last axis of the first fields is the episode. The others are sums over episodes."""
+
+    regret: Floats
+    error: Floats
+    court_costs: Floats
+    court_visits: Floats
+    subsidy_paid: Floats
+    settled_error: Floats
+    settled_off: Floats  # settled cases off by more than ε
+    group_cases: Floats  # (groups, episodes)
+    group_error: Floats
+    group_worst: Floats  # the largest absolute error of a settled case
+    payoff: Floats  # (2, horizon): s − c − settlement, and its square
+    timeline: Floats  # (2, groups, PERIODS): cases, and squared error
+    court_map: Floats  # (2, ERAS, COST_BANDS): cases, and those in court
+
+    @classmethod
+    def join(cls, parts: Sequence["Tally"]) -> "Tally":
+        summed = ("payoff", "timeline", "court_map")
+        columns = zip(cls._fields, zip(*parts, strict=True), strict=True)
+        return cls(*(sum(arrays) if name in summed else np.concatenate(arrays, axis=-1) for name, arrays in columns))
+
+
+def era_edges(horizon: int) -> Floats:
+    """Eras are even in log t, since most rulings come early. Era k holds edges[k] ≤ t < edges[k + 1]."""
+    return np.geomspace(1, horizon + 1, ERAS + 1)
+
+
+class Counter:
+    """Adds each step's info to a tally."""
+
+    def __init__(self, settings: Settings, episodes: int, epsilon: float, deterrence: bool) -> None:
+        groups, costs = max(len(settings.cases.group_names), 1), settings.costs
+        self.tally = Tally(
+            *np.zeros((7, episodes)),
+            *np.zeros((3, groups, episodes)),
+            np.zeros((2, settings.horizon * deterrence)),  # type: ignore[call-arg]
+            np.zeros((2, groups, PERIODS)),
+            np.zeros((2, ERAS, COST_BANDS)),
+        )
+        self._fixed = (settings.horizon, epsilon, costs.low, COST_BANDS / ((costs.high - costs.low) or math.inf))
+        self._one_group = np.zeros(episodes, np.int64)
+        self._add: Any = None
+
+    def add(self, t: int, info: dict[str, Any]) -> None:
+        step = (info["went_to_court"], info["subsidy"], info["court_cost"], info["settlement"], info["squared_error"])
+        arguments = (self.tally, t, *step, info.get("group", self._one_group), *self._fixed)
+        self._add = self._add or bind(_add, *arguments)
+        self._add(*arguments)
+
+
+@compiled
+def _add(
+    tally: Tally,
+    t: int,
+    in_court: Mask,
+    subsidy: Floats,
+    cost: Floats,
+    settlement: Floats,
+    squared_error: Floats,
+    group: Integers,
+    horizon: int,
+    epsilon: float,
+    min_cost: float,
+    bands_per_cost: float,
+) -> None:
+    period, era = (t - 1) * PERIODS // horizon, int(ERAS * math.log(t) / math.log(horizon + 1))
+    payoffs, squares = 0.0, 0.0
+    for i in range(len(in_court)):
+        error, g = squared_error[i], group[i]
+        band = min(int((cost[i] - min_cost) * bands_per_cost), COST_BANDS - 1)
+        tally.error[i] += error
+        tally.group_cases[g, i] += 1
+        tally.group_error[g, i] += error
+        tally.timeline[0, g, period] += 1
+        tally.timeline[1, g, period] += error
+        tally.court_map[0, era, band] += 1
+        if in_court[i]:
+            tally.court_costs[i] += cost[i]
+            tally.court_visits[i] += 1
+            tally.subsidy_paid[i] += subsidy[i]
+            tally.court_map[1, era, band] += 1
+        else:
+            tally.settled_error[i] += error
+            tally.settled_off[i] += error > epsilon * epsilon
+            tally.group_worst[g, i] = max(tally.group_worst[g, i], math.sqrt(error))
+        payoff = subsidy[i] - cost[i] - settlement[i]
+        payoffs += payoff
+        squares += payoff * payoff
+    if tally.payoff.shape[1]:
+        tally.payoff[0, t - 1], tally.payoff[1, t - 1] = payoffs, squares

@@ -1,0 +1,21 @@
+"""``commonlaw export``: how the shipped agent ``ppo`` is made."""
+
+from pathlib import Path
+
+from commonlaw_agents.sb3.trained import SavedModel
+from commonlaw_bench.storage import write_atomically
+from commonlaw_bench.training.folder import RunFolder
+from commonlaw_gym import Settings
+
+
+def export_median(folder: Path, out: Path) -> int:
+    """Export the seed whose validation regret is the median, and return it. Test episodes play no part."""
+    run = RunFolder(folder)
+    curves = [run.curve(seed) for seed in run.finished_seeds()]
+    curves.sort(key=lambda curve: curve["points"][curve["selected"]]["sampled"])
+    seed, stored = curves[len(curves) // 2]["seed"], run.read()
+    shape = {name: stored["plan"]["settings"][name] for name in ("n_features", "mechanism", "observe_cost")}
+    settings = Settings.parse(**shape)
+    agent = SavedModel.read(run.model_path(seed)).load(settings)
+    write_atomically(out, agent.export(settings, f"{stored['commands'][-1]}  # seed {seed}"))
+    return seed

@@ -1,0 +1,52 @@
+"""``commonlaw train``: several seeds, leg by leg, saved here wherever they run."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from torch.utils.tensorboard import SummaryWriter
+
+from commonlaw_bench.seeds import MAX_SEED
+from commonlaw_bench.sweep import Progress, no_progress
+from commonlaw_bench.training.checkpoint import Checkpoint
+from commonlaw_bench.training.folder import RunFolder
+from commonlaw_bench.training.leg import new_model, train_leg
+from commonlaw_bench.training.plan import Plan
+from commonlaw_bench.workers import Task, Workers
+from commonlaw_gym import _checks as check
+
+
+def train(
+    plan: Plan, first_seed: int, count: int, out: Path, workers: Workers, command: str, progress: Progress = no_progress
+) -> list[dict[str, Any]]:
+    """Train whatever ``out`` still lacks, and return each seed's learning curve."""
+    count = check.integer("seeds", count, 1, 10_000)
+    seeds = list(range(check.integer("seed", first_seed, 0, MAX_SEED - count + 1), first_seed + count))
+    new_model(plan, first_seed)
+    run = RunFolder(out)
+    run.claim(plan.describe(), seeds, command)
+    legs_done = dict.fromkeys(seeds, plan.legs)
+
+    def go_on(seed: int, checkpoint: Checkpoint) -> Task | None:
+        legs_done[seed] = len(checkpoint.points)
+        progress(sum(legs_done.values()), plan.legs * count)
+        if legs_done[seed] < plan.legs:
+            return Task(partial(train_leg, plan, seed, checkpoint), partial(finish_leg, seed))
+        run.finish(seed, checkpoint)
+        return None
+
+    def finish_leg(seed: int, checkpoint: Checkpoint) -> Task | None:
+        _log(run.seed_path(seed) / "tensorboard", checkpoint.points[-1])
+        run.save(seed, checkpoint)
+        return go_on(seed, checkpoint)
+
+    tasks = [go_on(seed, run.checkpoint(seed)) for seed in seeds if not run.model_path(seed).exists()]
+    workers.run(filter(None, tasks))
+    return [run.curve(seed) for seed in seeds]
+
+
+def _log(folder: Path, point: dict[str, Any]) -> None:
+    scalars = {f"validation/regret_{mode}": point[mode] for mode in ("sampled", "deterministic")}
+    with SummaryWriter(str(folder)) as writer:
+        for name, value in {**scalars, **point["log"]}.items():
+            writer.add_scalar(name, value, point["steps"])

@@ -1,0 +1,66 @@
+"""``commonlaw tune``: search hyperparameters with Optuna's TPE sampler, by validation regret."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+
+from commonlaw_bench.seeds import MAX_SEED
+from commonlaw_bench.storage import digest, write_atomically
+from commonlaw_bench.sweep import Arrays, Piece, Sweep, no_progress
+from commonlaw_bench.training.checkpoint import Checkpoint
+from commonlaw_bench.training.leg import new_model, train_leg
+from commonlaw_bench.training.plan import Plan, as_toml
+from commonlaw_gym import _checks as check
+
+# Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.
+_ROUND = 4
+
+_SHARED: dict[str, BaseDistribution] = {
+    "learning_rate": FloatDistribution(1e-4, 5e-3, log=True),
+    "gamma": CategoricalDistribution([0.9, 0.95, 0.98, 0.99, 0.995, 0.999]),
+}
+_ON_POLICY = {**_SHARED, "gae_lambda": FloatDistribution(0.7, 0.99), "action_bias": FloatDistribution(-2.5, 0.0)}
+_OFF_POLICY = {**_SHARED, "batch_size": CategoricalDistribution([64, 128, 256, 512])}
+_SPACES: dict[str, dict[str, BaseDistribution]] = {
+    "ppo": {**_ON_POLICY, "n_epochs": CategoricalDistribution([2, 4, 8]), "clip_range": FloatDistribution(0.1, 0.3)},
+    "a2c": {**_ON_POLICY, "vf_coef": FloatDistribution(0.1, 1.0)},
+    "dqn": {**_OFF_POLICY, "target_update_interval": CategoricalDistribution([2_000, 10_000, 50_000])},
+    "sac": {**_OFF_POLICY, "tau": FloatDistribution(0.002, 0.05, log=True)},
+}
+
+
+def tune(plan: Plan, trials: int, seed: int, sweep: Sweep, fixed: set[str]) -> tuple[list[dict[str, Any]], str]:
+    """Return the trials, best first, and the file that holds the best. ``fixed`` names what is not searched."""
+    trials, seed = check.integer("trials", trials, 1, 10_000), check.integer("seed", seed, 0, MAX_SEED)
+    new_model(plan, seed)
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=2 * _ROUND))
+    space = {name: values for name, values in _SPACES[plan.algorithm].items() if name not in fixed}
+
+    def with_params(params: dict[str, Any]) -> Plan:
+        return replace(plan, hyperparams={**plan.hyperparams, **params})
+
+    for done in range(0, trials, _ROUND):
+        sweep.progress(done, trials)
+        asked = [study.ask(space) for _ in range(min(_ROUND, trials - done))]
+        plans = [with_params(trial.params) for trial in asked]
+        pieces = [Piece(["tune", each.describe(), seed], partial(_score, each, seed), 1) for each in plans]
+        for trial, result in zip(asked, replace(sweep, progress=no_progress).run(pieces), strict=True):
+            study.tell(trial, float(result["regret"]))
+
+    text, path = as_toml(with_params(study.best_params)), sweep.out / "best.toml"
+    if path.exists() and path.read_text() != text:  # Another search's answer stays.
+        path = sweep.out / f"best-{digest(text)[:8]}.toml"
+    write_atomically(path, text)
+    found = [{"regret": trial.value, **trial.params} for trial in study.trials]
+    return sorted(found, key=lambda trial: trial["regret"]), str(path)
+
+
+def _score(plan: Plan, seed: int) -> Arrays:
+    checkpoint = Checkpoint()
+    for _ in range(plan.legs):
+        checkpoint = train_leg(plan, seed, checkpoint)
+    return {"regret": checkpoint.points[checkpoint.best_leg][plan.selected_by]}

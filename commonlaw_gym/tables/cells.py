@@ -1,0 +1,216 @@
+"""Interpreting cells as numbers, dates or labels. Where two readings are possible, this stops and says so."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from commonlaw_gym._checks import Floats
+from commonlaw_gym.tables.options import Options
+from commonlaw_gym.tables.sheet import Sheet
+
+BLANK = "(blank)"
+_BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", ".", "-", "--", "–", "—", "?"]
+
+_CURRENCY = r"(?:US|AU|NZ|HK|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|AUD|CAD|CHF|JPY|INR|NZD|SEK|NOK|DKK|PLN|zł|kr\.?"
+_PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+# Thousands come in threes, or in the Indian way, and never after a leading zero.
+_GRAMMARS = {
+    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}{'' if mark == '.' else 'x'})"
+    rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    for mark, other in ((".", ","), (",", "."))
+}
+
+_TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
+_YEAR_FIRST = r"\d{4}[-/.]\d{1,2}(?:[-/.]\d{1,2})?" + _TIME
+_YEAR_LAST = rf"(\d{{1,2}})([-/.])(\d{{1,2}})[-/.](\d{{4}}|\d\d)({_TIME})"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
+_IN_WORDS = (
+    rf"(?i:(?:[a-z]+,? )?(?:{_DAY}[ -]?{_MONTH}[ ,-]*(?:\d{{4}}|\d\d)|{_MONTH}[ -](?:{_DAY},? )?\d{{4}})){_TIME}"
+)
+
+
+def _matches(text: pd.Series, pattern: str) -> Any:
+    return text.str.fullmatch(f"(?:{pattern})").to_numpy(bool)
+
+
+def is_text(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.StringDtype)
+
+
+class Cells:
+    """One column of a sheet. Work is done once for each distinct value, and spread to the rows by ``codes``."""
+
+    def __init__(self, sheet: Sheet, j: int, options: Options, others: list["Cells"]) -> None:
+        self._sheet, self._j, self._options, self._others = sheet, j, options, others
+        self.name, self._column = sheet.names[j], sheet.columns[j]
+
+    @cached_property
+    def _distinct(self) -> tuple[Any, pd.Series]:
+        codes, values = pd.factorize(self._column, use_na_sentinel=False)
+        text = pd.Series(values).astype("string[pyarrow]").fillna("")
+        if not is_text(self._column):
+            text = text.str.removesuffix(".0")
+        text = text.str.replace("[\\s\u00a0\u2009\u202f\u200b]+", " ", regex=True).str.strip()
+        text = text.str.replace('^\'|^="(.*)"$', r"\1", regex=True)  # How spreadsheets force a cell to be text.
+        return codes.astype(np.int32), text.mask(text.str.lower().isin(_BLANKS), "")
+
+    @property
+    def _codes(self) -> Any:
+        return self._distinct[0]
+
+    @property
+    def _text(self) -> pd.Series:
+        return self._distinct[1]
+
+    @cached_property
+    def _filled(self) -> Any:
+        return (self._text != "").to_numpy(bool)
+
+    def refuse(self, bad_rows: Any, cause: str) -> None:
+        if bad_rows.any():
+            self._sheet.refuse(self._j, bad_rows, cause)
+
+    def _refuse_values(self, bad_values: Any, cause: str) -> None:
+        self.refuse((bad_values & self._filled)[self._codes], cause)
+
+    def _mostly(self, values: Any) -> bool:
+        return bool(2 * (values & self._filled)[self._codes].sum() > self._filled[self._codes].sum())
+
+    @cached_property
+    def kind(self) -> str:
+        """What most cells hold: "number", "date" or "text"."""
+        if not is_text(self._column):
+            return "date" if types.is_datetime64_any_dtype(self._column) else "number"
+        if self._mostly(self._fits["."] | self._fits[","]):
+            return "number"
+        return "date" if self._mostly(self._date_like) else "text"
+
+    @cached_property
+    def _bare(self) -> pd.Series:
+        """The text without currency or per cent signs, and with a leading minus if it is negative."""
+        text = self._text
+        if not (_matches(text, _PLAIN) | ~self._filled).all():
+            for pattern, replacement in (
+                ("[−–]", "-"),
+                (rf"^([-(]?) ?(?:{_CURRENCY}) ?", r"\1"),
+                (rf" ?(?:{_CURRENCY}|%)(\)?)$", r"\1"),
+                (r"^\((.*)\)$", r"-\1"),
+                (r"^([\d.,]+)-$", r"-\1"),
+            ):
+                text = text.str.replace(pattern, replacement, regex=True)
+        return text
+
+    @cached_property
+    def _fits(self) -> dict[str, Any]:
+        return {mark: _matches(self._bare, grammar) | ~self._filled for mark, grammar in _GRAMMARS.items()}
+
+    def _proven_marks(self) -> list[str]:
+        """The decimal marks that fit every cell."""
+        return [mark for mark in _GRAMMARS if self._fits[mark].all()] if is_text(self._column) else []
+
+    def _decimal_mark(self) -> str:
+        fits = self._fits
+        self._refuse_values(
+            ~fits["."] & ~fits[","],
+            "is not a number. Correct it or empty the cell; list a column of labels under the option categorical",
+        )
+        if mark := self._options.decimal:
+            self._refuse_values(~fits[mark], f"is not a number with the decimal mark {mark!r}")
+            return mark
+        if not (marks := self._proven_marks()):
+            usual = max(fits, key=lambda each: fits[each][self._codes].sum())
+            self._refuse_values(~fits[usual], f"does not have the decimal mark {usual!r}, as the other rows do")
+        marked = self._bare.str.contains("[.,]").to_numpy(bool)
+        if len(marks) == 1 or not marked.any():
+            return marks[0]
+        # Every mark is followed by three digits. The other columns may show which is meant.
+        shown = {tuple(other._proven_marks()) for other in self._others} & {(".",), (",",)}
+        if len(shown) == 1:
+            return shown.pop()[0]
+        commas, euros = self._bare.str.contains(",").any(), self._text.str.contains("€|EUR").any()
+        usual_point = not commas and not euros and not self._sheet.semicolons
+        if not usual_point and not self._text.str.match("-?[$£]").any():
+            self._refuse_values(
+                marked, "may have a decimal mark or a thousands separator. Set the option decimal to '.' or ','"
+            )
+        return "."
+
+    def numbers(self) -> Floats:
+        """The column's values, with NaN for blanks."""
+        if self.kind == "number" and not is_text(self._column):
+            values = self._column.to_numpy(float)
+        else:
+            mark = self._decimal_mark()
+            digits = self._bare.str.replace(rf"[^\d{mark}eE+-]|^\+", "", regex=True).str.replace(",", ".")
+            values = digits.mask(~self._filled).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+            values = self._apply_signs(values)[self._codes]
+        self.refuse(np.abs(values) > 1e100, "is not a finite number of a usable size")
+        return values
+
+    def _apply_signs(self, values: Floats) -> Floats:
+        if self._bare is self._text:
+            return values
+        signs = self._text.str.replace(r"[\d.,()+−–'’ -]|[eE][+-]?\d", "", regex=True)
+        signs = signs.replace({"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"})
+        used = [sign for sign in signs.unique() if sign]
+        if "%" in used:
+            self._refuse_values(
+                (signs != "%").to_numpy(bool) & (values != 0), "has no per cent sign, but other rows do"
+            )
+            return values / 100
+        if len(used) > 1:
+            self._refuse_values((signs == used[1]).to_numpy(bool), f"is in another currency than the rows in {used[0]}")
+        return values
+
+    @cached_property
+    def _date_like(self) -> Any:
+        return _matches(self._text, f"{_YEAR_FIRST}|{_YEAR_LAST}|{_IN_WORDS}")
+
+    def days(self) -> Floats:
+        """The column's dates as days since 1970, with NaN for blanks."""
+        if not is_text(self._column):
+            return _days(pd.to_datetime(self._column, utc=True))
+        self._refuse_values(~self._date_like, "is not a date. Write it as 2024-12-31")
+        text, year_last = self._text, _matches(self._text, _YEAR_LAST)
+        if year_last.any():
+            order = r"\3/\1/\4\5" if self._day_first(year_last) else r"\1/\3/\4\5"
+            text = text.str.replace(f"^{_YEAR_LAST}$", order, regex=True)
+            self._refuse_values(
+                _matches(text, r"(?:1[3-9]|[2-9]\d)/.*") & year_last, "has its day and month in the other order"
+            )
+        dates = pd.to_datetime(text.mask(year_last), format="ISO8601", errors="coerce", utc=True)
+        days = _days(dates)
+        if (rest := np.isnan(days) & self._filled).any():
+            days[rest] = _days(pd.to_datetime(text[rest], format="mixed", errors="coerce", utc=True))
+        self._refuse_values(np.isnan(days), "is not a day of the calendar")
+        return days[self._codes]
+
+    def _day_first(self, year_last: Any) -> bool:
+        if self._options.dayfirst is not None:
+            return self._options.dayfirst
+        parts = self._text[year_last].str.extract(_YEAR_LAST)
+        first, second = parts[0].to_numpy(int), parts[2].to_numpy(int)
+        if (first > 12).any() or (second > 12).any():
+            return bool((first > 12).sum() >= (second > 12).sum())
+        unclear = np.zeros_like(year_last)
+        unclear[year_last] = (first != second) & (parts[1] != ".").to_numpy(bool)  # With dots, the day comes first.
+        self._refuse_values(unclear, "may have the day or the month first. Set the option dayfirst to true or false")
+        return True
+
+    def labels(self) -> tuple[Any, list[str]]:
+        """Each row's level, and the levels in order of appearance. Letter case and spacing do not tell levels apart."""
+        text = self._text.str.normalize("NFC") if len(self._text) <= 10_000 else self._text
+        levels = pd.factorize(text.str.lower())[0]
+        first = np.unique(levels, return_index=True)[1]
+        return levels[self._codes], [label or BLANK for label in text.iloc[first].tolist()]
+
+    def blanks(self) -> Any:
+        return ~self._filled[self._codes] if is_text(self._column) else self._column.isna().to_numpy()
+
+
+def _days(dates: pd.Series) -> Floats:
+    return np.array((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), float)

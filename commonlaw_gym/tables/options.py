@@ -1,0 +1,72 @@
+"""The options of a case table, and its size limits."""
+
+import codecs
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+from commonlaw_gym import _checks as check
+
+MAX_ROWS = 5_000_000
+MAX_BYTES = 2**30
+MAX_CELLS = 100_000_000
+MAX_GROUPS = 50
+MAX_LEVELS = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    award: str
+    features: tuple[str, ...] | None
+    cost: str | None
+    group: str | None
+    order: str
+    date: str | None
+    categorical: tuple[str, ...]
+    unit: float | str
+    cap: float | None
+    max_award: float | None
+    decimal: str | None
+    dayfirst: bool | None
+    encoding: str | None
+    sheet: str | None
+
+    def __post_init__(self) -> None:
+        for name in ("award", "cost", "group", "date", "sheet", "encoding"):
+            if (value := getattr(self, name)) is not None or name == "award":
+                object.__setattr__(self, name, _name(name, value))
+        for name in ("features", "categorical"):
+            if (value := getattr(self, name)) is not None or name == "categorical":
+                names = value if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
+                object.__setattr__(self, name, tuple(_name(name, each) for each in names))
+        if (check.choice("cases['order']", self.order, ("random", "file", "date")) == "date") != bool(self.date):
+            raise ValueError(
+                f"order='date' and a date column go together, got order={self.order!r}, date={self.date!r}"
+            )
+        if isinstance(self.unit, str):
+            check.choice("cases['unit'], unless it is a number,", self.unit, ("mean", "median", "std"))
+        else:
+            check.number("cases['unit']", self.unit, check.SMALLEST_AMOUNT, 1e18)
+        if self.cap is not None:
+            check.number("cases['cap'], a quantile,", self.cap, 0.5, 1)
+        if self.max_award is not None:
+            check.number("cases['max_award']", self.max_award, check.SMALLEST_AMOUNT, 1e18)
+        if self.decimal is not None:
+            check.choice("cases['decimal']", self.decimal, (".", ","))
+        if self.dayfirst is not None:
+            check.flag("cases['dayfirst']", self.dayfirst)
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"cases['encoding'] must be a name such as 'cp1252', got {self.encoding!r}") from None
+
+
+def _name(option: str, value: Any) -> str:
+    if not isinstance(value, str | numbers.Integral) or not str(value).strip():
+        raise ValueError(f"cases[{option!r}] must be a name, got {check.brief(value)}")
+    return str(value)
+
+
+def require_size(source: str, amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise ValueError(f"{source} has {amount:,} {what}, and the limit is {limit:,}. Use a sample or fewer columns")
