@@ -20,7 +20,7 @@ def observation_names(settings: Settings) -> tuple[str, ...]:
     return (*features, *cost, "settlement", "error_bound", "precedents", "elapsed", "remaining")
 
 
-def observation_space(settings: Settings) -> spaces.Box:
+def observation_space(settings: Settings) -> spaces.Space[Any]:
     low = np.zeros(len(observation_names(settings)), np.float32)
     low[: settings.n_features] = -1
     return spaces.Box(low, np.ones_like(low))

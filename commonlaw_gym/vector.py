@@ -42,7 +42,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
     ) -> None:
         # `gym.make_vec` hands on its own last two arguments. There is no checker to disable.
         self.settings = Settings.parse(**settings)
-        if max_episode_steps not in (None, -1) and max_episode_steps < self.settings.horizon:  # type: ignore[operator]
+        if max_episode_steps not in (None, -1) and max_episode_steps < self.settings.horizon:
             raise ValueError(
                 f"max_episode_steps={max_episode_steps} would cut episodes short; "
                 f"set horizon={max_episode_steps} instead"

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_gym import Settings
 from commonlaw_gym._checks import Floats
-from commonlaw_gym.costs import Costs, Sequence
+from commonlaw_gym.costs import Costs
+from commonlaw_gym.costs import Sequence as CostSequence
 
 _KEPT_BYTES = 2**28
 _MOST_STATES = 2 * 10**10
@@ -26,14 +27,19 @@ class Plan:
     Args:
         errors: the expected squared error of an award with 0, 1, ..., horizon rulings.
         reach: likewise, the highest cost at which a case goes to court unasked.
+        gains: equally likely numbers of typical rulings that a case's own amounts to, with mean 1. Unless all
+            are 1 the plan is approximate: it takes worth to grow with the gain, and the reach with its root.
     """
 
-    def __init__(self, horizon: int, errors: Floats, reach: Floats, costs: Costs) -> None:
+    def __init__(
+        self, horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Sequence[float] = (1,)
+    ) -> None:
         self._horizon, self._costs = horizon, costs
-        self._top = _most_precedents(horizon, errors, reach, costs)
-        self._errors, self._reach = errors[: self._top + 1].copy(), reach[: self._top + 1].copy()
+        self._gains = np.array(gains, float)[:, None]
+        self._top = _most_precedents(horizon, errors * max(gains), reach * max(gains) ** 0.5, costs)
+        self._errors, self._reach = errors[: self._top + 1].copy(), reach[: self._top + 1] * np.sqrt(self._gains)
         # With fewer precedents than this, everyone goes to court.
-        self._forced = int(np.argmin(np.append(reach[: self._top - 1] >= costs.high, False)))
+        self._forced = int(np.argmin(np.append(self._reach.min(0)[: self._top - 1] >= costs.high, False)))
         if horizon * (self._top - self._forced) > _MOST_STATES:
             raise UnsupportedSettings(
                 f"horizon={horizon:,} with up to {self._top:,} precedents is more than the "
@@ -59,8 +65,10 @@ class Plan:
             low, high = self._band(t)
             value[low : high + 1] += self._errors[low : high + 1]
             worth = value[low:high] - value[low + 1 : high + 1]
-            share, spent = self._costs.at(t).below(np.maximum(worth, self._reach[low:high]))
-            value[low:high] += spent - share * worth
+            price = self._gains * worth
+            share, spent = self._costs.at(t).below(np.maximum(price, self._reach[:, low:high]))
+            change = spent - share * price
+            value[low:high] += change[0] if len(change) == 1 else change.mean(0)
             worths[t - first, : high - low], self.loss_from_scratch[t - 1] = worth, value[0]
         self._saved[block], self._blocks[block] = value, worths
         while len(self._blocks) > max(_KEPT_BYTES // (4 * self._block * self._top), 2):
@@ -80,7 +88,9 @@ class Plan:
         (block, row), (low, high) = divmod(t - 1, self._block), self._band(t)
         if block not in self._blocks:
             self._solve(block)
-        return np.interp(precedents, np.arange(low, high), self._blocks[block][row, : high - low])
+        worth = np.interp(precedents, np.arange(low, high), self._blocks[block][row, : high - low])
+        # Beyond the table, worth falls as the error's slope does.
+        return worth * (self._top / np.maximum(precedents, self._top)) ** 2
 
 
 def _most_precedents(horizon: int, errors: Floats, reach: Floats, costs: Costs) -> int:
@@ -91,7 +101,7 @@ def _most_precedents(horizon: int, errors: Floats, reach: Floats, costs: Costs) 
     """
     fall = np.maximum.accumulate((errors[:-1] - errors[1:])[::-1])[::-1]
     price = horizon * fall + np.maximum(reach[:-1], 0)
-    if isinstance(costs, Sequence):  # No averaging here: just follow it.
+    if isinstance(costs, CostSequence):  # No averaging here: just follow it.
         count = 0
         for cost in np.resize(costs.values, horizon).tolist():
             count += bool(cost <= price[count])

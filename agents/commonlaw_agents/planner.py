@@ -18,14 +18,12 @@ from commonlaw_agents.optimal import costs_to_choose_from
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym._checks import Floats
 from commonlaw_gym.cases import Ball
-from commonlaw_gym.costs import Costs, Empirical
 from commonlaw_gym.kernel.jit import compiled, inlined
 from commonlaw_gym.kernel.linear import dot
 from commonlaw_gym.kernel.state import Mask
 
 # These bound the work; results barely depend on them.
-_LONGEST_PLAN = 100_000
-_COST_GRID, _GAIN_GRID = 256, 16
+_MOST_STEPS, _MOST_STEPS_WITH_FEATURES, _GAINS = 100_000, 20_000, 8
 
 
 class Planner(RememberingPolicy):
@@ -53,6 +51,8 @@ class Planner(RememberingPolicy):
         t, cases, (inverse, moment) = seen.case_number, self.cases(seen), self.memory
         held, gain = np.empty((2, len(t)))
         _weigh(inverse, moment, cases, 1 / np.minimum(t, self.window), held, gain, np.empty(cases.shape[1]))
+        # Until there are enough rulings to determine a rule, any one is as good as another.
+        gain[seen.precedents < self.settings.n_features] = 1.0
         step = ((t - 1) / self.stride).astype(np.int64)
         midway = (held - self.ridge + (gain - 1) / 2) / math.sqrt(self.stride)
         worth = gain * self.plan.worth(step + 1, midway)
@@ -63,27 +63,17 @@ class Planner(RememberingPolicy):
 
 def _stride(settings: Settings) -> float:
     """A long episode is planned as a short one, with this many cases to a step and its root in rulings to a unit."""
-    return max(settings.horizon / _LONGEST_PLAN, 1.0)
+    return max(settings.horizon / (_MOST_STEPS_WITH_FEATURES if settings.n_features else _MOST_STEPS), 1.0)
 
 
 @remembered
 def _solve(settings: Settings) -> Plan:
-    steps, unit = min(settings.horizon, _LONGEST_PLAN), math.sqrt(_stride(settings))
-    held = unit * np.arange(steps + 1.0)
-    costs = costs_to_choose_from(settings)
-    if settings.n_features or unit > 1:
-        costs = _cost_per_gain(costs, settings.n_features)
-    return Plan(steps, unit * squared_errors(settings, held), unasked_reach(settings, held), costs)
-
-
-def _cost_per_gain(costs: Costs, n: int) -> Costs:
-    """The price of a typical ruling, weighted by how many a case supplies, with gains as in the unit ball."""
-    radii = ((np.arange(_GAIN_GRID) + 0.5) / _GAIN_GRID) ** (1 / max(n, 1))
-    gains = (1 + (n + 2) * radii**2) / (n + 1) if n else np.ones(1)
-    edges = np.geomspace(max(costs.low, 1e-3 * costs.mean, 1e-15), costs.high * (1 + 1e-9), _COST_GRID)
-    share, spent = (np.diff(total, prepend=0.0) for total in costs.below(edges))
-    values = spent[share > 1e-12] / share[share > 1e-12]
-    return Empirical(np.outer(values, 1 / gains).ravel(), np.outer(share[share > 1e-12], gains).ravel())
+    n, unit = settings.n_features, math.sqrt(_stride(settings))
+    held = unit * np.arange(round(settings.horizon / unit**2) + 1.0)
+    errors, reach = unit * squared_errors(settings, held), unasked_reach(settings, held)
+    # Future gains are taken to vary as they do in the unit ball, where a case at radius r has 1 + (n + 2)·r².
+    gains = 1 + (n + 2) * ((np.arange(_GAINS) + 0.5) / _GAINS) ** (2 / n) if n else np.ones(1)
+    return Plan(len(held) - 1, errors, reach, costs_to_choose_from(settings), (gains / gains.mean()).tolist())
 
 
 def _worth_starting(settings: Settings, plan: Plan) -> Any:
@@ -116,18 +106,24 @@ def _add_rulings(inverse: Floats, heard: Mask, cases: Floats, spread: Floats) ->
 def _weigh(
     inverse: Floats, moment: Floats, cases: Floats, rates: Floats, held: Floats, gain: Floats, spread: Floats
 ) -> None:
-    """Fold each case into the running mean of x̃x̃ᵀ, and compute the rulings held and the case's gain."""
+    """Compute the rulings held and each case's gain, then fold the case into the running mean of x̃x̃ᵀ."""
     p = len(spread)
     for i in range(len(cases)):
         x, risk, fall = cases[i], 0.0, 0.0
         leverage = _apply(inverse[i], x, spread)
         for j in range(p):
             for k in range(p):
-                mean = moment[i, j, k] = moment[i, j, k] + rates[i] * (x[j] * x[k] - moment[i, j, k])
+                # A case that counted itself among the cases to come would overrate its own ruling.
+                mean = x[j] * x[k] if rates[i] == 1.0 else moment[i, j, k]
                 risk += mean * inverse[i, j, k]
                 fall += mean * spread[j] * spread[k]
+                moment[i, j, k] = mean + rates[i] * (x[j] * x[k] - mean)
         held[i] = p / risk
-        gain[i] = fall / (1.0 + leverage) / (risk * risk / p / (1.0 + risk))
+        fall /= 1.0 + leverage
+        # Early rulings all add less than one to `held`, and the plan would wait for better ones in vain. So within
+        # the range that it foresees, a case is measured against a typical one, whose leverage is the risk itself.
+        relative = fall / (risk * risk / p / (1.0 + risk))
+        gain[i] = max(p / (risk - fall) - held[i], min(relative, (p + 2) / p))
 
 
 @inlined

@@ -181,7 +181,7 @@ def _measure(seeds: list[Evaluation], baseline: list[Evaluation]) -> Record:
 
 def _detail(seeds: list[Evaluation]) -> Record:
     def ratio(sums: Any) -> Any:
-        return np.where(sums[0] > 0, sums[1] / np.maximum(sums[0], 1), None).tolist()  # type: ignore[call-overload]
+        return np.ma.divide(sums[1], sums[0]).tolist()  # None where there was no case.
 
     tally = _pooled(seeds)._tally
     return {"court_share": ratio(tally.court_map), "group_error": ratio(tally.timeline)}

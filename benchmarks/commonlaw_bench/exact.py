@@ -51,11 +51,11 @@ def solve(name: str, settings: Settings) -> float:
             share, spent = costs.below(reach[low:high])
             share = compelled + (1 - compelled) * share
             spent = compelled * (costs.mean + settings.compulsion_penalty) + (1 - compelled) * spent
-        loss += chances[low:high] @ spent
+        loss += float(chances[low:high] @ spent)
         moved = chances[low:high] * share
         chances[low:high] -= moved
         chances[low + 1 : high + 1] += moved
         high += bool(chances[high] > _NEGLIGIBLE)
         low += bool(chances[low] < _NEGLIGIBLE)
-        loss += chances[low:high] @ errors[low:high]
+        loss += float(chances[low:high] @ errors[low:high])
     return float(loss - settings.offline_loss) / settings.horizon

@@ -35,7 +35,9 @@ class Tally(NamedTuple):
     def join(cls, parts: Sequence["Tally"]) -> "Tally":
         summed = ("payoff", "timeline", "court_map")
         columns = zip(cls._fields, zip(*parts, strict=True), strict=True)
-        return cls(*(sum(arrays) if name in summed else np.concatenate(arrays, axis=-1) for name, arrays in columns))
+        return cls(
+            *(np.sum(arrays, axis=0) if name in summed else np.concatenate(arrays, axis=-1) for name, arrays in columns)
+        )
 
 
 def era_edges(horizon: int) -> Floats:

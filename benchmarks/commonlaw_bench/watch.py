@@ -37,9 +37,8 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
         pictures.append(picture)
         progress(len(pictures), len(moments))
     # One palette for all frames keeps the file small and free of flicker.
-    palette = Image.fromarray(np.vstack(pictures[:: max(len(pictures) // 6, 1)])).quantize(
-        128, Image.Quantize.MAXCOVERAGE
-    )
+    sample = [np.asarray(picture) for picture in pictures[:: max(len(pictures) // 6, 1)]]
+    palette = Image.fromarray(np.vstack(sample)).quantize(128, Image.Quantize.MAXCOVERAGE)
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(buffer := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -1,5 +1,7 @@
 """The ``rgb_array`` and ``human`` frames."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -13,7 +15,7 @@ from commonlaw_gym.rendering.scene import Scene
 
 _SIZE, _DPI = (4.8, 4.8), 100
 _TRUE, _LEARNED, _COURT, _SETTLED = "#222222", "#0072B2", "#D55E00", "#999999"
-_STYLE = {"font.size": 8.5, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE: Any = {"font.size": 8.5, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
 class Painter:

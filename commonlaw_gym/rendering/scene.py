@@ -55,4 +55,5 @@ class Scene:
         return source.feature_names[j] if isinstance(source, Table) else f"feature {j}"
 
     def headline(self) -> str:
-        return f"case {self.decided:,} of {self.engine.settings.horizon:,}: {self.visits:,} litigated, loss {self.loss:,.1f}"
+        horizon = self.engine.settings.horizon
+        return f"case {self.decided:,} of {horizon:,}: {self.visits:,} litigated, loss {self.loss:,.1f}"

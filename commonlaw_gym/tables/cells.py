@@ -18,9 +18,11 @@ _CURRENCY = r"(?:US|AU|NZ|HK|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|AUD|CAD|CHF|J
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 # Thousands come in threes, or in the Indian way, and never after a leading zero.
 _GRAMMARS = {
-    mark: rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}{'' if mark == '.' else 'x'})"
-    rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
-    for mark, other in ((".", ","), (",", "."))
+    mark: rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    for mark, grouped in (
+        (".", r"[1-9]\d{0,2}(?:[, '’]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}"),
+        (",", r"[1-9]\d{0,2}(?:[. '’]\d{3})+"),
+    )
 }
 
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"

@@ -74,7 +74,7 @@ def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[str], li
             block = np.array([values[part] for _, values in varying], float).reshape(len(varying), part.stop - start)
             yield part, (block.T - means) / spreads
 
-    residual, kept = sum(block.T @ block for _, block in chunks()) / np.float64(rows), []
+    residual, kept = np.sum([block.T @ block for _, block in chunks()], axis=0) / rows, []
     for j in range(len(varying)):
         if residual[j, j] > 1e-9:
             kept.append(j)

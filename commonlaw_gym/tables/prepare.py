@@ -59,6 +59,7 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     top = options.max_award / unit if options.max_award else float(max(np.quantile(rows["ruling"], 0.99), fitted.max()))
     check.number(f"the largest award, in units of {unit:g},", top, check.SMALLEST_AMOUNT)
     rows["true_award"] = np.clip(fitted, 0, top)
+    clipped = (rows["true_award"] != fitted).sum()
 
     summary = {
         "table": sheet.source,
@@ -74,11 +75,11 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         "tails": f"{tails}; the largest is {rows['ruling'].max():.4g} units",
         "α": f"{top:.4g} units",
         "σ": f"{noise:.4g} units",
-        "fit": f"R² = {1 - residual / spread if spread else 1:.3f}; {(rows['true_award'] != fitted).sum():,} fitted awards clipped to [0, α]",
+        "fit": f"R² = {1 - residual / spread if spread else 1:.3f}; {clipped:,} fitted awards clipped to [0, α]",
     }
     digest = hashlib.sha256(repr((options.order == "random", top, groups, matrix.shape)).encode())
     for array in (matrix, rows):
-        digest.update(array.reshape(-1).view(np.uint8))
+        digest.update(array.reshape(-1).view(np.uint8).data)
     return Table(
         features=matrix,
         rows=rows,

@@ -47,7 +47,8 @@ def subsidies_deter(lab: Lab) -> Outcome:
     for name, score in scores.items():
         worst, low, high, t = score.deterrence
         limit = {"at_least" if name == _CONTROL else "at_most": 0.0}
-        statement = f"{'Control' if name == _CONTROL else 'Subsidy sampling'}, {name}: worst payoff of breaking the law (case {t})"
+        who = "Control" if name == _CONTROL else "Subsidy sampling"
+        statement = f"{who}, {name}: worst payoff of breaking the law (case {t})"
         findings.append(Finding(statement, Estimate(worst, _payoff(score, t).stderr, low, high), **limit))
     numbers = np.unique(np.geomspace(1, horizon, 50).round().astype(int)).tolist()
     series = [Series(name, numbers, [_payoff(score, t) for t in numbers]) for name, score in scores.items()]

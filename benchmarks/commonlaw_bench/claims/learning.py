@@ -1,5 +1,7 @@
 """Claims 1 and 2: the learner is good, and without intervention it stops learning."""
 
+from typing import Any
+
 import numpy as np
 
 from commonlaw_bench import stats
@@ -13,7 +15,8 @@ def error_falls(lab: Lab) -> Outcome:
     """Compel m cases, then measure the settlements of fresh ones. α is large, so that clipping hides nothing."""
     counts, sizes, noises = (256, 1024, 4096), (1, 4, 16), (0.25, 1.0, 4.0)
     points = [*((m, 4, 1.0) for m in counts), *((512, n, 1.0) for n in sizes), *((256, 4, noise) for noise in noises)]
-    episodes, fixed = 1024 if lab.quick else 4096, {"mechanism": "compel", "max_award": 1000.0}
+    episodes = 1024 if lab.quick else 4096
+    fixed: dict[str, Any] = {"mechanism": "compel", "max_award": 1000.0}
     scores = lab.run(
         {
             (m, n, noise): lab.trial(

@@ -68,7 +68,8 @@ def subsidies_beat_compelling(lab: Lab) -> Outcome:
     ours = scores["subsidy-sampling", 100]
     findings = [
         Finding(
-            f"c̄ = 1.99, c_max = 100: regret of subsidies ({ours.regret:.3f}) minus {agent} ({scores[agent, 100].regret:.3f})",
+            f"Mean cost 1.99, c_max = 100: regret of subsidies ({ours.regret:.3f}) "
+            f"minus {agent} ({scores[agent, 100].regret:.3f})",
             ours.minus(scores[agent, 100]),
             at_most=0.0,
         )

@@ -36,6 +36,6 @@ class Checkpoint:
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 state = checked(json.loads(archive.read("state.json")), source, "checkpoint")["state"]
-                return cls(**state, **{name: archive.read(name) for name in _BLOBS})
+                return cls(**state | {name: archive.read(name) for name in _BLOBS})
         except (zipfile.BadZipFile, KeyError) as error:
             raise ValueError(f"{source} is damaged ({error}); delete it to train that seed from the start") from error

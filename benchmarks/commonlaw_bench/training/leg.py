@@ -33,6 +33,7 @@ _SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "
 def train_leg(plan: Plan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
     started, leg = time.perf_counter(), len(checkpoint.points)
     torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)
     env = _make_env(plan, checkpoint.running_stats)
     if leg == 0:
         model = new_model(plan, seed, env)
@@ -90,7 +91,7 @@ def new_model(plan: Plan, seed: int, env: VecNormalize | None = None) -> Any:
     theirs = [name for name in inspect.signature(algorithm).parameters if name not in _SET_BY_US]
     check.keys(f"hyperparameter of {plan.algorithm}", params, [*OWN, *theirs])
     names = [name if not name.startswith("feature_") else "features" for name in observation_names(plan.settings)]
-    policy = {
+    policy: dict[str, Any] = {
         "features_extractor_class": ChosenInputs,
         "features_extractor_kwargs": {"columns": [j for j, name in enumerate(names) if name not in params["hide"]]},
         **{name: params[name] for name in ("net_arch", "log_std_init") if name in params},
@@ -134,6 +135,6 @@ def _stagger(model: Any, env: VecNormalize, plan: Plan, leg: int) -> None:
         if (restarts == t).any():
             raw = adapter.env.reset(options={"reset_mask": restarts == t})[0]
         if leg == 0:
-            env.obs_rms.update(raw)  # type: ignore[union-attr]
+            env.obs_rms.update(raw)
     env.old_obs = model._last_original_obs = raw
     model._last_obs, model._last_episode_starts = env.normalize_obs(raw), np.zeros(env.num_envs, bool)

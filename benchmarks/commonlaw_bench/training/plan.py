@@ -53,8 +53,8 @@ class Plan:
             check.number(name, params[name], 0, 1)
         for name in {"n_steps", "batch_size", "n_epochs", "buffer_size"} & params.keys():
             params[name] = check.integer(name, params[name], 1)
-        for name in params["hide"] if isinstance(params["hide"], list) else [None]:
-            check.choice("each entry of the list hide", name, HIDEABLE)
+        for entry in params["hide"] if isinstance(params["hide"], list) else [None]:
+            check.choice("each entry of the list hide", entry, HIDEABLE)
 
     @property
     def selected_by(self) -> str:
