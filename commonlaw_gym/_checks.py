@@ -22,15 +22,19 @@ _brief.maxstring = _brief.maxother = 80
 brief = _brief.repr
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or not low <= float(value) <= high:
+    if not _is_number(value) or not low <= value <= high or value == math.inf or value % 1:
         allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
         raise ValueError(f"{name} must be a whole number {allowed}, got {brief(value)}")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)
 
 
 def number(name: str, value: Any, low: float = 0.0, high: float = LARGEST_AMOUNT) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+    if not _is_number(value) or not low <= value <= high:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {brief(value)}")
     return float(value)
 

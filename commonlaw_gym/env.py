@@ -66,10 +66,19 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         self.render_mode = render_mode
         self._engine = make_engine(self.settings, None)
         self._viewer = make_viewer(render_mode, self._engine)
-        self._observation = np.zeros(self._engine.observation_shape, np.float32)
-        self._amounts, self._flags = np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
         self._has_groups = bool(self.settings.cases.group_names)
         self._running = False
+        self._make_buffers()
+
+    def _make_buffers(self) -> None:
+        """The kernel writes a batch of one, and `step` reads it through flat views."""
+        shape = self._engine.observation_shape
+        self._outputs = np.zeros(shape, np.float32), np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
+        self._observation, self._amounts, self._flags = (output.ravel() for output in self._outputs)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        self._make_buffers()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -93,11 +102,11 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         engine.load_actions(action)
         group = int(engine.world.case.group[0]) if self._has_groups else None
         self._running = False  # It stays so if a plug-in raises.
-        if engine.step(self._observation, self._amounts, self._flags) == BAD_ACTION:
+        if engine.step(*self._outputs) == BAD_ACTION:
             self._running = True
             engine.refuse_actions(action)
-        reward, subsidy, cost, settlement, award, truth, error = self._amounts.ravel().tolist()
-        in_court, compelled, ended = self._flags.ravel().tolist()
+        reward, subsidy, cost, settlement, award, truth, error = self._amounts.tolist()
+        in_court, compelled, ended = self._flags.tolist()
         info = {
             "went_to_court": in_court,
             "compelled": compelled,
@@ -114,8 +123,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
             info["regret"] = float(engine.regret()[0])
         self._running = not ended
         if self._viewer:
-            self._viewer.record(Outcome(*self._amounts, *self._flags), np.ones(1, bool))
-        return self._observation[0].copy(), reward, ended, False, info
+            self._viewer.record(Outcome(*self._outputs[1], *self._outputs[2]), np.ones(1, bool))
+        return self._observation.copy(), reward, ended, False, info
 
     def render(self) -> Any:
         return self._viewer.render()[0] if self._viewer else None

@@ -4,6 +4,7 @@ import json
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from functools import wraps
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,6 +117,7 @@ def remembered(solve: Callable[[Settings], Plan]) -> Callable[[Settings], Plan]:
     """Keep the latest plan, since an evaluation makes the same agent once for each batch of episodes."""
     latest: dict[str, Plan] = {}
 
+    @wraps(solve)
     def solve_once(settings: Settings) -> Plan:
         key = json.dumps(settings.describe())
         if (plan := latest.get(key)) is None:

@@ -132,7 +132,9 @@ def _choose_baseline(wanted: str | None, entries: list[Entry]) -> str:
     names = [entry.name for entry in entries]
     if wanted is not None and wanted not in names:
         raise ValueError(f"the baseline must be one of the agents ({', '.join(names)}), got {wanted!r}")
-    return next(name for name in (wanted, "explore-then-commit", "subsidy-sampling", *names) if name in names)
+    return next(
+        name for name in (wanted, "explore-then-commit", "subsidy-sampling", "status-quo", *names) if name in names
+    )
 
 
 def _exact_pieces(entries: list[Entry], worlds: dict[int, Settings]) -> dict[tuple[str, int], Piece]:

@@ -16,8 +16,9 @@ from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball
 from commonlaw_gym.kernel.state import Case, Episode, Integers, Keys, Mask, Outcome, Record, World
 from commonlaw_gym.spaces import LOG_SCALE
 
-# A tie goes to court. This share of the cost absorbs the rounding of float32 observations and actions.
-TIE = 1e-6
+# A tie goes to court, and these shares of the cost absorb rounding. An offer comes from float32 observations and
+# needs the wider one, as does an offer for c_max that rounds to 0. Anywhere else it would draw in extra cases.
+TIE, OFFER_TIE = 1e-12, 1e-6
 
 # What `step` returns when an action is not allowed.
 BAD_ACTION = -1
@@ -83,7 +84,8 @@ def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None
     for i in range(len(order)):
         subsidy = clip(offer[i], 1.0) * max_subsidy
         compelled = can_compel & (order[i] > 0.0)
-        willing = can_choose & (case.cost[i] * (1.0 - TIE) - subsidy <= 2.0 * case.error_bound[i])
+        slack = OFFER_TIE if (subsidy > 0.0) | (case.cost[i] >= max_subsidy) else TIE
+        willing = can_choose & (case.cost[i] * (1.0 - slack) - subsidy <= 2.0 * case.error_bound[i])
         outcome.subsidy[i], outcome.compelled[i], outcome.went_to_court[i] = (subsidy, compelled, compelled | willing)
 
 

@@ -9,14 +9,10 @@ from weakref import WeakValueDictionary
 
 from commonlaw_gym import _checks as check
 from commonlaw_gym.cases import Table
-from commonlaw_gym.tables.options import Options
+from commonlaw_gym.tables.options import Options, TableWarning
 
 # Envs made from one file, or from equal data, share one copy.
 _IN_USE: WeakValueDictionary[Any, Table] = WeakValueDictionary()
-
-
-class DroppedRowsWarning(UserWarning):
-    """Some rows of a table are not used."""
 
 
 def load_table(
@@ -52,5 +48,5 @@ def load_table(
     else:
         raise ValueError(f"cases['path'] must be a file's path or a pandas DataFrame, got {check.brief(path)}")
     if "dropped" in table.summary:
-        warnings.warn(f"{table.summary['table']}: dropped {table.summary['dropped']}", DroppedRowsWarning, stacklevel=2)
+        warnings.warn(f"{table.summary['table']}: dropped {table.summary['dropped']}", TableWarning, stacklevel=2)
     return _IN_USE.setdefault(key, table)

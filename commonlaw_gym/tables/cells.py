@@ -96,6 +96,8 @@ class Cells:
         """The text without currency or per cent signs, and with a leading minus if it is negative."""
         text = self._text
         if not (_matches(text, _PLAIN) | ~self._filled).all():
+            if text.str.contains("[０-９]").any():
+                text = text.str.normalize("NFKC")
             for pattern, replacement in (
                 ("[−–]", "-"),
                 (rf"^([-(]?) ?(?:{_CURRENCY}) ?", r"\1"),
@@ -118,7 +120,7 @@ class Cells:
         fits = self._fits
         self._refuse_values(
             ~fits["."] & ~fits[","],
-            "is not a number. Correct it or empty the cell; list a column of labels under the option categorical",
+            "is not a number. Correct or empty the cell (or, for a feature, set the option categorical)",
         )
         if mark := self._options.decimal:
             self._refuse_values(~fits[mark], f"is not a number with the decimal mark {mark!r}")
@@ -156,7 +158,7 @@ class Cells:
     def _apply_signs(self, values: Floats) -> Floats:
         if self._bare is self._text:
             return values
-        signs = self._text.str.replace(r"[\d.,()+−–'’ -]|[eE][+-]?\d", "", regex=True)
+        signs = self._text.str.replace(r"[\d０-９．，.,()+−–'’ -]|[eE][+-]?\d", "", regex=True)
         signs = signs.replace({"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"})
         used = [sign for sign in signs.unique() if sign]
         if "%" in used:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from commonlaw_gym.tables.options import MAX_CELLS, MAX_ROWS, Options, require_size
+from commonlaw_gym.tables.options import MAX_CELLS, MAX_ROWS, Options, TableWarning, require_size
 from commonlaw_gym.tables.sheet import Sheet, header_row
 
 HEADER_SEARCH = 50
@@ -29,14 +30,14 @@ def read_delimited(path: Path, options: Options) -> Sheet:
     content, notes = _as_utf8(path, options.encoding)
     require_size(path.name, max(content.count(b"\n"), content.count(b"\r")) - HEADER_SEARCH, MAX_ROWS, "lines")
 
-    def rows(delimiter: str, strict: bool) -> Iterator[list[str]]:
+    def rows(delimiter: str) -> Iterator[list[str]]:
         text = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
-        return csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=strict)
+        return csv.reader(text, delimiter=delimiter, skipinitialspace=True)
 
     guesses = {}
     for delimiter in ",;\t|":
         try:
-            guesses[delimiter] = header_row(list(islice(rows(delimiter, False), HEADER_SEARCH)), options.award)
+            guesses[delimiter] = header_row(list(islice(rows(delimiter), HEADER_SEARCH)), options.award)
         except csv.Error:
             guesses[delimiter] = (False, 0, 0)
     # In a file of one column, a comma can only be part of a number.
@@ -44,7 +45,7 @@ def read_delimited(path: Path, options: Options) -> Sheet:
     _, filled, above = guesses[delimiter]
     if not filled:
         raise ValueError(f"{path.name} has no header row in its first {HEADER_SEARCH} lines")
-    reader = rows(delimiter, False)
+    reader = rows(delimiter)
     names = next(islice(reader, above, None))
     sheet = Sheet(path.name, [name.strip() for name in names], [], notes, semicolons=delimiter == ";")
     sheet.find(options.award)
@@ -53,9 +54,10 @@ def read_delimited(path: Path, options: Options) -> Sheet:
         notes.append(f"the header is row {above + 1}")
 
     chunks: list[list[pa.Array]] = [[] for _ in names]
-    number = above + 2
+    number, last = above + 2, names
     try:
         while chunk := list(islice(reader, _CHUNK)):
+            last = chunk[-1]
             if set(map(len, chunk)) != {len(names)}:
                 chunk = [_fit(row, number + k, sheet) for k, row in enumerate(chunk)]
             for column, cells in zip(chunks, zip(*chunk, strict=True), strict=True):
@@ -63,6 +65,8 @@ def read_delimited(path: Path, options: Options) -> Sheet:
             number += len(chunk)
     except csv.Error as error:
         raise ValueError(f"{path.name}, row {number} or soon after: a quote may not be closed ({error})") from error
+    if last:
+        raise ValueError(f"{path.name}, row {number - 1}: a quote is opened and never closed")
     index = pd.RangeIndex(above + 2, number)
     sheet.columns = [
         pd.Series(pd.arrays.ArrowStringArray(pa.chunked_array(each, pa.large_string())), index) for each in chunks
@@ -113,12 +117,25 @@ def _as_utf8(path: Path, encoding: str | None) -> tuple[bytes, list[str]]:
     except (UnicodeError, LookupError) as error:
         if encoding is not None:
             raise ValueError(f"{path.name} is not {encoding} text ({error}). Set the option encoding") from error
+        if isinstance(error, UnicodeDecodeError) and _mostly_utf8(content):
+            raise ValueError(
+                f"{path.name}, line {len(content[: error.start + 1].splitlines())}: the byte "
+                f"{content[error.start]:#x} is not UTF-8, as the rest is. Correct it, or set the option encoding"
+            ) from error
         # Single-byte code pages agree on digits, so a wrong guess changes only how names are spelt.
         text = content.decode("latin-1").translate(_CP1252)
         notes.append("not UTF-8, so read as cp1252; set the option encoding if names look wrong")
-    if "\0" in text[:10_000]:
-        raise ValueError(f"{path.name} is not a table in CSV, TSV, Excel, Parquet or Stata format")
-    return text.rstrip("\x1a\0").encode(), notes
+        warnings.warn(f"{path.name} is {notes[-1]}", TableWarning, stacklevel=2)
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{path.name}, line {line}: a NUL character, so this is not CSV, TSV, Excel, Parquet or Stata")
+    return (text + "\n\n").encode(), notes  # The last row is empty, unless a quote is left open.
+
+
+def _mostly_utf8(content: bytes) -> bool:
+    text = content.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 4 * text.count("\ufffd")
 
 
 _CP1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}

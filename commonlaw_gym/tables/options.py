@@ -14,6 +14,10 @@ MAX_GROUPS = 50
 MAX_LEVELS = 20
 
 
+class TableWarning(UserWarning):
+    """Some rows of a table are not used, or its encoding was guessed."""
+
+
 @dataclass(frozen=True)
 class Options:
     award: str

@@ -32,7 +32,9 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     awards, costs = (cells[roles["award"]].numbers(), cells[roles["cost"]].numbers() if options.cost else rows["cost"])
     if options.cost:
         cells[roles["cost"]].refuse(costs < 0, "is negative, and a cost must be at least 0")
-    tails = "awards are as recorded (the option cap changes this)"
+    tails = (
+        f"awards are as recorded, and the top 1% make {_top_share(awards):.0%} of their variance (see the option cap)"
+    )
     if options.cap is not None:
         ceiling = float(np.quantile(awards, options.cap))
         tails = f"{(awards > ceiling).sum():,} awards capped at {ceiling:,.6g}, the {options.cap:g} quantile"
@@ -117,6 +119,11 @@ def _drop_non_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> No
     for role in ("award", "cost", "date"):
         if role in roles:
             sheet.drop(Cells(sheet, roles[role], options, []).blanks(), f"with no {role}")
+
+
+def _top_share(awards: Floats) -> float:
+    squares = (awards - awards.mean()) ** 2
+    return float(squares[awards > np.quantile(awards, 0.99)].sum() / (squares.sum() or 1))
 
 
 def _unit(awards: Floats, options: Options) -> tuple[float, str]:

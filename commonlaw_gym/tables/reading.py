@@ -1,8 +1,10 @@
 """From a file or a DataFrame to a sheet."""
 
+import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +52,18 @@ def _typed(column: pd.Series) -> pd.Series:
         return column
     if types.is_any_real_numeric_dtype(column):
         return pd.Series(column.to_numpy(float, na_value=np.nan))
+    if column.dtype == object:
+        column = column.map(_without_decimal_mark, na_action="ignore")
     return column.astype(TEXT).fillna("")
+
+
+def _without_decimal_mark(cell: Any) -> Any:
+    """A true number among text must read the same whichever decimal mark the text uses: 1.25 becomes 125e-2."""
+    if not isinstance(cell, float | Decimal) or not math.isfinite(cell):
+        return cell
+    exact = Decimal(str(cell))
+    places = -int(exact.as_tuple().exponent)
+    return str(int(cell)) if cell == int(cell) else f"{exact.scaleb(places):f}e-{places}"
 
 
 @contextmanager

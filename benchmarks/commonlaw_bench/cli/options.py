@@ -13,7 +13,7 @@ from commonlaw_bench.bench import describe_table
 from commonlaw_bench.report.terminal import show_summary
 from commonlaw_gym import Settings
 from commonlaw_gym.registration import settings_for
-from commonlaw_gym.tables import DroppedRowsWarning
+from commonlaw_gym.tables.options import TableWarning
 
 
 def _table_option(metavar: str, text: str) -> Any:
@@ -98,7 +98,7 @@ def parse_settings(
         listed = option in ("features", "categorical") and isinstance(value, str)
         changes[name] = {**whole, option: split(value) if listed else value}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DroppedRowsWarning)  # The summary has them.
+        warnings.simplefilter("ignore", TableWarning)  # The summary has them.
         return settings_for(env, **changes)
 
 

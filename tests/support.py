@@ -1,0 +1,31 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+
+IDS = [f"CommonLaw{name}-v0" for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift")]
+
+COSTS = [
+    {"kind": "uniform", "low": 2, "high": 5},
+    {"kind": "fixed", "value": 1},
+    {"kind": "discrete", "values": [0.5, 3, 40], "probs": [0.3, 0.65, 0.05]},
+    {"kind": "lognormal", "median": 2, "sigma": 1, "low": 0.3, "high": 20},
+    {"kind": "sequence", "values": [5, 5, 0.7, 3]},
+]
+
+
+def some_actions(space, count, seed=0):
+    """Actions that intervene now and then, and sometimes leave the box."""
+    rng = np.random.default_rng(seed)
+    if np.issubdtype(space.dtype, np.integer):
+        return (rng.random((count, *space.shape)) < 0.3).astype(np.int64)
+    return rng.normal(-0.6, 1.0, (count, *space.shape)).astype(np.float32)
+
+
+def run_python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)

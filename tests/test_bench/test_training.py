@@ -1,0 +1,115 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import psutil
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from commonlaw_agents import make_agent
+from commonlaw_agents.sb3 import load_model
+from commonlaw_bench import evaluate, load_results
+
+TINY = "--set horizon=40 --param n_envs=16 --param batch_size=128 --param net_arch=[8]"
+
+
+def curves(run):
+    found = [json.loads(path.read_text()) for path in sorted(Path(run).glob("seed-*/curve.json"))]
+    return [[{**point, "seconds": 0} for point in curve["points"]] for curve in found]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id", "more"),
+    [
+        ("ppo", "CommonLaw-v0", TINY),
+        ("a2c", "CommonLawCompel-v0", "--set horizon=40 --param n_envs=16"),
+        ("dqn", "CommonLawCompel-v0", f"{TINY} --param learning_starts=500"),
+        ("sac", "CommonLawSubsidy-v0", f"{TINY} --param learning_starts=3000"),
+    ],
+)
+def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_id, more):
+    assert cli(f"train --algo {algorithm} --env {env_id} --steps 4096 --seeds 2 --workers 1 --out run", more).code == 0
+    assert {path.name for path in Path("run/seed-1").iterdir()} == {
+        "model.zip",
+        "normalisation.json",
+        "curve.json",
+        "tensorboard",
+    }
+    logged = EventAccumulator("run/seed-1/tensorboard").Reload().Scalars("validation/regret_sampled")
+    assert sorted(event.step for event in logged) == [2048, 4096]
+    cli(f"bench --env {env_id} --set horizon=40 --agents run,status-quo --episodes 32 --workers 1 --out out")
+    records = {record["agent"]: record for record in load_results("out")["records"]}
+    assert (records["run"]["actions"], records["run (deterministic)"]["actions"]) == ("sampled", "deterministic")
+    model = load_model("run/seed-1", gym.make(env_id))
+    assert (
+        records["run (deterministic)"]["seed_regrets"][1]
+        == evaluate(model, env_id, 32, horizon=40, deterministic=True).regret
+    )
+    assert records["run"]["difference"] == pytest.approx(records["run"]["regret"] - records["status-quo"]["regret"])
+    assert Path("out/learning.png").exists()
+    assert "does not fit" in cli("bench --env CommonLawConstant-v0 --agents run").err
+
+
+def test_ppo_really_learns(cli):
+    cli(
+        "train --env CommonLawConstant-v0 --set horizon=300 --steps 250000",
+        "--param n_envs=128 --param n_steps=32 --param batch_size=1024 --out run",
+    )
+    agent = load_model("run/seed-0", gym.make("CommonLawConstant-v0"), seed=0)
+    trained, paper = (evaluate(each, "CommonLawConstant-v0", horizon=300) for each in (agent, "explore-then-commit"))
+    assert trained.minus(paper).high < -0.2 * paper.regret
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes_to_the_same_result(cli, stop):
+    command = f"train --steps 16384 --seeds 2 {TINY}"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "commonlaw_bench", *command.split(), "--workers", "2", "--out", "stopped"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while process.poll() is None and not list(Path().glob("stopped/*/checkpoint.zip")):
+        time.sleep(0.01)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(stop)
+    assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 1)[1])
+    assert "unfinished" in cli("bench --agents stopped").err
+    assert cli(command, "--workers 1 --out stopped").code == cli(command, "--workers 1 --out whole").code == 0
+    assert curves("stopped") == curves("whole")
+    assert len(curves("whole")[1]) == 8
+
+
+def test_a_run_takes_more_seeds_but_no_other_settings(cli):
+    command = f"train --steps 1024 --out run --workers 1 {TINY}"
+    cli(command)
+    written = Path("run/seed-0/model.zip").stat().st_mtime_ns
+    assert "noise_std=1.0, not 2.0" in cli(command, "--set noise_std=2").err
+    cli(command, "--seeds 2")
+    assert Path("run/seed-0/model.zip").stat().st_mtime_ns == written
+    assert curves("run")[0] != curves("run")[1]
+
+
+def test_tune_writes_hyperparameters_that_train_takes(cli):
+    assert cli(f"tune --steps 1024 --trials 5 --workers 1 --param gamma=0.5 --out tuned {TINY}").code == 0
+    scores = [float(np.load(path)["regret"]) for path in Path("tuned/pieces").iterdir()]
+    cli("train --set horizon=40 --hyperparams tuned/best.toml --out run")
+    assert len(set(scores)) == 5
+    assert curves("run")[0][0]["sampled"] == min(scores)
+    assert json.loads(Path("run/run.json").read_text())["plan"]["hyperparams"]["gamma"] == 0.5
+
+
+def test_an_export_acts_as_its_model(cli):
+    cli(f"train --steps 2048 --out run --param hide=[] {TINY}")
+    assert cli("export run --out policy.npz").code == 0
+    env = gym.make("CommonLaw-v0", horizon=40)
+    agents = (make_agent("ppo", env, weights="policy.npz"), load_model("run/seed-0", env))
+    observations = np.random.default_rng(0).random((200, 8), np.float32)
+    ours, theirs = (agent.predict(observations, deterministic=True)[0] for agent in agents)
+    assert ours == pytest.approx(theirs, abs=1e-5)

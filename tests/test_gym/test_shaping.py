@@ -1,0 +1,44 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+
+from commonlaw_gym import ShapedReward, VectorShapedReward
+from support import some_actions
+
+
+@pytest.mark.parametrize("forecast", ["frozen", "top-up"])
+def test_the_return_is_a_constant_minus_costs_and_risk(forecast):
+    """Without features the risk after m rulings is σ² / (m + σ²/α²)."""
+    constants = []
+    for seed in range(3):
+        env = ShapedReward(gym.make("CommonLawConstant-v0", horizon=50, compulsion_penalty=1), forecast)
+        env.reset(seed=seed)
+        total = rulings = 0
+        for action in some_actions(env.action_space, 50, seed):
+            _, reward, _, _, info = env.step(action)
+            rulings += info["went_to_court"]
+            total += reward + info["went_to_court"] * info["court_cost"] + info["compelled"] + 1 / (rulings + 1 / 9)
+        constants.append(total)
+    expected = 50 * 9 if forecast == "frozen" else 2 * (50 * 3.5) ** 0.5 - 3.5 / 9
+    assert constants == pytest.approx([expected] * 3)
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_the_vector_wrapper_equals_the_single_one(mode):
+    ours = VectorShapedReward(gym.make_vec("CommonLaw-v0", 3, autoreset_mode=mode, horizon=8))
+    theirs = gym.make_vec("CommonLaw-v0", 3, "sync", {"autoreset_mode": mode}, [ShapedReward], horizon=8)
+    ours.reset(seed=0), theirs.reset(seed=0)
+    for t, actions in enumerate(some_actions(ours.action_space, 30)):
+        assert ours.step(actions)[1] == pytest.approx(theirs.step(actions)[1])
+        for env in (ours, theirs) if t == 2 else ():
+            env.reset(options={"reset_mask": np.array([True, False, False])})
+
+
+def test_shaping_changes_the_reward_alone():
+    plain = gym.make("CommonLaw-v0")
+    shaped = gym.make(ShapedReward(gym.make("CommonLaw-v0"), "top-up").spec)
+    plain.reset(seed=0), shaped.reset(seed=0)
+    a, b = plain.step([1, 0]), shaped.step([1, 0])
+    assert (a[0].tolist(), *a[2:]) == (b[0].tolist(), *b[2:])
+    assert a[1] != b[1]
