@@ -74,7 +74,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         """The kernel writes a batch of one, and `step` reads it through flat views."""
         shape = self._engine.observation_shape
         self._outputs = np.zeros(shape, np.float32), np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
-        self._observation, self._amounts, self._flags = (output.ravel() for output in self._outputs)
+        self._observation: NDArray[np.float32] = self._outputs[0].ravel()
+        self._amounts, self._flags = self._outputs[1].ravel(), self._outputs[2].ravel()
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)

@@ -10,11 +10,12 @@ import numpy as np
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_agents.constant_law import require_exact
 from commonlaw_bench import exact, stats, theory
+from commonlaw_bench.contestants import built_in
 from commonlaw_bench.entries import Entry, default_agents, parse_entry
 from commonlaw_bench.evaluation import Trial
 from commonlaw_bench.scores import Evaluation
 from commonlaw_bench.storage import document, versions
-from commonlaw_bench.sweep import Arrays, Piece, Sweep, code_digest
+from commonlaw_bench.sweep import Arrays, Piece, Sweep, code_digest, no_progress
 from commonlaw_bench.tally import Tally, era_edges
 from commonlaw_gym import Settings
 from commonlaw_gym.cases import Table
@@ -82,10 +83,9 @@ def run_bench(
             details.append({"agent": record["agent"], **_detail(own)})
     _add_comparisons(records)
 
-    shown = worlds[focus].describe()
     request = {
         "env": env_id,
-        "settings": shown,
+        "settings": worlds[focus].describe(),
         "agents": [[entry.name, [each.identity for each in entry.contestants]] for entry in entries],
         "horizons": list(worlds),
         "episodes": episodes,
@@ -108,12 +108,22 @@ def run_bench(
             "groups": list(settings.cases.group_names),
             "agents": details,
         },
-        curves=[
-            {"agent": entry.name, "comparable": entry.training_settings == shown, "seeds": entry.curves}
-            for entry in entries
-            if entry.curves
-        ],
+        learning=_learning(sweep, entries, worlds[focus], ("optimal", focus) in known),
     )
+
+
+def _learning(sweep: Sweep, entries: list[Entry], settings: Settings, has_optimum: bool) -> Record:
+    """The runs' learning curves, and the other agents' scores on the very episodes that those were drawn on."""
+    runs = [entry for entry in entries if entry.curves]
+    levels = {}
+    if runs and all(entry.training_settings == settings.describe() for entry in runs):
+        rivals = {entry.name: entry.contestants[0] for entry in entries if not entry.curves}
+        rivals |= {"optimal": built_in("optimal")} if has_optimum else {}
+        scores, _ = replace(sweep, progress=no_progress).evaluate(
+            [Trial.validation(each, settings) for each in rivals.values()]
+        )
+        levels = {name: score.regret for name, score in zip(rivals, scores, strict=True)}
+    return {"runs": {entry.name: entry.curves for entry in runs}, "levels": levels}
 
 
 def describe_table(settings: Settings, horizon: int) -> dict[str, str]:

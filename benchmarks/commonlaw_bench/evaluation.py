@@ -37,6 +37,11 @@ class Trial:
         payoffs = 16 * self.settings.horizon * self.deterrence * len(self.batches())
         check.fits_in_memory(f"episodes={self.episodes:,}", self.episodes * per_episode + payoffs)
 
+    @classmethod
+    def validation(cls, contestant: Contestant, settings: Settings, deterministic: bool = False) -> "Trial":
+        """The episodes that draw learning curves and choose between models. No reported score uses them."""
+        return cls(contestant, settings, 256, 0, deterministic, deterrence=False, purpose=Purpose.VALIDATION)
+
     def batches(self) -> list[range]:
         size = max(min(1024, 2**22 // (self.settings.n_features + 1) ** 2), 1)
         return [range(start, min(start + size, self.episodes)) for start in range(0, self.episodes, size)]

@@ -127,6 +127,6 @@ def _draw_loss(axes: Axes, scene: Scene) -> None:
     numbers, error, loss = np.array([*scene.losses, (scene.decided, scene.error, scene.loss)]).T
     axes.stackplot(numbers, loss - error, error, colors=[_COURT, _LEARNED], labels=["court costs", "error"])
     # The scale doubles in steps, so that frames and agents are easy to compare.
-    top = 10 * 2 ** np.ceil(np.log2(max(1.25 * scene.loss / 10, 1)))
+    top = 10 * 2 ** np.ceil(np.log2(max(1.25 * max(scene.loss, scene.room_for_loss) / 10, 1)))
     axes.set(xlabel="case number", ylabel="loss so far", xlim=(0, scene.engine.settings.horizon), ylim=(0, top))
     axes.legend(loc="upper left", ncols=2, frameon=False, borderaxespad=0)

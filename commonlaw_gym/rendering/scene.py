@@ -29,6 +29,7 @@ class Scene:
     visits: int = 0
     error: float = 0.0
     loss: float = 0.0
+    room_for_loss: float = 0.0  # Lets frames that stand side by side share a scale.
     losses: list[tuple[int, float, float]] = field(default_factory=lambda: [(0, 0.0, 0.0)])
 
     def add(self, case: Decided, squared_error: float, loss: float, stride: int) -> None:

@@ -22,7 +22,7 @@ _LOSS_POINTS = 500
 class Viewer:
     def __init__(self, mode: str, engine: Engine) -> None:
         self._mode, self._engine = mode, engine
-        self._scenes: dict[int, Scene] = {}
+        self.scenes: dict[int, Scene] = {}
         self._pending = engine.world.case.x[:-1].T.copy()
         self._painter: Any = None
 
@@ -31,14 +31,14 @@ class Viewer:
 
     def begin(self, chosen: Mask) -> None:
         for i in np.flatnonzero(chosen).tolist():
-            self._scenes[i] = Scene(self._engine, i, deque(maxlen=_CASES_KEPT), deque(maxlen=_CASES_KEPT))
+            self.scenes[i] = Scene(self._engine, i, deque(maxlen=_CASES_KEPT), deque(maxlen=_CASES_KEPT))
         self._advance()
 
     def record(self, outcome: Outcome, decided: Mask) -> None:
         stride = -(-self._engine.settings.horizon // _LOSS_POINTS)
         for i in np.flatnonzero(decided).tolist():
             case = Decided(self._pending[i].copy(), float(outcome.award[i]), bool(outcome.went_to_court[i]))
-            self._scenes[i].add(case, float(outcome.squared_error[i]), -float(outcome.reward[i]), stride)
+            self.scenes[i].add(case, float(outcome.squared_error[i]), -float(outcome.reward[i]), stride)
         self._advance()
 
     def _advance(self) -> None:
@@ -47,9 +47,9 @@ class Viewer:
             self.render()
 
     def render(self) -> tuple[Any, ...]:
-        if not self._scenes:
+        if not self.scenes:
             raise gym.error.ResetNeeded("call reset() before render()")
-        scenes = [self._scenes[i] for i in range(self._engine.size)]
+        scenes = [self.scenes[i] for i in range(self._engine.size)]
         if self._mode == "ansi":
             return tuple(map(paint_text, scenes))
         if self._painter is None:

@@ -13,10 +13,11 @@ def kwik_protects_everyone(lab: Lab) -> Outcome:
     episodes, horizon = (256, 5000) if lab.quick else (4096, 20_000)
     accuracies, sizes, dear_shares = ((0.1, 0.2, 0.4), (1, 2, 4) if lab.quick else (1, 2, 4, 8), (0.1, 0.3, 0.9))
     trials: dict[Any, Any] = {"main": lab.trial("kwik", episodes, _ENV, paired=True)}
+    # Growth is measured on the ball. With a rare group, the wait for its first cases would mask it.
     for epsilon in accuracies:
-        trials["ε", epsilon] = lab.trial("kwik", 32, _ENV, {"epsilon": epsilon}, horizon=horizon)
+        trials["ε", epsilon] = lab.trial("kwik", 32, _ENV, {"epsilon": epsilon}, horizon=horizon, cases="ball")
     for n in sizes:
-        trials["n", n] = lab.trial("kwik", 32, _ENV, {"epsilon": 0.2}, horizon=horizon, n_features=n)
+        trials["n", n] = lab.trial("kwik", 32, _ENV, {"epsilon": 0.2}, horizon=horizon, cases="ball", n_features=n)
     for share in dear_shares:
         costs = {"kind": "discrete", "values": [1, 20], "probs": [1 - share, share]}
         trials["c", share] = lab.trial("kwik", 64, _ENV, costs=costs)

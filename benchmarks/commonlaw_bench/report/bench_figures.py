@@ -1,5 +1,6 @@
 """The figures of ``commonlaw bench``."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.colors import PowerNorm
 
+from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench.report.style import GUIDE, Plate, error_bars, label, legend, log_axis, new_figure, pen
+from commonlaw_bench.report.tables import agent_label
 
 Results = dict[str, Any]
 
@@ -19,17 +22,24 @@ def bench_plates(results: Results) -> Iterator[Plate]:
     yield _court_map(results)
     if results["focus"]["groups"]:
         yield _group_errors(results)
-    if results["curves"]:
+    if results["learning"]["runs"]:
         yield _learning_curves(results)
 
 
 def _pens(results: Results) -> dict[str, dict[str, Any]]:
-    """An agent keeps its colour in every figure. Its deterministic twin is dashed."""
+    """An agent keeps its colour in every figure and report. Its deterministic twin is dashed."""
     pens: dict[str, dict[str, Any]] = {}
-    for k, (name, _) in enumerate(results["request"]["agents"]):
+    names = [name for name, _ in results["request"]["agents"]]
+    free = (k for k in itertools.count() if k >= len(AGENT_NAMES) or AGENT_NAMES[k] not in names)
+    for name in names:
+        k = AGENT_NAMES.index(name) if name in AGENT_NAMES else next(free)
         pens[name] = pen(k)
         pens[f"{name} (deterministic)"] = {**pen(k), "linestyle": "--", "markerfacecolor": "white"}
     return pens
+
+
+def _full_name(results: Results, name: str) -> str:
+    return next((agent_label(record) for record in results["records"] if record["agent"] == name), name)
 
 
 def _regret(results: Results) -> Plate:
@@ -50,7 +60,7 @@ def _regret(results: Results) -> Plate:
     if all(record["regret"] > 0 for record in records):
         log_axis(axes, "y")
     axes.set(xlabel="horizon T (cases)", ylabel="regret per case", title=label(results["name"]))
-    legend(figure, handles)
+    legend(figure, {_full_name(results, name): line for name, line in handles.items()})
     return Plate("regret", "Regret against the horizon, with 95% intervals. The dotted rate has slope −1/2.", figure)
 
 
@@ -78,7 +88,7 @@ def _court_map(results: Results) -> Plate:
         bands = np.linspace(*((0.9 * low, 1.1 * high) if low == high else (low, high)), len(shares) + 1)
         colours = colormaps["magma_r"].with_extremes(bad="#dddddd")
         mesh = axes.pcolormesh(focus["eras"], bands, shares, cmap=colours, norm=PowerNorm(0.5, 0, 1))
-        axes.set_title(label(agent["agent"], 28), size=9)
+        axes.set_title(label(_full_name(results, agent["agent"]), 32), size=8)
         log_axis(axes, "x")
     figure.supxlabel("case number t", size=9)
     figure.supylabel("cost of going to court", size=9)
@@ -106,7 +116,7 @@ def _group_errors(results: Results) -> Plate:
             log_axis(axes, "y")
         axes.set(title=label(group), ylabel="squared error per case")
     panels[-1].set(xlabel="case number t", xlim=(0, focus["horizon"]))
-    legend(figure, handles)
+    legend(figure, {_full_name(results, name): line for name, line in handles.items()})
     some = f" for the first {len(groups)} groups" if len(groups) < len(focus["groups"]) else ""
     return Plate("groups", f"Error by group over time{some}.", figure)
 
@@ -114,24 +124,20 @@ def _group_errors(results: Results) -> Plate:
 def _learning_curves(results: Results) -> Plate:
     figure, pens, handles = new_figure(), _pens(results), {}
     axes = figure.subplots()
-    for run in results["curves"]:
-        steps = np.array([point["steps"] for point in run["seeds"][0]["points"]]) / 1e6
-        for mode, name in (("sampled", run["agent"]), ("deterministic", f"{run['agent']} (deterministic)")):
-            regrets = np.array([[point[mode] for point in seed["points"]] for seed in run["seeds"]])
+    for run, seeds in results["learning"]["runs"].items():
+        steps = np.array([point["steps"] for point in seeds[0]["points"]]) / 1e6
+        for mode, name in (("sampled", run), ("deterministic", f"{run} (deterministic)")):
+            regrets = np.array([[point[mode] for point in seed["points"]] for seed in seeds])
             handles[name] = axes.plot(steps, np.median(regrets, axis=0), **pens[name], markersize=3)[0]
             axes.fill_between(steps, regrets.min(0), regrets.max(0), color=pens[name]["color"], alpha=0.12, linewidth=0)
     caption = "Regret on the validation episodes during training: the median seed, and the range of the seeds."
-    if all(run["comparable"] for run in results["curves"]):
-        caption += " Level lines are scores on the test episodes."
-        level = [record for record in results["records"] if record["horizon"] == results["focus"]["horizon"]]
-        for record in reversed(level):
-            if record["agent"] not in handles:
-                style = {key: value for key, value in pens[record["agent"]].items() if key in ("color", "linestyle")}
-                handles[record["agent"]] = axes.axhline(record["regret"], linewidth=1, **style)
-        if level[0]["optimum"] is not None:
-            handles["exact optimum"] = axes.axhline(level[0]["optimum"], **GUIDE)
+    if levels := results["learning"]["levels"]:
+        caption += " Level lines are the other agents on the same episodes."
+    for name in sorted(levels, key=levels.get, reverse=True):
+        style = GUIDE if name == "optimal" else {"color": pens[name]["color"], "linewidth": 1}
+        handles[name] = axes.axhline(levels[name], **style)
     if min(min(line.get_ydata()) for line in axes.lines) > 0:  # type: ignore[arg-type, type-var, operator]
         log_axis(axes, "y")
     axes.set(xlabel="training steps (millions)", ylabel="regret per case", title="Learning curves")
-    legend(figure, handles)
+    legend(figure, {_full_name(results, name): line for name, line in handles.items()})
     return Plate("learning", caption, figure)

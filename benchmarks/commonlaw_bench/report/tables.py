@@ -45,13 +45,13 @@ def _field(name: str, digits: int = 3) -> Callable[[Record], str]:
     return lambda record: figure(record[name], digits)
 
 
-def _agent(record: Record) -> str:
+def agent_label(record: Record) -> str:
     return record["agent"] + " (sampled)" * (record["actions"] == "sampled")
 
 
 def regret_tables(results: dict[str, Any]) -> list[TextTable]:
     columns: dict[str, Callable[[Record], str]] = {
-        "agent": _agent,
+        "agent": agent_label,
         "regret": _field("regret", 4),
         "± s.e.": _field("stderr", 2),
         "exact": _field("exact", 4),
@@ -84,7 +84,7 @@ def comparison_table(results: dict[str, Any]) -> TextTable:
         "all horizons; the theory's is −0.5.",
         records,
         {
-            "agent": _agent,
+            "agent": agent_label,
             "difference": _field("difference"),
             "interval": lambda record: span(record["difference_interval"]),
             "exponent": _field("exponent", 2),
@@ -96,7 +96,7 @@ def seed_tables(results: dict[str, Any]) -> list[TextTable]:
     at, records = _in_focus(results)
     runs = [record for record in records if len(record["seed_regrets"]) > 1]
     columns: dict[str, Callable[[Record], str]] = {
-        "agent": _agent,
+        "agent": agent_label,
         "IQM": _field("regret", 4),
         "interval": lambda record: span(record["interval"], 4),
         "each seed": lambda record: " ".join(map(figure, record["seed_regrets"])),
@@ -117,7 +117,7 @@ def accuracy_table(results: dict[str, Any]) -> TextTable:
         "and the mean squared error of each group.",
         records,
         {
-            "agent": _agent,
+            "agent": agent_label,
             "worst error": _field("worst_settled_error"),
             f"off by > {results['request']['epsilon']:g}": lambda record: f"{record['share_settled_off']:.2%}",
             **{f"group {name}": group(name) for name in results["focus"]["groups"]},
@@ -132,7 +132,7 @@ def loss_table(results: dict[str, Any]) -> TextTable:
         "Error, court costs and surcharges are per case. Visits and subsidy are per episode.",
         records,
         {
-            "agent": _agent,
+            "agent": agent_label,
             "regret": _field("regret", 4),
             "95% interval": lambda record: span(record["interval"], 4),
             "error": _field("error"),
@@ -151,7 +151,7 @@ def deterrence_table(results: dict[str, Any]) -> TextTable:
         "The worst E[s − c − settlement] over the case numbers. Its 95% interval allows for taking a maximum.",
         records,
         {
-            "agent": _agent,
+            "agent": agent_label,
             "worst payoff": lambda record: figure(record["deterrence"]["worst"], 3),
             "interval": lambda record: span([record["deterrence"]["low"], record["deterrence"]["high"]]),
             "at case": lambda record: f"{record['deterrence']['case_number']:,}",

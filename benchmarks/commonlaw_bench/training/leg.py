@@ -25,7 +25,6 @@ from commonlaw_gym import CommonLawVectorEnv, VectorShapedReward
 from commonlaw_gym import _checks as check
 from commonlaw_gym.spaces import observation_names
 
-_VALIDATION_EPISODES = 256
 _LONGEST_STAGGER = 20_000
 _SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")
 
@@ -50,11 +49,10 @@ def train_leg(plan: Plan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
 
     normalisation = normalisation_of(env)
     contestant = Contestant(None, lambda _, agent_seed: TrainedAgent(model, normalisation, agent_seed))
-    trial = Trial(contestant, plan.settings, _VALIDATION_EPISODES, deterrence=False, purpose=Purpose.VALIDATION)
     point = {
         "steps": model.num_timesteps,
-        "sampled": trial.run().regret,
-        "deterministic": replace(trial, deterministic=True).run().regret,
+        "sampled": Trial.validation(contestant, plan.settings).run().regret,
+        "deterministic": Trial.validation(contestant, plan.settings, deterministic=True).run().regret,
         "log": {name: float(value) for name, value in model.logger.name_to_value.items() if np.isfinite(value)},
         "seconds": time.perf_counter() - started,
     }
