@@ -39,7 +39,7 @@ def run_bench(
     """Return the results document. ``settings.horizon`` is the horizon that the detailed figures prefer."""
     worlds = {horizon: Settings.parse(**{**settings.keywords(), "horizon": horizon}) for horizon in sorted(horizons)}
     shortest = worlds[min(worlds)]
-    entries = [parse_entry(spec, shortest) for spec in dict.fromkeys(agents or default_agents(shortest))]
+    entries = [parse_entry(spec, shortest, epsilon) for spec in dict.fromkeys(agents or default_agents(shortest))]
     baseline = _choose_baseline(baseline, entries)
     lines = [
         (entry, horizon, deterministic)

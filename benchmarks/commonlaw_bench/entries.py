@@ -26,11 +26,12 @@ class Entry:
     training_settings: dict[str, Any] | None = None
 
 
-def parse_entry(spec: str, settings: Settings) -> Entry:
+def parse_entry(spec: str, settings: Settings, epsilon: float = 0.1) -> Entry:
     """Resolve one agent, and make it once, so that one that cannot act here fails before any work."""
     path = Path(spec)
     if spec in AGENT_NAMES:
-        entry = Entry(spec, [contestants.built_in(spec)], trained=spec == "ppo")
+        options = {"epsilon": epsilon} if spec == "kwik" else {}
+        entry = Entry(spec, [contestants.built_in(spec, **options)], trained=spec == "ppo")
     elif path.is_dir() and not (path / "model.zip").exists():
         run = RunFolder(path)
         seeds = run.finished_seeds()

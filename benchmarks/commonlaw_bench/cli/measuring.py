@@ -34,7 +34,7 @@ def bench(
     episodes: Annotated[int, typer.Option(help="Episodes for each agent and horizon.")] = 1024,
     seed: o.Seed = 0,
     baseline: Annotated[str | None, typer.Option(metavar="AGENT", help="What paired differences are against.")] = None,
-    epsilon: Annotated[float, typer.Option(help="A settled case is off if its error is above this.")] = 0.1,
+    epsilon: Annotated[float, typer.Option(help="The error that a settled case may have, and kwik's target.")] = 0.1,
     out: Out = Path("results/bench"),
     as_json: o.Json = False,
     workers: o.Count = None,

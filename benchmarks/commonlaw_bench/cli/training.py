@@ -77,7 +77,7 @@ def train(
                 f"{seconds:.0f}",
             ]
         )
-    header = ["seed", "best at step", "sampled", "deterministic", "seconds"]
+    header = ["seed", "kept at step", "sampled", "deterministic", "seconds"]
     caption = f"These episodes chose the models. For unseen ones, run commonlaw bench on this env with --agents {out}"
     terminal.show_table(TextTable("Regret on the validation episodes", caption, header, rows))
 

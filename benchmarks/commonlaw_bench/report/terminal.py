@@ -21,11 +21,8 @@ def console(stderr: bool = False) -> Console:
 
 
 def say(text: Any, stderr: bool = False, style: str = "") -> None:
-    console(stderr).print(
-        tables.printable(text),
-        style=style,
-        soft_wrap=not (sys.stderr if stderr else sys.stdout).isatty() or len(str(text).split()) < 4,
-    )
+    """No line breaks are added, so that a path or a command can be copied whole."""
+    console(stderr).print(tables.printable(text), style=style, soft_wrap=True)
 
 
 @contextmanager

@@ -63,7 +63,7 @@ class RunFolder:
         self._save_curve(seed, checkpoint)
 
     def finish(self, seed: int, checkpoint: Checkpoint) -> None:
-        """Publish the model that validated best. It comes last, so it is never without its normalisation."""
+        """Publish the chosen model. It comes last, so it is never without its normalisation."""
         self._save_curve(seed, checkpoint)
         storage.write_atomically(self.seed_path(seed) / "normalisation.json", json.dumps(checkpoint.best_normalisation))
         storage.write_atomically(self.model_path(seed), checkpoint.best_model)

@@ -68,7 +68,8 @@ def train_leg(plan: Plan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
         },
         points=[*checkpoint.points, point],
     )
-    if leg == 0 or point[plan.selected_by] < checkpoint.points[checkpoint.best_leg][plan.selected_by]:
+    best = after.points[checkpoint.best_leg][plan.selected_by]
+    if leg == 0 or point[plan.selected_by] < best or plan.hyperparams.get("keep") == "last":
         after = replace(after, best_model=after.model, best_normalisation=normalisation, best_leg=leg)
     return after
 

@@ -20,7 +20,7 @@ MECHANISMS = {
 }
 
 # Hyperparameters that are ours. The rest go to the SB3 algorithm.
-OWN = ("steps", "n_envs", "shaping", "hide", "action_bias", "net_arch", "log_std_init")
+OWN = ("steps", "n_envs", "shaping", "hide", "action_bias", "net_arch", "log_std_init", "keep")
 HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining")
 
 MAX_ENVS = 2**20
@@ -48,6 +48,7 @@ class Plan:
         params["steps"] = check.integer("steps", params["steps"], 1)
         params["n_envs"] = check.integer("n_envs", params["n_envs"], 1, MAX_ENVS)
         check.choice("shaping", params["shaping"], ("none", *FORECASTS))
+        check.choice("keep", params.get("keep", "best"), ("best", "last"))
         check.number("learning_rate", params["learning_rate"], 1e-12, 1)
         for name in {"gamma", "gae_lambda"} & params.keys():
             check.number(name, params[name], 0, 1)
