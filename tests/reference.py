@@ -45,7 +45,10 @@ def direction(key, n):
 
 def ball(key, n):
     if n > 4:
-        return direction(split(key, 0), n) * uniform(key, 1) ** (1 / n)
+        pairs = (np.array([2 * uniform(key, k + j) - 1 for j in (0, 1)]) for k in itertools.count(1, 2))
+        normals = (z for u in pairs if u @ u < 1 for z in u * math.sqrt(-2 * math.log(u @ u) / (u @ u)))
+        z = np.fromiter(normals, float, n)
+        return z / np.linalg.norm(z) * uniform(key, 0) ** (1 / n)
     points = (np.array([2 * uniform(key, n * attempt + j) - 1 for j in range(n)]) for attempt in itertools.count())
     return next(x for x in points if x @ x <= 1)
 

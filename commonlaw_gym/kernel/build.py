@@ -39,14 +39,15 @@ def build_world(settings: Settings, slots: int) -> state.World:
         case=state.Case(keys(), floats(p) + 1, floats(), floats(), floats(), floats(), integers(), integers()),
         law=state.Law(
             coefficients=floats(p),
-            root=floats(p, p),
+            # With a power of two between its entries, one slot's matrix would fall in a single set of the cache.
+            root=np.zeros((p, p, slots + 8 * (slots % 64 == 0))),
             rank=integers(),
             least_squares=np.zeros((slots, p)),
             basis=np.zeros((slots, p, p)),
             gram=np.zeros((constrained, p, p)),
             moment=np.zeros((constrained, p)),
         ),
-        scratch=state.Scratch(keys(), floats(), np.zeros((p + 2, p))),
+        scratch=state.Scratch(keys(), integers(), floats(), np.zeros((p + 2, p))),
     )
 
 

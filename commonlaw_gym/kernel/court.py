@@ -92,17 +92,23 @@ def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None
 @helper
 def hear(world: World, outcome: Outcome) -> None:
     """Step 3: in court the ruling joins the data and the refitted learner gives the award. The rest settle."""
-    rules, case, law = world.rules[0], world.case, world.law
+    rules, case, law, heard, rulings = world.rules[0], world.case, world.law, world.scratch.heard, world.scratch.sums
+    count = 0
     for i in range(len(outcome.award)):
-        outcome.award[i] = case.settlement[i]
-    for i in range(len(outcome.award)):
-        if outcome.went_to_court[i]:
-            x, ruling = case.x[:, i], draw_ruling(rules, world.docket, case, i)
-            learn(law, i, x, ruling, world.scratch)
-            if rules.norm_constrained:
-                refit_in_unit_ball(law, i, x, ruling, world.scratch.vectors)
-            outcome.award[i] = clip(dot(law.coefficients[:, i], x, len(x)), rules.max_award)
-            add_precedent(world.episode, i)
+        outcome.award[i], heard[count] = case.settlement[i], i
+        count += outcome.went_to_court[i]
+    for k in range(count):
+        rulings[k] = draw_ruling(rules, world.docket, case, heard[k])
+        add_precedent(world.episode, heard[k])
+    for k in range(count):
+        i, x = heard[k], case.x[:, heard[k]]
+        if len(x) == 3:  # The same code, with its loops unrolled for the default size.
+            learn(law, i, x, 3, rulings[k], world.scratch)
+        else:
+            learn(law, i, x, len(x), rulings[k], world.scratch)
+        if rules.norm_constrained:
+            refit_in_unit_ball(law, i, x, rulings[k], world.scratch.vectors)
+        outcome.award[i] = clip(dot(law.coefficients[:, i], x, len(x)), rules.max_award)
 
 
 @inlined

@@ -56,14 +56,32 @@ def in_ball(keys: Keys, x: Floats, n: int, squares: Floats) -> None:
     """Fill ``x[:n, i]`` with a uniform point of the unit ball, for each key. Overwrites ``keys`` and ``squares``."""
     if n > 4:
         for i in range(len(keys)):
-            on_sphere(split(keys[i], 0), x, i, n, uniform(keys[i], 1) ** (1.0 / n))
+            _in_large_ball(keys[i], x, i, n)
         return
     # In few dimensions, rejection from the cube is several times faster. Most slots succeed together.
-    for _ in range(2):
+    for _ in range(3 if len(keys) > 8 else 1):
         _try_cube(keys, x, n, squares, 0, len(keys))
     for i in range(len(keys)):
         while squares[i] > 1.0:
             _try_cube(keys, x, n, squares, i, i + 1)
+
+
+@inlined
+def _in_large_ball(key: Key, x: Floats, i: int, n: int) -> None:
+    """A Gaussian direction, two coordinates at a time by Marsaglia's polar method, at a radius of U^(1/n)."""
+    j, index, square = 0, 1, 0.0
+    while j < n:
+        u, v = 2.0 * uniform(key, index) - 1.0, 2.0 * uniform(key, index + 1) - 1.0
+        index, disc = index + 2, u * u + v * v
+        if 0.0 < disc < 1.0:
+            stretch = math.sqrt(-2.0 * math.log(disc) / disc)
+            for coordinate in (u * stretch, v * stretch):
+                if j < n:
+                    x[j, i] = coordinate
+                    square, j = square + coordinate * coordinate, j + 1
+    scale = uniform(key, 0) ** (1.0 / n) / math.sqrt(square)
+    for j in range(n):
+        x[j, i] *= scale
 
 
 @helper

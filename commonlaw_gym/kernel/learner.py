@@ -74,11 +74,11 @@ def bound_errors_uniformly(rules: Record, precedents: Integers, case: Case) -> N
 
 
 @inlined
-def learn(law: Law, i: int, x: Floats, ruling: float, scratch: Scratch) -> None:
+def learn(law: Law, i: int, x: Floats, p: int, ruling: float, scratch: Scratch) -> None:
     """Refit slot ``i`` with one more ruling."""
     root, fit, gain, whitened = law.root, law.least_squares[i], scratch.vectors[0], scratch.vectors[1]
-    p, rank, leverage = len(x), law.rank[i], 0.0
-    for k in range(rank):
+    rank, leverage = law.rank[i], 0.0
+    for k in range(p):
         whitened[k] = dot(root[k, :, i], x, p)
         leverage += whitened[k] * whitened[k]
 
@@ -92,11 +92,11 @@ def learn(law: Law, i: int, x: Floats, ruling: float, scratch: Scratch) -> None:
     else:
         share = 1.0 / (1.0 + leverage)
         for j in range(p):
-            gain[j] = share * dot(root[:, j, i], whitened, rank)
+            gain[j] = share * dot(root[:, j, i], whitened, p)
         damping = 1.0 / (1.0 + math.sqrt(share))
 
     surprise = ruling - dot(fit, x, p)
     for j in range(p):
-        for k in range(rank):
+        for k in range(p):
             root[k, j, i] -= damping * whitened[k] * gain[j]
         law.coefficients[j, i] = fit[j] = fit[j] + surprise * gain[j]

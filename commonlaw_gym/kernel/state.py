@@ -87,7 +87,7 @@ class Law(NamedTuple):
     """The learner. X and Y are the paper's: the cases heard in court, and their rulings."""
 
     coefficients: Floats  # (p, slots): the rule in force
-    root: Floats  # (p, p, slots): S, with SᵀS = (XᵀX)⁺; its rows from `rank` on are 0
+    root: Floats  # (p, p, slots or a few more): S, with SᵀS = (XᵀX)⁺; its rows from `rank` on are 0
     rank: Integers
     # These are used a slot at a time, so the slot comes first.
     least_squares: Floats  # (slots, p): the fit without the norm constraint
@@ -98,6 +98,7 @@ class Law(NamedTuple):
 
 class Scratch(NamedTuple):
     keys: Keys
+    heard: Integers
     sums: Floats  # (slots,)
     vectors: Floats  # (p + 2, p)
 

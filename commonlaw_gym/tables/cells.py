@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
+from pyarrow import compute
 
 from commonlaw_gym._checks import Floats
 from commonlaw_gym.tables.options import Options
@@ -39,6 +41,10 @@ def _matches(text: pd.Series, pattern: str) -> Any:
     return text.str.fullmatch(f"(?:{pattern})").to_numpy(bool)
 
 
+def _to_floats(text: pd.Series) -> Floats:
+    return compute.cast(pa.array(text.mask(text == "")), pa.float64()).to_numpy(zero_copy_only=False)
+
+
 def is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.StringDtype)
 
@@ -56,9 +62,25 @@ class Cells:
         text = pd.Series(values).astype("string[pyarrow]").fillna("")
         if not is_text(self._column):
             text = text.str.removesuffix(".0")
-        text = text.str.replace("[\\s\u00a0\u2009\u202f\u200b]+", " ", regex=True).str.strip()
-        text = text.str.replace('^\'|^="(.*)"$', r"\1", regex=True)  # How spreadsheets force a cell to be text.
+        if text.str.contains(r"[^!-~ ]|  |^[ '=]| $").any():
+            text = text.str.replace("[\\s\u00a0\u2009\u202f\u200b]+", " ", regex=True).str.strip()
+            text = text.str.replace('^\'|^="(.*)"$', r"\1", regex=True)  # How spreadsheets force a cell to be text.
         return codes.astype(np.int32), text.mask(text.str.lower().isin(_BLANKS), "")
+
+    @cached_property
+    def _plain(self) -> Floats | None:
+        """The values of a column that needs no interpreting, as most long ones do not; else None."""
+        column = self._column
+        if not is_text(column):
+            return None if types.is_datetime64_any_dtype(column) else column.to_numpy(float)
+        start = column.iloc[:1000]
+        has_point = (_matches(start, _PLAIN) & ~_matches(start, _GRAMMARS[","])).any()
+        if self._options.decimal == "," or not has_point:
+            return None
+        try:
+            return _to_floats(column)
+        except ValueError:
+            return None
 
     @property
     def _codes(self) -> Any:
@@ -85,9 +107,9 @@ class Cells:
     @cached_property
     def kind(self) -> str:
         """What most cells hold: "number", "date" or "text"."""
-        if not is_text(self._column):
-            return "date" if types.is_datetime64_any_dtype(self._column) else "number"
-        if self._mostly(self._fits["."] | self._fits[","]):
+        if self._plain is None and not is_text(self._column):
+            return "date"
+        if self._plain is not None or self._mostly(self._fits["."] | self._fits[","]):
             return "number"
         return "date" if self._mostly(self._date_like) else "text"
 
@@ -114,7 +136,9 @@ class Cells:
 
     def _proven_marks(self) -> list[str]:
         """The decimal marks that fit every cell."""
-        return [mark for mark in _GRAMMARS if self._fits[mark].all()] if is_text(self._column) else []
+        if not is_text(self._column):
+            return []
+        return ["."] if self._plain is not None else [mark for mark in _GRAMMARS if self._fits[mark].all()]
 
     def _decimal_mark(self) -> str:
         fits = self._fits
@@ -145,13 +169,10 @@ class Cells:
 
     def numbers(self) -> Floats:
         """The column's values, with NaN for blanks."""
-        if self.kind == "number" and not is_text(self._column):
-            values = self._column.to_numpy(float)
-        else:
+        if (values := self._plain) is None:
             mark = self._decimal_mark()
             digits = self._bare.str.replace(rf"[^\d{mark}eE+-]|^\+", "", regex=True).str.replace(",", ".")
-            values = digits.mask(~self._filled).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
-            values = self._apply_signs(values)[self._codes]
+            values = self._apply_signs(_to_floats(digits))[self._codes]
         self.refuse(np.abs(values) > 1e100, "is not a finite number of a usable size")
         return values
 
@@ -213,7 +234,7 @@ class Cells:
         return levels[self._codes], [label or BLANK for label in text.iloc[first].tolist()]
 
     def blanks(self) -> Any:
-        return ~self._filled[self._codes] if is_text(self._column) else self._column.isna().to_numpy()
+        return ~self._filled[self._codes] if self._plain is None else np.isnan(self._plain)
 
 
 def _days(dates: pd.Series) -> Floats:

@@ -5,9 +5,9 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -16,7 +16,7 @@ from commonlaw_gym.tables.options import MAX_CELLS, MAX_ROWS, Options, TableWarn
 from commonlaw_gym.tables.sheet import Sheet, header_row
 
 HEADER_SEARCH = 50
-_CHUNK = 2000
+_CHUNK = 300  # Few enough rows to be gone before the garbage collector looks at them.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,7 +30,7 @@ def read_delimited(path: Path, options: Options) -> Sheet:
     content, notes = _as_utf8(path, options.encoding)
     require_size(path.name, max(content.count(b"\n"), content.count(b"\r")) - HEADER_SEARCH, MAX_ROWS, "lines")
 
-    def rows(delimiter: str) -> Iterator[list[str]]:
+    def rows(delimiter: str) -> Any:
         text = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
         return csv.reader(text, delimiter=delimiter, skipinitialspace=True)
 
@@ -68,10 +68,11 @@ def read_delimited(path: Path, options: Options) -> Sheet:
     if last:
         raise ValueError(f"{path.name}, row {number - 1}: a quote is opened and never closed")
     index = pd.RangeIndex(above + 2, number)
-    sheet.columns = [
-        pd.Series(pd.arrays.ArrowStringArray(pa.chunked_array(each, pa.large_string())), index) for each in chunks
-    ]
-    _refuse_swallowed_rows(sheet, delimiter)
+    while chunks:
+        whole = pa.chunked_array(chunks.pop(0), pa.large_string()).combine_chunks()
+        sheet.columns.append(pd.Series(pd.arrays.ArrowStringArray(whole), index))
+    if reader.line_num >= number:  # Some cell spans lines.
+        _refuse_swallowed_rows(sheet, delimiter)
     return sheet
 
 
