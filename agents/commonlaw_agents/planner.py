@@ -73,7 +73,9 @@ def _solve(settings: Settings) -> Plan:
     errors, reach = unit * squared_errors(settings, held), unasked_reach(settings, held)
     # Future gains are taken to vary as they do in the unit ball, where a case at radius r has 1 + (n + 2)·r².
     gains = 1 + (n + 2) * ((np.arange(_GAINS) + 0.5) / _GAINS) ** (2 / n) if n else np.ones(1)
-    return Plan(len(held) - 1, errors, reach, costs_to_choose_from(settings), (gains / gains.mean()).tolist())
+    return Plan(
+        len(held) - 1, errors, reach, costs_to_choose_from(settings), gains / gains.mean() if n or unit > 1 else None
+    )
 
 
 def _worth_starting(settings: Settings, plan: Plan) -> Any:

@@ -73,14 +73,22 @@ class Cells:
         column = self._column
         if not is_text(column):
             return None if types.is_datetime64_any_dtype(column) else column.to_numpy(float)
-        start = column.iloc[:1000]
-        has_point = (_matches(start, _PLAIN) & ~_matches(start, _GRAMMARS[","])).any()
-        if self._options.decimal == "," or not has_point:
+        mark = self._plain_mark
+        if mark is None or (mark == "," and column.str.contains(".", regex=False).any()):
             return None
         try:
-            return _to_floats(column)
+            return _to_floats(column if mark == "." else column.str.replace(",", "."))
         except ValueError:
             return None
+
+    @cached_property
+    def _plain_mark(self) -> str | None:
+        """A decimal mark that some of the first cells cannot do without."""
+        fits = {mark: _matches(self._column.iloc[:1000], grammar) for mark, grammar in _GRAMMARS.items()}
+        for mark, other in ((".", ","), (",", ".")):
+            if (fits[mark] & ~fits[other]).any() and self._options.decimal != other:
+                return mark
+        return None
 
     @property
     def _codes(self) -> Any:
@@ -138,7 +146,9 @@ class Cells:
         """The decimal marks that fit every cell."""
         if not is_text(self._column):
             return []
-        return ["."] if self._plain is not None else [mark for mark in _GRAMMARS if self._fits[mark].all()]
+        if self._plain is not None:
+            return [mark for mark in _GRAMMARS if mark == self._plain_mark]
+        return [mark for mark in _GRAMMARS if self._fits[mark].all()]
 
     def _decimal_mark(self) -> str:
         fits = self._fits

@@ -1,5 +1,6 @@
 import functools
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -52,18 +53,37 @@ def test_the_optimum_equals_a_search_over_all_actions(costs, mechanism, observe_
     assert found == pytest.approx((before(1, 0) - 1) / horizon, abs=1e-9)
 
 
-@pytest.mark.parametrize("costs", [*COSTS, {"kind": "uniform", "low": 0, "high": 1}], ids=str)
-def test_neither_the_cap_on_precedents_nor_a_small_cache_changes_the_plan(costs, monkeypatch):
+@pytest.mark.parametrize(
+    "costs",
+    [
+        *COSTS,
+        {"kind": "uniform", "low": 0, "high": 1},
+        {"kind": "discrete", "values": [0, 5]},
+        {"kind": "sequence", "values": [9] * 700 + [0.1] * 300},
+        {"kind": "fixed", "value": 0.1},
+    ],
+    ids=range(9),
+)
+@pytest.mark.parametrize("mechanism", ["both", "compel"])
+def test_neither_the_band_of_precedents_nor_a_small_cache_changes_the_plan(costs, mechanism, monkeypatch):
     from commonlaw_agents import optimal
 
-    settings = Settings.parse(n_features=0, horizon=1500, costs=costs)
+    settings = Settings.parse(n_features=0, horizon=1500, costs=costs, mechanism=mechanism)
     usual = make_agent("optimal", settings).plan
-    monkeypatch.setattr(induction, "_most_precedents", lambda horizon, *_: horizon)
+    monkeypatch.setattr(
+        induction, "likely_precedents", lambda horizon, *_: (np.zeros(horizon, int), np.arange(horizon) + 1)
+    )
     monkeypatch.setattr(induction, "_KEPT_BYTES", 0)
     full = optimal._solve.__wrapped__(settings)
     assert usual.loss == pytest.approx(full.loss, rel=1e-12)
-    at = np.array([30, 700, 1400]), np.array([12.0, 12.0, 20.0])
-    assert usual.worth(*at) == pytest.approx(full.worth(*at), rel=1e-5)
+    env = gym.make_vec("CommonLaw-v0", 8, **settings.keywords())
+    agent, twin = (make_agent("optimal", env) for _ in range(2))
+    agent.plan, twin.plan = usual, full
+    envs = (env, gym.make_vec("CommonLaw-v0", 8, **settings.keywords()))
+    observations = [each.reset(seed=0)[0] for each in envs]
+    for _ in range(1500):
+        observations = [e.step(a.predict(o)[0])[0] for e, a, o in zip(envs, (agent, twin), observations, strict=True)]
+        assert np.array_equal(*observations)
 
 
 @pytest.mark.parametrize(
