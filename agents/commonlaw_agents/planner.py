@@ -38,21 +38,25 @@ class Planner(RememberingPolicy):
         self.ridge = max(settings.noise_std / settings.max_award, 1e-4) ** 2
         # Long enough to average out chance, and a vanishing share of the episode, so that a shift shows.
         self.window = (settings.n_features + 1) * math.sqrt(settings.horizon)
+        self.highest_gain = _future_gains(settings.n_features).max()
         self.worth_starting = _worth_starting(settings, self.plan)
 
     def blank_memory(self) -> tuple[Floats, ...]:
         p = self.settings.n_features + 1
-        return np.eye(p) / self.ridge, np.zeros((p, p))
+        return np.eye(p) / self.ridge, np.zeros((p, p)), np.zeros(())
 
     def remember(self, heard: Mask, cases: Floats) -> None:
         _add_rulings(self.memory[0], heard, cases, np.empty(cases.shape[1]))
 
     def act(self, seen: Observation) -> Actions:
-        t, cases, (inverse, moment) = seen.case_number, self.cases(seen), self.memory
+        t, cases, (inverse, moment, best) = seen.case_number, self.cases(seen), self.memory
         held, gain = np.empty((2, len(t)))
         _weigh(inverse, moment, cases, 1 / np.minimum(t, self.window), held, gain, np.empty(cases.shape[1]))
         # Until there are enough rulings to determine a rule, any one is as good as another.
         gain[seen.precedents < self.settings.n_features] = 1.0
+        # If no recent case had the highest gain that the plan waits for, the best of them stand in for it.
+        best[:] = np.maximum(best * (1 - 1 / self.window), np.minimum(gain, 1 + 2 / cases.shape[1]))
+        gain *= np.maximum(self.highest_gain / np.maximum(best, 1e-9), 1.0)
         step = ((t - 1) / self.stride).astype(np.int64)
         midway = (held - self.ridge + (gain - 1) / 2) / math.sqrt(self.stride)
         worth = gain * self.plan.worth(step + 1, midway)
@@ -71,11 +75,14 @@ def _solve(settings: Settings) -> Plan:
     n, unit = settings.n_features, math.sqrt(_stride(settings))
     held = unit * np.arange(round(settings.horizon / unit**2) + 1.0)
     errors, reach = unit * squared_errors(settings, held), unasked_reach(settings, held)
-    # Future gains are taken to vary as they do in the unit ball, where a case at radius r has 1 + (n + 2)·r².
+    gains = _future_gains(n) if n or unit > 1 else None
+    return Plan(len(held) - 1, errors, reach, costs_to_choose_from(settings), gains)
+
+
+def _future_gains(n: int) -> Floats:
+    """Gains are taken to vary as they do in the unit ball, where a case at radius r has 1 + (n + 2)·r²."""
     gains = 1 + (n + 2) * ((np.arange(_GAINS) + 0.5) / _GAINS) ** (2 / n) if n else np.ones(1)
-    return Plan(
-        len(held) - 1, errors, reach, costs_to_choose_from(settings), gains / gains.mean() if n or unit > 1 else None
-    )
+    return gains / gains.mean()
 
 
 def _worth_starting(settings: Settings, plan: Plan) -> Any:

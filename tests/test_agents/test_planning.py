@@ -2,6 +2,7 @@ import functools
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -149,3 +150,14 @@ def test_only_the_planner_learns_the_newcomers_law():
     )
     assert committed["newcomers"] > 5 * committed["established"]
     assert planner["newcomers"] < committed["newcomers"] / 3
+
+
+@pytest.mark.parametrize("stream", ["kwik", "one yes-or-no feature"])
+def test_the_planner_does_not_wait_for_cases_that_never_come(stream):
+    """With one cost, and cases that all teach alike, no later case is a better buy."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": [0, 1] * 200, "award": 1 + np.array([0, 1] * 200) + rng.normal(0, 1.5, 400)})
+    cases = {"kind": "table", "path": table, "award": "award"}
+    env_id, settings = ("CommonLawKwik-v0", {}) if stream == "kwik" else ("CommonLawCompel-v0", {"cases": cases})
+    planner, paper = (evaluate(name, env_id, 512, **settings) for name in ("planner", "explore-then-commit"))
+    assert planner.minus(paper).high < 0
