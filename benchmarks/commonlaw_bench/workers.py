@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -61,6 +61,20 @@ class Workers:
                 raise ValueError("give --workers for this machine or --scheduler for a cluster, not both")
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._count = cores if self.count is None else check.integer("workers", self.count, 1, 1024)
+        self._open: ExitStack | None = None
+        self._executor: Executor | None = None
+
+    @contextmanager
+    def kept_open(self) -> Iterator[ExitStack]:
+        """Let several calls of ``run`` share their processes, which take seconds to start."""
+        if self._open is not None:
+            yield self._open
+            return
+        try:
+            with ExitStack() as self._open:
+                yield self._open
+        finally:
+            self._open = self._executor = None
 
     def run(self, tasks: Iterable[Task]) -> None:
         queue = deque(tasks)
@@ -69,7 +83,9 @@ class Workers:
                 task = queue.popleft()
                 queue.extend(filter(None, [task.done(_run(task.work))]))
             return
-        with self._cluster() if self.scheduler else self._local(len(queue)) as executor:
+        with self.kept_open() as stack:
+            executor = self._executor or stack.enter_context(self._cluster() if self.scheduler else self._local())
+            self._executor = executor
             running: dict[Future[Any], Task] = {}
             while queue or running:
                 while queue and len(running) < _MOST_IN_FLIGHT:
@@ -79,9 +95,9 @@ class Workers:
                     queue.extend(filter(None, [running.pop(future).done(future.result())]))
 
     @contextmanager
-    def _local(self, tasks: int) -> Iterator[Executor]:
+    def _local(self) -> Iterator[Executor]:
         others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(min(self._count, tasks), multiprocessing.get_context("spawn"), _follow_parent)
+        pool = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _follow_parent)
         try:
             yield pool
         except BrokenProcessPool as error:

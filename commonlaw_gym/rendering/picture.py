@@ -1,6 +1,5 @@
 """The ``rgb_array`` and ``human`` frames."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -30,8 +29,6 @@ class Painter:
             self._figure = pyplot.figure("CommonLaw", figsize=_SIZE, dpi=_DPI, clear=True)
             if self._figure.canvas.required_interactive_framework:
                 self._figure.show()
-            else:
-                warnings.warn("Matplotlib cannot open a window here; use render_mode='rgb_array'", stacklevel=2)
         else:
             self._figure = Figure(figsize=_SIZE, dpi=_DPI)
 

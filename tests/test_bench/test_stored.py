@@ -1,5 +1,6 @@
 """Files that released versions wrote must open for good. Add to ``tests/stored``; never rewrite what is there."""
 
+import shlex
 import shutil
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def test_version_1_results_open_and_can_be_drawn(name, text, tmp_path):
 
 def test_a_version_1_run_resumes_and_keeps_its_score(cli):
     shutil.copytree(STORED / "v1/run", "run")
-    assert cli(RunFolder(Path("run")).read()["commands"][-1].removeprefix("commonlaw")).code == 0
+    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
     assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
     cli("bench --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
     old, new = (

@@ -44,8 +44,7 @@ def test_a_vector_renders_each_slot():
 def test_the_human_mode_draws_as_it_steps():
     from matplotlib import pyplot
 
-    with pytest.warns(UserWarning, match="cannot open a window"):
-        env, _ = played("human", steps=2)
+    env, _ = played("human", steps=2)
     assert pyplot.figure("CommonLaw").texts[0].get_text().startswith("case 2 of")
     assert env.render() is None
     env.close()

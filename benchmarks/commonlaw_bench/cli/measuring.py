@@ -80,7 +80,7 @@ def reproduce(
     """Test each claim of the paper. The exit status is 1 if one fails."""
     sweep = Sweep(out, Workers(workers, scheduler))
     numbers = list(claims.CLAIMS) if only is None else _whole_numbers("--claims", only, len(claims.CLAIMS))
-    with terminal.showing_progress("testing the claims") as sweep.progress:
+    with terminal.showing_progress("testing the claims") as sweep.progress, sweep.workers.kept_open():
         results = claims.reproduce(Lab(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
     if not as_json:
         terminal.show_table(tables.claims_table(results))

@@ -105,7 +105,7 @@ def tune(
     from commonlaw_bench.training.tune import tune as search
 
     sweep = Sweep(out, Workers(workers, scheduler))
-    with terminal.showing_progress("tuning") as sweep.progress:
+    with terminal.showing_progress("tuning") as sweep.progress, sweep.workers.kept_open():
         found, path = search(plan, trials, seed, sweep, set(o.parse_pairs("--param", params)))
     rows = [[f"{value:.4g}" for value in trial.values()] for trial in found[:10]]
     caption = f"To train with the best, pass --hyperparams {path}"
