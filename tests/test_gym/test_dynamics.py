@@ -1,6 +1,8 @@
 import math
+import pickle
 
 import gymnasium as gym
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,10 +38,10 @@ def any_settings(draw):
     }
 
 
-@pytest.mark.parametrize("round_", range(3))
+@hypothesis.settings(max_examples=200)
 @given(settings=any_settings(), seed=st.integers(0, 2**63))
-def test_each_transition_equals_the_reference(round_, settings, seed):
-    env, seed = gym.make("CommonLaw-v0", **settings), seed + round_
+def test_each_transition_equals_the_reference(settings, seed):
+    env = gym.make("CommonLaw-v0", **settings)
     for episode in range(2):
         model = reference.Reference(seed, episode, **settings)
         observation, _ = env.reset(seed=None if episode else seed)
@@ -127,8 +129,6 @@ def vector_split(keys, index):
 
 
 def test_memory_does_not_grow_with_the_horizon():
-    import pickle
-
     def size(horizon):
         env = gym.make("CommonLaw-v0", horizon=horizon)
         env.reset(seed=0)
