@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv. Pass options as in: make bench ARGS="--episodes 256"
 PYTHON ?= python3
 BIN := .venv/bin
+# Without cached bytecode, every worker process would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: bench test lint speed
 
@@ -25,7 +27,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# PyTorch is pinned for development only.
+# PyTorch is pinned for development only. Most of it is never imported, so bytecode is left to the first import.
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet torch==2.13.0 --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile torch==2.13.0 --editable '.[dev]'
 	touch $@ .venv/installed
