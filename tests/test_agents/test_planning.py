@@ -123,12 +123,12 @@ def test_the_planner_is_near_optimal_without_features(costs, env_id):
     ],
 )
 def test_the_planner_beats_the_paper_s_policies(n, horizon, costs):
-    # Where cheap cases come unasked the status quo is nearly as good, and it takes more episodes to tell.
-    episodes = 128 if horizon > 2000 else 512 if costs is COSTS[0] else 8192
-    score = functools.partial(evaluate, episodes=episodes, n_features=n, horizon=horizon, costs=costs)
-    planner = score("planner")
+    score = functools.cache(functools.partial(evaluate, n_features=n, horizon=horizon, costs=costs))
     for rival in ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling"):
-        assert planner.minus(score(rival)).high < 0, rival
+        # Where cheap cases come unasked the status quo is nearly as good, and it takes more episodes to tell.
+        close = rival == "status-quo" and costs is not COSTS[0]
+        episodes = 8192 if close else 128 if horizon > 2000 else 512
+        assert score("planner", episodes=episodes).minus(score(rival, episodes=episodes)).high < 0, rival
 
 
 def test_the_planner_does_not_buy_rulings_that_would_come_anyway():

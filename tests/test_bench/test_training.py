@@ -65,25 +65,30 @@ def test_ppo_really_learns(cli):
     assert trained.minus(paper).high < -0.2 * paper.regret
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_resumes_to_the_same_result(cli, stop):
-    command = f"train --steps 16384 --seeds 2 {TINY}"
+def stop_at_first_checkpoint(command, out, stop):
     process = subprocess.Popen(
-        [sys.executable, "-m", "commonlaw_bench", *command.split(), "--workers", "2", "--out", "stopped"],
+        [sys.executable, "-m", "commonlaw_bench", *command.split(), "--workers", "2", "--out", out],
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    while process.poll() is None and not list(Path().glob("stopped/*/checkpoint.zip")):
+    while process.poll() is None and not list(Path(out).glob("*/checkpoint.zip")):
         time.sleep(0.01)
     children = psutil.Process(process.pid).children()
     process.send_signal(stop)
     assert "Traceback" not in process.communicate(timeout=120)[1]
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 1)[1])
-    assert "unfinished" in cli("bench --agents stopped").err
-    assert cli(command, "--workers 1 --out stopped").code == cli(command, "--workers 1 --out whole").code == 0
-    assert curves("stopped") == curves("whole")
+
+
+def test_a_stopped_run_resumes_to_the_same_result(cli):
+    command = f"train --steps 16384 --seeds 2 {TINY}"
+    assert cli(command, "--workers 1 --out whole").code == 0
     assert len(curves("whole")[1]) == 8
+    for stop in (signal.SIGINT, signal.SIGKILL):
+        stop_at_first_checkpoint(command, stop.name, stop)
+        assert "unfinished" in cli("bench --agents", stop.name).err
+        assert cli(command, "--workers 1 --out", stop.name).code == 0
+        assert curves(stop.name) == curves("whole"), stop.name
 
 
 def test_a_run_takes_more_seeds_but_no_other_settings(cli):
