@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "stored"
 
 IDS = [f"CommonLaw{name}-v0" for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift")]
 

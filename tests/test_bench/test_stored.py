@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,9 +16,7 @@ from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import evaluate, load_results
 from commonlaw_bench.report.files import write_report
 from commonlaw_bench.training.folder import RunFolder
-from support import ROOT
-
-STORED = ROOT / "tests" / "stored"
+from support import STORED
 
 
 @pytest.mark.parametrize(("name", "text"), [("bench", "1.205"), ("reproduce", "3 of 3 checks pass")])
@@ -36,9 +35,10 @@ def test_a_version_1_run_resumes_and_keeps_its_score(cli):
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
 
 
-def test_the_shipped_policy_equals_its_sb3_model():
+@pytest.mark.parametrize("options", [{}, {"weights": STORED / "v1/policy.npz"}], ids=["shipped", "version 1"])
+def test_an_exported_policy_equals_its_sb3_model(options):
     env = gym.make_vec("CommonLaw-v0", 64, horizon=2000)
-    ours, theirs = make_agent("ppo", env, seed=0), load_model(STORED / "shipped", env, seed=1)
+    ours, theirs = make_agent("ppo", env, seed=0, **options), load_model(STORED / "shipped", env, seed=1)
     observations, inside = env.reset(seed=0)[0], []
     for _ in range(300):
         actions = ours.predict(observations, deterministic=True)[0]
@@ -54,3 +54,15 @@ def test_the_shipped_policy_equals_its_sb3_model():
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_the_shipped_policy_reaches_its_target(deterministic):
     assert evaluate("ppo", deterministic=deterministic).interval[1] <= 0.130
+
+
+def test_a_version_1_run_on_a_table_resumes(cli):
+    shutil.copytree(STORED / "v1/table-run", ".", dirs_exist_ok=True)
+    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
+    assert [point["steps"] for point in RunFolder(Path("run")).curve(0)["points"]] == [2048, 4096]
+
+
+def test_version_1_hyperparameters_train(cli):
+    assert cli("train --set horizon=40 --workers 1 --out run --hyperparams", STORED / "v1/hyperparams.toml").code == 0
+    stored = tomllib.loads((STORED / "v1/hyperparams.toml").read_text())["CommonLaw-v0"]
+    assert RunFolder(Path("run")).read()["plan"]["hyperparams"] == stored

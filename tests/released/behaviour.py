@@ -1,0 +1,123 @@
+"""Measures what a release promises, through public names alone.
+
+``python tests/released/behaviour.py`` prints the measurements as JSON. The file beside this one is that output for
+version 0.1.0. Never write it again: a later release adds a file of its own.
+"""
+
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import typer
+
+from commonlaw_bench import evaluate
+from commonlaw_bench.cli import app
+
+PACKAGES = ["commonlaw_gym", "commonlaw_agents", "commonlaw_agents.sb3", "commonlaw_bench"]
+TABLE = {
+    "kind": "table",
+    "path": str(Path(__file__).parents[1] / "stored/v1/table-run/cases.csv"),
+    "award": "award",
+    "cost": "fees",
+    "group": "court",
+}
+ENVS = {
+    **{f"CommonLaw{name}-v0": {} for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift")},
+    "CommonLaw-v0 on a table": {"cases": TABLE},
+}
+AGENTS = {
+    "status-quo": "CommonLaw-v0",
+    "explore-then-commit": "CommonLaw-v0",
+    "dynamic-compel": "CommonLaw-v0",
+    "subsidy-sampling": "CommonLaw-v0",
+    "kwik": "CommonLawKwik-v0",
+    "optimal": "CommonLawConstant-v0",
+}
+SCORES = ["regret", "stderr", "error", "court_costs", "court_visits", "subsidy_paid", "worst_settled_error"]
+STEPS_IN_A_BLOCK = 500
+
+
+def parameters(function):
+    """The name, kind and default of each parameter."""
+    return [
+        [name.lstrip("_"), each.kind.name, "required" if each.default is each.empty else repr(each.default)]
+        for name, each in inspect.signature(function).parameters.items()
+    ]
+
+
+def members(cls):
+    """The public attributes that this project defines, with the parameters of those that are methods."""
+    ours = [base for base in reversed(cls.__mro__) if base.__module__.startswith("commonlaw")]
+    names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
+    found = {name: getattr(cls, name, None) for name in sorted(names) if not name.startswith("_")}
+    return {name: parameters(member) if inspect.isroutine(member) else [] for name, member in found.items()}
+
+
+def interface():
+    """Each public name, and each public member of a class, with its parameters."""
+    found = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            value, path = getattr(package, name), f"{package.__name__}.{name}"
+            is_protocol = getattr(value, "_is_protocol", False)
+            found[path] = parameters(value) if callable(value) and not is_protocol else []
+            if inspect.isclass(value):
+                found |= {f"{path}.{member}": each for member, each in members(value).items()}
+    return found
+
+
+def flags():
+    """Each flag of each command, with its default."""
+    root = typer.main.get_command(app)
+    return {
+        f"{name} {flag}": "required" if option.required else str(option.default)
+        for name, command in {"commonlaw": root, **root.commands}.items()
+        for option in command.params
+        for flag in option.opts
+    }
+
+
+def mixed_action(space, t):
+    """Mostly nothing, and now and then compulsion, a subsidy, both, or a value outside the box."""
+    compel, subsidy = t % 23 == 0, (t % 7 == 0) * (t % 11) / 8 - 0.1
+    return int(compel) if space.shape == () else np.array([compel - 0.5, subsidy][-space.shape[0] :], np.float32)
+
+
+def two_episodes(name):
+    """Every value of every step, folded into sums whose weights tell the steps apart."""
+    env, columns = gym.make(name.split()[0], **ENVS[name]), {}
+    for seed in (2022, None):
+        observation, _ = env.reset(seed=seed)
+        for t in range(2000):
+            step = dict(zip(env.unwrapped.observation_names, observation.tolist(), strict=True))
+            observation, reward, terminated, truncated, info = env.step(mixed_action(env.action_space, t))
+            step |= {f"info.{key}": value for key, value in info.items()}
+            for key, value in {**step, "reward": reward, "terminated": terminated, "truncated": truncated}.items():
+                columns.setdefault(key, []).append(value)
+    weights = 2 + np.sin(np.arange(STEPS_IN_A_BLOCK))
+    regrets = columns.pop("info.regret")
+    sums = {key: np.reshape(values, (-1, STEPS_IN_A_BLOCK)) @ weights for key, values in columns.items()}
+    return {"info.regret": regrets, **{key: values.tolist() for key, values in sums.items()}}
+
+
+def scores(agent):
+    score = evaluate(agent, AGENTS[agent], episodes=32, seed=7)
+    return {name: getattr(score, name) for name in SCORES}
+
+
+if __name__ == "__main__":
+    measured = {
+        "interface": interface(),
+        "flags": flags(),
+        "settings": {name: gym.make(name).unwrapped.settings.describe() for name in ENVS if not ENVS[name]},
+        "episodes": {name: two_episodes(name) for name in ENVS},
+        "scores": {agent: scores(agent) for agent in AGENTS},
+    }
+    sections = [
+        f' "{title}": {{\n' + ",\n".join(f'  "{key}": {json.dumps(value)}' for key, value in section.items()) + "\n }"
+        for title, section in measured.items()
+    ]
+    print("{\n" + ",\n".join(sections) + "\n}")
