@@ -2,8 +2,8 @@
 
 from importlib.metadata import version
 
+from commonlaw_gym.components.plugins import CaseStream, CostDistribution, Learner
 from commonlaw_gym.env import CommonLawEnv
-from commonlaw_gym.plugins import CaseStream, CostDistribution, Learner
 from commonlaw_gym.registration import register_envs as _register_envs
 from commonlaw_gym.settings import Settings
 from commonlaw_gym.shaping import ShapedReward, VectorShapedReward

@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym import _checks as check
 from commonlaw_gym import spaces
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.engines.plugin import make_engine
 from commonlaw_gym.kernel.court import BAD_ACTION
 from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, Outcome
-from commonlaw_gym.plugin_engine import make_engine
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import Settings
 

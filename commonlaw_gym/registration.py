@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import Settings
 
 _ENTRY_POINT = "commonlaw_gym.env:CommonLawEnv"

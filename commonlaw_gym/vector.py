@@ -9,11 +9,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from commonlaw_gym import _checks as check
 from commonlaw_gym import spaces
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.engines.plugin import make_engine
 from commonlaw_gym.kernel.court import BAD_ACTION, Observations
 from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, Mask, Outcome
-from commonlaw_gym.plugin_engine import make_engine
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import Settings
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.costs import Costs, Sequence
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.costs import Costs, Sequence
 from commonlaw_gym.kernel.state import Integers
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commonlaw_gym import Observation, Settings, decode_observation
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.costs import Sequence
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.costs import Sequence
 from commonlaw_gym.kernel.state import Mask
 
 Actions = NDArray[Any]

@@ -7,9 +7,9 @@ from scipy.special import ndtr
 
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_gym import Settings
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import Ball
-from commonlaw_gym.costs import PluginCosts
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.cases import Ball
+from commonlaw_gym.components.costs import PluginCosts
 from commonlaw_gym.kernel.court import TIE
 
 

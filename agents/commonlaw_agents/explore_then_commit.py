@@ -6,7 +6,7 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, Policy
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 
 class ExploreThenCommit(Policy):

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from commonlaw_agents.band import likely_precedents
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_gym import Settings
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.costs import Costs
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.costs import Costs
 
 _KEPT_BYTES = 2**27
 _MOST_STATES = 2 * 10**10

@@ -8,8 +8,8 @@ from scipy import special
 from commonlaw_agents.base import Actions, UnsupportedSettings
 from commonlaw_agents.memory import RememberingPolicy
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym import _checks as check
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import Floats
 from commonlaw_gym.kernel.state import Mask
 
 # The most that float32 features leave of a case in a direction that it does not have.

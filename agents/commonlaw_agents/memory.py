@@ -7,9 +7,9 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, Policy
 from commonlaw_gym import Observation, Settings, decode_observation
-from commonlaw_gym import _checks as check
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import with_intercept
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.cases import with_intercept
 from commonlaw_gym.kernel.state import Mask
 
 

@@ -6,7 +6,7 @@ from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
 from commonlaw_agents.constant_law import require_exact, squared_errors, unasked_reach
 from commonlaw_agents.induction import Plan, remembered
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.costs import Costs, Fixed, Sequence
+from commonlaw_gym.components.costs import Costs, Fixed, Sequence
 
 
 class Optimal(Policy):

@@ -16,9 +16,9 @@ from commonlaw_agents.induction import Plan, remembered
 from commonlaw_agents.memory import RememberingPolicy
 from commonlaw_agents.optimal import costs_to_choose_from
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import Ball
-from commonlaw_gym.kernel.jit import compiled, inlined
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import compiled, inlined
+from commonlaw_gym.components.cases import Ball
 from commonlaw_gym.kernel.linear import dot
 from commonlaw_gym.kernel.state import Mask
 

@@ -14,7 +14,7 @@ from commonlaw_agents.optimal import Optimal
 from commonlaw_agents.planner import Planner
 from commonlaw_agents.status_quo import StatusQuo
 from commonlaw_agents.subsidy_sampling import SubsidySampling
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
 
 _CLASSES: list[type[Policy]] = [

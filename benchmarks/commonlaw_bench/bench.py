@@ -18,7 +18,7 @@ from commonlaw_bench.storage import document, versions
 from commonlaw_bench.sweep import Arrays, Piece, Sweep, code_digest, no_progress
 from commonlaw_bench.tally import Tally, era_edges
 from commonlaw_gym import Settings
-from commonlaw_gym.cases import Table
+from commonlaw_gym.components.cases import Table
 
 DEFAULT_HORIZONS = (200, 2000, 20000)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from commonlaw_agents import Agent, make_agent
 from commonlaw_gym import CommonLawEnv, Settings
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 
 @dataclass(frozen=True)

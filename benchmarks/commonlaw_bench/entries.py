@@ -11,8 +11,8 @@ from commonlaw_bench import contestants
 from commonlaw_bench.contestants import Contestant
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
-from commonlaw_gym import _checks as check
-from commonlaw_gym.cases import RareGroup, Shift, Table
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.components.cases import RareGroup, Shift, Table
 
 
 @dataclass

@@ -11,7 +11,7 @@ from commonlaw_bench.scores import Evaluation
 from commonlaw_bench.seeds import BLOCK, Purpose, first_env_seed
 from commonlaw_bench.tally import Counter, Tally
 from commonlaw_gym import CommonLawVectorEnv, Settings
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.registration import settings_for
 
 

@@ -10,7 +10,7 @@ from commonlaw_agents.constant_law import require_exact, squared_errors, unasked
 from commonlaw_agents.optimal import Optimal
 from commonlaw_agents.subsidy_sampling import SubsidySampling
 from commonlaw_gym import Settings
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.registration import settings_for
 
 SOLVABLE = ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling", "optimal")

@@ -8,7 +8,7 @@ import numpy as np
 from commonlaw_bench import stats
 from commonlaw_bench.tally import Tally
 from commonlaw_gym import Settings
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common.checks import Floats
 
 
 class Deterrence(NamedTuple):

@@ -6,7 +6,7 @@ block of 2²⁸ of them instead.
 
 from enum import IntEnum
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 BLOCK = 2**28
 MAX_SEED = 2**32 - 1

@@ -3,8 +3,8 @@
 import math
 
 from commonlaw_gym import Settings
-from commonlaw_gym.cases import Ball, PluginCases, Shift, Table
-from commonlaw_gym.costs import Column, Sequence
+from commonlaw_gym.components.cases import Ball, PluginCases, Shift, Table
+from commonlaw_gym.components.costs import Column, Sequence
 
 
 def rate_cost(agent: str, settings: Settings) -> str:

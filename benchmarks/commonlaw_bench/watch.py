@@ -15,7 +15,7 @@ from commonlaw_bench.report.style import COLOURS, label
 from commonlaw_bench.storage import require_folder, write_atomically
 from commonlaw_bench.sweep import Progress
 from commonlaw_gym import CommonLawEnv, Settings
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 _TITLE_HEIGHT, _FRAME_MS, _LAST_FRAME_MS = 30, 200, 2500
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 _MOST_IN_FLIGHT = 512
 _ONE_AT_A_TIME = threading.Lock()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym import cases, costs
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.components import cases, costs
 from commonlaw_gym.kernel import state
 from commonlaw_gym.settings import Settings
 

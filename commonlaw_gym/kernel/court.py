@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import compiled, helper, inlined
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_rule, draw_ruling
 from commonlaw_gym.kernel.draws import split
-from commonlaw_gym.kernel.jit import compiled, helper, inlined
 from commonlaw_gym.kernel.learner import bound_errors, bound_errors_uniformly, clip, forget, learn, predict
 from commonlaw_gym.kernel.linear import dot
 from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball

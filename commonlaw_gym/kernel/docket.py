@@ -2,10 +2,10 @@
 
 import math
 
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.draws import Key, in_ball, normal, on_sphere, split, uniform
-from commonlaw_gym.kernel.jit import helper, inlined
 from commonlaw_gym.kernel.linear import dot_slots
 from commonlaw_gym.kernel.state import Case, Docket, Episode, Record, Scratch
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.kernel.jit import helper, inlined
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.state import Keys
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -7,8 +7,8 @@ keeps the fit at the minimum-norm correction to the constant α/2.
 
 import math
 
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.kernel.jit import helper, inlined
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.linear import dot, dot_slots, off_span
 from commonlaw_gym.kernel.state import Case, Integers, Law, Record, Scratch
 

@@ -2,8 +2,8 @@
 
 import math
 
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.kernel.jit import helper, inlined
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import helper, inlined
 
 
 @inlined

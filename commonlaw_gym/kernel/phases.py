@@ -1,8 +1,8 @@
 """The steps of ``court.py`` one at a time, so that a user's Python can run between them."""
 
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.kernel import court, docket, learner
-from commonlaw_gym.kernel.jit import compiled
 from commonlaw_gym.kernel.state import Mask, World
 
 

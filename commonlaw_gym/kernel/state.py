@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common.checks import Floats
 
 Records = NDArray[Any]
 Record = Any

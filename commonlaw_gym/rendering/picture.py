@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from commonlaw_gym.cases import Table
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.rendering.scene import Scene
 
 _SIZE, _DPI = (4.8, 4.8), 100

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import Table
-from commonlaw_gym.engine import Engine
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.cases import Table
+from commonlaw_gym.engines.compiled import Engine
 
 
 class Decided(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym.engine import Engine
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.engines.compiled import Engine
 from commonlaw_gym.kernel.state import Mask, Outcome
 from commonlaw_gym.rendering.scene import Decided, Scene
 from commonlaw_gym.rendering.text import paint_text

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym.cases import Table
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.tables.options import Options, TableWarning
 
 # Envs made from one file, or from equal data, share one copy.

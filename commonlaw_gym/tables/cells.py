@@ -9,7 +9,7 @@ import pyarrow as pa
 from pandas.api import types
 from pyarrow import compute
 
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common.checks import Floats
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.sheet import Sheet
 

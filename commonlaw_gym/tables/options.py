@@ -5,7 +5,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 2**30

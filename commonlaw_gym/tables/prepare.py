@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import MAX_FEATURES, Table
-from commonlaw_gym.costs import Column
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.cases import MAX_FEATURES, Table
+from commonlaw_gym.components.costs import Column
 from commonlaw_gym.kernel.state import TABLE_ROW
 from commonlaw_gym.tables.cells import Cells, is_text
 from commonlaw_gym.tables.features import Features, Unusable, encode, into_unit_ball

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.tables.delimited import HEADER_SEARCH, read_delimited
 from commonlaw_gym.tables.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, Options, require_size
 from commonlaw_gym.tables.sheet import Sheet, header_row, listed

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 
 def fold(name: Any) -> str:

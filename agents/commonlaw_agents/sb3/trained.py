@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.network import FORMAT_VERSION
 from commonlaw_gym import Settings, spaces
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}

@@ -14,8 +14,8 @@ from commonlaw_bench.report import tables, terminal
 from commonlaw_bench.seeds import MAX_SEED
 from commonlaw_bench.sweep import Sweep
 from commonlaw_bench.workers import Workers
-from commonlaw_gym import _checks as check
-from commonlaw_gym.cases import Table
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import MAX_HORIZON
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun does only what is missing there.")]

@@ -12,7 +12,7 @@ from commonlaw_bench.report.bench_figures import bench_plates
 from commonlaw_bench.report.claim_figures import claim_plates
 from commonlaw_bench.report.style import styled
 from commonlaw_bench.storage import folder_for, write_atomically, write_document
-from commonlaw_gym._checks import brief
+from commonlaw_gym.common.checks import brief
 
 
 def write_report(out: Path, results: dict[str, Any]) -> Path:

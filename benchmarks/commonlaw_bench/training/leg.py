@@ -22,7 +22,7 @@ from commonlaw_bench.seeds import Purpose, first_env_seed
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.plan import MAX_ENVS, OWN, Plan
 from commonlaw_gym import CommonLawVectorEnv, VectorShapedReward
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.spaces import observation_names
 
 _LONGEST_STAGGER = 20_000

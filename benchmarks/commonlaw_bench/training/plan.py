@@ -9,7 +9,7 @@ from typing import Any
 
 from commonlaw_bench.storage import checked, document
 from commonlaw_gym import Settings
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.shaping import FORECASTS
 
 MECHANISMS = {

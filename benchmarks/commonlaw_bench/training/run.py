@@ -13,7 +13,7 @@ from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.leg import new_model, train_leg
 from commonlaw_bench.training.plan import Plan
 from commonlaw_bench.workers import Task, Workers
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 
 def train(

@@ -13,7 +13,7 @@ from commonlaw_bench.sweep import Arrays, Piece, Sweep, no_progress
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.leg import new_model, train_leg
 from commonlaw_bench.training.plan import Plan, as_toml
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 # Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.
 _ROUND = 4

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym import _kinds, plugins
-from commonlaw_gym._checks import SMALLEST_AMOUNT, Floats
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import SMALLEST_AMOUNT, Floats
+from commonlaw_gym.components import plugins
+from commonlaw_gym.settings import kinds as _kinds
 
 
 class Costs(ABC):

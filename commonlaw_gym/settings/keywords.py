@@ -3,10 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym.cases import MAX_FEATURES, Cases, RareGroup, Shift, parse_cases
-from commonlaw_gym.costs import Costs, parse_costs
-from commonlaw_gym.plugins import CheckedLearner
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.components.cases import MAX_FEATURES, Cases, RareGroup, Shift, parse_cases
+from commonlaw_gym.components.costs import Costs, parse_costs
+from commonlaw_gym.components.plugins import CheckedLearner
 
 MAX_HORIZON = 10**7
 

@@ -14,8 +14,8 @@ from typing import Any, NoReturn, Protocol, Self
 
 import numpy as np
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym._checks import Floats
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import Floats
 
 
 class CaseStream(Protocol):

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from commonlaw_gym import _checks as check
+from commonlaw_gym.common import checks as check
 
 T = TypeVar("T")
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym import _checks as check
-from commonlaw_gym import _kinds, plugins
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.costs import Column
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components import plugins
+from commonlaw_gym.components.costs import Column
+from commonlaw_gym.settings import kinds as _kinds
 
 MAX_FEATURES = 256
 

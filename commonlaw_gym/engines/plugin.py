@@ -5,13 +5,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import PluginCases
-from commonlaw_gym.costs import PluginCosts
-from commonlaw_gym.engine import Engine, Step
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.components.cases import PluginCases
+from commonlaw_gym.components.costs import PluginCosts
+from commonlaw_gym.components.plugins import CheckedCases, CheckedCosts, CheckedLearner
+from commonlaw_gym.engines.compiled import Engine, Step
 from commonlaw_gym.kernel import court, phases
 from commonlaw_gym.kernel.state import Mask, Outcome
-from commonlaw_gym.plugins import CheckedCases, CheckedCosts, CheckedLearner
 from commonlaw_gym.settings import Settings
 
 

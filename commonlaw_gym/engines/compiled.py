@@ -8,13 +8,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from commonlaw_gym import _checks as check
 from commonlaw_gym import spaces
-from commonlaw_gym._checks import Floats
-from commonlaw_gym.cases import Table, with_intercept
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.jit import bind
+from commonlaw_gym.components.cases import Table, with_intercept
 from commonlaw_gym.kernel import court, state
 from commonlaw_gym.kernel.build import build_world
-from commonlaw_gym.kernel.jit import bind
 from commonlaw_gym.kernel.state import Mask
 from commonlaw_gym.settings import Settings
 

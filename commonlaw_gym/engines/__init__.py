@@ -1,0 +1,1 @@
+"""The Python side of the kernel. An engine owns the state of some slots, and steps them."""
