@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy
-from commonlaw_agents.dynamic_compel import DynamicCompel
-from commonlaw_agents.explore_then_commit import ExploreThenCommit
-from commonlaw_agents.kwik import Kwik
-from commonlaw_agents.network import Network
-from commonlaw_agents.optimal import Optimal
-from commonlaw_agents.planner import Planner
-from commonlaw_agents.status_quo import StatusQuo
-from commonlaw_agents.subsidy_sampling import SubsidySampling
+from commonlaw_agents.learned.network import Network
+from commonlaw_agents.paper.dynamic_compel import DynamicCompel
+from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
+from commonlaw_agents.paper.kwik import Kwik
+from commonlaw_agents.paper.status_quo import StatusQuo
+from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
+from commonlaw_agents.planning.optimal import Optimal
+from commonlaw_agents.planning.planner import Planner
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import UnsupportedSettings
-from commonlaw_agents.constant_law import require_exact
+from commonlaw_agents.planning.expected_error import require_exact
 from commonlaw_bench import exact, stats, theory
 from commonlaw_bench.contestants import built_in
 from commonlaw_bench.entries import Entry, default_agents, parse_entry

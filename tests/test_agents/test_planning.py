@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from scipy import integrate, stats
 
-from commonlaw_agents import induction, make_agent
-from commonlaw_agents.constant_law import clipped_error
+from commonlaw_agents import make_agent
+from commonlaw_agents.planning import induction
+from commonlaw_agents.planning.expected_error import clipped_error
 from commonlaw_bench import evaluate, exact_regret
 from commonlaw_gym import Settings
 from support import COSTS
@@ -67,7 +68,7 @@ def test_the_optimum_equals_a_search_over_all_actions(costs, mechanism, observe_
 )
 @pytest.mark.parametrize("mechanism", ["both", "compel"])
 def test_neither_the_band_of_precedents_nor_a_small_cache_changes_the_plan(costs, mechanism, monkeypatch):
-    from commonlaw_agents import optimal
+    from commonlaw_agents.planning import optimal
 
     settings = Settings.parse(n_features=0, horizon=1500, costs=costs, mechanism=mechanism)
     usual = make_agent("optimal", settings).plan

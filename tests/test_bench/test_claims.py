@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from commonlaw_agents import make_agent
-from commonlaw_agents.dynamic_compel import DynamicCompel
+from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_bench import claims
 from commonlaw_bench.claims.deterrence import WITHOUT_FIRST_PHASE
 from commonlaw_bench.claims.lab import Finding, Lab

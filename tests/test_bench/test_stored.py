@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from commonlaw_agents import make_agent
-from commonlaw_agents.network import SHIPPED
+from commonlaw_agents.learned.network import SHIPPED
 from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import evaluate, load_results
 from commonlaw_bench.report.files import write_report

@@ -14,7 +14,7 @@ from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from commonlaw_agents.network import FORMAT_VERSION
+from commonlaw_agents.learned.network import FORMAT_VERSION
 from commonlaw_gym import Settings, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_agents.subsidy_sampling import SubsidySampling
+from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
 from commonlaw_bench.claims.lab import Chart, Finding, Lab, Outcome, Series
 from commonlaw_bench.contestants import Contestant
 from commonlaw_bench.scores import Evaluation

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Actions
-from commonlaw_agents.constant_law import squared_errors, unasked_reach
-from commonlaw_agents.induction import Plan, remembered
 from commonlaw_agents.memory import RememberingPolicy
-from commonlaw_agents.optimal import costs_to_choose_from
+from commonlaw_agents.planning.expected_error import squared_errors, unasked_reach
+from commonlaw_agents.planning.induction import Plan, remembered
+from commonlaw_agents.planning.optimal import costs_to_choose_from
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.checks import Floats
 from commonlaw_gym.common.jit import compiled, inlined

@@ -3,8 +3,8 @@
 import numpy as np
 
 from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
-from commonlaw_agents.constant_law import require_exact, squared_errors, unasked_reach
-from commonlaw_agents.induction import Plan, remembered
+from commonlaw_agents.planning.expected_error import require_exact, squared_errors, unasked_reach
+from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.components.costs import Costs, Fixed, Sequence
 

@@ -9,8 +9,8 @@ from functools import wraps
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_agents.band import likely_precedents
 from commonlaw_agents.base import UnsupportedSettings
+from commonlaw_agents.planning.precedent_range import likely_precedents
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import Floats
 from commonlaw_gym.components.costs import Costs

@@ -1,0 +1,1 @@
+"""The policies of Hartline, Linna, Shan and Tang, a file each."""
