@@ -10,10 +10,10 @@ from matplotlib import colormaps, colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
 from commonlaw_agents import Agent
-from commonlaw_bench.entries import parse_entry
+from commonlaw_bench.bench.lineup import parse_entry
 from commonlaw_bench.report.style import COLOURS, label
-from commonlaw_bench.storage import require_folder, write_atomically
-from commonlaw_bench.sweep import Progress
+from commonlaw_bench.running.sweep import Progress
+from commonlaw_bench.storage.documents import require_folder, write_atomically
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
 

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from commonlaw_bench import evaluate, exact_regret, load_results, storage, sweep
+from commonlaw_bench import evaluate, exact_regret, load_results
+from commonlaw_bench.running import sweep
+from commonlaw_bench.storage import documents as storage
 from support import ROOT
 
 SMALL = "bench --horizons 20,60 --episodes 16 --workers 1"

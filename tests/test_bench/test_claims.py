@@ -9,11 +9,11 @@ from commonlaw_agents import make_agent
 from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_bench import claims
 from commonlaw_bench.claims.deterrence import WITHOUT_FIRST_PHASE
-from commonlaw_bench.claims.lab import Finding, Lab
-from commonlaw_bench.contestants import Contestant, built_in
-from commonlaw_bench.stats import Estimate
-from commonlaw_bench.sweep import Sweep
-from commonlaw_bench.workers import Workers
+from commonlaw_bench.claims.experiment import Finding, Lab
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.running.workers import Workers
+from commonlaw_bench.scoring.factories import Contestant, built_in
+from commonlaw_bench.scoring.stats import Estimate
 
 
 class NeverSlowsDown(DynamicCompel):

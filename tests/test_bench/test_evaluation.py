@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from scipy import stats as scipy_stats
 
 from commonlaw_agents import make_agent
-from commonlaw_bench import evaluate, exact_regret, stats, theory
-from commonlaw_bench.seeds import BLOCK, MAX_SEED, Purpose, first_env_seed
+from commonlaw_bench import evaluate, exact_regret
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.seeds import BLOCK, MAX_SEED, Purpose, first_env_seed
+from commonlaw_bench.theory import rates as theory
 from commonlaw_gym import Settings
 from support import COSTS
 

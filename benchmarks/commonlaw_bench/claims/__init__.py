@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from commonlaw_bench.claims import accuracy, deterrence, learning, rates
-from commonlaw_bench.claims.lab import Lab, Outcome
-from commonlaw_bench.storage import document, versions
-from commonlaw_bench.sweep import code_digest
+from commonlaw_bench.claims.experiment import Lab, Outcome
+from commonlaw_bench.running.sweep import code_digest
+from commonlaw_bench.storage.documents import document, versions
 
 CLAIMS: dict[int, Callable[[Lab], Outcome]] = {
     1: learning.error_falls,

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from commonlaw_bench import stats
-from commonlaw_bench.claims.lab import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.scoring import stats
 
 _ENV, _EPSILON, _DELTA = "CommonLawKwik-v0", 0.1, 0.05
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
-from commonlaw_bench.claims.lab import Chart, Finding, Lab, Outcome, Series
-from commonlaw_bench.contestants import Contestant
-from commonlaw_bench.scores import Evaluation
-from commonlaw_bench.stats import Estimate
+from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.factories import Contestant
+from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym import Settings
 
 _COSTS: dict[str, Any] = {

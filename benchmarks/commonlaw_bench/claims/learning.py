@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_bench import stats
-from commonlaw_bench.claims.lab import Chart, Finding, Lab, Outcome, Series
-from commonlaw_bench.scores import Evaluation
+from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluation import Evaluation
 
 _TEST_CASES = 128
 

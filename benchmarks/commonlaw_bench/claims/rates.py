@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from commonlaw_bench import stats
-from commonlaw_bench.claims.lab import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.scoring import stats
 
 _COMPELLING = ("explore-then-commit", "dynamic-compel")
 _POLICIES = (*_COMPELLING, "subsidy-sampling")

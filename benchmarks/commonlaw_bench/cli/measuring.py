@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from commonlaw_bench import claims
-from commonlaw_bench.bench import DEFAULT_HORIZONS, run_bench
-from commonlaw_bench.claims.lab import Lab
+from commonlaw_bench.bench.run import DEFAULT_HORIZONS, run_bench
+from commonlaw_bench.claims.experiment import Lab
 from commonlaw_bench.cli import options as o
 from commonlaw_bench.report import tables, terminal
-from commonlaw_bench.seeds import MAX_SEED
-from commonlaw_bench.sweep import Sweep
-from commonlaw_bench.workers import Workers
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.running.workers import Workers
+from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import MAX_HORIZON

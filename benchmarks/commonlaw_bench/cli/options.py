@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from commonlaw_bench.bench import describe_table
+from commonlaw_bench.bench.run import describe_table
 from commonlaw_bench.report.terminal import show_summary
 from commonlaw_gym import Settings
 from commonlaw_gym.registration import settings_for

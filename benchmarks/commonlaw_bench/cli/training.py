@@ -10,9 +10,9 @@ import typer
 from commonlaw_bench.cli import options as o
 from commonlaw_bench.report import terminal
 from commonlaw_bench.report.tables import TextTable, figure
-from commonlaw_bench.sweep import Sweep
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.training.plan import Plan, make_plan
-from commonlaw_bench.workers import Workers
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import require_extra
 

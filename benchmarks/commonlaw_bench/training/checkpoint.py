@@ -6,7 +6,7 @@ import zipfile
 from dataclasses import dataclass, field
 from typing import Any
 
-from commonlaw_bench.storage import checked, document
+from commonlaw_bench.storage.documents import checked, document
 
 _BLOBS = ("model", "best_model", "replay_buffer")
 

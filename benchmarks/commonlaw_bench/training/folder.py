@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench import storage
+from commonlaw_bench.storage import documents as storage
 from commonlaw_bench.training.checkpoint import Checkpoint
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.storage import checked, document
+from commonlaw_bench.storage.documents import checked, document
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.shaping import FORECASTS

@@ -6,13 +6,13 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
-from commonlaw_bench.seeds import MAX_SEED
-from commonlaw_bench.sweep import Progress, no_progress
+from commonlaw_bench.running.sweep import Progress, no_progress
+from commonlaw_bench.running.workers import Task, Workers
+from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.folder import RunFolder
-from commonlaw_bench.training.leg import new_model, train_leg
 from commonlaw_bench.training.plan import Plan
-from commonlaw_bench.workers import Task, Workers
+from commonlaw_bench.training.stage import new_model, train_leg
 from commonlaw_gym.common import checks as check
 
 

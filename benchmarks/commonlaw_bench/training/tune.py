@@ -7,12 +7,12 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
-from commonlaw_bench.seeds import MAX_SEED
-from commonlaw_bench.storage import digest, write_atomically
-from commonlaw_bench.sweep import Arrays, Piece, Sweep, no_progress
+from commonlaw_bench.running.sweep import Arrays, Piece, Sweep, no_progress
+from commonlaw_bench.scoring.seeds import MAX_SEED
+from commonlaw_bench.storage.documents import digest, write_atomically
 from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.leg import new_model, train_leg
 from commonlaw_bench.training.plan import Plan, as_toml
+from commonlaw_bench.training.stage import new_model, train_leg
 from commonlaw_gym.common import checks as check
 
 # Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.

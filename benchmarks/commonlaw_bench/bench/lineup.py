@@ -7,8 +7,8 @@ from typing import Any
 
 from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_agents.base import UnsupportedSettings
-from commonlaw_bench import contestants
-from commonlaw_bench.contestants import Contestant
+from commonlaw_bench.scoring import factories as contestants
+from commonlaw_bench.scoring.factories import Contestant
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check

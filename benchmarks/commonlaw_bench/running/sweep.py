@@ -13,11 +13,11 @@ import numpy as np
 
 import commonlaw_agents
 import commonlaw_gym
-from commonlaw_bench.evaluation import Trial
-from commonlaw_bench.scores import Evaluation
-from commonlaw_bench.storage import FORMAT_VERSIONS, digest, require_folder, write_atomically
-from commonlaw_bench.tally import Tally
-from commonlaw_bench.workers import Task, Workers
+from commonlaw_bench.running.workers import Task, Workers
+from commonlaw_bench.scoring.evaluate import Trial
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.recorder import Tally
+from commonlaw_bench.storage.documents import FORMAT_VERSIONS, digest, require_folder, write_atomically
 
 Arrays = dict[str, Any]
 Progress = Callable[[float, float], None]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonlaw_bench import stats
-from commonlaw_bench.tally import Tally
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.recorder import Tally
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import Floats
 

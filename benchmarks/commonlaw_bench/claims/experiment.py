@@ -5,14 +5,14 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-from commonlaw_bench import stats
-from commonlaw_bench.contestants import Contestant, built_in
-from commonlaw_bench.evaluation import Trial
-from commonlaw_bench.scores import Evaluation
-from commonlaw_bench.seeds import MAX_SEED
-from commonlaw_bench.stats import Estimate
-from commonlaw_bench.storage import digest
-from commonlaw_bench.sweep import Sweep
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluate import Trial
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.factories import Contestant, built_in
+from commonlaw_bench.scoring.seeds import MAX_SEED
+from commonlaw_bench.scoring.stats import Estimate
+from commonlaw_bench.storage.documents import digest
 from commonlaw_gym.registration import settings_for
 
 K = TypeVar("K", bound=Hashable)

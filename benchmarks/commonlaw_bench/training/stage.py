@@ -16,9 +16,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_agents.sb3.inputs import ChosenInputs
 from commonlaw_agents.sb3.trained import ALGORITHMS, TrainedAgent, normalisation_of
-from commonlaw_bench.contestants import Contestant
-from commonlaw_bench.evaluation import Trial
-from commonlaw_bench.seeds import Purpose, first_env_seed
+from commonlaw_bench.scoring.evaluate import Trial
+from commonlaw_bench.scoring.factories import Contestant
+from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.plan import MAX_ENVS, OWN, Plan
 from commonlaw_gym import CommonLawVectorEnv, VectorShapedReward

@@ -9,14 +9,16 @@ import numpy as np
 
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_agents.planning.expected_error import require_exact
-from commonlaw_bench import exact, stats, theory
-from commonlaw_bench.contestants import built_in
-from commonlaw_bench.entries import Entry, default_agents, parse_entry
-from commonlaw_bench.evaluation import Trial
-from commonlaw_bench.scores import Evaluation
-from commonlaw_bench.storage import document, versions
-from commonlaw_bench.sweep import Arrays, Piece, Sweep, code_digest, no_progress
-from commonlaw_bench.tally import Tally, era_edges
+from commonlaw_bench.bench.lineup import Entry, default_agents, parse_entry
+from commonlaw_bench.running.sweep import Arrays, Piece, Sweep, code_digest, no_progress
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluate import Trial
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.factories import built_in
+from commonlaw_bench.scoring.recorder import Tally, era_edges
+from commonlaw_bench.storage.documents import document, versions
+from commonlaw_bench.theory import exact
+from commonlaw_bench.theory import rates as theory
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents import Agent
-from commonlaw_bench.contestants import Contestant, as_contestant
-from commonlaw_bench.scores import Evaluation
-from commonlaw_bench.seeds import BLOCK, Purpose, first_env_seed
-from commonlaw_bench.tally import Counter, Tally
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.factories import Contestant, as_contestant
+from commonlaw_bench.scoring.recorder import Counter, Tally
+from commonlaw_bench.scoring.seeds import BLOCK, Purpose, first_env_seed
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.registration import settings_for

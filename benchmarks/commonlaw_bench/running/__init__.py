@@ -1,0 +1,1 @@
+"""Running long work on cores or a cluster, and resuming it."""

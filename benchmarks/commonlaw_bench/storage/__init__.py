@@ -1,0 +1,1 @@
+"""Files that users keep: written atomically, and marked with their format's version."""
