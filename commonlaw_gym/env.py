@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.engines.plugin import make_engine
+from commonlaw_gym.engines import make_engine
+from commonlaw_gym.kernel import outcome
 from commonlaw_gym.kernel.court import BAD_ACTION
-from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, Outcome
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import Settings
 
@@ -65,7 +65,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         self.action_space = spaces.action_space(self.settings)
         self.render_mode = render_mode
         self._engine = make_engine(self.settings, None)
-        self._viewer = make_viewer(render_mode, self._engine)
+        self.viewer = make_viewer(render_mode, self._engine)
         self._has_groups = bool(self.settings.cases.group_names)
         self._running = False
         self._make_buffers()
@@ -73,7 +73,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     def _make_buffers(self) -> None:
         """The kernel writes a batch of one, and `step` reads it through flat views."""
         shape = self._engine.observation_shape
-        self._outputs = np.zeros(shape, np.float32), np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
+        self._outputs = np.zeros(shape, np.float32), np.zeros((outcome.AMOUNTS, 1)), np.zeros((outcome.FLAGS, 1), bool)
         self._observation: NDArray[np.float32] = self._outputs[0].ravel()
         self._amounts, self._flags = self._outputs[1].ravel(), self._outputs[2].ravel()
 
@@ -92,8 +92,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         self._engine.seed([seed], everything)
         observation = self._engine.begin(everything)[0]
         self._running = True
-        if self._viewer:
-            self._viewer.begin(everything)
+        if self.viewer:
+            self.viewer.begin(everything)
         return observation, {}
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
@@ -106,30 +106,30 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         if engine.step(*self._outputs) == BAD_ACTION:
             self._running = True
             engine.refuse_actions(action)
-        reward, subsidy, cost, settlement, award, truth, error = self._amounts.tolist()
-        in_court, compelled, ended = self._flags.tolist()
+        amounts, flags = self._amounts.tolist(), self._flags.tolist()
+        ended = flags[outcome.TERMINATED]
         info = {
-            "went_to_court": in_court,
-            "compelled": compelled,
-            "subsidy": subsidy,
-            "court_cost": cost,
-            "settlement": settlement,
-            "award": award,
-            "true_award": truth,
-            "squared_error": error,
+            "went_to_court": flags[outcome.WENT_TO_COURT],
+            "compelled": flags[outcome.COMPELLED],
+            "subsidy": amounts[outcome.SUBSIDY],
+            "court_cost": amounts[outcome.COURT_COST],
+            "settlement": amounts[outcome.SETTLEMENT],
+            "award": amounts[outcome.AWARD],
+            "true_award": amounts[outcome.TRUE_AWARD],
+            "squared_error": amounts[outcome.SQUARED_ERROR],
         }
         if group is not None:
             info["group"] = group
         if ended:
             info["regret"] = float(engine.regret()[0])
         self._running = not ended
-        if self._viewer:
-            self._viewer.record(Outcome(*self._outputs[1], *self._outputs[2]), np.ones(1, bool))
-        return self._observation.copy(), reward, ended, False, info
+        if self.viewer:
+            self.viewer.record(outcome.name_rows(*self._outputs[1:]), np.ones(1, bool))
+        return self._observation.copy(), amounts[outcome.REWARD], ended, False, info
 
     def render(self) -> Any:
-        return self._viewer.render()[0] if self._viewer else None
+        return self.viewer.render()[0] if self.viewer else None
 
     def close(self) -> None:
-        if self._viewer:
-            self._viewer.close()
+        if self.viewer:
+            self.viewer.close()

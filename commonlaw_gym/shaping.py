@@ -18,9 +18,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
-from commonlaw_gym.components.cases import with_intercept
-from commonlaw_gym.kernel.state import Mask
+from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.settings import Settings, settings_of
 from commonlaw_gym.spaces import decode_observation
 from commonlaw_gym.vector import CommonLawVectorEnv

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.settings import MAX_HORIZON, Settings, settings_of
 
 # Counts are observed as log1p(count) / LOG_SCALE, so they mean the same at every horizon.

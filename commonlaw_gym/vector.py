@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.engines.plugin import make_engine
+from commonlaw_gym.common.arrays import Mask
+from commonlaw_gym.engines import make_engine
+from commonlaw_gym.kernel import outcome
 from commonlaw_gym.kernel.court import BAD_ACTION, Observations
-from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, Mask, Outcome
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import Settings
 
@@ -52,7 +53,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._engine = make_engine(self.settings, self.num_envs)
-        self._viewer = make_viewer(render_mode, self._engine)
+        self.viewer = make_viewer(render_mode, self._engine)
         self.observation_names = spaces.observation_names(self.settings)
         self.single_observation_space = spaces.observation_space(self.settings)
         self.single_action_space = spaces.action_space(self.settings)
@@ -81,7 +82,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         decided = engine.running if waiting else self._all.copy()
         groups = engine.world.case.group.copy() if self._has_groups else None
         observations = np.empty(engine.observation_shape, np.float32)
-        amounts, flags = np.empty((AMOUNTS, size)), np.empty((FLAGS, size), bool)
+        amounts, flags = np.empty((outcome.AMOUNTS, size)), np.empty((outcome.FLAGS, size), bool)
         self._started = False  # It stays so if a plug-in raises.
         ended = engine.step(observations, amounts, flags)
         self._started = True
@@ -89,20 +90,19 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
             engine.refuse_actions(actions)
         if waiting:  # The kernel ran these slots past their end; they now start afresh instead.
             amounts[:, ~decided], flags[:, ~decided] = 0.0, False
-        if self._viewer:
-            self._viewer.record(Outcome(*amounts, *flags), decided)
+        if self.viewer:
+            self.viewer.record(outcome.name_rows(amounts, flags), decided)
 
-        # The rows are in the order of `Outcome`. Indexing is faster than unpacking.
-        terminated, self._ended = flags[2], ended
+        terminated, self._ended = flags[outcome.TERMINATED], ended
         info: dict[str, Any] = {
-            "went_to_court": flags[0], "_went_to_court": decided,
-            "compelled": flags[1], "_compelled": decided,
-            "subsidy": amounts[1], "_subsidy": decided,
-            "court_cost": amounts[2], "_court_cost": decided,
-            "settlement": amounts[3], "_settlement": decided,
-            "award": amounts[4], "_award": decided,
-            "true_award": amounts[5], "_true_award": decided,
-            "squared_error": amounts[6], "_squared_error": decided,
+            "went_to_court": flags[outcome.WENT_TO_COURT], "_went_to_court": decided,
+            "compelled": flags[outcome.COMPELLED], "_compelled": decided,
+            "subsidy": amounts[outcome.SUBSIDY], "_subsidy": decided,
+            "court_cost": amounts[outcome.COURT_COST], "_court_cost": decided,
+            "settlement": amounts[outcome.SETTLEMENT], "_settlement": decided,
+            "award": amounts[outcome.AWARD], "_award": decided,
+            "true_award": amounts[outcome.TRUE_AWARD], "_true_award": decided,
+            "squared_error": amounts[outcome.SQUARED_ERROR], "_squared_error": decided,
         }  # fmt: skip
         if groups is not None:
             info["group"], info["_group"] = groups * decided, decided
@@ -113,14 +113,14 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             info = _with_final_step(info, observations, terminated)
             observations = self._begin(terminated)
-        return observations, amounts[0], terminated, np.zeros(size, bool), info
+        return observations, amounts[outcome.REWARD], terminated, np.zeros(size, bool), info
 
     def _begin(self, chosen: Mask) -> Observations:
         self._started = False
         observations = self._engine.begin(chosen)
         self._started, self._ended = True, int((~self._engine.running).sum())
-        if self._viewer:
-            self._viewer.begin(chosen)
+        if self.viewer:
+            self.viewer.begin(chosen)
         return observations
 
     def _parse_seeds(self, seed: Any) -> list[int | None]:
@@ -144,11 +144,11 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         return chosen
 
     def render(self) -> tuple[Any, ...] | None:
-        return self._viewer.render() if self._viewer else None
+        return self.viewer.render() if self.viewer else None
 
     def close_extras(self, **kwargs: Any) -> None:
-        if self._viewer:
-            self._viewer.close()
+        if self.viewer:
+            self.viewer.close()
 
 
 def _parse_mode(mode: Any) -> AutoresetMode:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commonlaw_gym import Observation, Settings, decode_observation
-from commonlaw_gym.common.checks import Floats
-from commonlaw_gym.components.costs import Sequence
-from commonlaw_gym.kernel.state import Mask
+from commonlaw_gym.common.arrays import Floats, Mask
+from commonlaw_gym.components.costs import CostSequence
 
 Actions = NDArray[Any]
 
@@ -76,7 +75,7 @@ class Policy(ABC):
         """Return the actions that bring a case to court, by the cheaper means, if it costs less than ``worth``."""
         settings, cost, t = self.settings, seen.cost, seen.case_number
         weight, penalty, reach = settings.subsidy_weight, settings.compulsion_penalty, 2 * seen.error_bound
-        if cost is None and isinstance(settings.costs, Sequence):
+        if cost is None and isinstance(settings.costs, CostSequence):
             cost = settings.costs.values[(t - 1) % len(settings.costs.values)]
         if settings.mechanism == "compel":
             return self.compel(worth > (settings.costs.mean if cost is None else cost) + penalty)

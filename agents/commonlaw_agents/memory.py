@@ -8,9 +8,7 @@ import numpy as np
 from commonlaw_agents.base import Actions, Policy
 from commonlaw_gym import Observation, Settings, decode_observation
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
-from commonlaw_gym.components.cases import with_intercept
-from commonlaw_gym.kernel.state import Mask
+from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 
 
 class RememberingPolicy(Policy):

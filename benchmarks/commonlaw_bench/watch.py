@@ -57,7 +57,7 @@ def _palette() -> Image.Image:
 def _film(agents: list[Agent], settings: Settings, seed: int, moments: list[int]) -> Iterator[list[np.ndarray]]:
     envs: list[Any] = [CommonLawEnv("rgb_array", **settings.keywords()) for _ in agents]
     observations, states = [env.reset(seed=seed)[0] for env in envs], [None] * len(agents)
-    scenes = [env._viewer.scenes[0] for env in envs]
+    scenes = [env.viewer.scenes[0] for env in envs]
     for t in range(settings.horizon + 1):
         if t in moments:
             for scene in scenes:

@@ -1,7 +1,6 @@
 """Input checks whose errors name the value and what is allowed."""
 
 import difflib
-import importlib.util
 import math
 import numbers
 import reprlib
@@ -10,9 +9,8 @@ from typing import Any
 
 import numpy as np
 import psutil
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from commonlaw_gym.common.arrays import Floats
 
 # Amounts are squared and summed over ten million cases, and observed as float32 ratios.
 SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-12, 1e12
@@ -81,16 +79,3 @@ def fits_in_memory(what: str, size: int) -> None:
     free = psutil.virtual_memory().available
     if size > free:
         raise ValueError(f"{what} needs {size / 2**30:,.1f} GiB of memory, but {free / 2**30:,.1f} GiB is free")
-
-
-class MissingExtra(ImportError):
-    """An optional part of the package is not installed."""
-
-
-def require_extra(extra: str, *modules: str) -> None:
-    for module in modules:
-        if importlib.util.find_spec(module) is None:
-            raise MissingExtra(
-                f"this needs {module}, which comes with the extra {extra!r}. "
-                f"In a clone of commonlaw-gym, run: pip install '.[{extra}]'"
-            )

@@ -1,20 +1,22 @@
-"""How the kernel is compiled and cached.
+"""How loops are compiled with Numba, and cached.
 
-Kernel functions allocate nothing, so they are compiled without reference counting, which would
+Compiled functions allocate nothing, so they are compiled without reference counting, which would
 otherwise cost more than the dynamics. There is no fast-math: results do not depend on the vector width.
 """
 
 import hashlib
+import inspect
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("kernel/*.py"))))
 
 
 def inlined(function: F) -> F:
@@ -27,14 +29,25 @@ def helper(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def shared(function: F) -> F:
+    """Leave a function to Python, and let compiled code call it too."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
 def compiled(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk if anywhere is writable."""
-    # Numba notices edits only in the function's own file. The name carries the rest of the kernel.
-    function.__qualname__ += "_" + _SOURCES.hexdigest()[:10]
+    # Numba notices edits only in the function's own file. The name carries the files that it may call.
+    function.__qualname__ += "_" + _digest_of_sources(Path(inspect.getfile(function)).parent)
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+@cache
+def _digest_of_sources(folder: Path) -> str:
+    paths = [*sorted(folder.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
 
 
 def bind(function: F, *example: Any) -> F:

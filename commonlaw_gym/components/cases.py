@@ -1,7 +1,6 @@
 """Case streams: where the features x of each case come from. The kernel draws from them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components import plugins
-from commonlaw_gym.components.costs import Column
-from commonlaw_gym.settings import kinds as _kinds
+from commonlaw_gym.components.costs import CostColumn
 
 MAX_FEATURES = 256
+
+TABLE_ROW = np.dtype([("true_award", "f8"), ("ruling", "f8"), ("cost", "f8"), ("group", "i8")], align=True)
 
 
 class Cases(ABC):
@@ -69,12 +69,12 @@ class Table(Cases):
     """A user's table, prepared for replay. Money is in multiples of ``unit``. Envs share it, never copy it."""
 
     features: Floats
-    rows: NDArray[Any]
+    rows: NDArray[Any]  # of TABLE_ROW
     rule: Floats
     replay: bool
     max_award: float
     noise_std: float
-    costs: Column | None
+    costs: CostColumn | None
     unit: float
     digest: str
     feature_names: tuple[str, ...]
@@ -104,20 +104,3 @@ class PluginCases(Cases):
 
     def fixes(self) -> dict[str, Any]:
         return {"n_features": self.plugin.n_features}
-
-
-def parse_cases(spec: Any) -> Cases:
-    """Turn the ``cases`` setting into a stream."""
-    if isinstance(spec, Cases):
-        return spec
-    if not isinstance(spec, Mapping | str):
-        return PluginCases(spec)
-    from commonlaw_gym.tables import load_table
-
-    kinds: dict[str, Any] = {"ball": Ball, "rare-group": RareGroup, "shift": Shift, "table": load_table}
-    return _kinds.build("cases", spec, kinds)
-
-
-def with_intercept(features: Floats) -> Floats:
-    """Return the paper's x̃ = [x, 1] for each row."""
-    return np.concatenate([features, np.ones((*features.shape[:-1], 1))], axis=-1)

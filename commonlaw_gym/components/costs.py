@@ -5,7 +5,6 @@ The kernel draws from them. Their moments here serve the policies and the exact 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -13,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import SMALLEST_AMOUNT, Floats
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import SMALLEST_AMOUNT
 from commonlaw_gym.components import plugins
-from commonlaw_gym.settings import kinds as _kinds
 
 
 class Costs(ABC):
@@ -112,7 +111,7 @@ def discrete(values: Any, probs: Any = None) -> Empirical:
     return Empirical(values, weights)
 
 
-class Sequence(Empirical):
+class CostSequence(Empirical):
     """Costs in a fixed order, cycled: the paper's adversarial costs."""
 
     def __init__(self, values: Any) -> None:
@@ -126,7 +125,7 @@ class Sequence(Empirical):
         return {"kind": "sequence", "values": self.values.tolist()}
 
 
-class Column(Empirical):
+class CostColumn(Empirical):
     """The costs of a case table, where each row has its own."""
 
     def describe(self) -> dict[str, Any]:
@@ -200,21 +199,3 @@ class PluginCosts(Empirical):
 
     def describe(self) -> dict[str, Any]:
         return self.plugin.describe()
-
-
-_KINDS: dict[str, Any] = {
-    "uniform": Uniform,
-    "fixed": Fixed,
-    "discrete": discrete,
-    "lognormal": Lognormal,
-    "sequence": Sequence,
-}
-
-
-def parse_costs(spec: Any) -> Costs:
-    """Turn the ``costs`` setting into a distribution."""
-    if isinstance(spec, Mapping | str):
-        spec = _kinds.build("costs", spec, _KINDS)
-    costs = spec if isinstance(spec, Costs) else PluginCosts(spec)
-    check.number("the largest of the costs", costs.high, SMALLEST_AMOUNT)
-    return costs

@@ -15,7 +15,7 @@ from typing import Any, NoReturn, Protocol, Self
 import numpy as np
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 
 
 class CaseStream(Protocol):

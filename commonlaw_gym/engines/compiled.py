@@ -1,4 +1,4 @@
-"""The Python side of the kernel: owns the state of some slots, and steps them."""
+"""The engine for built-in components, whose whole step is one call to the kernel."""
 
 import hashlib
 import secrets
@@ -10,12 +10,11 @@ import numpy as np
 
 from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.common.jit import bind
-from commonlaw_gym.components.cases import Table, with_intercept
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.kernel import court, state
 from commonlaw_gym.kernel.build import build_world
-from commonlaw_gym.kernel.state import Mask
 from commonlaw_gym.settings import Settings
 
 # Fills in the observations and the outcome's two arrays. Returns how many episodes ended, or BAD_ACTION.
@@ -91,7 +90,7 @@ class Engine:
         return observations
 
     def _present_first_cases(self, chosen: Mask, observations: court.Observations) -> None:
-        self.step(observations, np.zeros((0, 0)), np.zeros((0, 0), bool))
+        court.present_cases(self.world, observations)
 
     @property
     def running(self) -> Mask:

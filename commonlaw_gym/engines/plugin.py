@@ -5,13 +5,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.components.cases import PluginCases
 from commonlaw_gym.components.costs import PluginCosts
 from commonlaw_gym.components.plugins import CheckedCases, CheckedCosts, CheckedLearner
 from commonlaw_gym.engines.compiled import Engine, Step
 from commonlaw_gym.kernel import court, phases
-from commonlaw_gym.kernel.state import Mask, Outcome
+from commonlaw_gym.kernel.outcome import name_rows
 from commonlaw_gym.settings import Settings
 
 
@@ -42,7 +42,7 @@ class PluginEngine(Engine):
         self._present(chosen, observations)
 
     def _step(self, observations: court.Observations, amounts: Floats, flags: Mask) -> int:
-        world, outcome = self.world, Outcome(*amounts, *flags)
+        world, outcome = self.world, name_rows(amounts, flags)
         if not phases.decide(world, amounts, flags):
             return court.BAD_ACTION
         if isinstance(self.settings.learner, str):
@@ -101,9 +101,3 @@ class PluginEngine(Engine):
         if learner := self._episodes[i].learner:
             return np.array([learner.predict(x, self.settings.max_award)[0] for x in points])
         return super().learned_law(i, points)
-
-
-def make_engine(settings: Settings, num_envs: int | None) -> Engine:
-    parts = (settings.cases, settings.costs, settings.learner)
-    plugged = any(isinstance(part, PluginCases | PluginCosts | CheckedLearner) for part in parts)
-    return (PluginEngine if plugged else Engine)(settings, num_envs)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.components import cases, costs
 from commonlaw_gym.kernel import state
 from commonlaw_gym.settings import Settings
@@ -22,10 +23,10 @@ def build_world(settings: Settings, slots: int) -> state.World:
     rules["uniform_bound"] = settings.error_bound == "uniform"
     rules["norm_constrained"] = bool(constrained)
 
-    def floats(*shape: int) -> check.Floats:
+    def floats(*shape: int) -> Floats:
         return np.zeros((*shape, slots))
 
-    def integers() -> state.Integers:
+    def integers() -> Integers:
         return np.zeros(slots, np.int64)
 
     def keys() -> state.Keys:
@@ -51,14 +52,14 @@ def build_world(settings: Settings, slots: int) -> state.World:
     )
 
 
-def _encode_costs(source: costs.Costs, rules: state.Records) -> tuple[check.Floats, check.Floats]:
+def _encode_costs(source: costs.Costs, rules: state.Records) -> tuple[Floats, Floats]:
     rules["min_cost"], rules["max_cost"] = source.low, source.high
     values = cdf = np.zeros(0)
-    if isinstance(source, costs.Column):
+    if isinstance(source, costs.CostColumn):
         rules["cost_kind"] = state.COLUMN
     elif isinstance(source, costs.PluginCosts):
         rules["cost_kind"] = state.PLUGIN_COSTS
-    elif isinstance(source, costs.Sequence):
+    elif isinstance(source, costs.CostSequence):
         rules["cost_kind"], values = state.SEQUENCE, source.values
     elif isinstance(source, costs.Empirical):
         rules["cost_kind"], values, cdf = state.DISCRETE, source.atoms, source.cdf
@@ -69,7 +70,7 @@ def _encode_costs(source: costs.Costs, rules: state.Records) -> tuple[check.Floa
     return values, cdf
 
 
-def _encode_cases(source: cases.Cases, rules: state.Records) -> tuple[check.Floats, state.Records]:
+def _encode_cases(source: cases.Cases, rules: state.Records) -> tuple[Floats, state.Records]:
     if isinstance(source, cases.Table):
         rules["case_kind"] = state.REPLAYED_ROWS if source.replay else state.SAMPLED_ROWS
         return source.features, source.rows
@@ -79,4 +80,4 @@ def _encode_cases(source: cases.Cases, rules: state.Records) -> tuple[check.Floa
         rules["case_kind"] = state.PLUGIN_CASES if isinstance(source, cases.PluginCases) else state.BALL
     if isinstance(source, cases.Shift):
         rules["earliest_onset"], rules["latest_onset"] = source.earliest, source.latest
-    return np.zeros((0, 0)), np.zeros(0, state.TABLE_ROW)
+    return np.zeros((0, 0)), np.zeros(0, cases.TABLE_ROW)

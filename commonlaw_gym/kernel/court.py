@@ -5,20 +5,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.common.jit import compiled, helper, inlined
+from commonlaw_gym.common.ties import OFFER_TIE, TIE
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_rule, draw_ruling
 from commonlaw_gym.kernel.draws import split
 from commonlaw_gym.kernel.learner import bound_errors, bound_errors_uniformly, clip, forget, learn, predict
 from commonlaw_gym.kernel.linear import dot
 from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball
-from commonlaw_gym.kernel.state import Case, Episode, Integers, Keys, Mask, Outcome, Record, World
+from commonlaw_gym.kernel.outcome import Outcome, name_rows
+from commonlaw_gym.kernel.state import Case, Episode, Keys, Record, World
 from commonlaw_gym.spaces import LOG_SCALE
-
-# A tie goes to court, and these shares of the cost absorb rounding. An offer comes from float32 observations and
-# needs the wider one, as does an offer for c_max that rounds to 0. Anywhere else it would draw in extra cases.
-TIE, OFFER_TIE = 1e-12, 1e-6
 
 # What `step` returns when an action is not allowed.
 BAD_ACTION = -1
@@ -41,28 +39,25 @@ def open_episodes(world: World, chosen: Mask, seeds: Keys, numbers: Integers) ->
 
 @compiled
 def step(world: World, observations: Observations, amounts: Floats, flags: Mask) -> int:
-    """Decide each slot's case and present the next. Return how many episodes ended.
+    """Decide each slot's case and present the next. Return how many episodes ended."""
+    rules, outcome = world.rules[0], name_rows(amounts, flags)
+    if not actions_are_allowed(rules, world.actions):
+        return BAD_ACTION
+    decide(rules, world.case, world.actions, outcome)
+    hear(world, outcome)
+    ended = close_cases(rules, world.episode, world.case, outcome)
+    present_cases(world, observations)
+    return ended
 
-    Given no room for an outcome, only present the case. Presenting a case again changes nothing.
-    """
-    rules, episode, case, ended = world.rules[0], world.episode, world.case, 0
-    if len(amounts):
-        if not actions_are_allowed(rules, world.actions):
-            return BAD_ACTION
-        outcome = name_rows(amounts, flags)
-        decide(rules, case, world.actions, outcome)
-        hear(world, outcome)
-        ended = close_cases(rules, episode, case, outcome)
+
+@compiled
+def present_cases(world: World, observations: Observations) -> None:
+    """Draw each slot's case, and show it with its settlement. Presenting a case again changes nothing."""
+    rules, episode, case = world.rules[0], world.episode, world.case
     draw_cases(rules, world.docket, episode, case, world.scratch)
     draw_costs(rules, world.docket, episode, case)
     offer_settlements(world)
     observe(rules, episode, case, observations)
-    return ended
-
-
-@inlined
-def name_rows(a: Floats, f: Mask) -> Outcome:
-    return Outcome(a[0], a[1], a[2], a[3], a[4], a[5], a[6], f[0], f[1], f[2])
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.draws import Key, in_ball, normal, on_sphere, split, uniform

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.state import Keys
 

@@ -7,10 +7,10 @@ keeps the fit at the minimum-norm correction to the constant α/2.
 
 import math
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.linear import dot, dot_slots, off_span
-from commonlaw_gym.kernel.state import Case, Integers, Law, Record, Scratch
+from commonlaw_gym.kernel.state import Case, Law, Record, Scratch
 
 # A case whose squared distance from the rulings' span is below this lies in it. ‖x̃‖ is at least 1.
 _IN_SPAN = 1e-16

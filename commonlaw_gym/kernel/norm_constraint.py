@@ -2,7 +2,7 @@
 
 import math
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.linear import cholesky, dot, off_span, solve_lower, solve_upper
 from commonlaw_gym.kernel.state import Law

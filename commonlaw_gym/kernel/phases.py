@@ -1,9 +1,10 @@
 """The steps of ``court.py`` one at a time, so that a user's Python can run between them."""
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.kernel import court, docket, learner
-from commonlaw_gym.kernel.state import Mask, World
+from commonlaw_gym.kernel.outcome import name_rows
+from commonlaw_gym.kernel.state import World
 
 
 @compiled
@@ -25,13 +26,13 @@ def bound_errors_uniformly(world: World) -> None:
 @compiled
 def decide(world: World, amounts: Floats, flags: Mask) -> bool:
     """Return whether the actions are allowed."""
-    court.decide(world.rules[0], world.case, world.actions, court.name_rows(amounts, flags))
+    court.decide(world.rules[0], world.case, world.actions, name_rows(amounts, flags))
     return court.actions_are_allowed(world.rules[0], world.actions)
 
 
 @compiled
 def hear(world: World, amounts: Floats, flags: Mask) -> None:
-    court.hear(world, court.name_rows(amounts, flags))
+    court.hear(world, name_rows(amounts, flags))
 
 
 @compiled
@@ -42,7 +43,7 @@ def take_ruling(world: World, i: int) -> float:
 
 @compiled
 def close_cases(world: World, amounts: Floats, flags: Mask) -> int:
-    return court.close_cases(world.rules[0], world.episode, world.case, court.name_rows(amounts, flags))
+    return court.close_cases(world.rules[0], world.episode, world.case, name_rows(amounts, flags))
 
 
 @compiled

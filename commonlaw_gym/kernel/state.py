@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Integers
 
 Records = NDArray[Any]
 Record = Any
-Integers = NDArray[np.int64]
 Keys = NDArray[np.uint64]
-Mask = NDArray[np.bool_]
 
 BOTH, COMPEL, SUBSIDY = range(3)
 BALL, TWO_GROUPS, SAMPLED_ROWS, REPLAYED_ROWS, PLUGIN_CASES = range(5)
@@ -47,8 +45,6 @@ RULES = _record(
     uniform_bound=np.bool_,
     norm_constrained=np.bool_,
 )
-
-TABLE_ROW = _record(true_award=np.float64, ruling=np.float64, cost=np.float64, group=np.int64)
 
 
 class Docket(NamedTuple):
@@ -111,21 +107,3 @@ class World(NamedTuple):
     case: Case
     law: Law
     scratch: Scratch
-
-
-class Outcome(NamedTuple):
-    """What a step decided: the rows of one array of amounts and one of flags."""
-
-    reward: Floats
-    subsidy: Floats
-    court_cost: Floats
-    settlement: Floats
-    award: Floats
-    true_award: Floats
-    squared_error: Floats
-    went_to_court: Mask
-    compelled: Mask
-    terminated: Mask
-
-
-AMOUNTS, FLAGS = 7, 3

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.engines.compiled import Engine
 

@@ -7,8 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.arrays import Mask
 from commonlaw_gym.engines.compiled import Engine
-from commonlaw_gym.kernel.state import Mask, Outcome
+from commonlaw_gym.kernel.outcome import Outcome
 from commonlaw_gym.rendering.scene import Decided, Scene
 from commonlaw_gym.rendering.text import paint_text
 

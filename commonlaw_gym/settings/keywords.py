@@ -4,9 +4,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import MAX_FEATURES, Cases, RareGroup, Shift, parse_cases
-from commonlaw_gym.components.costs import Costs, parse_costs
+from commonlaw_gym.components.cases import MAX_FEATURES, Cases, RareGroup, Shift
+from commonlaw_gym.components.costs import Costs
 from commonlaw_gym.components.plugins import CheckedLearner
+from commonlaw_gym.settings.kinds import parse_cases, parse_costs, parse_learner
 
 MAX_HORIZON = 10**7
 
@@ -68,7 +69,7 @@ class Settings:
             noise_std=check.number("noise_std", value["noise_std"]),
             costs=parse_costs(value["costs"]),
             cases=cases,
-            learner=_parse_learner(value["learner"]),
+            learner=parse_learner(value["learner"]),
             error_bound=check.choice("error_bound", value["error_bound"], ("per-case", "uniform")),
             mechanism=check.choice("mechanism", value["mechanism"], ("both", "compel", "subsidy")),
             observe_cost=check.flag("observe_cost", value["observe_cost"]),
@@ -90,12 +91,6 @@ class Settings:
         return {
             name: value.describe() if hasattr(value, "describe") else value for name, value in self.keywords().items()
         }
-
-
-def _parse_learner(learner: Any) -> str | CheckedLearner:
-    if isinstance(learner, str):
-        return check.choice("learner", learner, ("least-squares", "norm-constrained"))
-    return learner if isinstance(learner, CheckedLearner) else CheckedLearner(learner)
 
 
 def settings_of(env: Any) -> Settings:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pandas.api import types
 from pyarrow import compute
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.sheet import Sheet
 
@@ -142,7 +142,7 @@ class Cells:
     def _fits(self) -> dict[str, Any]:
         return {mark: _matches(self._bare, grammar) | ~self._filled for mark, grammar in _GRAMMARS.items()}
 
-    def _proven_marks(self) -> list[str]:
+    def proven_marks(self) -> list[str]:
         """The decimal marks that fit every cell."""
         if not is_text(self._column):
             return []
@@ -159,14 +159,14 @@ class Cells:
         if mark := self._options.decimal:
             self._refuse_values(~fits[mark], f"is not a number with the decimal mark {mark!r}")
             return mark
-        if not (marks := self._proven_marks()):
+        if not (marks := self.proven_marks()):
             usual = max(fits, key=lambda each: fits[each][self._codes].sum())
             self._refuse_values(~fits[usual], f"does not have the decimal mark {usual!r}, as the other rows do")
         marked = self._bare.str.contains("[.,]").to_numpy(bool)
         if len(marks) == 1 or not marked.any():
             return marks[0]
         # Every mark is followed by three digits. The other columns may show which is meant.
-        shown = {tuple(other._proven_marks()) for other in self._others} & {(".",), (",",)}
+        shown = {tuple(other.proven_marks()) for other in self._others} & {(".",), (",",)}
         if len(shown) == 1:
             return shown.pop()[0]
         commas, euros = self._bare.str.contains(",").any(), self._text.str.contains("€|EUR").any()

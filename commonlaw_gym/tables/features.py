@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.tables.cells import Cells
 from commonlaw_gym.tables.options import MAX_LEVELS
 

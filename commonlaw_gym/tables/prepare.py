@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
-from commonlaw_gym.components.cases import MAX_FEATURES, Table
-from commonlaw_gym.components.costs import Column
-from commonlaw_gym.kernel.state import TABLE_ROW
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.components.cases import MAX_FEATURES, TABLE_ROW, Table
+from commonlaw_gym.components.costs import CostColumn
 from commonlaw_gym.tables.cells import Cells, is_text
 from commonlaw_gym.tables.features import Features, Unusable, encode, into_unit_ball
 from commonlaw_gym.tables.options import MAX_CELLS, MAX_GROUPS, Options, require_size
@@ -89,7 +88,7 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         replay=options.order != "random",
         max_award=top,
         noise_std=noise,
-        costs=Column(rows["cost"], np.ones(count)) if options.cost else None,
+        costs=CostColumn(rows["cost"], np.ones(count)) if options.cost else None,
         unit=unit,
         digest=digest.hexdigest()[:32],
         feature_names=tuple(names),

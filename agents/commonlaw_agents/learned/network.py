@@ -7,7 +7,7 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
 from commonlaw_gym import Observation, Settings, decode_observation
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.spaces import observation_names
 
 FORMAT_VERSION = 1

@@ -9,8 +9,7 @@ from commonlaw_agents.base import Actions, UnsupportedSettings
 from commonlaw_agents.memory import RememberingPolicy
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import Floats
-from commonlaw_gym.kernel.state import Mask
+from commonlaw_gym.common.arrays import Floats, Mask
 
 # The most that float32 features leave of a case in a direction that it does not have.
 _ROUNDING = 1e-6

@@ -7,10 +7,10 @@ from scipy.special import ndtr
 
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_gym import Settings
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.ties import TIE
 from commonlaw_gym.components.cases import Ball
 from commonlaw_gym.components.costs import PluginCosts
-from commonlaw_gym.kernel.court import TIE
 
 
 def require_exact(settings: Settings, what: str) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_agents.planning.precedent_range import likely_precedents
 from commonlaw_gym import Settings
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.costs import Costs
 
 _KEPT_BYTES = 2**27

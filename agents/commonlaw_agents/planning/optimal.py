@@ -6,7 +6,7 @@ from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
 from commonlaw_agents.planning.expected_error import require_exact, squared_errors, unasked_reach
 from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.components.costs import Costs, Fixed, Sequence
+from commonlaw_gym.components.costs import Costs, CostSequence, Fixed
 
 
 class Optimal(Policy):
@@ -42,7 +42,9 @@ class Optimal(Policy):
 
 def costs_to_choose_from(settings: Settings) -> Costs:
     """Someone who can only compel, and cannot see the cost, pays its mean. Anyone else can pick cheap cases."""
-    blind = settings.mechanism == "compel" and not settings.observe_cost and not isinstance(settings.costs, Sequence)
+    blind = (
+        settings.mechanism == "compel" and not settings.observe_cost and not isinstance(settings.costs, CostSequence)
+    )
     return Fixed(settings.costs.mean) if blind else settings.costs
 
 

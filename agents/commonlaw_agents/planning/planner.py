@@ -16,11 +16,10 @@ from commonlaw_agents.planning.expected_error import squared_errors, unasked_rea
 from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_agents.planning.optimal import costs_to_choose_from
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.jit import compiled, inlined
 from commonlaw_gym.components.cases import Ball
 from commonlaw_gym.kernel.linear import dot
-from commonlaw_gym.kernel.state import Mask
 
 # These bound the work; results barely depend on them.
 _MOST_STEPS, _MOST_STEPS_WITH_FEATURES, _GAINS = 100_000, 20_000, 8

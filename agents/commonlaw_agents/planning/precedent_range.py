@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from commonlaw_gym.common.checks import Floats
-from commonlaw_gym.components.costs import Costs, Sequence
-from commonlaw_gym.kernel.state import Integers
+from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.components.costs import Costs, CostSequence
 
 
 def likely_precedents(horizon: int, errors: Floats, reach: Floats, costs: Costs) -> tuple[Integers, Integers]:
@@ -22,7 +21,7 @@ def likely_precedents(horizon: int, errors: Floats, reach: Floats, costs: Costs)
 
 def _follow(horizon: int, price: Floats, costs: Costs) -> tuple[Integers, Integers]:
     """The typical precedents before each case if those up to ``price[m]`` are heard, and ten standard deviations."""
-    if isinstance(costs, Sequence):
+    if isinstance(costs, CostSequence):
         counts, prices = [0], price.tolist()
         for cost in np.resize(costs.values, horizon - 1).tolist():
             counts.append(counts[-1] + (cost <= prices[counts[-1]]))

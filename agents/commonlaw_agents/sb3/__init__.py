@@ -1,6 +1,6 @@
 """Stable-Baselines3 glue. It needs the extra ``train``."""
 
-from commonlaw_gym.common.checks import require_extra
+from commonlaw_gym.common.extras import require_extra
 
 require_extra("train", "stable_baselines3")
 

@@ -9,7 +9,7 @@ import typer
 import commonlaw_gym
 from commonlaw_bench.cli import measuring, training
 from commonlaw_bench.report.terminal import say
-from commonlaw_gym.common.checks import MissingExtra
+from commonlaw_gym.common.extras import MissingExtra
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (measuring.bench, measuring.reproduce, measuring.watch, training.train, training.tune, training.export):

@@ -14,7 +14,7 @@ from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.training.plan import Plan, make_plan
 from commonlaw_gym import Settings
-from commonlaw_gym.common.checks import require_extra
+from commonlaw_gym.common.extras import require_extra
 
 Algo = Annotated[str, typer.Option(metavar="ppo|a2c|dqn|sac", help="The Stable-Baselines3 algorithm.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the work. The same command resumes there.")]

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.extras import require_extra
 
 _MOST_IN_FLIGHT = 512
 _ONE_AT_A_TIME = threading.Lock()
@@ -56,7 +57,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.scheduler is not None:
-            check.require_extra("cluster", "distributed")
+            require_extra("cluster", "distributed")
             if self.count is not None:
                 raise ValueError("give --workers for this machine or --scheduler for a cluster, not both")
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,7 @@ import numpy as np
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.recorder import Tally
 from commonlaw_gym import Settings
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 
 
 class Deterrence(NamedTuple):

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_gym import Settings
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.common.jit import bind, compiled
-from commonlaw_gym.kernel.state import Integers, Mask
 
 PERIODS, ERAS, COST_BANDS = 20, 12, 10
 

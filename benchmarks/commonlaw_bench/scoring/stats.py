@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from commonlaw_gym.common.checks import Floats
+from commonlaw_gym.common.arrays import Floats
 
 _RESAMPLES = 2000
 

@@ -4,7 +4,7 @@ import math
 
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Ball, PluginCases, Shift, Table
-from commonlaw_gym.components.costs import Column, Sequence
+from commonlaw_gym.components.costs import CostColumn, CostSequence
 
 
 def rate_cost(agent: str, settings: Settings) -> str:
@@ -55,7 +55,7 @@ def failed_assumptions(agent: str, settings: Settings) -> list[str]:
         },
         "subsidy-sampling": {
             **regret,
-            "i.i.d. costs, independent of the rulings": not isinstance(costs, Sequence | Column),
+            "i.i.d. costs, independent of the rulings": not isinstance(costs, CostSequence | CostColumn),
             **at_most("1 ≤ α", 1, alpha),
             **at_most("α ≤ T^(1/6)", alpha, horizon ** (1 / 6)),
             **at_most("α⁶/T ≤ c̄", alpha**6 / horizon, costs.mean),
