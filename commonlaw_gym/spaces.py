@@ -44,6 +44,11 @@ class Observation:
         return np.multiply(self._values[..., index], scale, dtype=np.float64)
 
     @property
+    def entries(self) -> NDArray[Any]:
+        """The observation as the env gave it, in the order of ``observation_names``."""
+        return self._values
+
+    @property
     def features(self) -> Floats:
         """The case, x."""
         return self._values[..., : self._settings.n_features].astype(np.float64)

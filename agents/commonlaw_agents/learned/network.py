@@ -49,10 +49,10 @@ class Network(Policy):
         return signal @ weight + bias
 
     def act(self, seen: Observation) -> Actions:
-        return self._predict(seen._values, None, None, False)[0]
+        return self._predict(seen.entries, None, None, False)[0]
 
     def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
-        actions = self.mean_actions(decode_observation(batch, self.settings)._values)
+        actions = self.mean_actions(decode_observation(batch, self.settings).entries)
         if not deterministic:
             actions += np.exp(self.arrays["log_std"]) * self.rng.standard_normal(actions.shape, np.float32)
         return np.clip(actions, -1, 1), None

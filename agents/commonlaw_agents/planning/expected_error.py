@@ -1,28 +1,16 @@
-"""The world without features, where the number of precedents is all there is to know."""
+"""What a number of precedents implies: the learner's expected error, and who comes to court unasked.
+
+Without features both are exact. With features they are approximate, and treat every case as a typical one.
+"""
 
 import math
 
 import numpy as np
 from scipy.special import ndtr
 
-from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.ties import TIE
-from commonlaw_gym.components.cases import Ball
-from commonlaw_gym.components.costs import PluginCosts
-
-
-def require_exact(settings: Settings, what: str) -> None:
-    """Raise unless the recursions over (case number, precedents) are exact for these settings."""
-    needs = {
-        f"n_features=0, not {settings.n_features}": settings.n_features == 0,
-        "the built-in true rule, not a table or a plug-in": isinstance(settings.cases, Ball) or settings.n_features,
-        "learner='least-squares'": settings.learner == "least-squares",
-        "a built-in kind of costs": not isinstance(settings.costs, PluginCosts),
-    }
-    if unmet := [need for need, met in needs.items() if not met]:
-        raise UnsupportedSettings(f"{what} cannot be solved exactly here: it needs {' and '.join(unmet)}")
 
 
 def clipped_error(max_award: float, spread: Floats) -> Floats:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
-from commonlaw_agents.planning.expected_error import require_exact, squared_errors, unasked_reach
+from commonlaw_agents.planning.exactness import require_exact
+from commonlaw_agents.planning.expected_error import squared_errors, unasked_reach
 from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed

@@ -1,4 +1,8 @@
-"""The numbers of precedents that backward induction must consider at each case number."""
+"""The numbers of precedents that backward induction must consider at each case number.
+
+Of the T²/2 states (t, m), a sensible policy reaches only a narrow range of m at each t. Solving just those is what
+makes long horizons feasible.
+"""
 
 import numpy as np
 
@@ -7,26 +11,49 @@ from commonlaw_gym.components.costs import Costs, CostSequence
 
 
 def likely_precedents(horizon: int, errors: Floats, reach: Floats, costs: Costs) -> tuple[Integers, Integers]:
-    """Before case t, a sensible policy holds ``low[t - 1] ≤ m < high[t - 1]``, bar a negligible chance.
-
-    It holds at least what comes to court unasked. It holds at most what it would get by paying, for each ruling,
-    the fall in error on every case plus the cost of a visit that might have come anyway.
-    """
-    fall = np.maximum.accumulate((errors[:-1] - errors[1:])[::-1])[::-1]
-    fewest, slack = _follow(horizon, reach[:-1], costs)
-    low = np.minimum.accumulate(np.maximum(fewest - slack, 0)[::-1])[::-1]
-    high = sum(_follow(horizon, horizon * fall + np.maximum(reach[:-1], 0), costs)) + 2
-    return low, np.minimum(high, np.arange(1, horizon + 1))
+    """Before case t, a sensible policy holds ``low[t - 1] ≤ m < high[t - 1]``, bar a negligible chance."""
+    return _fewest(horizon, reach, costs), _most(horizon, errors, reach, costs)
 
 
-def _follow(horizon: int, price: Floats, costs: Costs) -> tuple[Integers, Integers]:
-    """The typical precedents before each case if those up to ``price[m]`` are heard, and ten standard deviations."""
+def _fewest(horizon: int, reach: Floats, costs: Costs) -> Integers:
+    """A policy holds at least the rulings of the cases that come to court unasked."""
+    typical, margin = _precedents_at_price(horizon, reach[:-1], costs)
+    # A state may last for good, so what is kept at one case number must be kept at the earlier ones too.
+    return _from_here_on(np.minimum, np.maximum(typical - margin, 0))
+
+
+def _most(horizon: int, errors: Floats, reach: Floats, costs: Costs) -> Integers:
+    """A ruling is worth at most its fall in error on every case, plus a visit that might have come anyway."""
+    # A ruling that helps little can be worth buying on the way to one that helps more.
+    fall = _from_here_on(np.maximum, errors[:-1] - errors[1:])
+    typical, margin = _precedents_at_price(horizon, horizon * fall + np.maximum(reach[:-1], 0), costs)
+    one_ruling_more = typical + margin + 1
+    return np.minimum(one_ruling_more + 1, np.arange(1, horizon + 1))
+
+
+def _from_here_on(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Replace each value with the minimum, or the maximum, of itself and all later ones."""
+    return extreme.accumulate(values[::-1])[::-1]
+
+
+def _precedents_at_price(horizon: int, price: Floats, costs: Costs) -> tuple[Integers, Integers]:
+    """The typical precedents before each case if cases that cost up to ``price[m]`` are heard, and a margin."""
     if isinstance(costs, CostSequence):
         counts, prices = [0], price.tolist()
         for cost in np.resize(costs.values, horizon - 1).tolist():
             counts.append(counts[-1] + (cost <= prices[counts[-1]]))
         return np.array(counts), np.zeros(horizon, np.int64)
     chance = costs.below(price)[0]
-    typical = np.cumsum(1 / np.maximum(chance, 1e-30)).searchsorted(np.arange(horizon), "right")
+    expected_wait = 1 / np.maximum(chance, 1e-30)
+    typical = np.cumsum(expected_wait).searchsorted(np.arange(horizon), "right")
     variance = np.cumsum(np.maximum(1 - chance, 0))[np.minimum(typical, horizon - 1)]
-    return typical, np.ceil(10 * np.sqrt(variance) + 40 * (variance > 0)).astype(np.int64)
+    return typical, _margin(variance)
+
+
+def _margin(variance: Floats) -> Integers:
+    """How far a count of this variance strays with a chance of about e⁻⁵⁰.
+
+    Bernstein's inequality asks for ten standard deviations plus 100/3, rounded up here. The constant matters when
+    the variance is small, since a count's tail is then much longer than a normal one.
+    """
+    return np.ceil(10 * np.sqrt(variance) + 40 * (variance > 0)).astype(np.int64)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import UnsupportedSettings
-from commonlaw_agents.planning.expected_error import require_exact
+from commonlaw_agents.planning.exactness import require_exact
 from commonlaw_bench.bench.lineup import Entry, default_agents, parse_entry
 from commonlaw_bench.running.sweep import Arrays, Piece, Sweep, code_digest, no_progress
 from commonlaw_bench.scoring import stats

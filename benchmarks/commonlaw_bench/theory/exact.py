@@ -7,7 +7,8 @@ import numpy as np
 from commonlaw_agents import make_agent
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
-from commonlaw_agents.planning.expected_error import require_exact, squared_errors, unasked_reach
+from commonlaw_agents.planning.exactness import require_exact
+from commonlaw_agents.planning.expected_error import squared_errors, unasked_reach
 from commonlaw_agents.planning.optimal import Optimal
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check

@@ -1,0 +1,65 @@
+"""What a typical ruling is worth to the planner, given the costs and gains of the cases still to come."""
+
+import math
+
+import numpy as np
+
+from commonlaw_agents.planning.expected_error import squared_errors, unasked_reach
+from commonlaw_agents.planning.gains import future_gains
+from commonlaw_agents.planning.induction import Plan, remembered
+from commonlaw_agents.planning.optimal import costs_to_choose_from
+from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.components.cases import Ball
+
+# These bound the work; results barely depend on them.
+_MOST_STEPS, _MOST_STEPS_WITH_FEATURES = 100_000, 20_000
+
+
+class RulingPrices:
+    """Backward induction over (case number, typical rulings held)."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._plan, self._cases_per_step = _solve(settings), _cases_per_step(settings)
+        self._start_pays = _start_pays(settings, self._plan)
+
+    def price(self, case_number: Integers, rulings_held: Floats) -> Floats:
+        """What one more typical ruling saves, on this case and those after it."""
+        return self._plan.worth(self._step(case_number) + 1, rulings_held / math.sqrt(self._cases_per_step))
+
+    def too_late_to_start(self, case_number: Integers) -> Mask:
+        """Whether a court that has no rulings yet does better to award α/2 for good."""
+        if self._start_pays is None:
+            return np.zeros(len(case_number), bool)
+        return ~self._start_pays[np.minimum(self._step(case_number), len(self._start_pays) - 1)]
+
+    def _step(self, case_number: Integers) -> Integers:
+        return ((case_number - 1) / self._cases_per_step).astype(np.int64)
+
+
+def _cases_per_step(settings: Settings) -> float:
+    """A long episode is planned as a short one, with this many cases to a step and its root in rulings to a unit."""
+    return max(settings.horizon / (_MOST_STEPS_WITH_FEATURES if settings.n_features else _MOST_STEPS), 1.0)
+
+
+@remembered
+def _solve(settings: Settings) -> Plan:
+    n, unit = settings.n_features, math.sqrt(_cases_per_step(settings))
+    held = unit * np.arange(round(settings.horizon / unit**2) + 1.0)
+    errors, reach = unit * squared_errors(settings, held), unasked_reach(settings, held)
+    gains = future_gains(n) if n or unit > 1 else None
+    return Plan(len(held) - 1, errors, reach, costs_to_choose_from(settings), gains)
+
+
+def _start_pays(settings: Settings, plan: Plan) -> Mask | None:
+    """Whether, at each step, learning from scratch beats awarding α/2 for good; None if that is no choice.
+
+    With features, a fit on few rulings is worse than none, and the first n buy almost nothing.
+    """
+    n, costs = settings.n_features, settings.costs
+    unasked = settings.mechanism != "compel" and costs.low <= 2 * settings.max_award
+    if n == 0 or unasked or not isinstance(settings.cases, Ball) or _cases_per_step(settings) > 1 or plan.loss <= 0:
+        return None
+    untaught_error = settings.max_award**2 / 24 * (1 + 1 / (n + 2))
+    first_rulings = n * (costs.mean + squared_errors(settings, np.zeros(1))[0] - untaught_error)
+    return plan.loss_from_scratch + first_rulings < untaught_error * np.arange(settings.horizon, 0, -1)
