@@ -10,10 +10,10 @@ from matplotlib import colormaps, colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
 from commonlaw_agents import Agent
-from commonlaw_bench.bench.lineup import parse_entry
+from commonlaw_bench.bench.lineup import parse_agent
 from commonlaw_bench.report.style import COLOURS, label
-from commonlaw_bench.running.sweep import Progress
-from commonlaw_bench.storage.documents import require_folder, write_atomically
+from commonlaw_bench.running.progress import Progress
+from commonlaw_bench.storage.files import require_folder, write_atomically
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
 
@@ -26,7 +26,7 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a file that ends in .gif, got {str(out)!r}")
     require_folder(out.parent)
-    players = [parse_entry(name, settings).contestants[0].make(settings, seed) for name in agents]
+    players = [parse_agent(name, settings).factories[0].make(settings, seed) for name in agents]
     # Frames are denser early on, where the rulings are.
     moments = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, frames) ** 2.5).astype(int)).tolist()
     font, pictures = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 17), []

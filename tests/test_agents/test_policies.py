@@ -82,7 +82,7 @@ def test_the_reference_values_with_features(name, regret, error, visits):
     """They come from a separate NumPy model, over 65,536 episodes. Visits are given to one decimal."""
     score = evaluate(name, episodes=8192)
     assert abs(score.regret - regret) < 4 * math.hypot(score.stderr, error)
-    assert abs(score.court_visits - visits) < 0.05 + 4 * score._tally.court_visits.std() / math.sqrt(8192)
+    assert abs(score.court_visits - visits) < 0.05 + 4 * score.sums.court_visits.std() / math.sqrt(8192)
 
 
 @pytest.mark.parametrize(("t", "k"), [(1, 1), (9, 1), (10, 3), (400, 3)])

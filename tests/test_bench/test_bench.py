@@ -10,7 +10,7 @@ from PIL import Image
 
 from commonlaw_bench import evaluate, exact_regret, load_results
 from commonlaw_bench.running import sweep
-from commonlaw_bench.storage import documents as storage
+from commonlaw_bench.storage import files
 from support import ROOT
 
 SMALL = "bench --horizons 20,60 --episodes 16 --workers 1"
@@ -61,7 +61,7 @@ def test_a_user_s_factory(cli):
 
 def test_a_rerun_does_only_what_is_missing_and_overwrites_nothing_else(cli, monkeypatch):
     played, play = [], sweep._play
-    monkeypatch.setattr(sweep, "_play", lambda trial, batch: played.append(trial) or play(trial, batch))
+    monkeypatch.setattr(sweep, "_play", lambda spec, batch: played.append(spec) or play(spec, batch))
     command = (SMALL, "--agents status-quo,dynamic-compel --out out --json")
     first, kept = cli(*command).out, Path("out/results.json").read_bytes()
     gone, damaged, *_ = Path("out/pieces").iterdir()
@@ -178,8 +178,8 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    storage.write_atomically(tmp_path / "f", "old")
+    files.write_atomically(tmp_path / "f", "old")
     monkeypatch.setattr("os.fsync", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        storage.write_atomically(tmp_path / "f", "new")
+        files.write_atomically(tmp_path / "f", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

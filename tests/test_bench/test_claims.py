@@ -9,10 +9,10 @@ from commonlaw_agents import make_agent
 from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_bench import claims
 from commonlaw_bench.claims.deterrence import WITHOUT_FIRST_PHASE
-from commonlaw_bench.claims.experiment import Finding, Lab
+from commonlaw_bench.claims.experiment import Experiment, Finding
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
-from commonlaw_bench.scoring.factories import Contestant, built_in
+from commonlaw_bench.scoring.factories import AgentFactory, built_in
 from commonlaw_bench.scoring.stats import Estimate
 
 
@@ -21,7 +21,7 @@ class NeverSlowsDown(DynamicCompel):
         return 0.02
 
 
-NEVER_SLOWS_DOWN = Contestant("broken", lambda settings, seed: NeverSlowsDown(settings, np.random.default_rng(seed)))
+NEVER_SLOWS_DOWN = AgentFactory("broken", lambda settings, seed: NeverSlowsDown(settings, np.random.default_rng(seed)))
 
 
 def test_the_quick_run_confirms_every_claim(cli):
@@ -40,18 +40,19 @@ def test_the_quick_run_confirms_every_claim(cli):
         (3, "dynamic-compel", NEVER_SLOWS_DOWN, "dynamic-compel, i.i.d. costs"),
         (4, "subsidy-sampling", built_in("status-quo"), "minus dynamic-compel"),
         (5, "subsidy-sampling", WITHOUT_FIRST_PHASE, "Subsidy sampling, costs 9 or 25"),
-        (6, "kwik", Contestant("broken", partial(make_agent, "kwik", epsilon=0.5)), "every settled case"),
+        (6, "kwik", AgentFactory("broken", partial(make_agent, "kwik", epsilon=0.5)), "every settled case"),
     ],
 )
 def test_a_broken_policy_fails_its_claim(tmp_path, claim, agent, broken, statement):
-    lab = Lab(Sweep(tmp_path, Workers(1)), quick=True, stand_ins={agent: broken})
-    records = claims.reproduce(lab, [claim])["records"]
+    experiment = Experiment(Sweep(tmp_path, Workers(1)), quick=True, stand_ins={agent: broken})
+    records = claims.reproduce(experiment, [claim])["records"]
     assert [record["verdict"] for record in records if statement in record["statement"]] == ["FAIL"]
 
 
 def test_a_failed_claim_sets_the_exit_status(cli, monkeypatch):
     monkeypatch.setattr(
-        "commonlaw_bench.cli.measuring.Lab", partial(Lab, stand_ins={"subsidy-sampling": WITHOUT_FIRST_PHASE})
+        "commonlaw_bench.cli.measuring.Experiment",
+        partial(Experiment, stand_ins={"subsidy-sampling": WITHOUT_FIRST_PHASE}),
     )
     result = cli("reproduce --quick --claims 5 --workers 1")
     assert result.code == 1

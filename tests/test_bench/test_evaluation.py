@@ -9,7 +9,7 @@ from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate, exact_regret
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.seeds import BLOCK, MAX_SEED, Purpose, first_env_seed
-from commonlaw_bench.theory import rates as theory
+from commonlaw_bench.theory import assumptions, rates
 from commonlaw_gym import Settings
 from support import COSTS
 
@@ -152,6 +152,6 @@ def test_a_proportion_and_an_exponent_equal_scipy_s():
 
 def test_the_rates_and_assumptions():
     default = Settings.parse()
-    assert [theory.rate(name, default) for name in PAPER[2:]] == pytest.approx([0.15, 3 * (3.5 / 2000) ** 0.5])
-    assert [theory.failed_assumptions(name, default) for name in PAPER[1:]] == [[], [], []]
-    assert theory.failed_assumptions("explore-then-commit", Settings.parse(noise_std=4)) == ["σ ≤ α (4 > 3)"]
+    assert [rates.rate(name, default) for name in PAPER[2:]] == pytest.approx([0.15, 3 * (3.5 / 2000) ** 0.5])
+    assert [assumptions.failed_assumptions(name, default) for name in PAPER[1:]] == [[], [], []]
+    assert assumptions.failed_assumptions("explore-then-commit", Settings.parse(noise_std=4)) == ["σ ≤ α (4 > 3)"]

@@ -9,15 +9,17 @@ import numpy as np
 
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_agents.planning.exactness import require_exact
-from commonlaw_bench.bench.lineup import Entry, default_agents, parse_entry
-from commonlaw_bench.running.sweep import Arrays, Piece, Sweep, code_digest, no_progress
+from commonlaw_bench.bench.lineup import BenchAgent, default_agents, parse_agent
+from commonlaw_bench.running.code_digest import code_digest
+from commonlaw_bench.running.progress import no_progress
+from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
-from commonlaw_bench.scoring.evaluate import Trial
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import built_in
-from commonlaw_bench.scoring.recorder import Tally, era_edges
+from commonlaw_bench.scoring.recorder import EpisodeSums, era_edges
+from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_bench.storage.documents import document, versions
-from commonlaw_bench.theory import exact
+from commonlaw_bench.theory import assumptions, exact
 from commonlaw_bench.theory import rates as theory
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
@@ -41,7 +43,7 @@ def run_bench(
     """Return the results document. ``settings.horizon`` is the horizon that the detailed figures prefer."""
     worlds = {horizon: Settings.parse(**{**settings.keywords(), "horizon": horizon}) for horizon in sorted(horizons)}
     shortest = worlds[min(worlds)]
-    entries = [parse_entry(spec, shortest, epsilon) for spec in dict.fromkeys(agents or default_agents(shortest))]
+    entries = [parse_agent(spec, shortest, epsilon) for spec in dict.fromkeys(agents or default_agents(shortest))]
     baseline = _choose_baseline(baseline, entries)
     lines = [
         (entry, horizon, deterministic)
@@ -50,17 +52,15 @@ def run_bench(
         for horizon in worlds
     ]
     trials = [
-        Trial(contestant, worlds[horizon], episodes, seed, deterministic, epsilon)
+        EvaluationSpec(factory, worlds[horizon], episodes, seed, deterministic, epsilon)
         for entry, horizon, deterministic in lines
-        for contestant in entry.contestants
+        for factory in entry.factories
     ]
     solving = _exact_pieces(entries, worlds)
     evaluations, solved = sweep.evaluate(trials, list(solving.values()))
     known = {key: float(arrays["regret"]) for key, arrays in zip(solving, solved, strict=True) if arrays}
     remaining = iter(evaluations)
-    scores = {
-        (entry.name, horizon, mode): [next(remaining) for _ in entry.contestants] for entry, horizon, mode in lines
-    }
+    scores = {(entry.name, horizon, mode): [next(remaining) for _ in entry.factories] for entry, horizon, mode in lines}
 
     focus = settings.horizon if settings.horizon in worlds else max(worlds)
     records, details = [], []
@@ -78,7 +78,7 @@ def run_bench(
             "rate_cost": theory.rate_cost(entry.name, worlds[horizon]),
             "exact": known.get((entry.name, horizon)),
             "optimum": known.get(("optimal", horizon)),
-            "failed_assumptions": theory.failed_assumptions(entry.name, worlds[horizon]),
+            "failed_assumptions": assumptions.failed_assumptions(entry.name, worlds[horizon]),
         }
         records.append(record)
         if horizon == focus:
@@ -88,7 +88,7 @@ def run_bench(
     request = {
         "env": env_id,
         "settings": worlds[focus].describe(),
-        "agents": [[entry.name, [each.identity for each in entry.contestants]] for entry in entries],
+        "agents": [[entry.name, [each.identity for each in entry.factories]] for entry in entries],
         "horizons": list(worlds),
         "episodes": episodes,
         "seed": seed,
@@ -114,15 +114,15 @@ def run_bench(
     )
 
 
-def _learning(sweep: Sweep, entries: list[Entry], settings: Settings, has_optimum: bool) -> Record:
+def _learning(sweep: Sweep, entries: list[BenchAgent], settings: Settings, has_optimum: bool) -> Record:
     """The runs' learning curves, and the other agents' scores on the very episodes that those were drawn on."""
     runs = [entry for entry in entries if entry.curves]
     levels = {}
     if runs and all(entry.training_settings == settings.describe() for entry in runs):
-        rivals = {entry.name: entry.contestants[0] for entry in entries if not entry.curves}
+        rivals = {entry.name: entry.factories[0] for entry in entries if not entry.curves}
         rivals |= {"optimal": built_in("optimal")} if has_optimum else {}
         scores, _ = replace(sweep, progress=no_progress).evaluate(
-            [Trial.validation(each, settings) for each in rivals.values()]
+            [EvaluationSpec.validation(each, settings) for each in rivals.values()]
         )
         levels = {name: score.regret for name, score in zip(rivals, scores, strict=True)}
     return {"runs": {entry.name: entry.curves for entry in runs}, "levels": levels}
@@ -140,7 +140,7 @@ def describe_table(settings: Settings, horizon: int) -> dict[str, str]:
     return summary
 
 
-def _choose_baseline(wanted: str | None, entries: list[Entry]) -> str:
+def _choose_baseline(wanted: str | None, entries: list[BenchAgent]) -> str:
     names = [entry.name for entry in entries]
     if wanted is not None and wanted not in names:
         raise ValueError(f"the baseline must be one of the agents ({', '.join(names)}), got {wanted!r}")
@@ -149,14 +149,14 @@ def _choose_baseline(wanted: str | None, entries: list[Entry]) -> str:
     )
 
 
-def _exact_pieces(entries: list[Entry], worlds: dict[int, Settings]) -> dict[tuple[str, int], Piece]:
+def _exact_pieces(entries: list[BenchAgent], worlds: dict[int, Settings]) -> dict[tuple[str, int], CachedJob]:
     try:
         require_exact(worlds[min(worlds)], "the regret")
     except UnsupportedSettings:
         return {}
     names = {"optimal", *(entry.name for entry in entries if entry.name in exact.SOLVABLE)}
     return {
-        (name, horizon): Piece(["exact", name, settings.describe()], partial(_solve, name, settings), horizon)
+        (name, horizon): CachedJob(["exact", name, settings.describe()], partial(_solve, name, settings), horizon)
         for name in sorted(names)
         for horizon, settings in worlds.items()
     }
@@ -170,7 +170,7 @@ def _solve(name: str, settings: Settings) -> Arrays:
 
 
 def _pooled(seeds: list[Evaluation]) -> Evaluation:
-    return replace(seeds[0], _tally=Tally.join([each._tally for each in seeds]))
+    return replace(seeds[0], sums=EpisodeSums.join([each.sums for each in seeds]))
 
 
 def _measure(seeds: list[Evaluation], baseline: list[Evaluation]) -> Record:
@@ -197,7 +197,7 @@ def _detail(seeds: list[Evaluation]) -> Record:
     def ratio(sums: Any) -> Any:
         return np.ma.divide(sums[1], sums[0]).tolist()  # None where there was no case.
 
-    tally = _pooled(seeds)._tally
+    tally = _pooled(seeds).sums
     return {"court_share": ratio(tally.court_map), "group_error": ratio(tally.timeline)}
 
 

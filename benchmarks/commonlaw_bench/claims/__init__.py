@@ -5,11 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from commonlaw_bench.claims import accuracy, deterrence, learning, rates
-from commonlaw_bench.claims.experiment import Lab, Outcome
-from commonlaw_bench.running.sweep import code_digest
+from commonlaw_bench.claims.experiment import Evidence, Experiment
+from commonlaw_bench.running.code_digest import code_digest
 from commonlaw_bench.storage.documents import document, versions
 
-CLAIMS: dict[int, Callable[[Lab], Outcome]] = {
+CLAIMS: dict[int, Callable[[Experiment], Evidence]] = {
     1: learning.error_falls,
     2: learning.learning_stalls,
     3: rates.square_root_rates,
@@ -19,13 +19,13 @@ CLAIMS: dict[int, Callable[[Lab], Outcome]] = {
 }
 
 
-def reproduce(lab: Lab, numbers: Sequence[int] = tuple(CLAIMS)) -> dict[str, Any]:
+def reproduce(experiment: Experiment, numbers: Sequence[int] = tuple(CLAIMS)) -> dict[str, Any]:
     """Test the claims, and return the results document."""
     records, charts = [], []
     for done, number in enumerate(numbers):
-        findings, drawn = CLAIMS[number](lab.at_claim(done, len(numbers)))
+        findings, drawn = CLAIMS[number](experiment.at_claim(done, len(numbers)))
         records += [{"claim": number, **finding.describe()} for finding in findings]
         charts += [{"claim": number, **asdict(chart)} for chart in drawn]
-    request = {"quick": lab.quick, "seed": lab.seed, "claims": list(numbers), "code": code_digest()}
-    name = "quick" if lab.quick else "full"
+    request = {"quick": experiment.quick, "seed": experiment.seed, "claims": list(numbers), "code": code_digest()}
+    name = "quick" if experiment.quick else "full"
     return document("reproduce", name=name, request=request, versions=versions(), records=records, charts=charts)

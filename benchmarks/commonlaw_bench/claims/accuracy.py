@@ -3,41 +3,43 @@
 import math
 from typing import Any
 
-from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
 
 _ENV, _EPSILON, _DELTA = "CommonLawKwik-v0", 0.1, 0.05
 
 
-def kwik_protects_everyone(lab: Lab) -> Outcome:
-    episodes, horizon = (256, 5000) if lab.quick else (4096, 20_000)
-    accuracies, sizes, dear_shares = ((0.1, 0.2, 0.4), (1, 2, 4) if lab.quick else (1, 2, 4, 8), (0.1, 0.3, 0.9))
-    trials: dict[Any, Any] = {"main": lab.trial("kwik", episodes, _ENV, paired=True)}
+def kwik_protects_everyone(experiment: Experiment) -> Evidence:
+    episodes, horizon = (256, 5000) if experiment.quick else (4096, 20_000)
+    accuracies, sizes, dear_shares = ((0.1, 0.2, 0.4), (1, 2, 4) if experiment.quick else (1, 2, 4, 8), (0.1, 0.3, 0.9))
+    specs: dict[Any, Any] = {"main": experiment.spec("kwik", episodes, _ENV, paired=True)}
     # Growth is measured on the ball. With a rare group, the wait for its first cases would mask it.
     for epsilon in accuracies:
-        trials["ε", epsilon] = lab.trial("kwik", 32, _ENV, {"epsilon": epsilon}, horizon=horizon, cases="ball")
+        specs["ε", epsilon] = experiment.spec("kwik", 32, _ENV, {"epsilon": epsilon}, horizon=horizon, cases="ball")
     for n in sizes:
-        trials["n", n] = lab.trial("kwik", 32, _ENV, {"epsilon": 0.2}, horizon=horizon, cases="ball", n_features=n)
+        specs["n", n] = experiment.spec("kwik", 32, _ENV, {"epsilon": 0.2}, horizon=horizon, cases="ball", n_features=n)
     for share in dear_shares:
         costs = {"kind": "discrete", "values": [1, 20], "probs": [1 - share, share]}
-        trials["c", share] = lab.trial("kwik", 64, _ENV, costs=costs)
-    scores = lab.run(trials)
+        specs["c", share] = experiment.spec("kwik", 64, _ENV, costs=costs)
+    scores = experiment.run(specs)
     kwik, rulings = scores["main"], math.ceil(scores["main"].court_visits)
-    rival = lab.run({0: lab.trial("explore-then-commit", episodes, _ENV, {"rulings": rulings}, paired=True)})[0]
+    rival = experiment.run(
+        {0: experiment.spec("explore-then-commit", episodes, _ENV, {"rulings": rulings}, paired=True)}
+    )[0]
 
-    visits = {key: stats.mean(score._tally.court_visits) for key, score in scores.items()}
+    visits = {key: stats.mean(score.sums.court_visits) for key, score in scores.items()}
     in_accuracy = Series(
         "against 1/ε, at n = 2", [1 / each for each in accuracies], [visits["ε", each] for each in accuracies]
     )
     in_size = Series("against n + 1, at ε = 0.2", [n + 1 for n in sizes], [visits["n", n] for n in sizes])
     priced = [scores["c", share] for share in dear_shares]
     in_cost = Series(
-        "kwik", [each.settings.costs.mean for each in priced], [stats.mean(each._tally.court_costs) for each in priced]
+        "kwik", [each.settings.costs.mean for each in priced], [stats.mean(each.sums.court_costs) for each in priced]
     )
     # A policy that compels everyone would pass the other checks, and a short horizon would flatten the growth.
     busiest = max(scores.values(), key=lambda score: score.court_visits / score.settings.horizon)
-    safe = int((kwik._tally.group_worst.max(0) <= _EPSILON).sum())
-    wronged = int((rival._tally.group_worst[1] > _EPSILON).sum())
+    safe = int((kwik.sums.group_worst.max(0) <= _EPSILON).sum())
+    wronged = int((rival.sums.group_worst[1] > _EPSILON).sum())
     findings = [
         Finding(
             f"KWIK: share of episodes with every settled case within ε = {_EPSILON}",
@@ -51,7 +53,7 @@ def kwik_protects_everyone(lab: Lab) -> Outcome:
         ),
         Finding(
             "KWIK: share of cases in court, at its highest over these trials",
-            stats.mean(busiest._tally.court_visits / busiest.settings.horizon),
+            stats.mean(busiest.sums.court_visits / busiest.settings.horizon),
             at_most=0.5,
         ),
         Finding("KWIK's rulings: exponent in 1/ε", stats.exponent(in_accuracy.x, in_accuracy.y), at_most=4.0),

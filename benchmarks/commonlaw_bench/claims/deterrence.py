@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
-from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring.evaluation import Evaluation
-from commonlaw_bench.scoring.factories import Contestant
+from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym import Settings
 
@@ -31,19 +31,19 @@ def _make_without_first_phase(settings: Settings, seed: int) -> _WithoutFirstPha
     return _WithoutFirstPhase(settings, np.random.default_rng(seed))
 
 
-WITHOUT_FIRST_PHASE = Contestant("subsidy-sampling without a first phase", _make_without_first_phase)
+WITHOUT_FIRST_PHASE = AgentFactory("subsidy-sampling without a first phase", _make_without_first_phase)
 
 
-def subsidies_deter(lab: Lab) -> Outcome:
-    episodes, horizon = (1024, 500) if lab.quick else (8192, 2000)
-    trials = {
-        name: lab.trial(
+def subsidies_deter(experiment: Experiment) -> Evidence:
+    episodes, horizon = (1024, 500) if experiment.quick else (8192, 2000)
+    specs = {
+        name: experiment.spec(
             "subsidy-sampling", episodes, "CommonLawSubsidy-v0", deterrence=True, horizon=horizon, costs=costs
         )
         for name, costs in _COSTS.items()
     }
-    trials[_CONTROL] = replace(trials["costs 9 or 25"], contestant=WITHOUT_FIRST_PHASE)
-    scores, findings = lab.run(trials), []
+    specs[_CONTROL] = replace(specs["costs 9 or 25"], factory=WITHOUT_FIRST_PHASE)
+    scores, findings = experiment.run(specs), []
     for name, score in scores.items():
         worst, low, high, t = score.deterrence
         limit = {"at_least" if name == _CONTROL else "at_most": 0.0}
@@ -65,5 +65,5 @@ def subsidies_deter(lab: Lab) -> Outcome:
 
 
 def _payoff(score: Evaluation, t: int) -> Estimate:
-    mean, stderr = (float(values[t - 1]) for values in score._payoffs())
+    mean, stderr = (float(values[t - 1]) for values in score.payoffs())
     return Estimate(mean, stderr, mean - 1.96 * stderr, mean + 1.96 * stderr)

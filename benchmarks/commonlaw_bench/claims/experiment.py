@@ -1,4 +1,4 @@
-"""What the claims share: running trials, and the form of a finding."""
+"""What the claims share: running specs, and the form of a finding."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring import stats
-from commonlaw_bench.scoring.evaluate import Trial
 from commonlaw_bench.scoring.evaluation import Evaluation
-from commonlaw_bench.scoring.factories import Contestant, built_in
+from commonlaw_bench.scoring.factories import AgentFactory, built_in
 from commonlaw_bench.scoring.seeds import MAX_SEED
+from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_bench.storage.documents import digest
 from commonlaw_gym.registration import settings_for
@@ -67,19 +67,19 @@ class Chart:
     log_y: bool = True
 
 
-Outcome = tuple[list[Finding], list[Chart]]
+Evidence = tuple[list[Finding], list[Chart]]
 
 
 @dataclass
-class Lab:
+class Experiment:
     """``stand_ins`` replaces built-in agents by name, which shows that a broken policy fails its claim."""
 
     sweep: Sweep
     quick: bool
     seed: int = 0
-    stand_ins: Mapping[str, Contestant] = field(default_factory=dict)
+    stand_ins: Mapping[str, AgentFactory] = field(default_factory=dict)
 
-    def trial(
+    def spec(
         self,
         agent: str,
         episodes: int,
@@ -89,17 +89,17 @@ class Lab:
         paired: bool = False,
         deterrence: bool = False,
         **changes: Any,
-    ) -> Trial:
-        """Unless they are ``paired``, trials at different settings get different dockets, as the fits assume."""
+    ) -> EvaluationSpec:
+        """Unless they are ``paired``, specs at different settings get different dockets, as the fits assume."""
         settings, options = settings_for(env_id, **changes), options or {}
         seed = self.seed if paired else int(digest([self.seed, settings.describe(), options]), 16) % MAX_SEED
-        contestant = self.stand_ins.get(agent) or built_in(agent, **options)
-        return Trial(contestant, settings, episodes, seed, deterrence=deterrence)
+        factory = self.stand_ins.get(agent) or built_in(agent, **options)
+        return EvaluationSpec(factory, settings, episodes, seed, deterrence=deterrence)
 
-    def run(self, trials: Mapping[K, Trial]) -> dict[K, Evaluation]:
-        return dict(zip(trials, self.sweep.evaluate(list(trials.values()))[0], strict=True))
+    def run(self, specs: Mapping[K, EvaluationSpec]) -> dict[K, Evaluation]:
+        return dict(zip(specs, self.sweep.evaluate(list(specs.values()))[0], strict=True))
 
-    def at_claim(self, done: int, claims: int) -> "Lab":
+    def at_claim(self, done: int, claims: int) -> "Experiment":
         def progress(part: float, whole: float) -> None:
             self.sweep.progress(done + part / whole, claims)
 

@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
 
 _TEST_CASES = 128
 
 
-def error_falls(lab: Lab) -> Outcome:
+def error_falls(experiment: Experiment) -> Evidence:
     """Compel m cases, then measure the settlements of fresh ones. α is large, so that clipping hides nothing."""
     counts, sizes, noises = (256, 1024, 4096), (1, 4, 16), (0.25, 1.0, 4.0)
     points = [*((m, 4, 1.0) for m in counts), *((512, n, 1.0) for n in sizes), *((256, 4, noise) for noise in noises)]
-    episodes = 1024 if lab.quick else 4096
+    episodes = 1024 if experiment.quick else 4096
     fixed: dict[str, Any] = {"mechanism": "compel", "max_award": 1000.0}
-    scores = lab.run(
+    scores = experiment.run(
         {
-            (m, n, noise): lab.trial(
+            (m, n, noise): experiment.spec(
                 "explore-then-commit",
                 episodes,
                 options={"rulings": m},
@@ -48,19 +48,21 @@ def error_falls(lab: Lab) -> Outcome:
 
 
 def _settled_rms(score: Evaluation) -> stats.Estimate:
-    settled = np.maximum(score.settings.horizon - score._tally.court_visits, 1)
-    square = stats.mean(score._tally.settled_error / settled)
+    settled = np.maximum(score.settings.horizon - score.sums.court_visits, 1)
+    square = stats.mean(score.sums.settled_error / settled)
     root, low, high = (max(value, 0) ** 0.5 for value in (square.value, square.low, square.high))
     return stats.Estimate(root, square.stderr / (2 * root or 1), low, high)
 
 
-def learning_stalls(lab: Lab) -> Outcome:
+def learning_stalls(experiment: Experiment) -> Evidence:
     """Under the theorem's assumption of one error bound for all cases."""
-    horizons = (200, 2000, 20_000) if lab.quick else (1000, 10_000, 100_000)
-    scores = lab.run({t: lab.trial("status-quo", 1024, horizon=t, error_bound="uniform") for t in horizons})
+    horizons = (200, 2000, 20_000) if experiment.quick else (1000, 10_000, 100_000)
+    scores = experiment.run(
+        {t: experiment.spec("status-quo", 1024, horizon=t, error_bound="uniform") for t in horizons}
+    )
     regrets = Series("status-quo", horizons, [stats.mean(scores[t].regrets) for t in horizons])
-    visits = Series("status-quo", horizons, [stats.mean(scores[t]._tally.court_visits) for t in horizons])
-    late = stats.mean(scores[horizons[-1]]._tally.court_visits - scores[horizons[0]]._tally.court_visits)
+    visits = Series("status-quo", horizons, [stats.mean(scores[t].sums.court_visits) for t in horizons])
+    late = stats.mean(scores[horizons[-1]].sums.court_visits - scores[horizons[0]].sums.court_visits)
     findings = [
         Finding(f"No intervention: court visits added from T = {horizons[0]:,} to {horizons[-1]:,}", late, -0.1, 0.1),
         regrets.has_exponent("No intervention: exponent of regret in T", 0.0),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from commonlaw_bench.claims.experiment import Chart, Finding, Lab, Outcome, Series
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
 
 _COMPELLING = ("explore-then-commit", "dynamic-compel")
@@ -16,22 +16,22 @@ _STREAMS: dict[str, Any] = {
 }
 
 
-def square_root_rates(lab: Lab) -> Outcome:
+def square_root_rates(experiment: Experiment) -> Evidence:
     # Episodes for each horizon. A longer episode's regret varies no less, but costs far more.
-    episodes = {1000: 1024, 5000: 512, 25_000: 256} if lab.quick else {10**4: 1024, 10**5: 512, 10**6: 128}
-    streams = list(_STREAMS)[: 2 if lab.quick else 3]
+    episodes = {1000: 1024, 5000: 512, 25_000: 256} if experiment.quick else {10**4: 1024, 10**5: 512, 10**6: 128}
+    streams = list(_STREAMS)[: 2 if experiment.quick else 3]
     lines = [(agent, stream) for stream in streams for agent in (_POLICIES if stream == streams[0] else _COMPELLING)]
-    trials: dict[Any, Any] = {
-        (agent, stream, t): lab.trial(agent, count, horizon=t, costs=_STREAMS[stream])
+    specs: dict[Any, Any] = {
+        (agent, stream, t): experiment.spec(agent, count, horizon=t, costs=_STREAMS[stream])
         for agent, stream in lines
         for t, count in episodes.items()
     }
-    scales, horizon = (2, 8, 32), 10_000 if lab.quick else 100_000
+    scales, horizon = (2, 8, 32), 10_000 if experiment.quick else 100_000
     for agent in _POLICIES:
         for scale in scales:
             costs = {"kind": "uniform", "low": 2 * scale, "high": 5 * scale}
-            trials[agent, scale] = lab.trial(agent, 512, horizon=horizon, costs=costs)
-    regrets = {key: stats.mean(score.regrets) for key, score in lab.run(trials).items()}
+            specs[agent, scale] = experiment.spec(agent, 512, horizon=horizon, costs=costs)
+    regrets = {key: stats.mean(score.regrets) for key, score in experiment.run(specs).items()}
 
     in_time = [
         Series(f"{a}, {stream}", list(episodes), [regrets[a, stream, t] for t in episodes]) for a, stream in lines
@@ -47,15 +47,15 @@ def square_root_rates(lab: Lab) -> Outcome:
     ]
 
 
-def subsidies_beat_compelling(lab: Lab) -> Outcome:
+def subsidies_beat_compelling(experiment: Experiment) -> Evidence:
     """Costs are 1 or, one time in a hundred, c_max. Each policy runs under its own mechanism."""
-    maxima = (100,) if lab.quick else (2, 10, 100)
+    maxima = (100,) if experiment.quick else (2, 10, 100)
     world: dict[str, Any] = {"n_features": 0, "noise_std": 3.0, "horizon": 20_000, "observe_cost": False}
-    scores = lab.run(
+    scores = experiment.run(
         {
-            (agent, top): lab.trial(
+            (agent, top): experiment.spec(
                 agent,
-                512 if lab.quick else 4096,
+                512 if experiment.quick else 4096,
                 paired=True,
                 mechanism="compel" if agent in _COMPELLING else "subsidy",
                 costs={"kind": "discrete", "values": [1, top], "probs": [0.99, 0.01]},
@@ -77,4 +77,4 @@ def subsidies_beat_compelling(lab: Lab) -> Outcome:
     ]
     series = [Series(a, maxima, [stats.mean(scores[a, top].regrets) for top in maxima]) for a in _POLICIES]
     chart = Chart("skew", "Costs of 1 or, 1% of the time, c_max", "c_max", "regret per case", series)
-    return findings, [] if lab.quick else [chart]
+    return findings, [] if experiment.quick else [chart]

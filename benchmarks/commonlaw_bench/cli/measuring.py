@@ -8,7 +8,7 @@ import typer
 
 from commonlaw_bench import claims
 from commonlaw_bench.bench.run import DEFAULT_HORIZONS, run_bench
-from commonlaw_bench.claims.experiment import Lab
+from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli import options as o
 from commonlaw_bench.report import tables, terminal
 from commonlaw_bench.running.sweep import Sweep
@@ -81,7 +81,7 @@ def reproduce(
     sweep = Sweep(out, Workers(workers, scheduler))
     numbers = list(claims.CLAIMS) if only is None else _whole_numbers("--claims", only, len(claims.CLAIMS))
     with terminal.showing_progress("testing the claims") as sweep.progress, sweep.workers.kept_open():
-        results = claims.reproduce(Lab(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
+        results = claims.reproduce(Experiment(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
     if not as_json:
         terminal.show_table(tables.claims_table(results))
     _publish(out, results, as_json)

@@ -12,7 +12,7 @@ from commonlaw_bench.report import terminal
 from commonlaw_bench.report.tables import TextTable, figure
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
-from commonlaw_bench.training.plan import Plan, make_plan
+from commonlaw_bench.training.plan import TrainingPlan, make_plan
 from commonlaw_gym import Settings
 from commonlaw_gym.common.extras import require_extra
 
@@ -28,7 +28,7 @@ Params = Annotated[
 
 def _plan(
     algo: str, env: str, settings: Settings, file: Path | None, params: list[str] | None, steps: int | None
-) -> Plan:
+) -> TrainingPlan:
     changes = o.parse_pairs("--param", params) | ({} if steps is None else {"steps": steps})
     plan = make_plan(algo.lower(), env.removeprefix("commonlaw_gym:"), settings, file, changes)
     require_extra("train", "stable_baselines3", "tensorboard", "optuna")

@@ -11,7 +11,8 @@ from commonlaw_bench.report import tables
 from commonlaw_bench.report.bench_figures import bench_plates
 from commonlaw_bench.report.claim_figures import claim_plates
 from commonlaw_bench.report.style import styled
-from commonlaw_bench.storage.documents import folder_for, write_atomically, write_document
+from commonlaw_bench.storage.documents import folder_for, write_document
+from commonlaw_bench.storage.files import write_atomically
 from commonlaw_gym.common.checks import brief
 
 

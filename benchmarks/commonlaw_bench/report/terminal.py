@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from commonlaw_bench.report import tables
-from commonlaw_bench.running.sweep import Progress
+from commonlaw_bench.running.progress import Progress
 
 
 def console(stderr: bool = False) -> Console:

@@ -1,49 +1,38 @@
-"""Work in pieces. Each is saved as it finishes, under a digest of everything that it depends on."""
+"""Resumable work. Each job's result is saved as it finishes, under a digest of everything that it depends on."""
 
-import hashlib
 import io
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import commonlaw_agents
-import commonlaw_gym
-from commonlaw_bench.running.workers import Task, Workers
-from commonlaw_bench.scoring.evaluate import Trial
+from commonlaw_bench.running.code_digest import code_digest
+from commonlaw_bench.running.progress import Progress, no_progress
+from commonlaw_bench.running.workers import Job, Workers
 from commonlaw_bench.scoring.evaluation import Evaluation
-from commonlaw_bench.scoring.recorder import Tally
-from commonlaw_bench.storage.documents import FORMAT_VERSIONS, digest, require_folder, write_atomically
+from commonlaw_bench.scoring.recorder import EpisodeSums
+from commonlaw_bench.scoring.spec import EvaluationSpec
+from commonlaw_bench.storage.documents import FORMAT_VERSIONS, digest
+from commonlaw_bench.storage.files import require_folder, write_atomically
 
 Arrays = dict[str, Any]
-Progress = Callable[[float, float], None]
 
 
-class Piece(NamedTuple):
+class CachedJob(NamedTuple):
+    """``identity`` is JSON that holds all that the result depends on. ``effort`` orders the jobs and paces progress."""
+
     identity: Any
     work: Callable[[], Arrays]
     effort: float
 
 
-@cache
-def code_digest() -> str:
-    """Identifies the code, so that a piece from another release, or from before an edit, is not reused."""
-    roots = [Path(file).parent for file in (commonlaw_gym.__file__, commonlaw_agents.__file__, __file__)]
-    files = [path for root in roots for pattern in ("*.py", "*.npz") for path in sorted(root.rglob(pattern))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
-
-
-def no_progress(done: float, total: float) -> None:
-    """Show nothing."""
-
-
 @dataclass
 class Sweep:
-    """Runs only the pieces that ``out`` does not hold yet."""
+    """Runs only the jobs that ``out`` does not hold yet."""
 
     out: Path
     workers: Workers
@@ -52,11 +41,11 @@ class Sweep:
     def __post_init__(self) -> None:
         require_folder(self.out)
 
-    def run(self, pieces: Sequence[Piece]) -> list[Arrays]:
-        paths = [self.out / "pieces" / f"{digest([code_digest(), piece.identity])}.npz" for piece in pieces]
-        distinct = dict(zip(paths, pieces, strict=True))
+    def run(self, jobs: Sequence[CachedJob]) -> list[Arrays]:
+        paths = [self.out / "pieces" / f"{digest([code_digest(), job.identity])}.npz" for job in jobs]
+        distinct = dict(zip(paths, jobs, strict=True))
         results = {path: arrays for path in distinct if (arrays := _read(path)) is not None}
-        total, done = (sum(piece.effort for piece in distinct.values()), sum(distinct[path].effort for path in results))
+        total, done = (sum(job.effort for job in distinct.values()), sum(distinct[path].effort for path in results))
 
         def save(path: Path, arrays: Arrays) -> None:
             nonlocal done
@@ -67,32 +56,34 @@ class Sweep:
 
         self.progress(done, total)
         longest_first = sorted(distinct.keys() - results.keys(), key=lambda path: (-distinct[path].effort, path))
-        self.workers.run(Task(distinct[path].work, partial(save, path)) for path in longest_first)
+        self.workers.run(Job(distinct[path].work, partial(save, path)) for path in longest_first)
         return [results[path] for path in paths]
 
-    def evaluate(self, trials: Sequence[Trial], others: Sequence[Piece] = ()) -> tuple[list[Evaluation], list[Arrays]]:
-        """Score the trials, and run the other pieces alongside."""
-        pieces = [
-            Piece([trial.describe(), batch.start, batch.stop], partial(_play, trial, batch), _effort(trial, batch))
-            for trial in trials
-            for batch in trial.batches()
+    def evaluate(
+        self, specs: Sequence[EvaluationSpec], others: Sequence[CachedJob] = ()
+    ) -> tuple[list[Evaluation], list[Arrays]]:
+        """Score the specs, and run the other jobs alongside."""
+        jobs = [
+            CachedJob([spec.describe(), batch.start, batch.stop], partial(_play, spec, batch), _effort(spec, batch))
+            for spec in specs
+            for batch in spec.batches()
         ]
-        results = iter(self.run([*pieces, *others]))
-        scores = [trial.score([Tally(**next(results)) for _ in trial.batches()]) for trial in trials]
+        results = iter(self.run([*jobs, *others]))
+        scores = [spec.score([EpisodeSums(**next(results)) for _ in spec.batches()]) for spec in specs]
         return scores, list(results)
 
 
-def _play(trial: Trial, batch: range) -> Arrays:
-    return trial.play(batch)._asdict()
+def _play(spec: EvaluationSpec, batch: range) -> Arrays:
+    return spec.play(batch)._asdict()
 
 
-def _effort(trial: Trial, batch: range) -> float:
+def _effort(spec: EvaluationSpec, batch: range) -> float:
     """A step has a fixed cost, about that of 500 episodes."""
-    return trial.settings.horizon * (1 + len(batch) / 500)
+    return spec.settings.horizon * (1 + len(batch) / 500)
 
 
 def _read(path: Path) -> Arrays | None:
-    """Return a saved piece. One that is missing or damaged is simply done again."""
+    """Return a saved result. One that is missing or damaged is simply done again."""
     try:
         with path.open("rb") as file, np.load(file) as stored:
             return {name: stored[name] for name in stored if name != "version"}

@@ -1,4 +1,4 @@
-"""Running tasks in this process, on the local cores, or on a Dask cluster."""
+"""Running jobs in this process, on the local cores, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -22,15 +22,15 @@ _MOST_IN_FLIGHT = 512
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Task(NamedTuple):
-    """``work`` runs on a worker, and touches no disk. ``done`` takes its result here, and may return a next task."""
+class Job(NamedTuple):
+    """``work`` runs on a worker, and touches no disk. ``done`` takes its result here, and may return a next job."""
 
     work: Callable[[], Any]
-    done: Callable[[Any], "Task | None"]
+    done: Callable[[Any], "Job | None"]
 
 
 def _run(work: Callable[[], Any]) -> Any:
-    """One thread for each task, so that sums have one order. PyTorch's generator is global, hence the lock."""
+    """One thread for each job, so that sums have one order. PyTorch's generator is global, hence the lock."""
     with _ONE_AT_A_TIME, threadpool_limits(1):
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)
@@ -50,7 +50,7 @@ def _follow_parent() -> None:
 
 @dataclass
 class Workers:
-    """Where tasks run: ``count`` local processes (by default one a core), or the cluster at ``scheduler``."""
+    """Where jobs run: ``count`` local processes (by default one a core), or the cluster at ``scheduler``."""
 
     count: int | None = None
     scheduler: str | None = None
@@ -77,21 +77,21 @@ class Workers:
         finally:
             self._open = self._executor = None
 
-    def run(self, tasks: Iterable[Task]) -> None:
-        queue = deque(tasks)
+    def run(self, jobs: Iterable[Job]) -> None:
+        queue = deque(jobs)
         if not queue or (self.scheduler is None and min(self._count, len(queue)) == 1):
             while queue:
-                task = queue.popleft()
-                queue.extend(filter(None, [task.done(_run(task.work))]))
+                job = queue.popleft()
+                queue.extend(filter(None, [job.done(_run(job.work))]))
             return
         with self.kept_open() as stack:
             executor = self._executor or stack.enter_context(self._cluster() if self.scheduler else self._local())
             self._executor = executor
-            running: dict[Future[Any], Task] = {}
+            running: dict[Future[Any], Job] = {}
             while queue or running:
                 while queue and len(running) < _MOST_IN_FLIGHT:
-                    task = queue.popleft()
-                    running[executor.submit(_run, task.work)] = task
+                    job = queue.popleft()
+                    running[executor.submit(_run, job.work)] = job
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     queue.extend(filter(None, [running.pop(future).done(future.result())]))
 

@@ -1,12 +1,13 @@
 """What an evaluation found."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from commonlaw_bench.scoring import stats
-from commonlaw_bench.scoring.recorder import Tally
+from commonlaw_bench.scoring.recorder import EpisodeSums
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 
@@ -35,7 +36,7 @@ class Evaluation:
     settings: Settings
     seed: int
     epsilon: float
-    _tally: Tally
+    sums: EpisodeSums
 
     @property
     def episodes(self) -> int:
@@ -44,7 +45,7 @@ class Evaluation:
     @property
     def regrets(self) -> Floats:
         """Each episode's regret."""
-        return self._tally.regret
+        return self.sums.regret
 
     @property
     def regret(self) -> float:
@@ -62,12 +63,12 @@ class Evaluation:
     @property
     def error(self) -> float:
         """Squared error per case."""
-        return float(self._tally.error.mean()) / self.settings.horizon
+        return float(self.sums.error.mean()) / self.settings.horizon
 
     @property
     def court_costs(self) -> float:
         """Court costs per case."""
-        return float(self._tally.court_costs.mean()) / self.settings.horizon
+        return float(self.sums.court_costs.mean()) / self.settings.horizon
 
     @property
     def surcharges(self) -> float:
@@ -79,40 +80,45 @@ class Evaluation:
     @property
     def court_visits(self) -> float:
         """Cases in court per episode."""
-        return float(self._tally.court_visits.mean())
+        return float(self.sums.court_visits.mean())
 
     @property
     def subsidy_paid(self) -> float:
         """Subsidy paid per episode."""
-        return float(self._tally.subsidy_paid.mean())
+        return float(self.sums.subsidy_paid.mean())
 
     @property
     def worst_settled_error(self) -> float:
         """The largest absolute error of any settled case in any episode."""
-        return float(self._tally.group_worst.max())
+        return float(self.sums.group_worst.max())
 
     @property
     def share_settled_off(self) -> float:
         """The share of settled cases that are off by more than ``epsilon``."""
-        settled = (self.settings.horizon - self._tally.court_visits).sum()
-        return float(self._tally.settled_off.sum() / max(settled, 1))
+        settled = (self.settings.horizon - self.sums.court_visits).sum()
+        return float(self.sums.settled_off.sum() / max(settled, 1))
 
     @property
     def error_by_group(self) -> dict[str, float | None]:
         """Squared error per case of each group; None for a group that never came."""
         names = self.settings.cases.group_names or ("all",)
-        sums = zip(names, self._tally.group_error.sum(1), self._tally.group_cases.sum(1), strict=True)
+        sums = zip(names, self.sums.group_error.sum(1), self.sums.group_cases.sum(1), strict=True)
         return {name: float(error / cases) if cases else None for name, error, cases in sums}
 
-    def _payoffs(self) -> tuple[Floats, Floats]:
+    def payoffs(self) -> tuple[Floats, Floats]:
         """The mean of s − c − settlement at each case number, and its standard error."""
-        payoff, square = self._tally.payoff / self.episodes
+        payoff, square = self.sums.payoff / self.episodes
         return payoff, np.sqrt(np.maximum(square - payoff**2, 0) / (self.episodes - 1))
 
     @property
     def deterrence(self) -> Deterrence:
-        at, worst = stats.largest_mean(*self._payoffs(), self.episodes)
+        at, worst = stats.largest_mean(*self.payoffs(), self.episodes)
         return Deterrence(worst.value, worst.low, worst.high, at + 1)
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
+        """The episodes of several evaluations under the same settings, as one."""
+        return replace(parts[0], sums=EpisodeSums.join([part.sums for part in parts]))
 
     def minus(self, other: "Evaluation") -> stats.Estimate:
         """This regret minus the other's, paired over their shared dockets."""

@@ -1,4 +1,4 @@
-"""Recipes for agents. A recipe can be sent to a worker, and says what its results depend on."""
+"""Agent factories. One can be sent to a worker, and says what its agent's results depend on."""
 
 import hashlib
 import importlib
@@ -17,33 +17,37 @@ from commonlaw_gym.common import checks as check
 
 
 @dataclass(frozen=True)
-class Contestant:
+class AgentFactory:
+    """``make(settings, seed)`` returns a new agent. ``identity`` is JSON that changes whenever its play could."""
+
     identity: Any
     make: Callable[[Settings, int], Agent]
 
 
-def built_in(name: str, **options: Any) -> Contestant:
-    return Contestant({"name": name, **options}, partial(make_agent, name, **options))
+def built_in(name: str, **options: Any) -> AgentFactory:
+    return AgentFactory({"name": name, **options}, partial(make_agent, name, **options))
 
 
-def as_contestant(agent: str | Agent) -> Contestant:
+def as_factory(agent: str | Agent) -> AgentFactory:
     if isinstance(agent, str):
         return built_in(agent)
     _require_predict("agent", agent)
-    return Contestant(None, lambda settings, seed: _seeded(agent, settings, seed))
+    return AgentFactory(None, lambda settings, seed: _seeded(agent, settings, seed))
 
 
-def from_model(path: Path) -> Contestant:
+def from_model(path: Path) -> AgentFactory:
     from commonlaw_agents.sb3.trained import SavedModel
 
     saved = SavedModel.read(path)
-    return Contestant({"model": hashlib.sha256(saved.model).hexdigest(), "inputs": saved.normalisation}, saved.load)
+    return AgentFactory({"model": hashlib.sha256(saved.model).hexdigest(), "inputs": saved.normalisation}, saved.load)
 
 
-def from_factory(spec: str) -> Contestant:
+def from_module(spec: str) -> AgentFactory:
     """``module:factory``, where ``factory(env)`` or ``factory(env, seed)`` returns an agent."""
     _, source = _import(spec)
-    return Contestant({"factory": spec, "source": hashlib.sha256(source).hexdigest()}, partial(_from_factory, spec))
+    return AgentFactory(
+        {"factory": spec, "source": hashlib.sha256(source).hexdigest()}, partial(_call_user_factory, spec)
+    )
 
 
 def _import(spec: str) -> tuple[Any, bytes]:
@@ -60,7 +64,7 @@ def _import(spec: str) -> tuple[Any, bytes]:
     return factory, Path(file).read_bytes() if file else b""
 
 
-def _from_factory(spec: str, settings: Settings, seed: int) -> Agent:
+def _call_user_factory(spec: str, settings: Settings, seed: int) -> Agent:
     factory, _ = _import(spec)
     signature, env = inspect.signature(factory), CommonLawEnv(**settings.keywords())
     options = {"seed": seed} if "seed" in signature.parameters else {}

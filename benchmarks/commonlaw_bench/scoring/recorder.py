@@ -13,7 +13,7 @@ from commonlaw_gym.common.jit import bind, compiled
 PERIODS, ERAS, COST_BANDS = 20, 12, 10
 
 
-class Tally(NamedTuple):
+class EpisodeSums(NamedTuple):
     """The last axis of the first fields is the episode. The others are sums over episodes."""
 
     regret: Floats
@@ -31,7 +31,7 @@ class Tally(NamedTuple):
     court_map: Floats  # (2, ERAS, COST_BANDS): cases, and those in court
 
     @classmethod
-    def join(cls, parts: Sequence["Tally"]) -> "Tally":
+    def join(cls, parts: Sequence["EpisodeSums"]) -> "EpisodeSums":
         summed = ("payoff", "timeline", "court_map")
         columns = zip(cls._fields, zip(*parts, strict=True), strict=True)
         return cls(
@@ -44,12 +44,12 @@ def era_edges(horizon: int) -> Floats:
     return np.geomspace(1, horizon + 1, ERAS + 1)
 
 
-class Counter:
-    """Adds each step's info to a tally."""
+class Recorder:
+    """Adds each step's info to the sums."""
 
     def __init__(self, settings: Settings, episodes: int, epsilon: float, deterrence: bool) -> None:
         groups, costs = max(len(settings.cases.group_names), 1), settings.costs
-        self.tally = Tally(
+        self.sums = EpisodeSums(
             *np.zeros((7, episodes)),
             *np.zeros((3, groups, episodes)),
             np.zeros((2, settings.horizon * deterrence)),  # type: ignore[call-arg]
@@ -62,14 +62,14 @@ class Counter:
 
     def add(self, t: int, info: dict[str, Any]) -> None:
         step = (info["went_to_court"], info["subsidy"], info["court_cost"], info["settlement"], info["squared_error"])
-        arguments = (self.tally, t, *step, info.get("group", self._one_group), *self._fixed)
+        arguments = (self.sums, t, *step, info.get("group", self._one_group), *self._fixed)
         self._add = self._add or bind(_add, *arguments)
         self._add(*arguments)
 
 
 @compiled
 def _add(
-    tally: Tally,
+    sums: EpisodeSums,
     t: int,
     in_court: Mask,
     subsidy: Floats,
@@ -87,23 +87,23 @@ def _add(
     for i in range(len(in_court)):
         error, g = squared_error[i], group[i]
         band = min(int((cost[i] - min_cost) * bands_per_cost), COST_BANDS - 1)
-        tally.error[i] += error
-        tally.group_cases[g, i] += 1
-        tally.group_error[g, i] += error
-        tally.timeline[0, g, period] += 1
-        tally.timeline[1, g, period] += error
-        tally.court_map[0, era, band] += 1
+        sums.error[i] += error
+        sums.group_cases[g, i] += 1
+        sums.group_error[g, i] += error
+        sums.timeline[0, g, period] += 1
+        sums.timeline[1, g, period] += error
+        sums.court_map[0, era, band] += 1
         if in_court[i]:
-            tally.court_costs[i] += cost[i]
-            tally.court_visits[i] += 1
-            tally.subsidy_paid[i] += subsidy[i]
-            tally.court_map[1, era, band] += 1
+            sums.court_costs[i] += cost[i]
+            sums.court_visits[i] += 1
+            sums.subsidy_paid[i] += subsidy[i]
+            sums.court_map[1, era, band] += 1
         else:
-            tally.settled_error[i] += error
-            tally.settled_off[i] += error > epsilon * epsilon
-            tally.group_worst[g, i] = max(tally.group_worst[g, i], math.sqrt(error))
+            sums.settled_error[i] += error
+            sums.settled_off[i] += error > epsilon * epsilon
+            sums.group_worst[g, i] = max(sums.group_worst[g, i], math.sqrt(error))
         payoff = subsidy[i] - cost[i] - settlement[i]
         payoffs += payoff
         squares += payoff * payoff
-    if tally.payoff.shape[1]:
-        tally.payoff[0, t - 1], tally.payoff[1, t - 1] = payoffs, squares
+    if sums.payoff.shape[1]:
+        sums.payoff[0, t - 1], sums.payoff[1, t - 1] = payoffs, squares

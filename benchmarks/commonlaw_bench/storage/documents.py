@@ -1,37 +1,16 @@
-"""Versioned files, written atomically."""
+"""JSON documents that carry their format's name and version."""
 
 import hashlib
 import json
-import os
 import platform
-import secrets
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from commonlaw_bench.storage.files import write_atomically
+
 # Raise a format's version when its meaning changes, and migrate the older ones in `read_document`.
 FORMAT_VERSIONS = {"bench": 1, "reproduce": 1, "run": 1, "curve": 1, "checkpoint": 1, "piece": 1, "hyperparams": 1}
-
-
-def write_atomically(path: Path, content: bytes | str) -> None:
-    """A reader sees the old file or the new one, never a part."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def require_folder(path: Path) -> None:
-    """Fail now, not after the work, if nothing can be written under ``path``."""
-    existing = next(place for place in (path, *path.absolute().parents) if place.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise ValueError(f"cannot write to {path}: {existing} is not a writable folder")
 
 
 def document(kind: str, **content: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from commonlaw_agents.sb3.trained import SavedModel
-from commonlaw_bench.storage.documents import write_atomically
+from commonlaw_bench.storage.files import write_atomically
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 

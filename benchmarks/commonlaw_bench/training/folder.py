@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.storage import documents as storage
+from commonlaw_bench.storage import documents, files
 from commonlaw_bench.training.checkpoint import Checkpoint
 
 
@@ -24,13 +24,13 @@ class RunFolder:
     def read(self) -> dict[str, Any]:
         if not (self.path / "run.json").exists():
             raise ValueError(f"{self.path} is not a run folder: it has no run.json and no model.zip")
-        return storage.read_document(self.path / "run.json", "run")
+        return documents.read_document(self.path / "run.json", "run")
 
     def claim(self, plan: dict[str, Any], seeds: list[int], command: str) -> None:
         """Start a run here, or go on with one of the same plan."""
-        storage.require_folder(self.path)
-        versions = storage.versions("stable-baselines3", "torch")
-        run = storage.document("run", plan=plan, seeds=[], commands=[], versions=versions)
+        files.require_folder(self.path)
+        versions = documents.versions("stable-baselines3", "torch")
+        run = documents.document("run", plan=plan, seeds=[], commands=[], versions=versions)
         if (self.path / "run.json").exists():
             run = self.read()
             old, new = ({**each, **each["settings"], **each["hyperparams"]} for each in (run["plan"], plan))
@@ -43,7 +43,7 @@ class RunFolder:
                 )
         run["seeds"] = sorted({*run["seeds"], *seeds})
         run["commands"] = list(dict.fromkeys([*run["commands"], command]))
-        storage.write_document(self.path / "run.json", run)
+        documents.write_document(self.path / "run.json", run)
 
     def finished_seeds(self) -> list[int]:
         run = self.read()
@@ -52,23 +52,23 @@ class RunFolder:
         return run["seeds"]
 
     def curve(self, seed: int) -> dict[str, Any]:
-        return storage.read_document(self.seed_path(seed) / "curve.json", "curve")
+        return documents.read_document(self.seed_path(seed) / "curve.json", "curve")
 
     def checkpoint(self, seed: int) -> Checkpoint:
         path = self.seed_path(seed) / "checkpoint.zip"
         return Checkpoint.from_bytes(path.read_bytes(), path) if path.exists() else Checkpoint()
 
     def save(self, seed: int, checkpoint: Checkpoint) -> None:
-        storage.write_atomically(self.seed_path(seed) / "checkpoint.zip", checkpoint.to_bytes())
+        files.write_atomically(self.seed_path(seed) / "checkpoint.zip", checkpoint.to_bytes())
         self._save_curve(seed, checkpoint)
 
     def finish(self, seed: int, checkpoint: Checkpoint) -> None:
         """Publish the chosen model. It comes last, so it is never without its normalisation."""
         self._save_curve(seed, checkpoint)
-        storage.write_atomically(self.seed_path(seed) / "normalisation.json", json.dumps(checkpoint.best_normalisation))
-        storage.write_atomically(self.model_path(seed), checkpoint.best_model)
+        files.write_atomically(self.seed_path(seed) / "normalisation.json", json.dumps(checkpoint.best_normalisation))
+        files.write_atomically(self.model_path(seed), checkpoint.best_model)
         (self.seed_path(seed) / "checkpoint.zip").unlink(missing_ok=True)
 
     def _save_curve(self, seed: int, checkpoint: Checkpoint) -> None:
-        curve = storage.document("curve", seed=seed, selected=checkpoint.best_leg, points=checkpoint.points)
-        storage.write_document(self.seed_path(seed) / "curve.json", curve)
+        curve = documents.document("curve", seed=seed, selected=checkpoint.best_stage, points=checkpoint.points)
+        documents.write_document(self.seed_path(seed) / "curve.json", curve)

@@ -24,12 +24,12 @@ OWN = ("steps", "n_envs", "shaping", "hide", "action_bias", "net_arch", "log_std
 HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining")
 
 MAX_ENVS = 2**20
-_MOST_LEGS, _SHORTEST_LEG = 20, 2048
+_MOST_STAGES, _SHORTEST_STAGE = 20, 2048
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Training runs in legs. A leg ends with a validation score and a checkpoint."""
+class TrainingPlan:
+    """Training runs in stages. A stage ends with a validation score and a checkpoint."""
 
     algorithm: str
     env_id: str
@@ -63,23 +63,25 @@ class Plan:
         return "deterministic" if self.algorithm in ("dqn", "sac") else "sampled"
 
     @property
-    def legs(self) -> int:
-        return min(max(self.hyperparams["steps"] // max(self._rollout, _SHORTEST_LEG), 1), _MOST_LEGS)
+    def stages(self) -> int:
+        return min(max(self.hyperparams["steps"] // max(self._rollout, _SHORTEST_STAGE), 1), _MOST_STAGES)
 
     @property
     def _rollout(self) -> int:
         return self.hyperparams["n_envs"] * self.hyperparams.get("n_steps", 1)
 
-    def steps_after(self, legs: int) -> int:
-        """The steps taken by the end of so many legs, which is a whole number of rollouts."""
-        return math.ceil(self.hyperparams["steps"] * legs / self.legs / self._rollout) * self._rollout
+    def steps_after(self, stages: int) -> int:
+        """The steps taken by the end of so many stages, which is a whole number of rollouts."""
+        return math.ceil(self.hyperparams["steps"] * stages / self.stages / self._rollout) * self._rollout
 
     def describe(self) -> dict[str, Any]:
         described = {"algorithm": self.algorithm, "env": self.env_id, "hyperparams": self.hyperparams}
         return json.loads(json.dumps({**described, "settings": self.settings.describe()}))
 
 
-def make_plan(algorithm: str, env_id: str, settings: Settings, file: Path | None, changes: dict[str, Any]) -> Plan:
+def make_plan(
+    algorithm: str, env_id: str, settings: Settings, file: Path | None, changes: dict[str, Any]
+) -> TrainingPlan:
     """Layer the shipped hyperparameters, those of ``file``, and ``changes``."""
     shipped = Path(__file__).parent / "hyperparams" / f"{check.choice('algo', algorithm, MECHANISMS)}.toml"
     hyperparams: dict[str, Any] = {}
@@ -93,10 +95,10 @@ def make_plan(algorithm: str, env_id: str, settings: Settings, file: Path | None
             raise ValueError(f"{path} has no table [default] or [{env_id}]")
         for layer in layers:
             hyperparams.update(layer)
-    return Plan(algorithm, env_id, settings, {**hyperparams, **changes})
+    return TrainingPlan(algorithm, env_id, settings, {**hyperparams, **changes})
 
 
-def as_toml(plan: Plan) -> str:
+def as_toml(plan: TrainingPlan) -> str:
     """The plan's hyperparameters as a file for ``--hyperparams``. They are flat, so JSON values are TOML."""
 
     def lines(table: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""``commonlaw train``: several seeds, leg by leg, saved here wherever they run."""
+"""``commonlaw train``: several seeds, stage by stage, saved here wherever they run."""
 
 from functools import partial
 from pathlib import Path
@@ -6,18 +6,24 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
-from commonlaw_bench.running.sweep import Progress, no_progress
-from commonlaw_bench.running.workers import Task, Workers
+from commonlaw_bench.running.progress import Progress, no_progress
+from commonlaw_bench.running.workers import Job, Workers
 from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.folder import RunFolder
-from commonlaw_bench.training.plan import Plan
-from commonlaw_bench.training.stage import new_model, train_leg
+from commonlaw_bench.training.plan import TrainingPlan
+from commonlaw_bench.training.stage import new_model, train_stage
 from commonlaw_gym.common import checks as check
 
 
 def train(
-    plan: Plan, first_seed: int, count: int, out: Path, workers: Workers, command: str, progress: Progress = no_progress
+    plan: TrainingPlan,
+    first_seed: int,
+    count: int,
+    out: Path,
+    workers: Workers,
+    command: str,
+    progress: Progress = no_progress,
 ) -> list[dict[str, Any]]:
     """Train whatever ``out`` still lacks, and return each seed's learning curve."""
     count = check.integer("seeds", count, 1, 10_000)
@@ -25,23 +31,23 @@ def train(
     new_model(plan, first_seed)
     run = RunFolder(out)
     run.claim(plan.describe(), seeds, command)
-    legs_done = dict.fromkeys(seeds, plan.legs)
+    stages_done = dict.fromkeys(seeds, plan.stages)
 
-    def go_on(seed: int, checkpoint: Checkpoint) -> Task | None:
-        legs_done[seed] = len(checkpoint.points)
-        progress(sum(legs_done.values()), plan.legs * count)
-        if legs_done[seed] < plan.legs:
-            return Task(partial(train_leg, plan, seed, checkpoint), partial(finish_leg, seed))
+    def go_on(seed: int, checkpoint: Checkpoint) -> Job | None:
+        stages_done[seed] = len(checkpoint.points)
+        progress(sum(stages_done.values()), plan.stages * count)
+        if stages_done[seed] < plan.stages:
+            return Job(partial(train_stage, plan, seed, checkpoint), partial(finish_stage, seed))
         run.finish(seed, checkpoint)
         return None
 
-    def finish_leg(seed: int, checkpoint: Checkpoint) -> Task | None:
+    def finish_stage(seed: int, checkpoint: Checkpoint) -> Job | None:
         _log(run.seed_path(seed) / "tensorboard", checkpoint.points[-1])
         run.save(seed, checkpoint)
         return go_on(seed, checkpoint)
 
-    tasks = [go_on(seed, run.checkpoint(seed)) for seed in seeds if not run.model_path(seed).exists()]
-    workers.run(filter(None, tasks))
+    jobs = [go_on(seed, run.checkpoint(seed)) for seed in seeds if not run.model_path(seed).exists()]
+    workers.run(filter(None, jobs))
     return [run.curve(seed) for seed in seeds]
 
 

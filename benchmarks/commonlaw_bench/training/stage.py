@@ -1,4 +1,4 @@
-"""One leg of training: a pure function from a checkpoint to the next, which any worker can run."""
+"""One stage of training: a pure function from a checkpoint to the next, which any worker can run."""
 
 import inspect
 import io
@@ -16,11 +16,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_agents.sb3.inputs import ChosenInputs
 from commonlaw_agents.sb3.trained import ALGORITHMS, TrainedAgent, normalisation_of
-from commonlaw_bench.scoring.evaluate import Trial
-from commonlaw_bench.scoring.factories import Contestant
+from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
+from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.plan import MAX_ENVS, OWN, Plan
+from commonlaw_bench.training.plan import MAX_ENVS, OWN, TrainingPlan
 from commonlaw_gym import CommonLawVectorEnv, VectorShapedReward
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.spaces import observation_names
@@ -29,30 +29,30 @@ _LONGEST_STAGGER = 20_000
 _SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")
 
 
-def train_leg(plan: Plan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
-    started, leg = time.perf_counter(), len(checkpoint.points)
+def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
+    started, stage = time.perf_counter(), len(checkpoint.points)
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     env = _make_env(plan, checkpoint.running_stats)
-    if leg == 0:
+    if stage == 0:
         model = new_model(plan, seed, env)
     else:
         model = ALGORITHMS[plan.algorithm].load(io.BytesIO(checkpoint.model), env, device="cpu")
         if checkpoint.replay_buffer:
             model.replay_buffer = pickle.loads(checkpoint.replay_buffer)
     model.set_logger(Logger(None, []))
-    model.set_random_seed(int(np.random.SeedSequence([seed, leg]).generate_state(1)[0]))
-    env.seed(first_env_seed(Purpose.TRAINING, seed) + leg * MAX_ENVS)
-    _set_schedules(model, plan, leg)
-    _stagger(model, env, plan, leg)
-    model.learn(plan.steps_after(leg + 1) - model.num_timesteps, reset_num_timesteps=False, log_interval=None)
+    model.set_random_seed(int(np.random.SeedSequence([seed, stage]).generate_state(1)[0]))
+    env.seed(first_env_seed(Purpose.TRAINING, seed) + stage * MAX_ENVS)
+    _set_schedules(model, plan, stage)
+    _stagger(model, env, plan, stage)
+    model.learn(plan.steps_after(stage + 1) - model.num_timesteps, reset_num_timesteps=False, log_interval=None)
 
     normalisation = normalisation_of(env)
-    contestant = Contestant(None, lambda _, agent_seed: TrainedAgent(model, normalisation, agent_seed))
+    factory = AgentFactory(None, lambda _, agent_seed: TrainedAgent(model, normalisation, agent_seed))
     point = {
         "steps": model.num_timesteps,
-        "sampled": Trial.validation(contestant, plan.settings).run().regret,
-        "deterministic": Trial.validation(contestant, plan.settings, deterministic=True).run().regret,
+        "sampled": EvaluationSpec.validation(factory, plan.settings).run().regret,
+        "deterministic": EvaluationSpec.validation(factory, plan.settings, deterministic=True).run().regret,
         "log": {name: float(value) for name, value in model.logger.name_to_value.items() if np.isfinite(value)},
         "seconds": time.perf_counter() - started,
     }
@@ -68,13 +68,13 @@ def train_leg(plan: Plan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
         },
         points=[*checkpoint.points, point],
     )
-    best = after.points[checkpoint.best_leg][plan.selected_by]
-    if leg == 0 or point[plan.selected_by] < best or plan.hyperparams.get("keep") == "last":
-        after = replace(after, best_model=after.model, best_normalisation=normalisation, best_leg=leg)
+    best = after.points[checkpoint.best_stage][plan.selected_by]
+    if stage == 0 or point[plan.selected_by] < best or plan.hyperparams.get("keep") == "last":
+        after = replace(after, best_model=after.model, best_normalisation=normalisation, best_stage=stage)
     return after
 
 
-def _make_env(plan: Plan, running_stats: dict[str, Any]) -> VecNormalize:
+def _make_env(plan: TrainingPlan, running_stats: dict[str, Any]) -> VecNormalize:
     params = plan.hyperparams
     native = CommonLawVectorEnv(params["n_envs"], "SameStep", **plan.settings.keywords())
     shaped = native if params["shaping"] == "none" else VectorShapedReward(native, params["shaping"])
@@ -84,7 +84,7 @@ def _make_env(plan: Plan, running_stats: dict[str, Any]) -> VecNormalize:
     return env
 
 
-def new_model(plan: Plan, seed: int, env: VecNormalize | None = None) -> Any:
+def new_model(plan: TrainingPlan, seed: int, env: VecNormalize | None = None) -> Any:
     """Build the untrained model. This is also where bad hyperparameters show."""
     params, algorithm = plan.hyperparams, ALGORITHMS[plan.algorithm]
     theirs = [name for name in inspect.signature(algorithm).parameters if name not in _SET_BY_US]
@@ -109,9 +109,9 @@ def new_model(plan: Plan, seed: int, env: VecNormalize | None = None) -> Any:
     return model
 
 
-def _set_schedules(model: Any, plan: Plan, leg: int) -> None:
-    """SB3's schedules follow one call of ``learn``. Ours follow the whole run, a leg at a time."""
-    done = leg / plan.legs
+def _set_schedules(model: Any, plan: TrainingPlan, stage: int) -> None:
+    """SB3's schedules follow one call of ``learn``. Ours follow the whole run, a stage at a time."""
+    done = stage / plan.stages
     model.lr_schedule = ConstantSchedule(plan.hyperparams["learning_rate"] * (1 - done))
     if plan.algorithm == "dqn":
         ends = [model.exploration_initial_eps, model.exploration_final_eps]
@@ -119,7 +119,7 @@ def _set_schedules(model: Any, plan: Plan, leg: int) -> None:
         model.exploration_schedule = ConstantSchedule(model.exploration_rate)
 
 
-def _stagger(model: Any, env: VecNormalize, plan: Plan, leg: int) -> None:
+def _stagger(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int) -> None:
     """Spread the slots over the episode by playing, without learning, and restarting them in turn.
 
     In step with each other they would fill each rollout with a single moment of the episode.
@@ -133,7 +133,7 @@ def _stagger(model: Any, env: VecNormalize, plan: Plan, leg: int) -> None:
         raw = adapter.step(agent.predict(raw)[0])[0]
         if (restarts == t).any():
             raw = adapter.env.reset(options={"reset_mask": restarts == t})[0]
-        if leg == 0:
+        if stage == 0:
             env.obs_rms.update(raw)
     env.old_obs = model._last_original_obs = raw
     model._last_obs, model._last_episode_starts = env.normalize_obs(raw), np.zeros(env.num_envs, bool)

@@ -7,12 +7,14 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
-from commonlaw_bench.running.sweep import Arrays, Piece, Sweep, no_progress
+from commonlaw_bench.running.progress import no_progress
+from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring.seeds import MAX_SEED
-from commonlaw_bench.storage.documents import digest, write_atomically
+from commonlaw_bench.storage.documents import digest
+from commonlaw_bench.storage.files import write_atomically
 from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.plan import Plan, as_toml
-from commonlaw_bench.training.stage import new_model, train_leg
+from commonlaw_bench.training.plan import TrainingPlan, as_toml
+from commonlaw_bench.training.stage import new_model, train_stage
 from commonlaw_gym.common import checks as check
 
 # Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.
@@ -32,7 +34,7 @@ _SPACES: dict[str, dict[str, BaseDistribution]] = {
 }
 
 
-def tune(plan: Plan, trials: int, seed: int, sweep: Sweep, fixed: set[str]) -> tuple[list[dict[str, Any]], str]:
+def tune(plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, fixed: set[str]) -> tuple[list[dict[str, Any]], str]:
     """Return the trials, best first, and the file that holds the best. ``fixed`` names what is not searched."""
     trials, seed = check.integer("trials", trials, 1, 10_000), check.integer("seed", seed, 0, MAX_SEED)
     new_model(plan, seed)
@@ -40,15 +42,15 @@ def tune(plan: Plan, trials: int, seed: int, sweep: Sweep, fixed: set[str]) -> t
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=2 * _ROUND))
     space = {name: values for name, values in _SPACES[plan.algorithm].items() if name not in fixed}
 
-    def with_params(params: dict[str, Any]) -> Plan:
+    def with_params(params: dict[str, Any]) -> TrainingPlan:
         return replace(plan, hyperparams={**plan.hyperparams, **params})
 
     for done in range(0, trials, _ROUND):
         sweep.progress(done, trials)
         asked = [study.ask(space) for _ in range(min(_ROUND, trials - done))]
         plans = [with_params(trial.params) for trial in asked]
-        pieces = [Piece(["tune", each.describe(), seed], partial(_score, each, seed), 1) for each in plans]
-        for trial, result in zip(asked, replace(sweep, progress=no_progress).run(pieces), strict=True):
+        jobs = [CachedJob(["tune", each.describe(), seed], partial(_score, each, seed), 1) for each in plans]
+        for trial, result in zip(asked, replace(sweep, progress=no_progress).run(jobs), strict=True):
             study.tell(trial, float(result["regret"]))
 
     text, path = as_toml(with_params(study.best_params)), sweep.out / "best.toml"
@@ -59,8 +61,8 @@ def tune(plan: Plan, trials: int, seed: int, sweep: Sweep, fixed: set[str]) -> t
     return sorted(found, key=lambda trial: trial["regret"]), str(path)
 
 
-def _score(plan: Plan, seed: int) -> Arrays:
+def _score(plan: TrainingPlan, seed: int) -> Arrays:
     checkpoint = Checkpoint()
-    for _ in range(plan.legs):
-        checkpoint = train_leg(plan, seed, checkpoint)
-    return {"regret": checkpoint.points[checkpoint.best_leg][plan.selected_by]}
+    for _ in range(plan.stages):
+        checkpoint = train_stage(plan, seed, checkpoint)
+    return {"regret": checkpoint.points[checkpoint.best_stage][plan.selected_by]}

@@ -1,0 +1,73 @@
+"""What one evaluation is, and how its episodes are played."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.factories import AgentFactory
+from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
+from commonlaw_bench.scoring.seeds import BLOCK, Purpose, first_env_seed
+from commonlaw_gym import CommonLawVectorEnv, Settings
+from commonlaw_gym.common import checks as check
+
+
+@dataclass(frozen=True)
+class EvaluationSpec:
+    """One agent on some episodes. Its batches do not depend on who runs them, so neither does its result."""
+
+    factory: AgentFactory
+    settings: Settings
+    episodes: int
+    seed: int = 0
+    deterministic: bool = False
+    epsilon: float = 0.1
+    deterrence: bool = True
+    purpose: Purpose = Purpose.TEST
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "episodes", check.integer("episodes", self.episodes, 2, BLOCK))
+        object.__setattr__(self, "epsilon", check.number("epsilon", self.epsilon))
+        check.flag("deterministic", self.deterministic)
+        first_env_seed(self.purpose, self.seed)
+        per_episode = 16 * (7 + 3 * max(len(self.settings.cases.group_names), 1))
+        payoffs = 16 * self.settings.horizon * self.deterrence * len(self.batches())
+        check.fits_in_memory(f"episodes={self.episodes:,}", self.episodes * per_episode + payoffs)
+
+    @classmethod
+    def validation(cls, factory: AgentFactory, settings: Settings, deterministic: bool = False) -> "EvaluationSpec":
+        """The episodes that draw learning curves and choose between models. No reported score uses them."""
+        return cls(factory, settings, 256, 0, deterministic, deterrence=False, purpose=Purpose.VALIDATION)
+
+    def batches(self) -> list[range]:
+        size = max(min(1024, 2**22 // (self.settings.n_features + 1) ** 2), 1)
+        return [range(start, min(start + size, self.episodes)) for start in range(0, self.episodes, size)]
+
+    def play(self, batch: range) -> EpisodeSums:
+        settings, env_seed = self.settings, first_env_seed(self.purpose, self.seed) + batch.start
+        env = CommonLawVectorEnv(len(batch), **settings.keywords())
+        agent_seed = int(np.random.SeedSequence(env_seed).generate_state(1)[0])
+        agent = self.factory.make(settings, agent_seed)
+        recorder = Recorder(settings, len(batch), self.epsilon, self.deterrence)
+        observations, info = env.reset(seed=env_seed)
+        state, starts = None, np.ones(len(batch), bool)
+        for t in range(1, settings.horizon + 1):
+            actions, state = agent.predict(
+                observations, state=state, episode_start=starts, deterministic=self.deterministic
+            )
+            observations, _, starts, _, info = env.step(actions)
+            recorder.add(t, info)
+        recorder.sums.regret[:] = info["regret"]
+        return recorder.sums
+
+    def score(self, parts: list[EpisodeSums]) -> Evaluation:
+        return Evaluation(self.settings, self.seed, self.epsilon, EpisodeSums.join(parts))
+
+    def run(self) -> Evaluation:
+        return self.score([self.play(batch) for batch in self.batches()])
+
+    def describe(self) -> dict[str, Any]:
+        """Everything but the number of episodes that a batch's result depends on."""
+        rest = {name: getattr(self, name) for name in ("seed", "deterministic", "epsilon", "deterrence", "purpose")}
+        return {"agent": self.factory.identity, "settings": self.settings.describe(), **rest}
