@@ -15,7 +15,7 @@ from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import RareGroup, Shift, Table
 
 
-@dataclass
+@dataclass(eq=False)
 class BenchAgent:
     """One agent of a benchmark. A trained run has a factory for each training seed."""
 

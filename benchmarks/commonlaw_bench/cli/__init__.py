@@ -8,12 +8,13 @@ import typer
 
 import commonlaw_gym
 from commonlaw_bench.cli import measuring, training
+from commonlaw_bench.cli.groups import with_flag_groups
 from commonlaw_bench.report.terminal import say
 from commonlaw_gym.common.extras import MissingExtra
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (measuring.bench, measuring.reproduce, measuring.watch, training.train, training.tune, training.export):
-    app.command()(command)
+    app.command()(with_flag_groups(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,63 +2,60 @@
 
 import shlex
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from commonlaw_bench.cli import options as o
+from commonlaw_bench.cli.options import EnvFlags, Seed, WorkerFlags, explain_table
+from commonlaw_bench.cli.parsing import parse_pairs
 from commonlaw_bench.report import terminal
 from commonlaw_bench.report.tables import TextTable, figure
 from commonlaw_bench.running.sweep import Sweep
-from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.training.plan import TrainingPlan, make_plan
-from commonlaw_gym import Settings
 from commonlaw_gym.common.extras import require_extra
 
-Algo = Annotated[str, typer.Option(metavar="ppo|a2c|dqn|sac", help="The Stable-Baselines3 algorithm.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the work. The same command resumes there.")]
-Steps = Annotated[int | None, typer.Option(help="Env steps for each model. By default, from the hyperparameters.")]
-File = Annotated[Path | None, typer.Option("--hyperparams", metavar="FILE", help="A TOML file, such as tune writes.")]
-Params = Annotated[
-    list[str] | None,
-    typer.Option("--param", metavar="KEY=VALUE", help="Change a hyperparameter, as in shaping=none. Repeatable."),
-]
 
 
-def _plan(
-    algo: str, env: str, settings: Settings, file: Path | None, params: list[str] | None, steps: int | None
-) -> TrainingPlan:
-    changes = o.parse_pairs("--param", params) | ({} if steps is None else {"steps": steps})
-    plan = make_plan(algo.lower(), env.removeprefix("commonlaw_gym:"), settings, file, changes)
-    require_extra("train", "stable_baselines3", "tensorboard", "optuna")
-    o.explain_table(settings)
-    return plan
+@dataclass(frozen=True)
+class TrainingFlags:
+    algo: Annotated[str, typer.Option(metavar="ppo|a2c|dqn|sac", help="The Stable-Baselines3 algorithm.")] = "ppo"
+    steps: Annotated[
+        int | None, typer.Option(help="Env steps for each model. By default, from the hyperparameters.")
+    ] = None
+    hyperparams: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file, such as tune writes.")] = None
+    params: Annotated[
+        list[str] | None,
+        typer.Option("--param", metavar="KEY=VALUE", help="Change a hyperparameter, as in shaping=none. Repeatable."),
+    ] = None
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        return parse_pairs("--param", self.params) | ({} if self.steps is None else {"steps": self.steps})
+
+    def plan(self, env_flags: EnvFlags) -> TrainingPlan:
+        plan = make_plan(self.algo.lower(), env_flags.env_id, env_flags.settings(), self.hyperparams, self.changes)
+        require_extra("train", "stable_baselines3", "tensorboard", "optuna")
+        explain_table(plan.settings)
+        return plan
 
 
 def train(
+    *,
     out: Out,
-    algo: Algo = "ppo",
-    env: o.Env = "CommonLaw-v0",
-    sets: o.Sets = None,
-    steps: Steps = None,
+    training_flags: TrainingFlags,
+    env_flags: EnvFlags,
     seeds: Annotated[int, typer.Option(help="How many models to train.")] = 1,
     seed: Annotated[int, typer.Option(help="The first training seed.")] = 0,
-    file: File = None,
-    params: Params = None,
-    workers: o.Count = None,
-    scheduler: o.Scheduler = None,
-    cases: o.Cases = None,
-    award: o.Award = None,
-    features: o.Features = None,
-    cost: o.Cost = None,
-    group: o.Group = None,
+    worker_flags: WorkerFlags,
 ) -> None:
     """Train agents into a run folder, which bench --agents takes."""
-    plan = _plan(algo, env, o.parse_settings(env, sets, cases, award, features, cost, group), file, params, steps)
+    plan = training_flags.plan(env_flags)
     from commonlaw_bench.training.run import train as run
 
-    pool, command = Workers(workers, scheduler), shlex.join(["commonlaw", *sys.argv[1:]])
+    pool, command = worker_flags.start(), shlex.join(["commonlaw", *sys.argv[1:]])
     try:
         with terminal.showing_progress("training") as progress:
             curves = run(plan, seed, seeds, out, pool, command, progress)
@@ -83,30 +80,21 @@ def train(
 
 
 def tune(
+    *,
     out: Out,
-    algo: Algo = "ppo",
-    env: o.Env = "CommonLaw-v0",
-    sets: o.Sets = None,
-    steps: Steps = None,
+    training_flags: TrainingFlags,
+    env_flags: EnvFlags,
     trials: Annotated[int, typer.Option(help="How many sets of hyperparameters to try.")] = 20,
-    seed: o.Seed = 0,
-    file: File = None,
-    params: Params = None,
-    workers: o.Count = None,
-    scheduler: o.Scheduler = None,
-    cases: o.Cases = None,
-    award: o.Award = None,
-    features: o.Features = None,
-    cost: o.Cost = None,
-    group: o.Group = None,
+    seed: Seed = 0,
+    worker_flags: WorkerFlags,
 ) -> None:
     """Search hyperparameters with Optuna. Those given by --param stay fixed."""
-    plan = _plan(algo, env, o.parse_settings(env, sets, cases, award, features, cost, group), file, params, steps)
+    plan = training_flags.plan(env_flags)
     from commonlaw_bench.training.tune import tune as search
 
-    sweep = Sweep(out, Workers(workers, scheduler))
+    sweep = Sweep(out, worker_flags.start())
     with terminal.showing_progress("tuning") as sweep.progress, sweep.workers.kept_open():
-        found, path = search(plan, trials, seed, sweep, set(o.parse_pairs("--param", params)))
+        found, path = search(plan, trials, seed, sweep, set(training_flags.changes))
     rows = [[f"{value:.4g}" for value in trial.values()] for trial in found[:10]]
     caption = f"To train with the best, pass --hyperparams {path}"
     terminal.show_table(TextTable("The best trials, by validation regret", caption, list(found[0]), rows, ()))

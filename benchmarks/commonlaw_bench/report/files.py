@@ -2,67 +2,91 @@
 
 import base64
 import json
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 
-from commonlaw_bench.report import tables
+from commonlaw_bench.bench.records import BenchResults
+from commonlaw_bench.report import bench_tables
 from commonlaw_bench.report.bench_figures import bench_plates
 from commonlaw_bench.report.claim_figures import claim_plates
-from commonlaw_bench.report.style import styled
+from commonlaw_bench.report.claim_tables import claims_table
+from commonlaw_bench.report.csv_file import as_csv
+from commonlaw_bench.report.style import Plate, styled
+from commonlaw_bench.report.tables import TextTable
 from commonlaw_bench.storage.documents import folder_for, write_document
 from commonlaw_bench.storage.files import write_atomically
 from commonlaw_gym.common.checks import brief
 
 
+class _Page(NamedTuple):
+    """What the template shows."""
+
+    title: str
+    lead: str
+    tables: list[TextTable]
+    plates: Iterable[Plate]
+    facts: dict[str, Any]
+    opens_with_figure: bool = False
+    notes: Sequence[str] = ()
+    data: dict[str, str] | None = None
+
+
 def write_report(out: Path, results: dict[str, Any]) -> Path:
     """Return the path of the HTML report."""
-    folder, request = folder_for(out, results), results["request"]
+    folder, is_bench = folder_for(out, results), results["format"] == "commonlaw-bench"
     write_document(folder / "results.json", results)
-    write_atomically(folder / "results.csv", "\ufeff" + tables.as_csv(results["records"]))
-    facts = {"seed": request["seed"], **results["versions"]}
-    if results["format"] == "commonlaw-bench":
-        title, plates, notes = (
-            f"Benchmark of {results['name']}",
-            bench_plates(results),
-            tables.assumption_notes(results),
-        )
-        details = (tables.comparison_table, tables.loss_table, tables.accuracy_table, tables.deterrence_table)
-        shown = [*tables.regret_tables(results), *tables.seed_tables(results), *(each(results) for each in details)]
-        lead = (
-            "Regret is the loss per case beyond that of offline least squares. All agents met the same dockets. "
-            "The rate is α·sqrt(c/T), which the theorems give only up to a constant factor."
-        )
-        settings = {key: _shorten(value) for key, value in request["settings"].items() if key != "horizon"}
-        facts = {**settings, **facts}
-    else:
-        title, plates, notes = "Reproducing the paper", claim_plates(results), []
-        shown = [tables.claims_table(results)]
-        verdicts = [record["verdict"] for record in results["records"]]
-        lead = f"{verdicts.count('pass')} of {len(verdicts)} checks pass."
-
-    figures = []
+    write_atomically(folder / "results.csv", "\ufeff" + as_csv(results["records"]))
+    page = _bench_page(BenchResults.from_document(results)) if is_bench else _claims_page(results)
     with styled():
-        for plate in plates:
-            picture = plate.encode("png")
-            write_atomically(folder / f"{plate.name}.png", picture)
-            write_atomically(folder / f"{plate.name}.pdf", plate.encode("pdf"))
-            figures.append({"name": plate.name, "caption": plate.caption, "png": base64.b64encode(picture).decode()})
+        figures = [_save(plate, folder) for plate in page.plates]
+    headline = figures.pop(0) if page.opens_with_figure else None
     template = jinja2.Template(Path(__file__).with_name("report.html.j2").read_text("utf-8"), autoescape=True)
-    headline = figures.pop(0) if results["format"] == "commonlaw-bench" else None
-    page = template.render(
-        title=title,
-        lead=lead,
-        headline=headline,
-        tables=shown,
-        figures=figures,
-        notes=notes,
-        facts=facts,
-        data=results.get("table"),
-    )
-    write_atomically(folder / "report.html", page)
+    write_atomically(folder / "report.html", template.render(**page._asdict(), headline=headline, figures=figures))
     return folder / "report.html"
+
+
+def _bench_page(results: BenchResults) -> _Page:
+    settings = {key: _shorten(value) for key, value in results.request.settings.items() if key != "horizon"}
+    return _Page(
+        title=f"Benchmark of {results.name}",
+        lead="Regret is the loss per case beyond that of offline least squares. All agents met the same dockets. "
+        "The rate is α·sqrt(c/T), which the theorems give only up to a constant factor.",
+        tables=[
+            *bench_tables.regret_tables(results),
+            *bench_tables.seed_tables(results),
+            bench_tables.comparison_table(results),
+            bench_tables.loss_table(results),
+            bench_tables.accuracy_table(results),
+            bench_tables.deterrence_table(results),
+        ],
+        plates=bench_plates(results),
+        facts={**settings, "seed": results.request.seed, **results.versions},
+        opens_with_figure=True,
+        notes=bench_tables.assumption_notes(results),
+        data=results.table,
+    )
+
+
+def _claims_page(results: dict[str, Any]) -> _Page:
+    verdicts = [record["verdict"] for record in results["records"]]
+    return _Page(
+        title="Reproducing the paper",
+        lead=f"{verdicts.count('pass')} of {len(verdicts)} checks pass.",
+        tables=[claims_table(results)],
+        plates=claim_plates(results),
+        facts={"seed": results["request"]["seed"], **results["versions"]},
+    )
+
+
+def _save(plate: Plate, folder: Path) -> dict[str, str]:
+    """Write a figure's two files, and return what the page needs to show it."""
+    picture = plate.encode("png")
+    write_atomically(folder / f"{plate.name}.png", picture)
+    write_atomically(folder / f"{plate.name}.pdf", plate.encode("pdf"))
+    return {"name": plate.name, "caption": plate.caption, "png": base64.b64encode(picture).decode()}
 
 
 def _shorten(value: Any) -> str:

@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from commonlaw_bench.report import tables
+from commonlaw_bench.bench.records import BenchResults
+from commonlaw_bench.report import bench_tables, tables
 from commonlaw_bench.running.progress import Progress
 
 
@@ -72,21 +73,21 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
         console(stderr).print(grid, "")
 
 
-def show_bench(results: dict[str, Any]) -> None:
-    shown = [*tables.regret_tables(results), *tables.seed_tables(results)]
-    if len({record["agent"] for record in results["records"]}) > 1:
-        shown.append(tables.comparison_table(results))
-    if results["focus"]["groups"]:
-        shown.append(tables.accuracy_table(results))
-    if results["request"]["settings"]["mechanism"] == "subsidy":
-        shown.append(tables.deterrence_table(results))
+def show_bench(results: BenchResults) -> None:
+    shown = [*bench_tables.regret_tables(results), *bench_tables.seed_tables(results)]
+    if len({record.agent for record in results.records}) > 1:
+        shown.append(bench_tables.comparison_table(results))
+    if results.focus.groups:
+        shown.append(bench_tables.accuracy_table(results))
+    if results.request.settings["mechanism"] == "subsidy":
+        shown.append(bench_tables.deterrence_table(results))
     for table in shown:
         show_table(table)
     say(
         "Regret is per case. The rate is α·sqrt(c/T); the theorems bound regret only up to a constant factor.",
         style="dim",
     )
-    if notes := tables.assumption_notes(results):
+    if notes := bench_tables.assumption_notes(results):
         say("Assumptions of the theorems that fail here:", style="bold")
         for note in notes:
             say(f"  {note}")

@@ -1,0 +1,93 @@
+"""What a benchmark will score. Making a plan checks the request, so that bad input fails before any work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from commonlaw_bench.bench.lineup import BenchAgent, default_agents, parse_agent
+from commonlaw_bench.bench.records import Request
+from commonlaw_bench.running.code_digest import code_digest
+from commonlaw_bench.scoring.spec import EvaluationSpec
+from commonlaw_gym import Settings
+
+DEFAULT_HORIZONS = (200, 2000, 20000)
+
+_BASELINES = ("explore-then-commit", "subsidy-sampling", "status-quo")
+
+
+class Row(NamedTuple):
+    """One line of the results. A trained agent has one for its sampled actions, and one for its deterministic ones."""
+
+    agent: BenchAgent
+    horizon: int
+    deterministic: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.agent.name + " (deterministic)" * self.deterministic
+
+
+@dataclass(frozen=True)
+class BenchPlan:
+    env_id: str
+    settings_at: dict[int, Settings]  # by horizon, the shortest first
+    focus: int  # the horizon of the detailed figures
+    agents: list[BenchAgent]
+    baseline: BenchAgent
+    episodes: int
+    seed: int
+    epsilon: float
+
+    def rows(self) -> list[Row]:
+        return [
+            Row(agent, horizon, deterministic)
+            for agent in self.agents
+            for deterministic in ([False, True] if agent.trained else [False])
+            for horizon in self.settings_at
+        ]
+
+    def specs(self, row: Row) -> list[EvaluationSpec]:
+        """An evaluation for each training seed."""
+        settings = self.settings_at[row.horizon]
+        return [
+            EvaluationSpec(factory, settings, self.episodes, self.seed, row.deterministic, self.epsilon)
+            for factory in row.agent.factories
+        ]
+
+    def request(self) -> Request:
+        return Request(
+            env=self.env_id,
+            settings=self.settings_at[self.focus].describe(),
+            agents=[[agent.name, [each.identity for each in agent.factories]] for agent in self.agents],
+            horizons=list(self.settings_at),
+            episodes=self.episodes,
+            seed=self.seed,
+            epsilon=self.epsilon,
+            baseline=self.baseline.name,
+            code=code_digest(),
+        )
+
+
+def plan_bench(
+    env_id: str,
+    settings: Settings,
+    names: Sequence[str] | None,
+    horizons: Sequence[int],
+    *,
+    episodes: int,
+    seed: int,
+    epsilon: float,
+    baseline: str | None,
+) -> BenchPlan:
+    """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
+    settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
+    shortest, focus = settings_at[min(horizons)], settings.horizon if settings.horizon in horizons else max(horizons)
+    agents = [parse_agent(name, shortest, epsilon) for name in dict.fromkeys(names or default_agents(shortest))]
+    return BenchPlan(env_id, settings_at, focus, agents, _choose_baseline(baseline, agents), episodes, seed, epsilon)
+
+
+def _choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:
+    by_name = {agent.name: agent for agent in agents}
+    if wanted is not None and wanted not in by_name:
+        raise ValueError(f"the baseline must be one of the agents ({', '.join(by_name)}), got {wanted!r}")
+    return next((by_name[name] for name in (wanted, *_BASELINES) if name in by_name), agents[0])

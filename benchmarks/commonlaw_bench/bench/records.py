@@ -1,0 +1,121 @@
+"""The results of ``commonlaw bench``. ``results.json`` holds these fields under these names."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from commonlaw_bench.storage.documents import document
+
+
+@dataclass(frozen=True)
+class Record:
+    """One agent at one horizon. ``docs/benchmarks.md`` explains the fields."""
+
+    env: str
+    agent: str
+    actions: str | None
+    horizon: int
+    episodes: int
+    regret: float
+    stderr: float
+    interval: list[float]
+    seed_regrets: list[float]
+    difference: float
+    difference_interval: list[float]
+    error: float
+    court_costs: float
+    surcharges: float
+    court_visits: float
+    subsidy_paid: float
+    worst_settled_error: float
+    share_settled_off: float
+    error_by_group: dict[str, float | None]
+    deterrence: "DeterrenceRecord"
+    baseline: str
+    rate: float
+    rate_cost: str
+    exact: float | None
+    optimum: float | None
+    failed_assumptions: list[str]
+    exponent: float | None
+    over_rate: float
+    over_optimum: float | None
+
+    @property
+    def label(self) -> str:
+        return self.agent + " (sampled)" * (self.actions == "sampled")
+
+
+@dataclass(frozen=True)
+class DeterrenceRecord:
+    worst: float
+    low: float
+    high: float
+    case_number: int
+    deters: bool | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that the results depend on."""
+
+    env: str
+    settings: dict[str, Any]
+    agents: list[list[Any]]  # each one's name, and the identities of its factories
+    horizons: list[int]
+    episodes: int
+    seed: int
+    epsilon: float
+    baseline: str
+    code: str
+
+
+@dataclass(frozen=True)
+class AgentDetail:
+    """An entry is None where there was no case."""
+
+    agent: str
+    court_share: list[list[float | None]]  # by era and band of costs
+    group_error: list[list[float | None]]  # by group and period
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What the figures show of a single horizon."""
+
+    horizon: int
+    eras: list[float]
+    costs: list[float]
+    groups: list[str]
+    agents: list[AgentDetail]
+
+
+@dataclass(frozen=True)
+class Learning:
+    runs: dict[str, list[dict[str, Any]]]  # each seed's curve.json
+    levels: dict[str, float]  # the other agents' regrets on the episodes of those curves
+
+
+@dataclass(frozen=True)
+class BenchResults:
+    name: str
+    request: Request
+    versions: dict[str, str]
+    table: dict[str, str]  # what was done to a user's case table
+    records: list[Record]
+    focus: Focus
+    learning: Learning
+
+    def at(self, horizon: int) -> list[Record]:
+        return [record for record in self.records if record.horizon == horizon]
+
+    def to_document(self) -> dict[str, Any]:
+        return document("bench", **asdict(self))
+
+    @classmethod
+    def from_document(cls, stored: dict[str, Any]) -> "BenchResults":
+        records = [
+            Record(**each | {"deterrence": DeterrenceRecord(**each["deterrence"])}) for each in stored["records"]
+        ]
+        focus = Focus(**stored["focus"] | {"agents": [AgentDetail(**each) for each in stored["focus"]["agents"]]})
+        request, learning = Request(**stored["request"]), Learning(**stored["learning"])
+        return cls(stored["name"], request, stored["versions"], stored["table"], records, focus, learning)

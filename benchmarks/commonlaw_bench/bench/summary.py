@@ -1,0 +1,110 @@
+"""From a plan's evaluations to its records."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commonlaw_bench.bench.plan import BenchPlan, Row
+from commonlaw_bench.bench.records import AgentDetail, BenchResults, DeterrenceRecord, Focus, Learning, Record
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.recorder import era_edges
+from commonlaw_bench.storage.documents import versions
+from commonlaw_bench.theory import rates
+from commonlaw_bench.theory.assumptions import failed_assumptions
+from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.components.cases import Table
+
+
+class Measurements(NamedTuple):
+    scores: dict[Row, list[Evaluation]]  # one for each training seed
+    exact: dict[tuple[str, int], float]  # by agent and horizon, where the regret is known exactly
+
+    def regrets(self, row: Row) -> Floats:
+        """In the shape (training seeds, episodes)."""
+        return np.array([each.regrets for each in self.scores[row]])
+
+
+def summarise(plan: BenchPlan, measured: Measurements, learning: Learning) -> BenchResults:
+    regrets = {row: stats.across_seeds(measured.regrets(row)) for row in measured.scores}
+    records = [_record(plan, row, measured, regrets) for row in measured.scores]
+    return BenchResults(
+        name=plan.env_id,
+        request=plan.request(),
+        versions=versions(),
+        table=describe_table(plan.settings_at[max(plan.settings_at)]),
+        records=sorted(records, key=lambda record: (record.horizon, record.regret)),
+        focus=_focus(plan, measured),
+        learning=learning,
+    )
+
+
+def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row, stats.Estimate]) -> Record:
+    """Regret is the interquartile mean over training seeds, deterrence the worst seed's, and the rest are pooled."""
+    name, settings, regret = row.agent.name, plan.settings_at[row.horizon], regrets[row]
+    baseline = measured.regrets(Row(plan.baseline, row.horizon))
+    difference = stats.across_seeds(measured.regrets(row) - baseline.mean(0))
+    pooled = Evaluation.pooled(measured.scores[row])
+    deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
+    slope = stats.exponent(list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at])
+    rate, optimum = rates.rate(name, settings), measured.exact.get(("optimal", row.horizon))
+    return Record(
+        env=plan.env_id,
+        agent=row.name,
+        actions=("deterministic" if row.deterministic else "sampled") if row.agent.trained else None,
+        horizon=row.horizon,
+        episodes=plan.episodes,
+        regret=regret.value,
+        stderr=regret.stderr,
+        interval=[regret.low, regret.high],
+        seed_regrets=measured.regrets(row).mean(1).tolist(),
+        difference=difference.value,
+        difference_interval=[difference.low, difference.high],
+        error=pooled.error,
+        court_costs=pooled.court_costs,
+        surcharges=pooled.surcharges,
+        court_visits=pooled.court_visits,
+        subsidy_paid=pooled.subsidy_paid,
+        worst_settled_error=pooled.worst_settled_error,
+        share_settled_off=pooled.share_settled_off,
+        error_by_group=pooled.error_by_group,
+        deterrence=DeterrenceRecord(*deterrence, deterrence.deters),
+        baseline=plan.baseline.name,
+        rate=rate,
+        rate_cost=rates.rate_cost(name, settings),
+        exact=measured.exact.get((name, row.horizon)),
+        optimum=optimum,
+        failed_assumptions=failed_assumptions(name, settings),
+        exponent=slope.value if slope else None,
+        over_rate=regret.value / rate,
+        over_optimum=regret.value / optimum if optimum and optimum > 0 else None,
+    )
+
+
+def _focus(plan: BenchPlan, measured: Measurements) -> Focus:
+    settings = plan.settings_at[plan.focus]
+    sums = {row.name: Evaluation.pooled(own).sums for row, own in measured.scores.items() if row.horizon == plan.focus}
+    return Focus(
+        horizon=plan.focus,
+        eras=era_edges(plan.focus).tolist(),
+        costs=[settings.costs.low, settings.costs.high],
+        groups=list(settings.cases.group_names),
+        agents=[AgentDetail(name, _per_case(*own.court_map), _per_case(*own.timeline)) for name, own in sums.items()],
+    )
+
+
+def _per_case(cases: Floats, totals: Floats) -> Any:
+    return np.ma.divide(totals, cases).tolist()
+
+
+def describe_table(settings: Settings, horizon: int | None = None) -> dict[str, str]:
+    """What was done to a user's table, and what stands in for a missing cost column."""
+    table, costs = settings.cases, settings.costs
+    if not isinstance(table, Table):
+        return {}
+    source = "from the cost column" if table.costs else f"{costs.describe()['kind']}, from the setting `costs`"
+    summary = {**table.summary, "costs": f"{costs.low:.4g} to {costs.high:.4g} units, mean {costs.mean:.4g}; {source}"}
+    if table.replay and (horizon or settings.horizon) > len(table.rows):
+        summary["replay"] = f"starts over after row {len(table.rows):,}, since the horizon is longer"
+    return summary

@@ -1,0 +1,43 @@
+"""From the text of a flag to its values."""
+
+import ast
+import csv
+import json
+from typing import Any
+
+from commonlaw_gym.common import checks as check
+
+
+def split(text: str) -> list[str]:
+    """Split at commas. A part in double quotes may hold one."""
+    return [part.strip() for part in next(csv.reader([text], skipinitialspace=True), []) if part.strip()]
+
+
+def parse_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
+    parsed = {}
+    for pair in pairs or []:
+        key, equals, text = pair.partition("=")
+        if not equals or not key.strip():
+            raise ValueError(f"{flag} takes KEY=VALUE, got {pair!r}")
+        parsed[key.strip()] = _parse_value(flag, pair, text.strip())
+    return parsed
+
+
+def _parse_value(flag: str, pair: str, text: str) -> Any:
+    """JSON, or a Python literal, or else plain text."""
+    for parse in (json.loads, ast.literal_eval):
+        try:
+            return parse(text)
+        except (ValueError, SyntaxError, TypeError):
+            continue
+    if text.startswith(("{", "[")):
+        raise ValueError(
+            f'{flag} {pair} is not valid JSON. Quote it for the shell, as in \'costs={{"kind": "fixed", "value": 1}}\''
+        )
+    return text
+
+
+def whole_numbers(flag: str, text: str, most: int) -> list[int]:
+    """The distinct numbers of a list such as ``200,2000``, in order."""
+    parts = [_parse_value(flag, part, part) for part in split(text)] or [text]
+    return sorted({check.integer(f"each of {flag}", part, 1, most) for part in parts})
