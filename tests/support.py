@@ -9,6 +9,8 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
 
+SMALL_BENCH = "bench --horizons 20,60 --episodes 16 --workers 1"
+
 IDS = [f"CommonLaw{name}-v0" for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift")]
 
 COSTS = [

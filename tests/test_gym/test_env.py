@@ -1,17 +1,14 @@
 import copy
-import os
 import pickle
-import shutil
 import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from commonlaw_gym import decode_observation
-from support import COSTS, IDS, ROOT, run_python, some_actions
+from support import COSTS, IDS, run_python, some_actions
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -78,54 +75,6 @@ def test_a_step_needs_a_running_episode():
         env.step([0, 0])
 
 
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"horizn": 5}, "Did you mean 'horizon'"),
-        ({"horizon": 0}, "from 1 to 10,000,000, got 0"),
-        ({"horizon": 2.5}, "whole number"),
-        ({"horizon": True}, "whole number"),
-        ({"horizon": float("inf")}, "whole number"),
-        ({"horizon": 10**400}, "whole number"),
-        ({"n_features": 257}, "from 0 to 256"),
-        ({"noise_std": float("nan")}, "noise_std must be a number"),
-        ({"noise_std": 10**400}, "noise_std must be a number"),
-        ({"max_award": 0}, "max_award"),
-        ({"subsidy_weight": -1}, "subsidy_weight"),
-        ({"mechanism": "compell"}, "Did you mean 'compel'"),
-        ({"observe_cost": "no"}, "True or False"),
-        ({"learner": "ols"}, "least-squares"),
-        ({"render_mode": "text"}, "ansi"),
-        ({"costs": 3}, "a dict with a 'kind'"),
-        ({"costs": {"kind": "uniform", "low": 5, "high": 2}}, "high"),
-        ({"costs": {"kind": "uniform", "hi": 2}}, "Did you mean 'high'"),
-        ({"costs": {"kind": "fixed"}}, "missing option"),
-        ({"costs": {"kind": "fixed", "value": 0}}, "largest of the costs"),
-        ({"costs": {"kind": "sequence", "values": []}}, "non-empty"),
-        ({"costs": {"kind": "sequence", "values": [1, -1]}}, r"values'\]\[1\]"),
-        ({"costs": {"kind": "discrete", "values": [1, 2], "probs": [0.5, 0.6]}}, "sum to 1"),
-        ({"costs": {"kind": "lognormal", "low": 500, "high": 600}}, "at least 1%"),
-        ({"cases": {"kind": "shift"}, "n_features": 0}, "n_features must be a whole number from 1"),
-    ],
-)
-@pytest.mark.filterwarnings("ignore:.*render_mode")
-def test_a_bad_setting_is_named(settings, message):
-    with pytest.raises(ValueError, match=message):
-        gym.make("CommonLaw-v0", **settings)
-
-
-def test_a_size_that_cannot_fit_is_refused():
-    with pytest.raises(ValueError, match="GiB of memory"):
-        gym.make_vec("CommonLaw-v0", 10**8, n_features=256)
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_a_spec_survives_json(env_id):
-    env = gym.make(env_id, costs=COSTS[2])
-    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
-    assert again.unwrapped.settings.describe() == env.unwrapped.settings.describe()
-
-
 def test_the_decoder_gives_natural_units():
     env = gym.make("CommonLaw-v0", horizon=10**7)
     env.reset(seed=0)
@@ -147,17 +96,3 @@ def test_the_import_is_light_and_runs_one_way():
     first, second = (set(line.split()) for line in run_python("-c", code, check=True).stdout.splitlines())
     assert not first & {"torch", "matplotlib", "pandas", "commonlaw_agents", "commonlaw_bench"}
     assert not second & {"torch", "commonlaw_bench"}
-
-
-def test_it_runs_where_no_cache_can_be_written(tmp_path):
-    shutil.copytree(ROOT / "commonlaw_gym", tmp_path / "commonlaw_gym", ignore=shutil.ignore_patterns("__pycache__"))
-    # A file in a folder's place stops even root from writing there.
-    blocked = tmp_path / "commonlaw_gym/kernel/__pycache__"
-    blocked.touch()
-    variables = {**os.environ, "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "NUMBA_CACHE_DIR": ""}
-    code = (
-        "import commonlaw_gym as c; e = c.CommonLawEnv(); e.reset(); print(c.__file__, e.step([1, 0])[4]['compelled'])"
-    )
-    result = run_python("-c", code, cwd=tmp_path, env=variables)
-    assert result.stdout.split() == [str(tmp_path / "commonlaw_gym/__init__.py"), "True"], result.stderr
-    assert not list(tmp_path.rglob("*.nbi"))

@@ -1,0 +1,65 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from commonlaw_agents import AGENT_NAMES, make_agent
+from support import IDS
+
+CANNOT = {
+    "explore-then-commit": {"Subsidy"},
+    "dynamic-compel": {"Subsidy"},
+    "kwik": {"Subsidy"},
+    "subsidy-sampling": {"Compel", "Kwik"},
+    "ppo": {"Compel", "Kwik", "Subsidy"},
+    "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift"},
+}
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("name", AGENT_NAMES)
+def test_every_agent_acts_or_says_why_not(name, env_id):
+    single, vector = gym.make(env_id, horizon=12), gym.make_vec(env_id, 3, horizon=12)
+    if env_id[9:-3] in CANNOT.get(name, ()):
+        with pytest.raises(ValueError, match=f"{name} cannot"):
+            make_agent(name, single)
+        return
+    for env in (single, vector):
+        agent, twin = (make_agent(name, env, seed=1) for _ in range(2))
+        observation, _ = env.reset(seed=0)
+        for _ in range(12 if env is single else 30):
+            action, _ = agent.predict(observation)
+            assert action in env.action_space
+            assert np.array_equal(action, twin.predict(observation)[0])
+            observation = env.step(action)[0]
+
+
+@pytest.mark.parametrize("name", ["kwik", "planner"])
+def test_a_remembering_agent_treats_slots_and_episodes_apart(name):
+    """One agent serves a vector through its own memory, and single envs through ``state``."""
+    vector = gym.make_vec("CommonLaw-v0", 3, horizon=150, noise_std=0.7)
+    options = {"epsilon": 1.0} if name == "kwik" else {}
+    batched, shared = (make_agent(name, vector, **options) for _ in range(2))
+    observations, _ = vector.reset(seed=0)
+    states = [make_agent(name, vector, **options).predict(row)[1] for row in observations]
+    compelled = 0
+    for t in range(330):
+        actions = batched.predict(observations)[0]
+        for i in range(3):
+            action, states[i] = shared.predict(observations[i], states[i])
+            assert action.tolist() == actions[i].tolist()
+        observations, compelled = vector.step(actions)[0], compelled + actions[:, 0].sum()
+        if t == 40:
+            observations, _ = vector.reset(options={"reset_mask": np.array([True, False, False])})
+    assert 10 < compelled < 900
+
+
+def test_bad_names_and_options_are_named():
+    env = gym.make("CommonLaw-v0")
+    for arguments, options, message in [
+        (("planer", env), {}, "Did you mean 'planner'"),
+        (("kwik", env), {"epsilom": 1}, "Did you mean 'epsilon'"),
+        (("kwik", env), {"delta": 2}, "delta"),
+        (("planner", gym.make("CartPole-v1")), {}, "CommonLaw env"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            make_agent(*arguments, **options)

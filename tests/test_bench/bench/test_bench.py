@@ -1,0 +1,77 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from commonlaw_bench import evaluate, exact_regret, load_results
+from support import ROOT, SMALL_BENCH
+
+SHARED = ROOT.parent / "shared" / "data"
+
+
+def test_the_default_agents_are_ranked_and_reported(cli):
+    result = cli(SMALL_BENCH, "--out out")
+    assert result.code == 0
+    assert "100%" in result.err
+    for text in ("planner", "ppo (sampled)", "ppo (deterministic)", "rate", "α ≤ T^(1/6) (3 > 1.648)"):
+        assert text in result.out
+    assert {path.name for path in Path("out").glob("*.*")} == {
+        "results.json", "results.csv", "report.html", "regret.png", "regret.pdf", "court.png", "court.pdf",
+    }  # fmt: skip
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', Path("out/report.html").read_text())} == {"data:"}
+    regrets = [record["regret"] for record in load_results("out")["records"] if record["horizon"] == 60]
+    assert regrets == sorted(regrets)
+
+
+def test_json_holds_the_same_numbers_as_the_library(cli):
+    records = json.loads(
+        cli(
+            SMALL_BENCH, "--env CommonLawConstant-v0 --set costs.high=9 --agents dynamic-compel,planner --seed 4 --json"
+        ).out
+    )
+    assert len(records) == 4
+    for record in records:
+        settings = {"horizon": record["horizon"], "costs": {"kind": "uniform", "low": 2, "high": 9}}
+        score = evaluate(record["agent"], record["env"], record["episodes"], 4, **settings)
+        assert (record["regret"], record["stderr"]) == (score.regret, score.stderr)
+        assert record["rate"] == pytest.approx(3 * (9 / record["horizon"]) ** 0.5)
+        assert record["optimum"] == exact_regret("optimal", **settings)
+        assert record["exact"] == (None if record["agent"] == "planner" else exact_regret(record["agent"], **settings))
+
+
+def test_a_user_s_factory(cli):
+    Path("my_court.py").write_text(
+        "import numpy as np\n"
+        "class Idle:\n"
+        "    def predict(self, observation, **_): return np.zeros((len(observation), 2)), None\n"
+        "def make(env): return Idle()\n"
+    )
+    records = json.loads(
+        cli("bench --set horizon=30 --episodes 8 --workers 2 --agents my_court:make,status-quo --json").out
+    )
+    assert records[0]["regret"] == records[1]["regret"]
+    assert records[0]["optimum"] is None
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the real tables are not part of the project")
+@pytest.mark.parametrize(
+    ("file", "flags", "rows"),
+    [
+        ("AutoBi.csv", "--award LOSS --group CLMSEX", "1,340"),
+        ("lossalaefull.csv", "--award Loss --cost ALAE --features Limit", "1,500"),
+        ("ausautoBI8999.csv", "--award AggClaim --group Legal --features InjType1,Legal,AccDate", "22,036"),
+    ],
+)
+def test_every_agent_runs_on_the_real_tables(cli, file, flags, rows):
+    result = cli(SMALL_BENCH, "--json --cases", SHARED / file, flags)
+    assert f"{rows} used" in result.err
+    assert len({record["agent"] for record in json.loads(result.out)}) == 8
+    assert (
+        cli(
+            "train --out run --steps 256 --param n_envs=4 --param batch_size=64 --set horizon=30 --cases",
+            SHARED / file,
+            flags,
+        ).code
+        == 0
+    )

@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("bench --env CommonLaw-v9", "Did you mean 'CommonLaw-v0'"),
+        ("bench --agents planer", "Did you mean 'planner'"),
+        ("bench --agents optimal", "n_features=0"),
+        ("bench --agents nowhere:make", "cannot import 'nowhere'"),
+        ("bench --agents os:getcwd", "must take the env"),
+        ("bench --agents .", "not a run folder"),
+        ("bench --agents file", "not a Stable-Baselines3 model"),
+        ("bench --set horizon", "KEY=VALUE"),
+        ("bench --set costs={kind:fixed}", "not valid JSON"),
+        ("bench --set horizon.x=1", "only costs and cases"),
+        ("bench --horizons 10,x", "whole number"),
+        ("bench --episodes 0", "episodes"),
+        ("bench --workers 0", "workers"),
+        ("bench --baseline kwik", "baseline"),
+        ("bench --out file/out", "not a writable folder"),
+        ("bench --cases file", "--award"),
+        ("bench --cases missing.csv --award a", "not a file"),
+        ("reproduce --claims 7", "from 1 to 6"),
+        ("watch --out a.mp4", ".gif"),
+        ("train --out run --algo dqn", "discrete actions"),
+        ("train --out run --algo sac --env CommonLawCompel-v0", "continuous actions"),
+        ("train --out run --param gama=1", "Did you mean 'gamma'"),
+        ("train --out run --param batch_size=1", "refuses the hyperparameters"),
+        ("train --out run --hyperparams file", "not valid TOML"),
+        ("train --out run --seeds 0", "seeds"),
+    ],
+)
+def test_bad_input_gets_a_message_and_writes_nothing(cli, arguments, message):
+    Path("file").write_text("?")
+    result = cli(arguments)
+    assert result.code == 2
+    assert message in result.err
+    assert list(Path().iterdir()) == [Path("file")]
+
+
+def test_a_missing_extra_is_named(cli, monkeypatch):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    assert "pip install '.[train]'" in cli("train --out run").err
+    assert "pip install '.[cluster]'" in cli("bench --scheduler tcp://127.0.0.1:1").err

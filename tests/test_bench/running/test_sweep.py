@@ -1,0 +1,22 @@
+import json
+from pathlib import Path
+
+from commonlaw_bench import load_results
+from commonlaw_bench.running import sweep
+from support import SMALL_BENCH
+
+
+def test_a_rerun_does_only_what_is_missing_and_overwrites_nothing_else(cli, monkeypatch):
+    played, play = [], sweep._play
+    monkeypatch.setattr(sweep, "_play", lambda spec, batch: played.append(spec) or play(spec, batch))
+    command = (SMALL_BENCH, "--agents status-quo,dynamic-compel --out out --json")
+    first, kept = cli(*command).out, Path("out/results.json").read_bytes()
+    gone, damaged, *_ = Path("out/pieces").iterdir()
+    gone.unlink()
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    assert cli(*command).out == first
+    assert len(played) == 4 + 2
+    other = cli(*command, "--set noise_std=2").out
+    assert len(played) == 4 + 2 + 4
+    assert Path("out/results.json").read_bytes() == kept
+    assert load_results(next(Path("out").glob("CommonLaw-v0-*")))["records"] == json.loads(other) != json.loads(first)

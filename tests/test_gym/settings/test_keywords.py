@@ -1,0 +1,53 @@
+import gymnasium as gym
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+from support import COSTS, IDS
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"horizn": 5}, "Did you mean 'horizon'"),
+        ({"horizon": 0}, "from 1 to 10,000,000, got 0"),
+        ({"horizon": 2.5}, "whole number"),
+        ({"horizon": True}, "whole number"),
+        ({"horizon": float("inf")}, "whole number"),
+        ({"horizon": 10**400}, "whole number"),
+        ({"n_features": 257}, "from 0 to 256"),
+        ({"noise_std": float("nan")}, "noise_std must be a number"),
+        ({"noise_std": 10**400}, "noise_std must be a number"),
+        ({"max_award": 0}, "max_award"),
+        ({"subsidy_weight": -1}, "subsidy_weight"),
+        ({"mechanism": "compell"}, "Did you mean 'compel'"),
+        ({"observe_cost": "no"}, "True or False"),
+        ({"learner": "ols"}, "least-squares"),
+        ({"render_mode": "text"}, "ansi"),
+        ({"costs": 3}, "a dict with a 'kind'"),
+        ({"costs": {"kind": "uniform", "low": 5, "high": 2}}, "high"),
+        ({"costs": {"kind": "uniform", "hi": 2}}, "Did you mean 'high'"),
+        ({"costs": {"kind": "fixed"}}, "missing option"),
+        ({"costs": {"kind": "fixed", "value": 0}}, "largest of the costs"),
+        ({"costs": {"kind": "sequence", "values": []}}, "non-empty"),
+        ({"costs": {"kind": "sequence", "values": [1, -1]}}, r"values'\]\[1\]"),
+        ({"costs": {"kind": "discrete", "values": [1, 2], "probs": [0.5, 0.6]}}, "sum to 1"),
+        ({"costs": {"kind": "lognormal", "low": 500, "high": 600}}, "at least 1%"),
+        ({"cases": {"kind": "shift"}, "n_features": 0}, "n_features must be a whole number from 1"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_a_bad_setting_is_named(settings, message):
+    with pytest.raises(ValueError, match=message):
+        gym.make("CommonLaw-v0", **settings)
+
+
+def test_a_size_that_cannot_fit_is_refused():
+    with pytest.raises(ValueError, match="GiB of memory"):
+        gym.make_vec("CommonLaw-v0", 10**8, n_features=256)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_a_spec_survives_json(env_id):
+    env = gym.make(env_id, costs=COSTS[2])
+    again = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert again.unwrapped.settings.describe() == env.unwrapped.settings.describe()
