@@ -1,5 +1,6 @@
 """The docs' examples, the scripts and the wheel."""
 
+import ast
 import os
 import re
 import shlex
@@ -64,3 +65,17 @@ def test_the_wheel_runs_bench_outside_the_checkout_without_pytorch(tmp_path):
     assert result.returncode == 0, result.stderr
     assert result.stdout.startswith(str(tmp_path / "site"))
     assert "ppo (sampled)" in result.stdout
+
+
+def test_no_module_imports_a_private_name():
+    """Ruff checks private attributes, and import-linter the layers. Neither sees this."""
+    sources = [path for folder in ("commonlaw_gym", "agents", "benchmarks") for path in (ROOT / folder).rglob("*.py")]
+    imports = [
+        f"{getattr(node, 'module', '')}.{name.name}"
+        for path in sources
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in node.names
+    ]
+    assert "commonlaw_gym.common.checks" in imports
+    assert [name for name in imports if re.search(r"\._[a-zA-Z]", name)] == []

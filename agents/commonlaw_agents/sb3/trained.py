@@ -15,6 +15,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.learned.network import FORMAT_VERSION
+from commonlaw_agents.sb3.rollout_state import last_inputs
 from commonlaw_gym import Settings, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
@@ -147,7 +148,7 @@ def require_fit(name: str, model: BaseAlgorithm, settings: Settings, has_statist
             f"{name} does not fit this env: its action space is {model.action_space}, but "
             f"mechanism={settings.mechanism!r} gives {actions}"
         )
-    last = model._last_obs
+    last = last_inputs(model)
     if not has_statistics and last is not None and not all(map(observations.contains, last)):
         raise ValueError(
             f"{name} was trained on normalised observations, and is wrong without their statistics. "

@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_agents.sb3.inputs import ChosenInputs
+from commonlaw_agents.sb3.rollout_state import continue_from
 from commonlaw_agents.sb3.trained import ALGORITHMS, TrainedAgent, normalisation_of
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
@@ -135,5 +136,4 @@ def _stagger(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int) -> N
             raw = adapter.env.reset(options={"reset_mask": restarts == t})[0]
         if stage == 0:
             env.obs_rms.update(raw)
-    env.old_obs = model._last_original_obs = raw
-    model._last_obs, model._last_episode_starts = env.normalize_obs(raw), np.zeros(env.num_envs, bool)
+    continue_from(model, env, raw)

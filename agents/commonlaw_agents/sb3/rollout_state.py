@@ -1,0 +1,18 @@
+"""Where a model's last rollout stopped. SB3 has no public way to read or set that, so only this file reaches in."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecNormalize
+
+
+def last_inputs(model: BaseAlgorithm) -> Any:
+    """The observations that the policy was last given in training; None if it has not been trained."""
+    return model._last_obs
+
+
+def continue_from(model: BaseAlgorithm, env: VecNormalize, observations: np.ndarray) -> None:
+    """Make the next ``learn`` go on from these raw observations, in the middle of their episodes."""
+    env.old_obs = model._last_original_obs = observations
+    model._last_obs, model._last_episode_starts = env.normalize_obs(observations), np.zeros(env.num_envs, bool)
