@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 from commonlaw_gym.components.plugins import CaseStream, CostDistribution, Learner
 from commonlaw_gym.env import CommonLawEnv
+from commonlaw_gym.info import FixedInfoKeys
 from commonlaw_gym.registration import register_envs as _register_envs
 from commonlaw_gym.settings import Settings
 from commonlaw_gym.shaping import ShapedReward, VectorShapedReward
@@ -16,6 +17,7 @@ __all__ = [
     "CommonLawEnv",
     "CommonLawVectorEnv",
     "CostDistribution",
+    "FixedInfoKeys",
     "Learner",
     "Observation",
     "Settings",

@@ -11,17 +11,19 @@ return by the same constant. The first removes noise. It keeps the expected loss
 learner's real error, so it ignores clipping. Always score with the env's own reward.
 """
 
-from typing import Any, SupportsFloat
+from typing import Any, NoReturn, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
+from commonlaw_gym.common.arrays import Floats, with_intercept
+from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.settings import Settings, settings_of
-from commonlaw_gym.spaces import decode_observation
+from commonlaw_gym.spaces import are_own_observations, decode_observation
 from commonlaw_gym.vector import CommonLawVectorEnv
+from commonlaw_gym.wrapping import observation_wrapper, reward_wrapper
 
 FORECASTS = ("frozen", "top-up")
 
@@ -29,14 +31,35 @@ FORECASTS = ("frozen", "top-up")
 class _Shaper:
     """Follows the rulings of some slots and computes their shaped rewards."""
 
-    def __init__(self, settings: Settings, slots: int, forecast: str) -> None:
+    def __init__(self, env: Any, slots: int, forecast: str) -> None:
+        settings = settings_of(env)
+        if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
+            _refuse_wrapper(inside)
         self.settings, self.forecast = settings, check.choice("forecast", forecast, FORECASTS)
         p = settings.n_features + 1
-        check.fits_in_memory(f"shaping {slots:,} envs with n_features={p - 1}", 8 * slots * p * p)
+        require_memory(f"shaping {slots:,} envs with n_features={p - 1}", 8 * slots * p * p)
         self.variance = max(settings.noise_std, 1e-4 * settings.max_award) ** 2
         self.moment = _second_moment(settings)
         self.covariance = np.zeros((slots, p, p))
         self.risk, self.left, self.case = np.ones(slots), np.zeros(slots), np.ones((slots, p))
+        self.rewards_are_checked = False
+
+    def start(self, observations: Any) -> None:
+        """Note the observations of a reset. A wrapper of the user's own making shows only in what it returns."""
+        if not are_own_observations(np.atleast_2d(observations)):
+            _refuse_wrapper("a wrapper that changes the observations")
+        self.see(observations)
+        self.rewards_are_checked = False
+
+    def check_rewards(self, rewards: Any, info: dict[str, Any]) -> None:
+        """Compare the first rewards after a reset with the loss that the env reports."""
+        self.rewards_are_checked, settings = True, self.settings
+        error, in_court, cost, subsidy, compelled = (
+            _entry(info, key) for key in ("squared_error", "went_to_court", "court_cost", "subsidy", "compelled")
+        )
+        loss = error + in_court * (cost + settings.subsidy_weight * subsidy + settings.compulsion_penalty * compelled)
+        if not np.allclose(rewards, -loss, rtol=1e-5, atol=0):
+            _refuse_wrapper("a wrapper that changes the rewards")
 
     def see(self, observations: Any) -> None:
         """Note each slot's next case, and start afresh where it is the first of an episode."""
@@ -47,7 +70,10 @@ class _Shaper:
             self.covariance[fresh] = self.settings.max_award**2 * np.eye(len(self.moment))
             self.risk[fresh] = self.settings.max_award**2 * np.trace(self.moment)
 
-    def shape(self, rewards: Floats, squared_errors: Floats, in_court: Mask) -> Floats:
+    def shape(self, rewards: Floats, info: dict[str, Any]) -> Floats:
+        if not self.rewards_are_checked:
+            self.check_rewards(rewards, info)
+        squared_errors, in_court = _entry(info, "squared_error"), _entry(info, "went_to_court")
         before = self._to_come(self.left)
         heard = np.flatnonzero(in_court)
         if len(heard):
@@ -66,6 +92,18 @@ class _Shaper:
         held = scale / self.risk
         wanted = np.maximum(held, np.sqrt(left * scale / price))
         return price * (wanted - held) + left * scale / wanted
+
+
+def _entry(info: dict[str, Any], key: str) -> Any:
+    """A slot's entry is in ``info`` or, after a same-step reset, in ``final_info``. The other has zero or nothing."""
+    return info.get(key, 0) + info.get("final_info", {}).get(key, 0)
+
+
+def _refuse_wrapper(wrapper: str) -> NoReturn:
+    raise ValueError(
+        f"reward shaping needs the env's own observations and rewards, but the env is inside {wrapper}. "
+        "Apply the shaping first, and other wrappers outside it"
+    )
 
 
 def _second_moment(settings: Settings) -> Floats:
@@ -90,16 +128,16 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def __init__(self, env: gym.Env[Any, Any], forecast: str = "frozen") -> None:
         gym.utils.RecordConstructorArgs.__init__(self, forecast=forecast)
         gym.Wrapper.__init__(self, env)
-        self._shaper = _Shaper(settings_of(env), 1, forecast)
+        self._shaper = _Shaper(env, 1, forecast)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._shaper.see(observation)
+        self._shaper.start(observation)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        shaped = self._shaper.shape(np.array([reward]), info["squared_error"], np.array([info["went_to_court"]]))
+        shaped = self._shaper.shape(np.array([reward]), info)
         self._shaper.see(observation)
         return observation, float(shaped[0]), terminated, truncated, info
 
@@ -109,19 +147,15 @@ class VectorShapedReward(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], forecast: str = "frozen") -> None:
         super().__init__(env)
-        self._shaper = _Shaper(settings_of(env), env.num_envs, forecast)
+        self._shaper = _Shaper(env, env.num_envs, forecast)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)
-        self._shaper.see(observations)
+        self._shaper.start(observations)
         return observations, info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        # A slot's entry is in one of the two dicts, and is zero or missing in the other.
-        errors, in_court = (
-            info.get(key, 0) + info.get("final_info", {}).get(key, 0) for key in ("squared_error", "went_to_court")
-        )
-        shaped = self._shaper.shape(rewards, errors, in_court)
+        shaped = self._shaper.shape(rewards, info)
         self._shaper.see(observations)
         return observations, shaped, terminated, truncated, info

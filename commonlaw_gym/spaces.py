@@ -77,6 +77,7 @@ class Observation:
     @property
     def elapsed(self) -> NDArray[np.int64]:
         """The number of cases decided so far."""
+        _require_same_horizon(self._values, self._settings.horizon)
         return np.rint(self._entry(-2, self._settings.horizon)).astype(np.int64)
 
     @property
@@ -101,4 +102,35 @@ def decode_observation(observation: ArrayLike, env: Any) -> Observation:
     size = settings.n_features + settings.observe_cost + 5
     if values.shape[-1:] != (size,):
         raise ValueError(f"an observation of this env has {size} entries, got shape {values.shape}")
+    _require_unscaled(values)
     return Observation(values, settings)
+
+
+def are_own_observations(batch: NDArray[Any]) -> bool:
+    """Whether rows could be an env's own: normalising or rescaling would not leave their counts whole."""
+    if not (np.abs(batch) < 1 + 1e-5).all() or (batch[:, -5:] < -1e-5).any():
+        return False
+    counts = np.expm1(batch[:, [-3, -1]].astype(float) * LOG_SCALE)
+    whole = np.abs(counts - np.rint(counts)) < 0.01 + 1e-5 * counts
+    return bool(whole.all() and ((counts[:, 1] > 0.5) | (batch[:, -2] > 0.999)).all())
+
+
+def _require_unscaled(values: NDArray[Any]) -> None:
+    """This runs at every step, so it reads the end of one row. Its margin lets a little added noise pass."""
+    last = values.reshape(-1)[-5:].tolist()
+    if last and not -0.25 <= min(last) <= max(last) <= 1.25:
+        raise ValueError(
+            f"an observation of this env ends in five entries from 0 to 1, got {np.round(last, 3).tolist()}. "
+            "Pass the env's own observations, without a wrapper that normalises or rescales them"
+        )
+
+
+def _require_same_horizon(values: NDArray[Any], horizon: int) -> None:
+    """An episode's first observation shows its horizon. Read with another one, every case number would be wrong."""
+    if values.size and values.item(-2) == 0 and values.item(-3) == 0:
+        shown = math.expm1(values.item(-1) * LOG_SCALE)
+        if shown > 0.5 and abs(shown - horizon) > 0.5 + 1e-5 * horizon:
+            raise ValueError(
+                f"this observation comes from an env with horizon={shown:.0f}, but is read with horizon={horizon}. "
+                "Make the agent, or call decode_observation, with the env that it plays"
+            )

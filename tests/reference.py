@@ -75,8 +75,9 @@ def fit(cases, rulings, max_award, constrained):
 
 
 class Reference:
-    def __init__(self, seed, episode=0, **settings):
-        vars(self).update({**DEFAULTS, **settings})
+    def __init__(self, seed, episode=0, offline_loss=None, **settings):
+        """The offline loss is a constant of the settings, with tests of its own."""
+        vars(self).update({**DEFAULTS, **settings}, offline_loss=offline_loss)
         self.key = split(split(seed, 0), episode)
         key, n = split(self.key, 0), self.n_features
         low, high = sorted(self.max_award * uniform(key, k) for k in (0, 1 if n else 0))
@@ -163,5 +164,5 @@ class Reference:
         self.total += loss
         self.t += 1
         if self.t > self.horizon:
-            info["regret"] = (self.total - self.noise_std**2 * len(x)) / self.horizon
+            info["regret"] = (self.total - self.offline_loss) / self.horizon
         return self.observation(), -loss, self.t > self.horizon, info

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-import psutil
 
 from commonlaw_gym.common.arrays import Floats
 
@@ -18,6 +17,10 @@ SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-12, 1e12
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 80
 brief = _brief.repr
+
+
+class CommonLawWarning(UserWarning):
+    """A result may not mean what it seems to. The command line shows these as plain sentences."""
 
 
 def _is_number(value: Any) -> bool:
@@ -73,9 +76,3 @@ def keys(what: str, given: Collection[str], allowed: Collection[str], required: 
     for key in required:
         if key not in given:
             raise ValueError(f"missing {what} {key!r}. Allowed: {', '.join(allowed)}")
-
-
-def fits_in_memory(what: str, size: int) -> None:
-    free = psutil.virtual_memory().available
-    if size > free:
-        raise ValueError(f"{what} needs {size / 2**30:,.1f} GiB of memory, but {free / 2**30:,.1f} GiB is free")

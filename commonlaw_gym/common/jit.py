@@ -6,6 +6,8 @@ otherwise cost more than the dynamics. There is no fast-math: results do not dep
 
 import hashlib
 import inspect
+import pickletools
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -39,9 +41,30 @@ def compiled(function: F) -> F:
     # Numba notices edits only in the function's own file. The name carries the files that it may call.
     function.__qualname__ += "_" + _digest_of_sources(Path(inspect.getfile(function)).parent)
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        if not numba.config.DISABLE_JIT:
+            _discard_if_damaged(list(Path(dispatcher.stats.cache_path).glob(f"*.{function.__qualname__}-*.nb[ic]")))
+    except (RuntimeError, OSError):
+        dispatcher = numba.njit(**_OPTIONS)(function)
+    return cast(F, dispatcher)
+
+
+def _discard_if_damaged(files: list[Path]) -> None:
+    """A full disk or a crash can cut a cache file short, and Numba would then fail at every start."""
+    if not all(map(_is_whole, files)):
+        for file in files:
+            file.unlink(missing_ok=True)
+
+
+def _is_whole(file: Path) -> bool:
+    """An index holds two pickles, and a data file one. They are parsed here, not loaded."""
+    try:
+        with file.open("rb") as stream:
+            for _ in range(2 if file.suffix == ".nbi" else 1):
+                deque(pickletools.genops(stream), maxlen=0)
+    except (ValueError, OverflowError, MemoryError):
+        return False
+    return True
 
 
 @cache

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components import cases, costs
 from commonlaw_gym.kernel import state
 from commonlaw_gym.settings import Settings
@@ -13,7 +13,7 @@ def build_world(settings: Settings, slots: int) -> state.World:
     p = settings.n_features + 1
     constrained = slots if settings.learner == "norm-constrained" else 0
     size = 8 * p * p * (2 * slots + constrained) + slots * (48 * p + 512)
-    check.fits_in_memory(f"num_envs={slots:,} with n_features={settings.n_features}", size)
+    require_memory(f"num_envs={slots:,} with n_features={settings.n_features}", size)
 
     rules = np.zeros(1, state.RULES)
     for name in ("horizon", "n_features", "max_award", "noise_std", "subsidy_weight", "compulsion_penalty"):

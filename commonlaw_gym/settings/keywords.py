@@ -1,13 +1,16 @@
 """The env's settings, checked once and then frozen."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import MAX_FEATURES, Cases, RareGroup, Shift
+from commonlaw_gym.components.cases import MAX_FEATURES, Cases, RareGroup, Shift, Table
 from commonlaw_gym.components.costs import Costs
 from commonlaw_gym.components.plugins import CheckedLearner
 from commonlaw_gym.settings.kinds import parse_cases, parse_costs, parse_learner
+from commonlaw_gym.settings.offline_dockets import Court
+from commonlaw_gym.settings.offline_loss import offline_loss
 
 MAX_HORIZON = 10**7
 
@@ -51,7 +54,7 @@ class Settings:
     @classmethod
     def parse(cls, /, **given: Any) -> "Settings":
         """Check the keywords of ``gym.make`` and fill in the defaults."""
-        check.keys("setting", given, _DEFAULTS)
+        _require_known(given)
         cases = parse_cases(given.get("cases", _DEFAULTS["cases"]))
         fixed = cases.fixes()
         for name in fixed.keys() & given.keys():
@@ -77,10 +80,13 @@ class Settings:
             compulsion_penalty=check.number("compulsion_penalty", value["compulsion_penalty"]),
         )
 
-    @property
+    @cached_property
     def offline_loss(self) -> float:
-        """L*: the expected total error of least squares fitted on all the cases."""
-        return self.noise_std**2 * (self.n_features + 1)
+        """L*: the expected total error of the best plain learner that gets all the rulings in advance, for free."""
+        constrained = self.learner == "norm-constrained"
+        return offline_loss(
+            Court(self.cases, self.horizon, self.n_features, self.max_award, self.noise_std, constrained)
+        )
 
     def keywords(self) -> dict[str, Any]:
         """Return keywords that make an env with these settings, without reading any file again."""
@@ -91,6 +97,24 @@ class Settings:
         return {
             name: value.describe() if hasattr(value, "describe") else value for name, value in self.keywords().items()
         }
+
+    def identity(self) -> dict[str, Any]:
+        """The JSON form without what a table determines, since fitted numbers differ in rounding between machines."""
+        fitted = self.cases.fixes() if isinstance(self.cases, Table) else {}
+        return {name: value for name, value in self.describe().items() if name not in fitted}
+
+
+class UnknownSetting(ValueError, TypeError):
+    """TorchRL tries keywords of its own, and goes on without one only after a ``TypeError`` in Python's words."""
+
+
+def _require_known(given: dict[str, Any]) -> None:
+    for name in given:
+        if name not in _DEFAULTS:
+            raise UnknownSetting(
+                f"unknown setting {name!r}.{check.suggestion(name, _DEFAULTS)} Allowed: {', '.join(_DEFAULTS)} "
+                f"(unexpected keyword argument {name!r})"
+            )
 
 
 def settings_of(env: Any) -> Settings:

@@ -14,7 +14,7 @@ MAX_GROUPS = 50
 MAX_LEVELS = 20
 
 
-class TableWarning(UserWarning):
+class TableWarning(check.CommonLawWarning):
     """Some rows of a table are not used, or its encoding was guessed."""
 
 

@@ -4,6 +4,7 @@ import hashlib
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
@@ -17,6 +18,7 @@ from commonlaw_gym.tables.sheet import Sheet, fold, listed
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average", "mean"}
 
 
+@threadpool_limits.wrap(1)  # Sums then have one order, whatever the number of cores.
 def prepare(sheet: Sheet, options: Options) -> Table:
     roles = {role: sheet.find(name) for role in ("award", "cost", "group", "date") if (name := getattr(options, role))}
     if roles["award"] == roles.get("cost"):
@@ -48,6 +50,9 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         order = np.argsort(days.numbers() if days.kind == "number" else days.days(), kind="stable")
         rows, features = rows[order], [(name, values[order]) for name, values in features]
     del cells, days
+    digest = _digest(
+        rows, features, [options.order == "random", options.max_award and options.max_award / unit, groups]
+    )
     matrix, names, redundant = into_unit_ball(features, count)
     if count <= len(names) + 1:
         raise ValueError(
@@ -78,9 +83,6 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         "σ": f"{noise:.4g} units",
         "fit": f"R² = {1 - residual / spread if spread else 1:.3f}; {clipped:,} fitted awards clipped to [0, α]",
     }
-    digest = hashlib.sha256(repr((options.order == "random", top, groups, matrix.shape)).encode())
-    for array in (matrix, rows):
-        digest.update(array.reshape(-1).view(np.uint8).data)
     return Table(
         features=matrix,
         rows=rows,
@@ -90,11 +92,19 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         noise_std=noise,
         costs=CostColumn(rows["cost"], np.ones(count)) if options.cost else None,
         unit=unit,
-        digest=digest.hexdigest()[:32],
+        digest=digest,
         feature_names=tuple(names),
         group_names=tuple(groups),
         summary={key: text for key, text in summary.items() if text},
     )
+
+
+def _digest(rows: Any, features: Features, options: list[Any]) -> str:
+    """Identify a table by what was read and the options. Fitted numbers would differ in rounding between machines."""
+    digest = hashlib.sha256(repr(options).encode())
+    for array in (rows, *(np.ascontiguousarray(values, float) for _, values in features)):
+        digest.update(array.view(np.uint8).data)
+    return digest.hexdigest()[:32]
 
 
 def _cells(sheet: Sheet, options: Options) -> list[Cells]:

@@ -53,7 +53,10 @@ def members(cls):
     ours = [base for base in reversed(cls.__mro__) if base.__module__.startswith("commonlaw")]
     names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
     found = {name: getattr(cls, name, None) for name in sorted(names) if not name.startswith("_")}
-    return {name: parameters(member) if inspect.isroutine(member) else [] for name, member in found.items()}
+    return {
+        name: parameters(member) if inspect.isroutine(member) and callable(member) else []
+        for name, member in found.items()
+    }
 
 
 def interface():
@@ -69,11 +72,15 @@ def interface():
     return found
 
 
+def as_typed(default):
+    return ",".join(default) if isinstance(default, list) else str(default)
+
+
 def flags():
     """Each flag of each command, with its default."""
     root = typer.main.get_command(app)
     return {
-        f"{name} {flag}": "required" if option.required else str(option.default)
+        f"{name} {flag}": "required" if option.required else as_typed(option.default)
         for name, command in {"commonlaw": root, **root.commands}.items()
         for option in command.params
         for flag in option.opts

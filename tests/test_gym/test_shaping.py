@@ -42,3 +42,27 @@ def test_shaping_changes_the_reward_alone():
     a, b = plain.step([1, 0]), shaped.step([1, 0])
     assert (a[0].tolist(), *a[2:]) == (b[0].tolist(), *b[2:])
     assert a[1] != b[1]
+
+
+class Doubled(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation, 2 * reward, *rest
+
+
+class Halved(gym.Wrapper):
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        return observation / 2, info
+
+
+@pytest.mark.parametrize(
+    "inside", [gym.wrappers.NormalizeObservation, gym.wrappers.NormalizeReward, ShapedReward, Doubled, Halved]
+)
+def test_shaping_refuses_to_sit_outside_a_wrapper_that_changes_its_inputs(inside):
+    with pytest.raises(ValueError, match="Apply the shaping first"):
+        env = ShapedReward(inside(gym.make("CommonLaw-v0")))
+        env.reset(seed=0), env.step([0, 0])
+    with pytest.raises(ValueError, match="Apply the shaping first"):
+        envs = VectorShapedReward(gym.make_vec("CommonLaw-v0", 2, "sync", wrappers=[inside]))
+        envs.reset(seed=0), envs.step(np.zeros((2, 2)))

@@ -43,7 +43,7 @@ def any_settings(draw):
 def test_each_transition_equals_the_reference(settings, seed):
     env = gym.make("CommonLaw-v0", **settings)
     for episode in range(2):
-        model = reference.Reference(seed, episode, **settings)
+        model = reference.Reference(seed, episode, env.unwrapped.settings.offline_loss, **settings)
         observation, _ = env.reset(seed=None if episode else seed)
         assert observation == pytest.approx(model.observation(), abs=1e-6)
         for action in some_actions(env.action_space, settings["horizon"], seed + episode):

@@ -51,3 +51,10 @@ def test_a_spec_survives_json(env_id):
     env = gym.make(env_id, costs=COSTS[2])
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert again.unwrapped.settings.describe() == env.unwrapped.settings.describe()
+
+
+def test_an_unknown_setting_is_also_the_type_error_that_torchrl_waits_for():
+    for make in (gym.make, gym.make_vec):
+        with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+            make("CommonLaw-v0", frameskip=1, from_pixels=False)
+        assert isinstance(caught.value, ValueError)
