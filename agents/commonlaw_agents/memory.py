@@ -7,8 +7,8 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, Policy
 from commonlaw_gym import Observation, Settings, decode_observation
-from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
+from commonlaw_gym.common.memory import require_memory
 
 
 class RememberingPolicy(Policy):
@@ -37,7 +37,7 @@ class RememberingPolicy(Policy):
         fresh = seen.elapsed == 0
         if state is None or len(state[0]) != slots:
             blank = (np.zeros(()), np.zeros(self.settings.n_features + 1), *self.blank_memory())
-            check.fits_in_memory(f"{self.name} on {slots:,} envs", slots * sum(part.nbytes for part in blank))
+            require_memory(f"{self.name} on {slots:,} envs", slots * sum(part.nbytes for part in blank))
             state, fresh = tuple(np.zeros((slots, *part.shape)) for part in blank), np.ones(slots, bool)
         self._state = state
         last_precedents, last_cases, *self.memory = state

@@ -14,8 +14,10 @@ from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
 from commonlaw_agents.planning.optimal import Optimal
 from commonlaw_agents.planning.planner import Planner
+from commonlaw_agents.random_actions import RandomActions
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
+from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 _CLASSES: list[type[Policy]] = [
     StatusQuo,
@@ -26,6 +28,7 @@ _CLASSES: list[type[Policy]] = [
     Optimal,
     Planner,
     Network,
+    RandomActions,
 ]
 POLICIES = {policy.name: policy for policy in _CLASSES}
 AGENT_NAMES = tuple(POLICIES)
@@ -41,9 +44,15 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
             ``weights`` for ppo.
 
     Raises:
-        ValueError: if the agent cannot act under the env's settings.
+        ValueError: if the agent cannot act under the env's settings, or a wrapper changes its observations or actions.
     """
     policy = POLICIES[check.choice("agent", name, POLICIES)]
     check.keys(f"option of {name}", options, list(inspect.signature(policy).parameters)[2:])
     rng = np.random.default_rng(None if seed is None else check.integer("seed", seed, 0))
-    return policy(settings_of(env), rng, **options)
+    settings = settings_of(env)
+    if wrapper := observation_wrapper(env) or action_wrapper(env):
+        raise ValueError(
+            f"{name} needs the env's own observations and actions, which {wrapper} changes. "
+            "Make it for the env without that wrapper, and let it play there"
+        )
+    return policy(settings, rng, **options)

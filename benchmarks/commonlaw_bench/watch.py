@@ -2,17 +2,21 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from matplotlib import colormaps, colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
-from commonlaw_agents import Agent
 from commonlaw_bench.bench.lineup import parse_agent
 from commonlaw_bench.report.style import COLOURS, label
 from commonlaw_bench.running.progress import Progress
+from commonlaw_bench.scoring.factories import AgentFactory
+from commonlaw_bench.scoring.user_agents import CheckedAgent, seeded_globals
+from commonlaw_bench.scoring.wrapped_envs import apply_wrap
 from commonlaw_bench.storage.files import require_folder, write_atomically
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
@@ -26,11 +30,11 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a file that ends in .gif, got {str(out)!r}")
     require_folder(out.parent)
-    players = [parse_agent(name, settings).factories[0].make(settings, seed) for name in agents]
+    factories = [parse_agent(name, settings).factories[0] for name in agents]
     # Frames are denser early on, where the rulings are.
     moments = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, frames) ** 2.5).astype(int)).tolist()
     font, pictures = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 17), []
-    for views in _film(players, settings, seed, moments):
+    for views in _film(factories, settings, seed, moments):
         strip = np.pad(np.hstack(views), ((_TITLE_HEIGHT, 0), (0, 0), (0, 0)), constant_values=255)
         picture = Image.fromarray(strip)
         for k, name in enumerate(agents):
@@ -54,17 +58,34 @@ def _palette() -> Image.Image:
     return palette
 
 
-def _film(agents: list[Agent], settings: Settings, seed: int, moments: list[int]) -> Iterator[list[np.ndarray]]:
-    envs: list[Any] = [CommonLawEnv("rgb_array", **settings.keywords()) for _ in agents]
-    observations, states = [env.reset(seed=seed)[0] for env in envs], [None] * len(agents)
-    scenes = [env.viewer.scenes[0] for env in envs]
-    for t in range(settings.horizon + 1):
-        if t in moments:
-            for scene in scenes:
-                scene.room_for_loss = max(each.loss for each in scenes)
-            yield [env.render() for env in envs]
-        for k, agent in enumerate(agents if t < settings.horizon else ()):
-            actions, states[k] = agent.predict(
-                observations[k][None], state=states[k], episode_start=np.array([t == 0]), deterministic=False
-            )
-            observations[k] = envs[k].step(actions[0])[0]
+class _Player:
+    """One agent in a court that can be drawn."""
+
+    def __init__(self, factory: AgentFactory, settings: Settings, seed: int) -> None:
+        self.court = CommonLawEnv("rgb_array", **settings.keywords())
+        self.envs = SyncVectorEnv(
+            [partial(apply_wrap, factory.wrap, self.court)], autoreset_mode=AutoresetMode.DISABLED
+        )
+        self.agent = CheckedAgent(factory.name, factory.create(settings, seed)[0], self.envs.single_action_space, 1)
+        self.observations: Any = self.envs.reset(seed=seed)[0]
+        self.state = None
+        assert self.court.viewer is not None
+        self.scene = self.court.viewer.scenes[0]
+
+    def play_until(self, decided: int) -> None:
+        while self.scene.decided < decided:
+            actions, self.state = self.agent.predict(self.observations, self.state, np.array([not self.scene.decided]))
+            self.observations = self.envs.step(actions)[0]
+
+
+def _film(
+    factories: list[AgentFactory], settings: Settings, seed: int, moments: list[int]
+) -> Iterator[list[np.ndarray]]:
+    with seeded_globals(seed % 2**32):
+        players = [_Player(factory, settings, seed) for factory in factories]
+        for moment in moments:
+            for player in players:
+                player.play_until(moment)
+            for player in players:
+                player.scene.room_for_loss = max(each.scene.loss for each in players)
+            yield [player.court.render() for player in players]

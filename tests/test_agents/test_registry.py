@@ -1,8 +1,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium import wrappers
+from scipy import stats
+from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents import AGENT_NAMES, make_agent
+from commonlaw_agents.sb3 import make_vec_env
+from commonlaw_gym import ShapedReward
 from support import IDS
 
 CANNOT = {
@@ -63,3 +68,45 @@ def test_bad_names_and_options_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             make_agent(*arguments, **options)
+
+
+def test_the_random_agent_is_uniform_on_the_action_space():
+    observations = np.zeros((4000, 8), np.float32)
+    actions = make_agent("random", gym.make("CommonLaw-v0"), 0).predict(observations)[0]
+    assert (stats.kstest(actions, stats.uniform(-1, 2).cdf).pvalue > 1e-4).all()
+    orders = make_agent("random", gym.make("CommonLaw-v0", mechanism="compel"), 0).predict(observations)[0]
+    assert stats.binomtest(orders.sum(), 4000).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("env", "wrapper"),
+    [
+        (lambda: wrappers.NormalizeObservation(gym.make("CommonLaw-v0")), "NormalizeObservation"),
+        (lambda: wrappers.TimeLimit(wrappers.DelayObservation(gym.make("CommonLaw-v0"), 1), 9), "DelayObservation"),
+        (lambda: wrappers.FrameStackObservation(gym.make("CommonLaw-v0"), 2), "FrameStackObservation"),
+        (lambda: wrappers.RescaleAction(gym.make("CommonLaw-v0"), np.float32(0), np.float32(1)), "RescaleAction"),
+        (lambda: wrappers.vector.NormalizeObservation(gym.make_vec("CommonLaw-v0", 2)), "NormalizeObservation"),
+        (lambda: gym.make_vec("CommonLaw-v0", 2, "sync", wrappers=[wrappers.NormalizeObservation]), "NormalizeObs"),
+        (lambda: VecNormalize(make_vec_env(n_envs=2)), "VecNormalize"),
+    ],
+)
+def test_an_agent_refuses_wrappers_that_change_what_it_reads_or_does(env, wrapper):
+    with pytest.raises(ValueError, match=f"{wrapper}.* changes. Make it for the env without"):
+        make_agent("planner", env())
+
+
+def test_harmless_wrappers_are_allowed():
+    plain = gym.make("CommonLaw-v0")
+    wrapped = wrappers.NormalizeReward(wrappers.ClipAction(wrappers.FlattenObservation(ShapedReward(plain))))
+    for env in (wrappers.DtypeObservation(wrapped, np.float64), VecNormalize(make_vec_env(n_envs=2), norm_obs=False)):
+        assert make_agent("explore-then-commit", env).rulings == 60
+
+
+def test_an_agent_refuses_observations_of_another_env():
+    agent = make_agent("explore-then-commit", gym.make("CommonLaw-v0"))
+    with pytest.raises(ValueError, match="horizon=1999, but is read with horizon=2000"):
+        agent.predict(gym.make("CommonLaw-v0", horizon=1999).reset()[0])
+    normalised = wrappers.NormalizeObservation(gym.make("CommonLaw-v0"))
+    normalised.reset(seed=0)
+    with pytest.raises(ValueError, match="without a wrapper that normalises"):
+        agent.predict(normalised.step([1, 0])[0])

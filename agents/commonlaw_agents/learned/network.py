@@ -1,5 +1,7 @@
 """The shipped PPO policy: plain arrays, run with NumPy."""
 
+import io
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +26,14 @@ class Network(Policy):
     name = "ppo"
     mechanisms = ("both",)
 
-    def __init__(self, settings: Settings, rng: np.random.Generator, weights: str | Path = SHIPPED) -> None:
+    def __init__(self, settings: Settings, rng: np.random.Generator, weights: str | Path | bytes = SHIPPED) -> None:
         super().__init__(settings, rng)
-        with np.load(weights, allow_pickle=False) as stored:
-            arrays = self.arrays = dict(stored)
-        if arrays.get("version") != FORMAT_VERSION:
-            raise ValueError(
-                f"{weights} has format version {arrays.get('version')}; this release reads {FORMAT_VERSION}"
-            )
+        arrays = self.arrays = _read_arrays(weights)
         names, inputs = observation_names(settings), arrays["inputs"].tolist()
         if missing := [name for name in inputs if name not in names]:
             raise UnsupportedSettings(f"ppo reads {', '.join(missing)}, which this env does not show")
+        if 0 < (read := sum(name.startswith("feature_") for name in inputs)) < settings.n_features:
+            raise UnsupportedSettings(f"ppo's weights read {read} features, and this env has {settings.n_features}")
         self.command = str(arrays["command"])
         self._columns = [names.index(name) for name in inputs]
         self._layers = [(arrays[f"weight_{k}"].T.copy(), arrays[f"bias_{k}"]) for k in range(arrays["layers"])]
@@ -56,3 +55,16 @@ class Network(Policy):
         if not deterministic:
             actions += np.exp(self.arrays["log_std"]) * self.rng.standard_normal(actions.shape, np.float32)
         return np.clip(actions, -1, 1), None
+
+
+def _read_arrays(weights: str | Path | bytes) -> dict[str, Any]:
+    """Read an exported policy, given its path or its content."""
+    name = "the weights" if isinstance(weights, bytes) else str(weights)
+    try:
+        with np.load(io.BytesIO(weights) if isinstance(weights, bytes) else weights, allow_pickle=False) as stored:
+            arrays = dict(stored)
+    except (ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise ValueError(f"cannot read {name} as a file that commonlaw export wrote") from error
+    if arrays.get("version") != FORMAT_VERSION:
+        raise ValueError(f"{name}: the format version is {arrays.get('version')}; this release reads {FORMAT_VERSION}")
+    return arrays

@@ -8,8 +8,13 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 
 def last_inputs(model: BaseAlgorithm) -> Any:
-    """The observations that the policy was last given in training; None if it has not been trained."""
+    """The observations that the policy was last given in training; None before it, or after ``set_env``."""
     return model._last_obs
+
+
+def last_unnormalised_inputs(model: BaseAlgorithm) -> Any:
+    """None if the model never ran under ``VecNormalize``. Off-policy algorithms set it in any case."""
+    return model._last_original_obs
 
 
 def continue_from(model: BaseAlgorithm, env: VecNormalize, observations: np.ndarray) -> None:

@@ -1,90 +1,25 @@
-"""SB3 models as agents, with the normalisation that they were trained under."""
+"""SB3 models, saved or in memory, as agents."""
 
 import io
-import json
-import pickle
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import torch
-from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.policies import BasePolicy
 
-from commonlaw_agents.learned.network import FORMAT_VERSION
+from commonlaw_agents.base import Agent
+from commonlaw_agents.sb3.agent import TrainedAgent
+from commonlaw_agents.sb3.algorithms import algorithm_of
+from commonlaw_agents.sb3.fit import choose_normalisation, require_spaces, was_normalised
+from commonlaw_agents.sb3.normalisation import (
+    Normalisation,
+    Statistics,
+    find_statistics,
+    normalisation_of,
+    read_normalisation,
+)
 from commonlaw_agents.sb3.rollout_state import last_inputs
-from commonlaw_gym import Settings, spaces
-from commonlaw_gym.common import checks as check
-from commonlaw_gym.settings import settings_of
-
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
-NORMALISATION_VERSION = 1
-
-
-def normalisation_of(env: VecNormalize | None) -> dict[str, Any]:
-    """Return the observation statistics as JSON. Without any, they leave observations as they are."""
-    stats = {"version": NORMALISATION_VERSION, "mean": 0.0, "scale": 1.0, "clip": 10.0}
-    if env is not None and env.norm_obs:
-        running: Any = env.obs_rms
-        stats.update(mean=running.mean.tolist(), scale=np.sqrt(running.var + env.epsilon).tolist(), clip=env.clip_obs)
-    return stats
-
-
-class TrainedAgent:
-    """A model that takes the env's own observations, and samples from its own seeded stream."""
-
-    def __init__(self, model: BaseAlgorithm, normalisation: dict[str, Any], seed: int | None = None) -> None:
-        self.model = model
-        self._mean, self._scale, self._clip = (np.asarray(normalisation[key]) for key in ("mean", "scale", "clip"))
-        self._rng = np.random.default_rng(seed)
-        self._torch_state = torch.Generator().manual_seed(int(self._rng.integers(2**63))).get_state()
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[Any, Any]:
-        seen = np.clip((observation - self._mean) / self._scale, -self._clip, self._clip).astype(np.float32)
-        if isinstance(self.model, DQN):
-            # DQN's own predict tosses one coin for a whole batch, which would tie its episodes together.
-            actions = self.model.predict(seen, deterministic=True)[0]
-            explore = self._rng.random(actions.shape) < self.model.exploration_rate * (not deterministic)
-            return np.where(explore, self._rng.integers(2, size=actions.shape), actions), None
-        outside = torch.get_rng_state()
-        torch.set_rng_state(self._torch_state)
-        try:
-            return self.model.predict(seen, state, episode_start, deterministic)
-        finally:
-            self._torch_state = torch.get_rng_state()
-            torch.set_rng_state(outside)
-
-    def export(self, settings: Settings, command: str) -> bytes:
-        """Return the ``.npz`` that the agent ``ppo`` runs."""
-        policy: Any = self.model.policy
-        if (
-            not isinstance(self.model, PPO | A2C)
-            or policy.activation_fn is not torch.nn.Tanh
-            or settings.mechanism != "both"
-        ):
-            raise ValueError("only a PPO or A2C policy with tanh layers, under mechanism='both', can be exported")
-        names = spaces.observation_names(settings)
-        columns = getattr(policy.features_extractor, "columns", list(range(len(names))))
-        layers = [*policy.mlp_extractor.policy_net[::2], policy.action_net]
-        arrays: dict[str, Any] = {
-            "version": FORMAT_VERSION,
-            "command": command,
-            "inputs": [names[j] for j in columns],
-            "mean": np.broadcast_to(self._mean, len(names))[columns],
-            "scale": np.broadcast_to(self._scale, len(names))[columns],
-            "clip": self._clip,
-            "layers": len(layers),
-            "log_std": policy.log_std.detach().numpy(),
-        }
-        for k, layer in enumerate(layers):
-            arrays[f"weight_{k}"], arrays[f"bias_{k}"] = (layer.weight.detach().numpy(), layer.bias.detach().numpy())
-        np.savez(buffer := io.BytesIO(), **arrays)
-        return buffer.getvalue()
 
 
 @dataclass(frozen=True)
@@ -93,73 +28,68 @@ class SavedModel:
 
     name: str
     model: bytes
-    normalisation: dict[str, Any] | None
+    statistics: Statistics | None
 
     @classmethod
-    def read(cls, path: Path) -> "SavedModel":
-        """Read an SB3 zip, and the ``normalisation.json`` or ``vecnormalize.pkl`` beside it."""
-        ours, theirs = path.with_name("normalisation.json"), path.with_name("vecnormalize.pkl")
-        normalisation = None
-        try:
-            if ours.exists():
-                normalisation = json.loads(ours.read_text())
-                check.integer("its version", normalisation["version"], 1, NORMALISATION_VERSION)
-            elif theirs.exists():
-                normalisation = normalisation_of(pickle.loads(theirs.read_bytes()))
-        except (ValueError, KeyError, TypeError, AttributeError, EOFError, pickle.UnpicklingError) as error:
-            raise ValueError(f"cannot read the normalisation beside {path}: {error}") from error
-        return cls(str(path), path.read_bytes(), normalisation)
+    def read(cls, path: Path, statistics: Path | None = None) -> "SavedModel":
+        """Read an SB3 zip, and the statistics at the given path or else those that lie with it."""
+        content, found = path.read_bytes(), (statistics, False) if statistics else find_statistics(path)
+        if found and (normalisation := read_normalisation(found[0])):
+            return cls(str(path), content, Statistics(normalisation, str(found[0]), found[1]))
+        return cls(str(path), content, None)
 
-    def load(self, settings: Settings, seed: int | None = None) -> TrainedAgent:
+    def load(self, env: Any, seed: int | None = None) -> TrainedAgent:
+        algorithm = algorithm_of(self.name, self.model)
         # Seed None, or loading would reseed the global generators. Prediction needs no replay buffer.
-        model = self._algorithm().load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
-        require_fit(self.name, model, settings, self.normalisation is not None)
-        return TrainedAgent(model, self.normalisation or normalisation_of(None), seed)
-
-    def _algorithm(self) -> Any:
-        """An SB3 zip does not name its algorithm, but each has a setting that those after it lack."""
-        try:
-            stored = json.loads(zipfile.ZipFile(io.BytesIO(self.model)).read("data"))
-        except (zipfile.BadZipFile, KeyError, ValueError) as error:
-            raise ValueError(f"{self.name} is not a Stable-Baselines3 model: {error}") from error
-        marks = {
-            "clip_range": PPO,
-            "gae_lambda": A2C,
-            "exploration_rate": DQN,
-            "target_entropy": SAC,
-            "policy_delay": TD3,
-        }
-        for mark, algorithm in marks.items():
-            if mark in stored:
-                return algorithm
-        raise ValueError(f"{self.name} is not a model of PPO, A2C, DQN, SAC or TD3")
+        model = algorithm.load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
+        require_spaces(self.name, model, env)
+        return TrainedAgent(model, choose_normalisation(self.name, model, env, self.statistics), seed)
 
 
-def require_fit(name: str, model: BaseAlgorithm, settings: Settings, has_statistics: bool) -> None:
-    """Refuse a model that would give wrong actions here."""
-    observations, actions = spaces.observation_space(settings), spaces.action_space(settings)
-    if model.observation_space != observations:
-        raise ValueError(
-            f"{name} does not fit this env: its observation space is {model.observation_space}, but "
-            f"n_features={settings.n_features} with observe_cost={settings.observe_cost} gives {observations}"
-        )
-    if model.action_space != actions:
-        raise ValueError(
-            f"{name} does not fit this env: its action space is {model.action_space}, but "
-            f"mechanism={settings.mechanism!r} gives {actions}"
-        )
-    last = last_inputs(model)
-    if not has_statistics and last is not None and not all(map(observations.contains, last)):
-        raise ValueError(
-            f"{name} was trained on normalised observations, and is wrong without their statistics. "
-            "Save them beside it, with VecNormalize.save('vecnormalize.pkl')"
-        )
-
-
-def load_model(path: str | Path, env: Any, seed: int | None = None) -> TrainedAgent:
-    """Load an SB3 zip, or one seed's folder of a run, as an agent for ``env``.
+def load_model(
+    path: str | Path, env: Any, seed: int | None = None, *, statistics: str | Path | None = None
+) -> TrainedAgent:
+    """Load a zip of SB3 or sb3-contrib, or one seed's folder of a run, as an agent for ``env``.
 
     SB3 files can run code when they are loaded: load only files that you trust.
+
+    Args:
+        env: wrapped as it was in training, except for ``VecNormalize``, whose statistics the agent applies itself.
+        seed: seeds the sampled actions.
+        statistics: the file that ``VecNormalize.save`` wrote, if it is not in one of the usual places.
     """
     path = Path(path)
-    return SavedModel.read(path / "model.zip" if path.is_dir() else path).load(settings_of(env), seed)
+    if path.is_dir() and (path / "model.zip").exists():
+        path /= "model.zip"
+    elif not path.is_file() and Path(f"{path}.zip").is_file():
+        path = Path(f"{path}.zip")
+    return SavedModel.read(path, None if statistics is None else Path(statistics)).load(env, seed)
+
+
+def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
+    """Check anything of SB3's against ``env``, and give a model a seeded stream. Leave other agents as they are."""
+    if isinstance(agent, TrainedAgent):
+        require_spaces("the model", agent.model, env)
+        return agent if agent.is_seeded else TrainedAgent(agent.model, agent.normalisation, seed)
+    if isinstance(agent, BaseAlgorithm):
+        require_spaces("the model", agent, env)
+        return TrainedAgent(agent, _live_normalisation(agent, env), seed)
+    if isinstance(agent, BasePolicy):
+        require_spaces("the policy", agent, env)
+        if getattr(getattr(agent, "actor", agent), "use_sde", False):
+            raise ValueError("a gSDE policy cannot be scored by itself: pass the model, not model.policy")
+    return agent
+
+
+def _live_normalisation(model: BaseAlgorithm, env: Any) -> Normalisation | None:
+    """A model in memory takes its statistics from its own env, which loading may have replaced."""
+    normaliser: Any = model.get_vec_normalize_env()
+    if normaliser is None:
+        return choose_normalisation("the model", model, env, None)
+    if (normalisation := normalisation_of(normaliser)) is None:  # It normalises rewards alone.
+        return None if last_inputs(model) is None else choose_normalisation("the model", model, env, None)
+    if was_normalised(model, env) is False:
+        raise ValueError("the model was not trained under VecNormalize, but its env has it: load it without that env")
+    if normaliser.obs_rms.count < min(model.num_timesteps / 2, 100):
+        raise ValueError("the model's VecNormalize lacks the statistics of training: restore it with VecNormalize.load")
+    return choose_normalisation("the model", model, env, Statistics(normalisation, "its env", is_guess=False))

@@ -6,6 +6,7 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from commonlaw_gym import VectorShapedReward
@@ -76,7 +77,8 @@ class CommonLawVecEnv(VecEnv):
         return [frames[i] for i in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """SB3's ``evaluate_policy`` takes the true return from ``info["episode"]`` only under a ``Monitor``."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 def _split(info: dict[str, Any]) -> list[dict[str, Any]]:

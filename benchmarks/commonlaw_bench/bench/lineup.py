@@ -1,7 +1,9 @@
-"""What ``--agents`` names: built-in agents, factories, run folders and SB3 zips."""
+"""What ``--agents`` names: built-in agents, users' code, run folders and SB3 zips, each with its options."""
 
+import json
+import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
+from commonlaw_bench.scoring.user_code import UserCode
+from commonlaw_bench.scoring.wrapped_envs import warn_of_fresh_statistics
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -22,39 +26,62 @@ class BenchAgent:
     name: str
     factories: list[AgentFactory]
     trained: bool = False
-    curves: list[dict[str, Any]] = field(default_factory=list)
-    training_settings: dict[str, Any] | None = None
+    run: RunFolder | None = None
+    built_in: str = ""  # its name without options, if it is one of ours
+    takes_wrap: bool = False  # whether --wrap applies to it
 
 
-def parse_agent(spec: str, settings: Settings, epsilon: float = 0.1) -> BenchAgent:
-    """Resolve one agent, and make it once, so that one that cannot act here fails before any work."""
-    path = Path(spec)
-    if spec in AGENT_NAMES:
-        options = {"epsilon": epsilon} if spec == "kwik" else {}
-        agent = BenchAgent(spec, [factories.built_in(spec, **options)], trained=spec == "ppo")
-    elif path.is_dir() and not (path / "model.zip").exists():
-        run = RunFolder(path)
-        seeds = run.finished_seeds()
-        models = [factories.from_model(run.model_path(seed)) for seed in seeds]
-        agent = BenchAgent(spec, models, True, [run.curve(seed) for seed in seeds], run.read()["plan"]["settings"])
-    elif path.exists():
-        agent = BenchAgent(spec, [factories.from_model(path / "model.zip" if path.is_dir() else path)], trained=True)
-    elif ":" in spec:
-        agent = BenchAgent(spec, [factories.from_module(spec)])
-    else:
-        raise ValueError(
-            f"no agent, file or folder is called {spec!r}.{check.suggestion(spec, AGENT_NAMES)} An agent is one of "
-            f"{', '.join(AGENT_NAMES)}; or module:factory, a run folder or an SB3 zip"
-        )
-    agent.trained |= hasattr(agent.factories[0].make(settings, 0), "model")
+def parse_agent(spec: str, settings: Settings, epsilon: float = 0.1, wrap: str | None = None) -> BenchAgent:
+    """Resolve one agent, and make it once, so that one that cannot act here fails before any work.
+
+    Options follow the agent, as in ``kwik:delta=0.01`` or ``model.zip:wrap=mine:stack``. ``wrap`` is for the agents
+    that a user wrote or trained elsewhere, unless they have their own.
+    """
+    target, *pairs = [spec] if Path(spec).exists() else re.split(r":(?=\w+=)", spec)
+    options = {key: _parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
+    own_wrap = options.pop("wrap", None)
+    agent = _resolve(spec, target, options, epsilon)
+    if chosen := own_wrap or (wrap if agent.takes_wrap else None):
+        agent.factories = [factory.wrapped_in(UserCode.find(str(chosen))) for factory in agent.factories]
+    player, env = agent.factories[0].create(settings, 0)
+    warn_of_fresh_statistics(env)
+    agent.trained |= hasattr(player, "model")
     return agent
 
 
+def _parse_value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) -> BenchAgent:
+    path = Path(target)
+    if target in AGENT_NAMES:
+        return BenchAgent(spec, [factories.by_name(target, epsilon, **options)], target == "ppo", built_in=target)
+    if path.is_file() or (path / "model.zip").exists():
+        check.keys(f"option of {target}", options, ("wrap", "statistics"))
+        statistics = Path(str(options["statistics"])) if "statistics" in options else None
+        model = factories.from_model(path if path.is_file() else path / "model.zip", statistics)
+        return BenchAgent(spec, [model], trained=True, takes_wrap=not (path / "curve.json").exists())
+    if not path.exists() and ":" not in target:
+        raise ValueError(
+            f"no agent, file or folder is called {target!r}.{check.suggestion(target, AGENT_NAMES)} An agent is one "
+            f"of {', '.join(AGENT_NAMES)}; or module:name, a run folder or an SB3 zip"
+        )
+    check.keys(f"option of {target}", options, ("wrap",))
+    if not path.exists():
+        return BenchAgent(spec, [factories.from_module(target)], takes_wrap=True)
+    run = RunFolder(path)
+    return BenchAgent(spec, [factories.from_model(run.model_path(seed)) for seed in run.finished_seeds()], True, run)
+
+
 def default_agents(settings: Settings) -> list[str]:
-    """The built-in agents that can act here. ``kwik`` joins where there are groups to protect."""
+    """The built-in agents that can act here, bar ``random``. ``kwik`` joins where there are groups to protect."""
     names = []
     for name in AGENT_NAMES:
-        if name != "kwik" or isinstance(settings.cases, RareGroup | Shift | Table):
+        if name != "random" and (name != "kwik" or isinstance(settings.cases, RareGroup | Shift | Table)):
             with suppress(UnsupportedSettings):
                 make_agent(name, settings)
                 names.append(name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from commonlaw_bench.bench.lineup import BenchAgent, default_agents, parse_agent
 from commonlaw_bench.bench.records import Request
-from commonlaw_bench.running.code_digest import code_digest
+from commonlaw_bench.running.code_digest import CODE_DIGEST
 from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_gym import Settings
 
@@ -64,7 +64,7 @@ class BenchPlan:
             seed=self.seed,
             epsilon=self.epsilon,
             baseline=self.baseline.name,
-            code=code_digest(),
+            code=CODE_DIGEST,
         )
 
 
@@ -78,11 +78,14 @@ def plan_bench(
     seed: int,
     epsilon: float,
     baseline: str | None,
+    wrap: str | None = None,
 ) -> BenchPlan:
     """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
     settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
     shortest, focus = settings_at[min(horizons)], settings.horizon if settings.horizon in horizons else max(horizons)
-    agents = [parse_agent(name, shortest, epsilon) for name in dict.fromkeys(names or default_agents(shortest))]
+    agents = [parse_agent(name, shortest, epsilon, wrap) for name in dict.fromkeys(names or default_agents(shortest))]
+    if wrap is not None and not any(agent.takes_wrap for agent in agents):
+        raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
     return BenchPlan(env_id, settings_at, focus, agents, _choose_baseline(baseline, agents), episodes, seed, epsilon)
 
 

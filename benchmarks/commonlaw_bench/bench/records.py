@@ -21,6 +21,7 @@ class Record:
     seed_regrets: list[float]
     difference: float
     difference_interval: list[float]
+    loss: float
     error: float
     court_costs: float
     surcharges: float
@@ -113,9 +114,14 @@ class BenchResults:
 
     @classmethod
     def from_document(cls, stored: dict[str, Any]) -> "BenchResults":
-        records = [
-            Record(**each | {"deterrence": DeterrenceRecord(**each["deterrence"])}) for each in stored["records"]
-        ]
+        records = [_read_record(each) for each in stored["records"]]
         focus = Focus(**stored["focus"] | {"agents": [AgentDetail(**each) for each in stored["focus"]["agents"]]})
         request, learning = Request(**stored["request"]), Learning(**stored["learning"])
         return cls(stored["name"], request, stored["versions"], stored["table"], records, focus, learning)
+
+
+def _read_record(stored: dict[str, Any]) -> Record:
+    """Version 1 had no loss, but it had the parts of it."""
+    loss = stored["error"] + stored["court_costs"] + stored["surcharges"]
+    fields: dict[str, Any] = {"loss": loss, **stored, "deterrence": DeterrenceRecord(**stored["deterrence"])}
+    return Record(**fields)

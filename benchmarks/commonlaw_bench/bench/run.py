@@ -38,7 +38,7 @@ def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
         return {}
     names = {"optimal", *(agent.name for agent in plan.agents if agent.name in exact.SOLVABLE)}
     return {
-        (name, horizon): CachedJob(["exact", name, settings.describe()], partial(_solve, name, settings), horizon)
+        (name, horizon): CachedJob(["exact", name, settings.identity()], partial(_solve, name, settings), horizon)
         for name in sorted(names)
         for horizon, settings in plan.settings_at.items()
     }
@@ -53,12 +53,18 @@ def _solve(name: str, settings: Settings) -> Arrays:
 
 def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
     """The runs' learning curves, and the other agents' scores on the very episodes that those were drawn on."""
-    runs, settings = [agent for agent in plan.agents if agent.curves], plan.settings_at[plan.focus]
+    settings = plan.settings_at[plan.focus]
+    runs = {agent.name: agent.run for agent in plan.agents if agent.run}
+    comparable = all(run.was_trained_on(settings) for run in runs.values())
     levels = {}
-    if runs and all(run.training_settings == settings.describe() for run in runs):
-        rivals = {agent.name: agent.factories[0] for agent in plan.agents if not agent.curves}
+    if runs and comparable:
+        rivals = {agent.name: agent.factories[0] for agent in plan.agents if not agent.run}
         rivals |= {"optimal": built_in("optimal")} if has_optimum else {}
         specs = [EvaluationSpec.validation(factory, settings) for factory in rivals.values()]
         scores, _ = replace(sweep, progress=no_progress).evaluate(specs)
         levels = {name: score.regret for name, score in zip(rivals, scores, strict=True)}
-    return Learning({run.name: run.curves for run in runs}, levels)
+    curves = {
+        name: [run.curve(seed, settings if comparable else None) for seed in run.finished_seeds()]
+        for name, run in runs.items()
+    }
+    return Learning(curves, levels)

@@ -7,7 +7,7 @@ import numpy as np
 from commonlaw_bench.bench.plan import BenchPlan, Row
 from commonlaw_bench.bench.records import AgentDetail, BenchResults, DeterrenceRecord, Focus, Learning, Record
 from commonlaw_bench.scoring import stats
-from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.recorder import era_edges
 from commonlaw_bench.storage.documents import versions
 from commonlaw_bench.theory import rates
@@ -41,10 +41,11 @@ def summarise(plan: BenchPlan, measured: Measurements, learning: Learning) -> Be
 
 
 def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row, stats.Estimate]) -> Record:
-    """Regret is the interquartile mean over training seeds, deterrence the worst seed's, and the rest are pooled."""
-    name, settings, regret = row.agent.name, plan.settings_at[row.horizon], regrets[row]
+    """Over training seeds, regret and loss are interquartile means, deterrence is the worst, and the rest pooled."""
+    name, settings, regret = row.agent.built_in, plan.settings_at[row.horizon], regrets[row]
+    warn_if_negative(row.name, regret.value, regret.stderr)
     baseline = measured.regrets(Row(plan.baseline, row.horizon))
-    difference = stats.across_seeds(measured.regrets(row) - baseline.mean(0))
+    difference = stats.across_seeds(measured.regrets(row), baseline)
     pooled = Evaluation.pooled(measured.scores[row])
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
     slope = stats.exponent(list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at])
@@ -61,6 +62,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         seed_regrets=measured.regrets(row).mean(1).tolist(),
         difference=difference.value,
         difference_interval=[difference.low, difference.high],
+        loss=regret.value + settings.offline_loss / row.horizon,
         error=pooled.error,
         court_costs=pooled.court_costs,
         surcharges=pooled.surcharges,
@@ -73,7 +75,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         baseline=plan.baseline.name,
         rate=rate,
         rate_cost=rates.rate_cost(name, settings),
-        exact=measured.exact.get((name, row.horizon)),
+        exact=measured.exact.get((row.agent.name, row.horizon)),
         optimum=optimum,
         failed_assumptions=failed_assumptions(name, settings),
         exponent=slope.value if slope else None,

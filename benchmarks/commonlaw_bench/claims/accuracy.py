@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
+from commonlaw_bench.claims.evidence import Chart, Evidence, Finding, Series
+from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.scoring import stats
 
 _ENV, _EPSILON, _DELTA = "CommonLawKwik-v0", 0.1, 0.05
@@ -40,6 +41,7 @@ def kwik_protects_everyone(experiment: Experiment) -> Evidence:
     busiest = max(scores.values(), key=lambda score: score.court_visits / score.settings.horizon)
     safe = int((kwik.sums.group_worst.max(0) <= _EPSILON).sum())
     wronged = int((rival.sums.group_worst[1] > _EPSILON).sum())
+    # The paper bounds the exponents from above. The lower limits rule out a policy that ignores ε or n.
     findings = [
         Finding(
             f"KWIK: share of episodes with every settled case within ε = {_EPSILON}",
@@ -56,13 +58,15 @@ def kwik_protects_everyone(experiment: Experiment) -> Evidence:
             stats.mean(busiest.sums.court_visits / busiest.settings.horizon),
             at_most=0.5,
         ),
-        Finding("KWIK's rulings: exponent in 1/ε", stats.exponent(in_accuracy.x, in_accuracy.y), at_most=4.0),
-        Finding("KWIK's rulings: exponent in n", stats.exponent(sizes, in_size.y), at_most=3.0),
+        Finding("KWIK's rulings: exponent in 1/ε", stats.exponent(in_accuracy.x, in_accuracy.y), 1.0, 4.0),
+        Finding("KWIK's rulings: exponent in n", stats.exponent(sizes, in_size.y), 0.5, 3.0),
         in_cost.has_exponent("KWIK's total cost: exponent in the mean cost, at a fixed c_max", 1.0),
     ]
-    return findings, [
+    charts = [
         Chart(
             "kwik-rulings", f"KWIK's rulings in {horizon:,} cases", "1/ε, or n + 1", "rulings", [in_accuracy, in_size]
         ),
         Chart("kwik-cost", "KWIK's total cost", "mean cost c̄", "court costs per episode", [in_cost], 1.0),
     ]
+    note = "Theorem 6.1 bounds how much a ruling would have changed a settled award. This checks the award's error."
+    return Evidence(findings, charts, [note])

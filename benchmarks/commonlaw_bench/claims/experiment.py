@@ -1,78 +1,23 @@
-"""What the claims share: running specs, and the form of a finding."""
+"""Runs the evaluations that a claim asks for."""
 
-import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from commonlaw_bench.running.sweep import Sweep
-from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import AgentFactory, built_in
 from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.scoring.spec import EvaluationSpec
-from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_bench.storage.documents import digest
 from commonlaw_gym.registration import settings_for
 
 K = TypeVar("K", bound=Hashable)
 
-# How far an exponent's whole interval may stray: a tenth of the exponent 1/2, for lower-order terms.
-TOLERANCE = 0.05
-
-
-@dataclass
-class Finding:
-    """It passes if the estimate's whole 95% interval is within the limits, so noise cannot pass for evidence."""
-
-    statement: str
-    estimate: Estimate | None
-    at_least: float = -math.inf
-    at_most: float = math.inf
-
-    @property
-    def passed(self) -> bool:
-        return self.estimate is not None and self.at_least <= self.estimate.low <= self.estimate.high <= self.at_most
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "statement": self.statement,
-            "measurement": self.estimate and self.estimate.value,
-            "interval": self.estimate and [self.estimate.low, self.estimate.high],
-            "allowed": [limit if math.isfinite(limit) else None for limit in (self.at_least, self.at_most)],
-            "verdict": "pass" if self.passed else "FAIL",
-        }
-
-
-class Series(NamedTuple):
-    label: str
-    x: Sequence[float]
-    y: Sequence[Estimate]
-
-    def has_exponent(self, statement: str, expected: float) -> Finding:
-        return Finding(statement, stats.exponent(self.x, self.y), expected - TOLERANCE, expected + TOLERANCE)
-
-
-@dataclass
-class Chart:
-    """``slope`` asks for a guide line with that exponent, and ``level`` for a horizontal one."""
-
-    name: str
-    title: str
-    x_label: str
-    y_label: str
-    series: list[Series]
-    slope: float | None = None
-    level: float | None = None
-    log_y: bool = True
-
-
-Evidence = tuple[list[Finding], list[Chart]]
-
 
 @dataclass
 class Experiment:
-    """``stand_ins`` replaces built-in agents by name, which shows that a broken policy fails its claim."""
+    """``stand_ins`` replaces agents by name. That is how the tests show, for every check, a control that fails it."""
 
     sweep: Sweep
     quick: bool
@@ -86,6 +31,7 @@ class Experiment:
         env_id: str = "CommonLaw-v0",
         options: dict[str, Any] | None = None,
         *,
+        factory: AgentFactory | None = None,
         paired: bool = False,
         deterrence: bool = False,
         **changes: Any,
@@ -93,7 +39,7 @@ class Experiment:
         """Unless they are ``paired``, specs at different settings get different dockets, as the fits assume."""
         settings, options = settings_for(env_id, **changes), options or {}
         seed = self.seed if paired else int(digest([self.seed, settings.describe(), options]), 16) % MAX_SEED
-        factory = self.stand_ins.get(agent) or built_in(agent, **options)
+        factory = self.stand_ins.get(agent) or factory or built_in(agent, **options)
         return EvaluationSpec(factory, settings, episodes, seed, deterrence=deterrence)
 
     def run(self, specs: Mapping[K, EvaluationSpec]) -> dict[K, Evaluation]:

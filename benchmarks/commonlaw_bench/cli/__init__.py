@@ -1,8 +1,12 @@
 """The ``commonlaw`` command. It only parses and calls."""
 
 import io
+import os
 import sys
-from typing import Annotated
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +14,7 @@ import commonlaw_gym
 from commonlaw_bench.cli import measuring, training
 from commonlaw_bench.cli.groups import with_flag_groups
 from commonlaw_bench.report.terminal import say
+from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.common.extras import MissingExtra
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -30,12 +35,34 @@ def _options(
     """Benchmark, train and watch agents in a court system that learns the law."""
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each of our warnings once, as a sentence. Other libraries' stay as they are."""
+    shown: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, CommonLawWarning):
+            show_other(message, category, *place)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            say(f"Warning: {message}", stderr=True, style="yellow")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CommonLawWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 def main() -> None:
+    # No command opens a window, and Jupyter exports a backend that another environment cannot import.
+    os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="commonlaw")
+        with _plain_warnings():
+            app(prog_name="commonlaw")
     except (ValueError, OSError, MissingExtra) as error:
         say(f"Error: {error}", stderr=True, style="red")
         sys.exit(2)

@@ -13,7 +13,6 @@ from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.options import EnvFlags, Json, Seed, WorkerFlags, explain_table
 from commonlaw_bench.cli.parsing import split, whole_numbers
 from commonlaw_bench.report import terminal
-from commonlaw_bench.report.claim_tables import claims_table
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_gym import Settings
@@ -22,22 +21,29 @@ from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import MAX_HORIZON
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun does only what is missing there.")]
-_AGENTS = "Built-in names, module:factory, run folders or SB3 zips (which can run code when loaded)."
+_AGENTS = (
+    "Built-in names, module:name, run folders or SB3 zips (which can run code when loaded). "
+    "Options follow an agent, as in kwik:delta=0.01. Repeatable."
+)
 
 
 def bench(
     *,
     env_flags: EnvFlags,
     agents: Annotated[
-        str | None, typer.Option(metavar="A,B", help=f"{_AGENTS} By default, the built-in ones that fit.")
+        list[str] | None, typer.Option(metavar="A,B", help=f"{_AGENTS} By default, the built-in ones that fit.")
     ] = None,
     horizons: Annotated[
-        str | None, typer.Option(metavar="T,T", help="By default 200,2000,20000; for a table, 200,2000.")
+        list[str] | None, typer.Option(metavar="T,T", help="By default 200,2000,20000; for a table, 200,2000.")
     ] = None,
     episodes: Annotated[int, typer.Option(help="Episodes for each agent and horizon.")] = 1024,
     seed: Seed = 0,
     baseline: Annotated[str | None, typer.Option(metavar="AGENT", help="What paired differences are against.")] = None,
     epsilon: Annotated[float, typer.Option(help="The error that a settled case may have, and kwik's target.")] = 0.1,
+    wrap: Annotated[
+        str | None,
+        typer.Option(metavar="MODULE:NAME", help="A function that wraps a single env, for your own code and SB3 zips."),
+    ] = None,
     out: Out = Path("results/bench"),
     as_json: Json = False,
     worker_flags: WorkerFlags,
@@ -47,9 +53,17 @@ def bench(
     settings = env_flags.settings()
     lengths = _choose_horizons(horizons, env_flags, settings)
     explain_table(settings, max(lengths), stderr=as_json)
-    names = None if agents is None else split(agents) or [agents]
+    names = None if agents is None else split(*agents) or agents
     plan = plan_bench(
-        env_flags.env_id, settings, names, lengths, episodes=episodes, seed=seed, epsilon=epsilon, baseline=baseline
+        env_flags.env_id,
+        settings,
+        names,
+        lengths,
+        episodes=episodes,
+        seed=seed,
+        epsilon=epsilon,
+        baseline=baseline,
+        wrap=wrap,
     )
     with terminal.showing_progress("benchmarking") as sweep.progress:
         results = run_bench(plan, sweep)
@@ -62,7 +76,7 @@ def reproduce(
     *,
     quick: Annotated[bool, typer.Option("--quick", help="Shorter horizons and fewer episodes.")] = False,
     only: Annotated[
-        str | None, typer.Option("--claims", metavar="N,N", help="Test only these claims, from 1 to 6.")
+        list[str] | None, typer.Option("--claims", metavar="N,N", help="Test only these claims, from 1 to 6.")
     ] = None,
     seed: Seed = 0,
     out: Out = Path("results/reproduce"),
@@ -75,7 +89,7 @@ def reproduce(
     with terminal.showing_progress("testing the claims") as sweep.progress, sweep.workers.kept_open():
         results = claims.reproduce(Experiment(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
     if not as_json:
-        terminal.show_table(claims_table(results))
+        terminal.show_claims(results)
     _publish(out, results, as_json)
     if any(record["verdict"] != "pass" for record in results["records"]):
         raise typer.Exit(1)
@@ -83,7 +97,7 @@ def reproduce(
 
 def watch(
     *,
-    agents: Annotated[str, typer.Option(metavar="A,B", help=_AGENTS)] = "status-quo,planner",
+    agents: Annotated[list[str], typer.Option(metavar="A,B", help=_AGENTS)] = ["status-quo,planner"],  # noqa: B006
     out: Annotated[Path, typer.Option(metavar="FILE.gif", help="The animation to write.")] = Path("court.gif"),
     env_flags: EnvFlags,
     seed: Seed = 0,
@@ -95,11 +109,11 @@ def watch(
     settings = env_flags.settings()
     explain_table(settings)
     with terminal.showing_progress("filming") as progress:
-        film(split(agents), settings, seed, frames, out, progress)
+        film(split(*agents), settings, seed, frames, out, progress)
     terminal.say(f"Animation: {out}")
 
 
-def _choose_horizons(text: str | None, env_flags: EnvFlags, settings: Settings) -> list[int]:
+def _choose_horizons(text: list[str] | None, env_flags: EnvFlags, settings: Settings) -> list[int]:
     if "horizon" in env_flags.changes:
         if text is not None:
             raise ValueError("give --horizons or --set horizon=..., not both")

@@ -46,7 +46,7 @@ class EnvFlags:
     cases: Annotated[Path | None, _table_option("FILE", "A CSV, TSV, Excel, Parquet or Stata table of cases.")] = None
     award: Annotated[str | None, _table_option("COL", "Its column of awards.")] = None
     features: Annotated[
-        str | None, _table_option("A,B", "Its feature columns. By default, every other usable one.")
+        list[str] | None, _table_option("A,B", "Its feature columns. By default, every other usable one.")
     ] = None
     cost: Annotated[str | None, _table_option("COL", "Its column of court costs.")] = None
     group: Annotated[
@@ -75,7 +75,7 @@ class EnvFlags:
         flags = {
             "path": self.cases and str(self.cases),
             "award": self.award,
-            "features": None if self.features is None else split(self.features),
+            "features": None if self.features is None else split(*self.features),
             "cost": self.cost,
             "group": self.group,
         }

@@ -8,9 +8,10 @@ from typing import Any
 from commonlaw_gym.common import checks as check
 
 
-def split(text: str) -> list[str]:
-    """Split at commas. A part in double quotes may hold one."""
-    return [part.strip() for part in next(csv.reader([text], skipinitialspace=True), []) if part.strip()]
+def split(*texts: str) -> list[str]:
+    """Split at commas, and join the lists of a flag that is repeated. A part in double quotes may hold a comma."""
+    rows = (next(csv.reader([text], skipinitialspace=True), []) for text in texts)
+    return [part.strip() for row in rows for part in row if part.strip()]
 
 
 def parse_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
@@ -37,7 +38,7 @@ def _parse_value(flag: str, pair: str, text: str) -> Any:
     return text
 
 
-def whole_numbers(flag: str, text: str, most: int) -> list[int]:
+def whole_numbers(flag: str, texts: list[str], most: int) -> list[int]:
     """The distinct numbers of a list such as ``200,2000``, in order."""
-    parts = [_parse_value(flag, part, part) for part in split(text)] or [text]
+    parts = [_parse_value(flag, part, part) for part in split(*texts)] or texts
     return sorted({check.integer(f"each of {flag}", part, 1, most) for part in parts})

@@ -1,5 +1,6 @@
 """``train``, ``tune`` and ``export``."""
 
+import math
 import shlex
 import sys
 from dataclasses import dataclass
@@ -95,8 +96,10 @@ def tune(
     sweep = Sweep(out, worker_flags.start())
     with terminal.showing_progress("tuning") as sweep.progress, sweep.workers.kept_open():
         found, path = search(plan, trials, seed, sweep, set(training_flags.changes))
-    rows = [[f"{value:.4g}" for value in trial.values()] for trial in found[:10]]
+    rows = [["diverged" if value == math.inf else f"{value:.4g}" for value in trial.values()] for trial in found[:10]]
     caption = f"To train with the best, pass --hyperparams {path}"
+    if diverged := sum(trial["regret"] == math.inf for trial in found):
+        caption = f"{diverged} of the {len(found)} trials diverged. {caption}"
     terminal.show_table(TextTable("The best trials, by validation regret", caption, list(found[0]), rows, ()))
 
 

@@ -66,7 +66,7 @@ def seed_tables(results: BenchResults) -> list[TextTable]:
         "interval": lambda record: span(record.interval, 4),
         "each seed": lambda record: " ".join(map(figure, record.seed_regrets)),
     }
-    caption = "The interquartile mean over training seeds, with a 95% bootstrap interval over seeds and episodes."
+    caption = "The interquartile mean over training seeds, with a 95% interval for the noise of seeds and episodes."
     return [make_table(f"Training seeds, {at}", caption, runs, columns)] if runs else []
 
 
@@ -94,12 +94,13 @@ def loss_table(results: BenchResults) -> TextTable:
     at, records = _in_focus(results)
     return make_table(
         f"Where the loss goes, {at}",
-        "Error, court costs and surcharges are per case. Visits and subsidy are per episode.",
+        "Loss, error, court costs and surcharges are per case. Visits and subsidy are per episode.",
         records,
         {
             "agent": _label,
             "regret": _field("regret", 4),
             "95% interval": lambda record: span(record.interval, 4),
+            "loss": _field("loss", 4),
             "error": _field("error"),
             "court costs": _field("court_costs"),
             "surcharges": lambda record: figure(record.surcharges or None, 3),

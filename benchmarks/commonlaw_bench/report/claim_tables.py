@@ -24,3 +24,9 @@ def claims_table(results: dict[str, Any]) -> TextTable:
         },
     )
     return table._replace(left=(0, 1))
+
+
+def assumption_notes(results: dict[str, Any]) -> list[str]:
+    """One line for each check whose settings break an assumption of its theorem. Version 1 did not record them."""
+    failing = [record for record in results["records"] if record.get("failed_assumptions")]
+    return [f"{each['claim']}. {each['statement']}: {'; '.join(each['failed_assumptions'])}" for each in failing]

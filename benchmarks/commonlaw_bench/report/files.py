@@ -12,12 +12,12 @@ from commonlaw_bench.bench.records import BenchResults
 from commonlaw_bench.report import bench_tables
 from commonlaw_bench.report.bench_figures import bench_plates
 from commonlaw_bench.report.claim_figures import claim_plates
-from commonlaw_bench.report.claim_tables import claims_table
+from commonlaw_bench.report.claim_tables import assumption_notes, claims_table
 from commonlaw_bench.report.csv_file import as_csv
 from commonlaw_bench.report.style import Plate, styled
 from commonlaw_bench.report.tables import TextTable
 from commonlaw_bench.storage.documents import folder_for, write_document
-from commonlaw_bench.storage.files import write_atomically
+from commonlaw_bench.storage.files import locked, write_atomically
 from commonlaw_gym.common.checks import brief
 
 
@@ -30,14 +30,17 @@ class _Page(NamedTuple):
     plates: Iterable[Plate]
     facts: dict[str, Any]
     opens_with_figure: bool = False
+    remarks: Sequence[str] = ()
     notes: Sequence[str] = ()
     data: dict[str, str] | None = None
 
 
 def write_report(out: Path, results: dict[str, Any]) -> Path:
     """Return the path of the HTML report."""
-    folder, is_bench = folder_for(out, results), results["format"] == "commonlaw-bench"
-    write_document(folder / "results.json", results)
+    with locked(out, "results"):  # Two commands must not both find the folder free.
+        folder = folder_for(out, results)
+        write_document(folder / "results.json", results)
+    is_bench = results["format"] == "commonlaw-bench"
     write_atomically(folder / "results.csv", "\ufeff" + as_csv(results["records"]))
     page = _bench_page(BenchResults.from_document(results)) if is_bench else _claims_page(results)
     with styled():
@@ -52,7 +55,7 @@ def _bench_page(results: BenchResults) -> _Page:
     settings = {key: _shorten(value) for key, value in results.request.settings.items() if key != "horizon"}
     return _Page(
         title=f"Benchmark of {results.name}",
-        lead="Regret is the loss per case beyond that of offline least squares. All agents met the same dockets. "
+        lead="Regret is the loss per case beyond that of the best offline learner. All agents met the same dockets. "
         "The rate is α·sqrt(c/T), which the theorems give only up to a constant factor.",
         tables=[
             *bench_tables.regret_tables(results),
@@ -77,6 +80,8 @@ def _claims_page(results: dict[str, Any]) -> _Page:
         lead=f"{verdicts.count('pass')} of {len(verdicts)} checks pass.",
         tables=[claims_table(results)],
         plates=claim_plates(results),
+        remarks=results.get("notes", ()),
+        notes=assumption_notes(results),
         facts={"seed": results["request"]["seed"], **results["versions"]},
     )
 

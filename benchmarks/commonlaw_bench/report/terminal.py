@@ -11,7 +11,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from commonlaw_bench.bench.records import BenchResults
-from commonlaw_bench.report import bench_tables, tables
+from commonlaw_bench.report import bench_tables, claim_tables, tables
+from commonlaw_bench.report.spelling import spell_for
 from commonlaw_bench.running.progress import Progress
 
 
@@ -21,9 +22,14 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
+def _shown(text: Any, stderr: bool = False) -> str:
+    encoding = (sys.stderr if stderr else sys.stdout).encoding or "utf-8"
+    return spell_for(encoding, tables.printable(text))
+
+
 def say(text: Any, stderr: bool = False, style: str = "") -> None:
     """No line breaks are added, so that a path or a command can be copied whole."""
-    console(stderr).print(tables.printable(text), style=style, soft_wrap=True)
+    console(stderr).print(_shown(text, stderr), style=style, soft_wrap=True)
 
 
 @contextmanager
@@ -51,12 +57,12 @@ def showing_progress(label: str) -> Iterator[Progress]:
 
 def show_table(table: tables.TextTable) -> None:
     columns = [
-        Column(Text(name), justify="left" if j in table.left else "right", overflow="fold")
+        Column(Text(_shown(name)), justify="left" if j in table.left else "right", overflow="fold")
         for j, name in enumerate(table.header)
     ]
     shown = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for row in table.rows:
-        shown.add_row(*(Text(cell, {"pass": "green", "FAIL": "bold red"}.get(cell, "")) for cell in row))
+        shown.add_row(*(Text(_shown(cell), {"pass": "green", "FAIL": "bold red"}.get(cell, "")) for cell in row))
     say(table.title, style="bold")
     console().print(shown)
     if table.caption:
@@ -69,7 +75,7 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
     if summary:
         grid = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
         for key, text in summary.items():
-            grid.add_row(Text(key), Text(tables.printable(text)))
+            grid.add_row(Text(_shown(key, stderr)), Text(_shown(text, stderr)))
         console(stderr).print(grid, "")
 
 
@@ -87,7 +93,18 @@ def show_bench(results: BenchResults) -> None:
         "Regret is per case. The rate is α·sqrt(c/T); the theorems bound regret only up to a constant factor.",
         style="dim",
     )
-    if notes := bench_tables.assumption_notes(results):
+    _show_failed_assumptions(bench_tables.assumption_notes(results))
+
+
+def show_claims(results: dict[str, Any]) -> None:
+    show_table(claim_tables.claims_table(results))
+    for note in results["notes"]:
+        say(note)
+    _show_failed_assumptions(claim_tables.assumption_notes(results))
+
+
+def _show_failed_assumptions(notes: list[str]) -> None:
+    if notes:
         say("Assumptions of the theorems that fail here:", style="bold")
         for note in notes:
             say(f"  {note}")

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commonlaw_bench.running.code_digest import code_digest
+from commonlaw_bench.running.code_digest import CODE_DIGEST
+from commonlaw_bench.running.jobs import Job
 from commonlaw_bench.running.progress import Progress, no_progress
-from commonlaw_bench.running.workers import Job, Workers
+from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.recorder import EpisodeSums
 from commonlaw_bench.scoring.spec import EvaluationSpec
@@ -42,7 +43,7 @@ class Sweep:
         require_folder(self.out)
 
     def run(self, jobs: Sequence[CachedJob]) -> list[Arrays]:
-        paths = [self.out / "pieces" / f"{digest([code_digest(), job.identity])}.npz" for job in jobs]
+        paths = [self.out / "pieces" / f"{digest([CODE_DIGEST, job.identity])}.npz" for job in jobs]
         distinct = dict(zip(paths, jobs, strict=True))
         results = {path: arrays for path in distinct if (arrays := _read(path)) is not None}
         total, done = (sum(job.effort for job in distinct.values()), sum(distinct[path].effort for path in results))

@@ -1,51 +1,20 @@
 """Running jobs in this process, on the local cores, or on a Dask cluster."""
 
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from queue import Empty, SimpleQueue
+from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from commonlaw_bench.running.jobs import Job, Pool, run_work
+from commonlaw_bench.running.local import local_pool, worker_count
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.extras import require_extra
 
 _MOST_IN_FLIGHT = 512
-_ONE_AT_A_TIME = threading.Lock()
-
-
-class Job(NamedTuple):
-    """``work`` runs on a worker, and touches no disk. ``done`` takes its result here, and may return a next job."""
-
-    work: Callable[[], Any]
-    done: Callable[[Any], "Job | None"]
-
-
-def _run(work: Callable[[], Any]) -> Any:
-    """One thread for each job, so that sums have one order. PyTorch's generator is global, hence the lock."""
-    with _ONE_AT_A_TIME, threadpool_limits(1):
-        if torch := sys.modules.get("torch"):
-            torch.set_num_threads(1)
-        return work()
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and exit if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+_SECONDS_BETWEEN_CHECKS = 2
 
 
 @dataclass
@@ -60,10 +29,9 @@ class Workers:
             require_extra("cluster", "distributed")
             if self.count is not None:
                 raise ValueError("give --workers for this machine or --scheduler for a cluster, not both")
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._count = cores if self.count is None else check.integer("workers", self.count, 1, 1024)
+        self._count = worker_count(None if self.count is None else check.integer("workers", self.count, 1, 1024))
         self._open: ExitStack | None = None
-        self._executor: Executor | None = None
+        self._pool: Pool | None = None
 
     @contextmanager
     def kept_open(self) -> Iterator[ExitStack]:
@@ -75,53 +43,38 @@ class Workers:
             with ExitStack() as self._open:
                 yield self._open
         finally:
-            self._open = self._executor = None
+            self._open = self._pool = None
 
     def run(self, jobs: Iterable[Job]) -> None:
         queue = deque(jobs)
         if not queue or (self.scheduler is None and min(self._count, len(queue)) == 1):
             while queue:
                 job = queue.popleft()
-                queue.extend(filter(None, [job.done(_run(job.work))]))
+                queue.extend(filter(None, [job.done(run_work(job.work))]))
             return
         with self.kept_open() as stack:
-            executor = self._executor or stack.enter_context(self._cluster() if self.scheduler else self._local())
-            self._executor = executor
-            running: dict[Future[Any], Job] = {}
-            while queue or running:
-                while queue and len(running) < _MOST_IN_FLIGHT:
-                    job = queue.popleft()
-                    running[executor.submit(_run, job.work)] = job
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    queue.extend(filter(None, [running.pop(future).done(future.result())]))
+            self._pool = self._pool or stack.enter_context(self._open_pool())
+            _run_in(self._pool, queue)
 
-    @contextmanager
-    def _local(self) -> Iterator[Executor]:
-        others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _follow_parent)
+    def _open_pool(self) -> AbstractContextManager[Pool]:
+        if self.scheduler is None:
+            return local_pool(self._count)
+        from commonlaw_bench.running.cluster import cluster_pool
+
+        return cluster_pool(self.scheduler)
+
+
+def _run_in(pool: Pool, queue: deque[Job]) -> None:
+    running: dict[Future[Any], Job] = {}
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
+    while queue or running:
+        while queue and len(running) < _MOST_IN_FLIGHT:
+            job = queue.popleft()
+            running[future := pool.submit(job.work)] = job
+            future.add_done_callback(finished.put)
         try:
-            yield pool
-        except BrokenProcessPool as error:
-            raise OSError("a worker process died. Finished work is saved: run the same command to go on") from error
-        finally:
-            for process in set(multiprocessing.active_children()) - others:
-                process.terminate()
-            pool.shutdown(cancel_futures=True)
-
-    @contextmanager
-    def _cluster(self) -> Iterator[Executor]:
-        from concurrent.futures import CancelledError
-
-        from distributed import Client, KilledWorker
-
-        try:
-            client = Client(self.scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise OSError(f"cannot reach a Dask scheduler at {self.scheduler!r}: {error}") from error
-        with client:
-            try:
-                yield client.get_executor(pure=False)
-            except (KilledWorker, CancelledError) as error:
-                raise OSError(
-                    f"the cluster failed ({error}). Finished work is saved: run the same command to go on"
-                ) from error
+            future = finished.get(timeout=_SECONDS_BETWEEN_CHECKS)
+        except Empty:
+            pool.check()
+        else:
+            queue.extend(filter(None, [running.pop(future).done(future.result())]))

@@ -1,5 +1,6 @@
 """What an evaluation found."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.recorder import EpisodeSums
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import CommonLawWarning
 
 
 class Deterrence(NamedTuple):
@@ -31,7 +33,7 @@ class Deterrence(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """An agent's scores. ``regret = error + court_costs + surcharges − L*/T``, all per case."""
+    """An agent's scores. Per case, ``loss = error + court_costs + surcharges`` and ``regret = loss − L*/T``."""
 
     settings: Settings
     seed: int
@@ -61,6 +63,11 @@ class Evaluation:
         return stats.mean(self.regrets)[2:]
 
     @property
+    def loss(self) -> float:
+        """The loss per case, with nothing subtracted."""
+        return self.regret + self.settings.offline_loss / self.settings.horizon
+
+    @property
     def error(self) -> float:
         """Squared error per case."""
         return float(self.sums.error.mean()) / self.settings.horizon
@@ -75,7 +82,7 @@ class Evaluation:
         """What ``subsidy_weight`` and ``compulsion_penalty`` add per case."""
         if not (self.settings.subsidy_weight or self.settings.compulsion_penalty):
             return 0.0
-        return self.regret + self.settings.offline_loss / self.settings.horizon - self.error - self.court_costs
+        return self.loss - self.error - self.court_costs
 
     @property
     def court_visits(self) -> float:
@@ -130,5 +137,16 @@ class Evaluation:
         return stats.mean(self.regrets - other.regrets)
 
     def __repr__(self) -> str:
-        names = ("regret", "stderr", "error", "court_costs", "court_visits", "subsidy_paid", "episodes")
+        names = ("regret", "stderr", "loss", "error", "court_costs", "court_visits", "subsidy_paid", "episodes")
         return f"Evaluation({', '.join(f'{name}={getattr(self, name):.4g}' for name in names)})"
+
+
+def warn_if_negative(agent: str, regret: float, stderr: float) -> None:
+    """L* is the best of some plain offline learners. A plug-in learner, or a clever choice of cases, can beat them."""
+    if regret + 4 * stderr < -1e-9:
+        warnings.warn(
+            f"{agent} has regret {regret:.3g}, so here it beats every offline learner that regret is measured from. "
+            "Compare agents by their loss, or by their differences",
+            CommonLawWarning,
+            stacklevel=3,
+        )

@@ -1,94 +1,112 @@
 """Agent factories. One can be sent to a worker, and says what its agent's results depend on."""
 
 import hashlib
-import importlib
 import inspect
-import os
-import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from commonlaw_agents import Agent, make_agent
+from commonlaw_bench.scoring.user_agents import adopt, is_agent
+from commonlaw_bench.scoring.user_code import UserCode
+from commonlaw_bench.scoring.wrapped_envs import Wrap, apply_wrap
 from commonlaw_gym import CommonLawEnv, Settings
-from commonlaw_gym.common import checks as check
+
+_AS_FUNCTION = "If it maps observations to actions itself, call its first parameter `observations`"
 
 
 @dataclass(frozen=True)
 class AgentFactory:
-    """``make(settings, seed)`` returns a new agent. ``identity`` is JSON that changes whenever its play could."""
+    """Makes an agent afresh for each batch of episodes.
 
+    Args:
+        identity: JSON that changes whenever the agent's play could.
+        make: takes a single env and a seed.
+        wrap: what the agent's envs are wrapped in.
+    """
+
+    name: str
     identity: Any
-    make: Callable[[Settings, int], Agent]
+    make: Callable[[Any, int], Agent]
+    wrap: Wrap | None = None
+
+    def create(self, settings: Settings, seed: int) -> tuple[Agent, Any]:
+        """Return the agent, and the env that it was made for."""
+        env = apply_wrap(self.wrap, CommonLawEnv(**settings.keywords()))
+        return self.make(env, seed), env
+
+    def wrapped_in(self, code: UserCode) -> "AgentFactory":
+        return replace(self, identity={**self.identity, "wrap": [code.spec, code.digest]}, wrap=code)
 
 
-def built_in(name: str, **options: Any) -> AgentFactory:
-    return AgentFactory({"name": name, **options}, partial(make_agent, name, **options))
+def built_in(name: str, /, **options: Any) -> AgentFactory:
+    identity = {"name": name, **options}
+    if name == "ppo" and "weights" in options:  # The file's content counts, and a worker may not see the file.
+        options["weights"] = Path(str(options["weights"])).read_bytes()
+        identity["weights"] = hashlib.sha256(options["weights"]).hexdigest()
+    return AgentFactory(name, identity, partial(_make_built_in, name, options))
 
 
-def as_factory(agent: str | Agent) -> AgentFactory:
-    if isinstance(agent, str):
-        return built_in(agent)
-    _require_predict("agent", agent)
-    return AgentFactory(None, lambda settings, seed: _seeded(agent, settings, seed))
+def _make_built_in(name: str, options: dict[str, Any], env: Any, seed: int) -> Agent:
+    if taken := options.keys() & {"name", "env", "seed"}:
+        raise ValueError(f"{taken.pop()!r} is not an option of {name}")
+    return make_agent(name, env, seed, **options)
 
 
-def from_model(path: Path) -> AgentFactory:
+def by_name(name: str, target: float, /, **options: Any) -> AgentFactory:
+    """A built-in agent for an evaluation that counts errors above ``target``, which is then also kwik's aim."""
+    return built_in(name, **({"epsilon": target} if name == "kwik" else {}) | options)
+
+
+def from_object(agent: Any) -> AgentFactory:
+    """For an agent that exists already, and so stays in this process."""
+    name = getattr(agent, "__qualname__", type(agent).__qualname__)
+    return AgentFactory(name, None, partial(adopt, "agent", agent))
+
+
+def from_model(path: Path, statistics: Path | None = None) -> AgentFactory:
     from commonlaw_agents.sb3.trained import SavedModel
 
-    saved = SavedModel.read(path)
-    return AgentFactory({"model": hashlib.sha256(saved.model).hexdigest(), "inputs": saved.normalisation}, saved.load)
+    saved = SavedModel.read(path, statistics)
+    inputs = saved.statistics.normalisation if saved.statistics else None
+    return AgentFactory(str(path), {"model": hashlib.sha256(saved.model).hexdigest(), "inputs": inputs}, saved.load)
 
 
 def from_module(spec: str) -> AgentFactory:
-    """``module:factory``, where ``factory(env)`` or ``factory(env, seed)`` returns an agent."""
-    _, source = _import(spec)
-    return AgentFactory(
-        {"factory": spec, "source": hashlib.sha256(source).hexdigest()}, partial(_call_user_factory, spec)
-    )
+    """``module:name`` is an agent, a function of ``observations``, or a factory that makes either from an env."""
+    code = UserCode.find(spec)
+    return AgentFactory(spec, {"factory": spec, "source": code.digest}, partial(_make_from_module, code))
 
 
-def _import(spec: str) -> tuple[Any, bytes]:
-    module_name, _, attribute = spec.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        module = importlib.import_module(module_name)
-    except Exception as error:
-        raise ValueError(f"cannot import {module_name!r} for the agent {spec!r}: {error}") from error
-    if not callable(factory := getattr(module, attribute, None)):
-        raise ValueError(f"{module_name} has no function {attribute!r}.{check.suggestion(attribute, dir(module))}")
-    file = getattr(module, "__file__", None)
-    return factory, Path(file).read_bytes() if file else b""
+def _make_from_module(code: UserCode, env: Any, seed: int) -> Agent:
+    found = code.load()
+    if _is_factory(found):
+        found = _call_factory(code.spec, found, env, seed)
+    return adopt(code.spec, found, env, seed)
 
 
-def _call_user_factory(spec: str, settings: Settings, seed: int) -> Agent:
-    factory, _ = _import(spec)
-    signature, env = inspect.signature(factory), CommonLawEnv(**settings.keywords())
+def _is_factory(found: Any) -> bool:
+    if isinstance(found, type):
+        return True
+    return not hasattr(found, "predict") and not next(iter(inspect.signature(found).parameters), "").startswith("obs")
+
+
+def _call_factory(spec: str, factory: Any, env: Any, seed: int) -> Any:
+    signature = inspect.signature(factory)
     options = {"seed": seed} if "seed" in signature.parameters else {}
     try:
         signature.bind(env, **options)
     except TypeError as error:
         raise ValueError(f"{spec} must take the env, and may take a seed; it takes {signature}") from error
-    agent = factory(env, **options)
-    _require_predict(f"what {spec} returns", agent)
-    return _seeded(agent, settings, seed)
-
-
-def _require_predict(what: str, agent: Any) -> None:
-    if isinstance(agent, type) or not callable(getattr(agent, "predict", None)):
-        raise ValueError(f"{what} must be an object with a predict method, got {check.brief(agent)}")
-
-
-def _seeded(agent: Any, settings: Settings, seed: int) -> Agent:
-    """Give a bare SB3 model its normalisation and a seeded stream. Leave any other agent as it is."""
-    sb3 = sys.modules.get("stable_baselines3.common.base_class")
-    if sb3 is None or not isinstance(agent, sb3.BaseAlgorithm):
-        return agent
-    from commonlaw_agents.sb3.trained import TrainedAgent, normalisation_of, require_fit
-
-    normalised = agent.get_vec_normalize_env()
-    require_fit("the model", agent, settings, normalised is not None)
-    return TrainedAgent(agent, normalisation_of(normalised), seed)
+    try:
+        agent = factory(env, **options)
+    except (TypeError, AttributeError, IndexError) as error:
+        raise ValueError(f"{spec} failed when it was called with the env: {error!r}. {_AS_FUNCTION}") from error
+    if not is_agent(agent):
+        raise ValueError(
+            f"given the env, {spec} must return an object with a predict method or a function, "
+            f"got {type(agent).__name__}. {_AS_FUNCTION}"
+        )
+    return agent

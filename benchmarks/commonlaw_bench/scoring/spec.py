@@ -1,16 +1,21 @@
 """What one evaluation is, and how its episodes are played."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from commonlaw_agents.base import Agent, Policy
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
 from commonlaw_bench.scoring.seeds import BLOCK, Purpose, first_env_seed
+from commonlaw_bench.scoring.user_agents import CheckedAgent, seeded_globals
+from commonlaw_bench.scoring.wrapped_envs import play_wrapped, warn_of_fresh_statistics
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.memory import require_memory
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class EvaluationSpec:
         first_env_seed(self.purpose, self.seed)
         per_episode = 16 * (7 + 3 * max(len(self.settings.cases.group_names), 1))
         payoffs = 16 * self.settings.horizon * self.deterrence * len(self.batches())
-        check.fits_in_memory(f"episodes={self.episodes:,}", self.episodes * per_episode + payoffs)
+        require_memory(f"episodes={self.episodes:,}", self.episodes * per_episode + payoffs)
 
     @classmethod
     def validation(cls, factory: AgentFactory, settings: Settings, deterministic: bool = False) -> "EvaluationSpec":
@@ -45,21 +50,30 @@ class EvaluationSpec:
         return [range(start, min(start + size, self.episodes)) for start in range(0, self.episodes, size)]
 
     def play(self, batch: range) -> EpisodeSums:
-        settings, env_seed = self.settings, first_env_seed(self.purpose, self.seed) + batch.start
-        env = CommonLawVectorEnv(len(batch), **settings.keywords())
-        agent_seed = int(np.random.SeedSequence(env_seed).generate_state(1)[0])
-        agent = self.factory.make(settings, agent_seed)
-        recorder = Recorder(settings, len(batch), self.epsilon, self.deterrence)
-        observations, info = env.reset(seed=env_seed)
-        state, starts = None, np.ones(len(batch), bool)
-        for t in range(1, settings.horizon + 1):
-            actions, state = agent.predict(
-                observations, state=state, episode_start=starts, deterministic=self.deterministic
-            )
-            observations, _, starts, _, info = env.step(actions)
-            recorder.add(t, info)
+        first_seed = first_env_seed(self.purpose, self.seed) + batch.start
+        agent_seed = int(np.random.SeedSequence(first_seed).generate_state(1)[0])
+        recorder = Recorder(self.settings, len(batch), self.epsilon, self.deterrence)
+        with seeded_globals(agent_seed):
+            agent, env = self.factory.create(self.settings, agent_seed)
+            warn_of_fresh_statistics(env)
+            if not isinstance(agent, Policy):
+                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch))
+            for t, info in enumerate(self._infos(agent, range(first_seed, first_seed + len(batch))), 1):
+                recorder.add(t, info)
         recorder.sums.regret[:] = info["regret"]
         return recorder.sums
+
+    def _infos(self, agent: Agent, seeds: range) -> Iterator[dict[str, Any]]:
+        """Play an episode of each seed, and yield each case's ``info``."""
+        if self.factory.wrap is not None:
+            yield from play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic)
+            return
+        env = CommonLawVectorEnv(len(seeds), **self.settings.keywords())
+        observations, state, starts = env.reset(seed=seeds.start)[0], None, np.ones(len(seeds), bool)
+        for _ in range(self.settings.horizon):
+            actions, state = agent.predict(observations, state, starts, self.deterministic)
+            observations, _, starts, _, info = env.step(actions)
+            yield info
 
     def score(self, parts: list[EpisodeSums]) -> Evaluation:
         return Evaluation(self.settings, self.seed, self.epsilon, EpisodeSums.join(parts))
@@ -70,4 +84,4 @@ class EvaluationSpec:
     def describe(self) -> dict[str, Any]:
         """Everything but the number of episodes that a batch's result depends on."""
         rest = {name: getattr(self, name) for name in ("seed", "deterministic", "epsilon", "deterrence", "purpose")}
-        return {"agent": self.factory.identity, "settings": self.settings.describe(), **rest}
+        return {"agent": self.factory.identity, "settings": self.settings.identity(), **rest}

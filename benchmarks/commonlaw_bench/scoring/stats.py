@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from commonlaw_gym.common.arrays import Floats
-
-_RESAMPLES = 2000
+from commonlaw_gym.common.arrays import Floats, Integers
 
 
 class Estimate(NamedTuple):
@@ -55,24 +53,42 @@ def largest_mean(means: Floats, stderrs: Floats, episodes: int) -> tuple[int, Es
     return at, Estimate(*map(float, (means[at], stderrs[at], (means - margins).max(), (means + margins).max())))
 
 
-def interquartile_mean(values: Floats) -> Floats:
-    """The mean of the middle half along the last axis. A value that straddles a quartile counts in part."""
-    edges = np.clip(np.linspace(0, 1, values.shape[-1] + 1), 0.25, 0.75)
-    return np.sort(values) @ (2 * np.diff(edges))
+def interquartile_mean(values: Floats) -> float:
+    """The mean without the lowest and highest quarter, each rounded down, as rliable has it."""
+    return float(values[_middle(values)].mean())
 
 
-def across_seeds(scores: Floats) -> Estimate:
-    """Summarise (training seeds, episodes): the interquartile mean of the seeds' means.
+def _middle(values: Floats) -> Integers:
+    cut = len(values) // 4
+    return np.argsort(values, kind="stable")[cut : len(values) - cut]
 
-    The interval is a seeded bootstrap over both the seeds and their shared episodes.
+
+def across_seeds(scores: Floats, baseline: Floats | None = None) -> Estimate:
+    """The interquartile mean of the seeds' means, less the baseline's. Both have the axes (training seed, episode).
+
+    All play the same episodes, whose noise is therefore paired. Each side's training seeds are a sample of their own.
+    The three variances are combined by Welch and Satterthwaite's rule. A bootstrap would be far too narrow here,
+    since resampling three seeds can never leave their range.
     """
-    seeds, episodes = scores.shape
-    if seeds == 1:
-        return mean(scores[0])
-    rng, draws = np.random.default_rng(0), np.empty((_RESAMPLES, seeds))
-    for draw in draws:
-        counts = np.bincount(rng.integers(episodes, size=episodes), minlength=episodes)
-        draw[:] = (scores @ counts)[rng.integers(seeds, size=seeds)] / episodes
-    resampled = interquartile_mean(draws)
-    low, high = np.quantile(resampled, [0.025, 0.975])
-    return Estimate(*map(float, (interquartile_mean(scores.mean(1)), resampled.std(ddof=1), low, high)))
+    if baseline is not None and np.array_equal(scores, baseline):
+        return Estimate(0.0, 0.0, 0.0, 0.0)
+    sides = [scores] if baseline is None else [scores, -baseline]
+    by_episode = sum(side[_middle(side.mean(1))].mean(0) for side in sides) + np.zeros(scores.shape[1])
+    parts = [_variance_over_seeds(side.mean(1)) for side in sides if len(side) > 1]
+    if not parts:
+        return mean(by_episode)
+    parts.append((mean(by_episode).stderr ** 2, len(by_episode) - 1))
+    variance, spread = sum(part for part, _ in parts), sum(part**2 / freedom for part, freedom in parts)
+    return _around(by_episode.mean(), variance**0.5, variance**2 / spread if spread else np.inf)
+
+
+def _variance_over_seeds(means: Floats) -> tuple[float, int]:
+    """The variance of the interquartile mean, and its degrees of freedom.
+
+    Yuen's (1974) estimate looks only at the middle seeds. With four or five, those are too often close by chance,
+    and its interval covers as little as 84%. So the variance of the plain mean is a floor under it.
+    """
+    middle = means[_middle(means)]
+    winsorised = np.clip(means, middle[0], middle[-1])
+    yuen = ((winsorised - winsorised.mean()) ** 2).sum() / (len(middle) * (len(middle) - 1))
+    return float(max(yuen, means.var(ddof=1) / len(means))), len(means) - 1

@@ -9,8 +9,8 @@ from typing import Any
 
 from commonlaw_bench.storage.files import write_atomically
 
-# Raise a format's version when its meaning changes, and migrate the older ones in `read_document`.
-FORMAT_VERSIONS = {"bench": 1, "reproduce": 1, "run": 1, "curve": 1, "checkpoint": 1, "piece": 1, "hyperparams": 1}
+# Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
+FORMAT_VERSIONS = {"bench": 2, "reproduce": 2, "run": 2, "curve": 2, "checkpoint": 2, "piece": 1, "hyperparams": 1}
 
 
 def document(kind: str, **content: Any) -> dict[str, Any]:

@@ -2,7 +2,14 @@
 
 import os
 import secrets
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from commonlaw_gym.common.checks import CommonLawWarning
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -24,3 +31,19 @@ def require_folder(path: Path) -> None:
     existing = next(place for place in (path, *path.absolute().parents) if place.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise ValueError(f"cannot write to {path}: {existing} is not a writable folder")
+
+
+@contextmanager
+def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
+    """Keep other processes out of something in ``folder``. The system frees the lock if its holder is killed."""
+    (folder / ".locks").mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".locks" / name)
+    try:
+        lock.acquire(timeout=1 if waiting_for else -1)
+    except Timeout:
+        warnings.warn(f"waiting for {waiting_for}", CommonLawWarning, stacklevel=3)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()

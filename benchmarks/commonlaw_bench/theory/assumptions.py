@@ -18,9 +18,11 @@ class Assumption(NamedTuple):
         return self.statement + (" ({:.4g} > {:.4g})".format(*self.sides) if self.sides else "")
 
 
-def failed_assumptions(agent: str, settings: Settings) -> list[str]:
-    """The assumptions of the agent's theorem that these settings break."""
-    assumptions = _THEOREMS[agent](settings) if agent in _THEOREMS else ()
+def failed_assumptions(agent: str, settings: Settings, deterrence: bool = True) -> list[str]:
+    """The assumptions of the agent's theorem that these settings break, with or without that for deterrence."""
+    assumptions = list(_THEOREMS[agent](settings)) if agent in _THEOREMS else []
+    if deterrence and agent == "subsidy-sampling":
+        assumptions.append(_deterrence(settings))
     return [assumption.as_failure() for assumption in assumptions if not assumption.holds]
 
 
@@ -81,6 +83,11 @@ def _subsidy_sampling(settings: Settings) -> Iterator[Assumption]:
     yield _at_most("α⁶/T ≤ c̄", alpha**6 / horizon, costs.mean)
     yield _at_most("c̄ ≤ T·α²/ln⁴T", costs.mean, _cost_ceiling(settings))
     yield _at_most("α³/sqrt(c̄·T) ≤ c_min", alpha**3 / math.sqrt(costs.mean * horizon), costs.low)
+
+
+def _deterrence(settings: Settings) -> Assumption:
+    """The second half of Theorem 5.1."""
+    return _at_most("c_max ≤ (c̄/2)², for deterrence", settings.costs.high, (settings.costs.mean / 2) ** 2)
 
 
 _THEOREMS: dict[str, Callable[[Settings], Iterator[Assumption]]] = {

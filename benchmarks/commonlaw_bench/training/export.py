@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from commonlaw_agents.sb3.export import export_arrays
 from commonlaw_agents.sb3.trained import SavedModel
 from commonlaw_bench.storage.files import write_atomically
 from commonlaw_bench.training.folder import RunFolder
@@ -17,5 +18,5 @@ def export_median(folder: Path, out: Path) -> int:
     shape = {name: stored["plan"]["settings"][name] for name in ("n_features", "mechanism", "observe_cost")}
     settings = Settings.parse(**shape)
     agent = SavedModel.read(run.model_path(seed)).load(settings)
-    write_atomically(out, agent.export(settings, f"{stored['commands'][-1]}  # seed {seed}"))
+    write_atomically(out, export_arrays(agent, settings, f"{stored['commands'][-1]}  # seed {seed}"))
     return seed

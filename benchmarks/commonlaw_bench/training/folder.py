@@ -1,12 +1,17 @@
 """The layout of a run folder."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from commonlaw_bench.storage import documents, files
 from commonlaw_bench.training.checkpoint import Checkpoint
+from commonlaw_bench.training.identity import changed_settings, differences, with_current_regrets
+from commonlaw_bench.training.plan import TrainingPlan
+from commonlaw_gym import Settings
 
 
 @dataclass(frozen=True)
@@ -26,24 +31,47 @@ class RunFolder:
             raise ValueError(f"{self.path} is not a run folder: it has no run.json and no model.zip")
         return documents.read_document(self.path / "run.json", "run")
 
-    def claim(self, plan: dict[str, Any], seeds: list[int], command: str) -> None:
+    def claim(self, plan: TrainingPlan, seeds: list[int], command: str) -> None:
         """Start a run here, or go on with one of the same plan."""
         files.require_folder(self.path)
-        versions = documents.versions("stable-baselines3", "torch")
-        run = documents.document("run", plan=plan, seeds=[], commands=[], versions=versions)
-        if (self.path / "run.json").exists():
-            run = self.read()
-            old, new = ({**each, **each["settings"], **each["hyperparams"]} for each in (run["plan"], plan))
-            keys = sorted((old.keys() | new.keys()) - {"settings", "hyperparams"})
-            if changed := [
-                f"{key}={old.get(key)!r}, not {new.get(key)!r}" for key in keys if old.get(key) != new.get(key)
-            ]:
-                raise ValueError(
-                    f"{self.path} holds a run with other settings ({'; '.join(changed)}). Choose another --out"
-                )
-        run["seeds"] = sorted({*run["seeds"], *seeds})
-        run["commands"] = list(dict.fromkeys([*run["commands"], command]))
-        documents.write_document(self.path / "run.json", run)
+        with files.locked(self.path, "run"):
+            run: dict[str, Any] = {
+                "seeds": [],
+                "commands": [],
+                "versions": documents.versions("stable-baselines3", "torch"),
+            }
+            if (self.path / "run.json").exists():
+                self._require_same_plan(run := self.read(), plan)
+            updated = documents.document(
+                "run",
+                plan=plan.describe(),
+                seeds=sorted({*run["seeds"], *seeds}),
+                commands=list(dict.fromkeys([*run["commands"], command])),
+                versions=run["versions"],
+            )
+            documents.write_document(self.path / "run.json", updated)
+
+    def _require_same_plan(self, run: dict[str, Any], plan: TrainingPlan) -> None:
+        old, new = (
+            {"algorithm": each["algorithm"], "env": each["env"], **each["hyperparams"]}
+            for each in (run["plan"], plan.describe())
+        )
+        if changed := changed_settings(run, plan.settings) + differences(old, dict.fromkeys(old) | new):
+            raise ValueError(
+                f"{self.path} holds a run with other settings ({'; '.join(changed)}). Choose another --out"
+            )
+
+    def was_trained_on(self, settings: Settings) -> bool:
+        return not changed_settings(self.read(), settings)
+
+    @contextmanager
+    def training(self, seeds: list[int]) -> Iterator[None]:
+        """Keep other commands from training these seeds meanwhile. Taking them in order rules out a deadlock."""
+        with ExitStack() as stack:
+            for seed in sorted(seeds):
+                other = f"another command that is training seed {seed} of {self.path}"
+                stack.enter_context(files.locked(self.path, f"seed-{seed}", other))
+            yield
 
     def finished_seeds(self) -> list[int]:
         run = self.read()
@@ -51,12 +79,15 @@ class RunFolder:
             raise ValueError(f"seeds {unfinished} of {self.path} are unfinished. To resume, run: {run['commands'][-1]}")
         return run["seeds"]
 
-    def curve(self, seed: int) -> dict[str, Any]:
-        return documents.read_document(self.seed_path(seed) / "curve.json", "curve")
+    def curve(self, seed: int, settings: Settings | None = None) -> dict[str, Any]:
+        """Given the run's settings, its regrets are measured as today's are."""
+        curve = documents.read_document(self.seed_path(seed) / "curve.json", "curve")
+        return curve | {"points": with_current_regrets(curve["points"], settings)} if settings else curve
 
-    def checkpoint(self, seed: int) -> Checkpoint:
+    def checkpoint(self, seed: int, settings: Settings) -> Checkpoint:
         path = self.seed_path(seed) / "checkpoint.zip"
-        return Checkpoint.from_bytes(path.read_bytes(), path) if path.exists() else Checkpoint()
+        checkpoint = Checkpoint.from_bytes(path.read_bytes(), path) if path.exists() else Checkpoint()
+        return replace(checkpoint, points=with_current_regrets(checkpoint.points, settings))
 
     def save(self, seed: int, checkpoint: Checkpoint) -> None:
         files.write_atomically(self.seed_path(seed) / "checkpoint.zip", checkpoint.to_bytes())

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from commonlaw_bench.storage.documents import checked, document
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -99,9 +101,11 @@ def make_plan(
 
 
 def as_toml(plan: TrainingPlan) -> str:
-    """The plan's hyperparameters as a file for ``--hyperparams``. They are flat, so JSON values are TOML."""
+    """The plan's hyperparameters as a file for ``--hyperparams``. TOML has no None, so those are left out."""
+    return tomli_w.dumps(document("hyperparams") | {plan.env_id: _without_none(plan.hyperparams)})
 
-    def lines(table: dict[str, Any]) -> str:
-        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items() if value is not None)
 
-    return f"{lines(document('hyperparams'))}\n[{json.dumps(plan.env_id)}]\n{lines(plan.hyperparams)}"
+def _without_none(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {key: _without_none(each) for key, each in value.items() if each is not None}

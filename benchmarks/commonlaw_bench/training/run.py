@@ -6,8 +6,9 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
+from commonlaw_bench.running.jobs import Job
 from commonlaw_bench.running.progress import Progress, no_progress
-from commonlaw_bench.running.workers import Job, Workers
+from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.folder import RunFolder
@@ -30,7 +31,7 @@ def train(
     seeds = list(range(check.integer("seed", first_seed, 0, MAX_SEED - count + 1), first_seed + count))
     new_model(plan, first_seed)
     run = RunFolder(out)
-    run.claim(plan.describe(), seeds, command)
+    run.claim(plan, seeds, command)
     stages_done = dict.fromkeys(seeds, plan.stages)
 
     def go_on(seed: int, checkpoint: Checkpoint) -> Job | None:
@@ -46,9 +47,10 @@ def train(
         run.save(seed, checkpoint)
         return go_on(seed, checkpoint)
 
-    jobs = [go_on(seed, run.checkpoint(seed)) for seed in seeds if not run.model_path(seed).exists()]
-    workers.run(filter(None, jobs))
-    return [run.curve(seed) for seed in seeds]
+    with run.training(seeds):
+        unfinished = [seed for seed in seeds if not run.model_path(seed).exists()]
+        workers.run(filter(None, [go_on(seed, run.checkpoint(seed, plan.settings)) for seed in unfinished]))
+    return [run.curve(seed, plan.settings) for seed in seeds]
 
 
 def _log(folder: Path, point: dict[str, Any]) -> None:

@@ -14,9 +14,11 @@ from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.sb3 import CommonLawVecEnv
+from commonlaw_agents.sb3.agent import TrainedAgent
+from commonlaw_agents.sb3.algorithms import ALGORITHMS
 from commonlaw_agents.sb3.inputs import ChosenInputs
+from commonlaw_agents.sb3.normalisation import normalisation_of
 from commonlaw_agents.sb3.rollout_state import continue_from
-from commonlaw_agents.sb3.trained import ALGORITHMS, TrainedAgent, normalisation_of
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
 from commonlaw_bench.scoring.spec import EvaluationSpec
@@ -30,11 +32,30 @@ _LONGEST_STAGGER = 20_000
 _SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")
 
 
+class Diverged(ValueError):
+    """Training gave numbers that are not finite."""
+
+
 def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
     started, stage = time.perf_counter(), len(checkpoint.points)
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     env = _make_env(plan, checkpoint.running_stats)
+    model = _restore_model(plan, seed, checkpoint, env)
+    try:
+        _stagger(model, env, plan, stage)
+        model.learn(plan.steps_after(stage + 1) - model.num_timesteps, reset_num_timesteps=False, log_interval=None)
+        point = _validate(model, env, plan)
+    except (ValueError, RuntimeError) as error:  # The env refuses an action, or PyTorch a distribution.
+        raise Diverged(
+            f"seed {seed} diverged within {model.num_timesteps:,} steps: try a lower learning_rate ({error})"
+        ) from error
+    return _next_checkpoint(plan, checkpoint, model, env, point | {"seconds": time.perf_counter() - started})
+
+
+def _restore_model(plan: TrainingPlan, seed: int, checkpoint: Checkpoint, env: VecNormalize) -> Any:
+    """The model as the checkpoint left it, with the seeds and schedules of the next stage."""
+    stage = len(checkpoint.points)
     if stage == 0:
         model = new_model(plan, seed, env)
     else:
@@ -45,33 +66,41 @@ def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkp
     model.set_random_seed(int(np.random.SeedSequence([seed, stage]).generate_state(1)[0]))
     env.seed(first_env_seed(Purpose.TRAINING, seed) + stage * MAX_ENVS)
     _set_schedules(model, plan, stage)
-    _stagger(model, env, plan, stage)
-    model.learn(plan.steps_after(stage + 1) - model.num_timesteps, reset_num_timesteps=False, log_interval=None)
+    return model
 
-    normalisation = normalisation_of(env)
-    factory = AgentFactory(None, lambda _, agent_seed: TrainedAgent(model, normalisation, agent_seed))
-    point = {
+
+def _validate(model: Any, env: VecNormalize, plan: TrainingPlan) -> dict[str, Any]:
+    """A point of the learning curve."""
+    if not np.isfinite(model.policy.parameters_to_vector()).all():
+        raise ValueError("its weights are no longer finite")
+    factory = AgentFactory("in training", None, lambda _, seed: TrainedAgent(model, normalisation_of(env), seed))
+    return {
         "steps": model.num_timesteps,
         "sampled": EvaluationSpec.validation(factory, plan.settings).run().regret,
         "deterministic": EvaluationSpec.validation(factory, plan.settings, deterministic=True).run().regret,
+        "offline_loss": plan.settings.offline_loss,
         "log": {name: float(value) for name, value in model.logger.name_to_value.items() if np.isfinite(value)},
-        "seconds": time.perf_counter() - started,
     }
+
+
+def _next_checkpoint(
+    plan: TrainingPlan, before: Checkpoint, model: Any, env: VecNormalize, point: dict[str, Any]
+) -> Checkpoint:
     model.save(saved := io.BytesIO())
-    buffer = getattr(model, "replay_buffer", None)
+    buffer, stage = getattr(model, "replay_buffer", None), len(before.points)
     after = replace(
-        checkpoint,
+        before,
         model=saved.getvalue(),
         replay_buffer=b"" if buffer is None else pickle.dumps(buffer),
         running_stats={
             name: {key: np.asarray(value).tolist() for key, value in vars(getattr(env, name)).items()}
             for name in ("obs_rms", "ret_rms")
         },
-        points=[*checkpoint.points, point],
+        points=[*before.points, point],
     )
-    best = after.points[checkpoint.best_stage][plan.selected_by]
+    best = after.points[before.best_stage][plan.selected_by]
     if stage == 0 or point[plan.selected_by] < best or plan.hyperparams.get("keep") == "last":
-        after = replace(after, best_model=after.model, best_normalisation=normalisation, best_stage=stage)
+        return replace(after, best_model=after.model, best_normalisation=normalisation_of(env) or {}, best_stage=stage)
     return after
 
 

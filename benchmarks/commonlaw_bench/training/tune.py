@@ -1,5 +1,6 @@
 """``commonlaw tune``: search hyperparameters with Optuna's TPE sampler, by validation regret."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,10 +12,10 @@ from commonlaw_bench.running.progress import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.storage.documents import digest
-from commonlaw_bench.storage.files import write_atomically
+from commonlaw_bench.storage.files import locked, write_atomically
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.plan import TrainingPlan, as_toml
-from commonlaw_bench.training.stage import new_model, train_stage
+from commonlaw_bench.training.stage import Diverged, new_model, train_stage
 from commonlaw_gym.common import checks as check
 
 # Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.
@@ -49,20 +50,33 @@ def tune(plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, fixed: set[st
         sweep.progress(done, trials)
         asked = [study.ask(space) for _ in range(min(_ROUND, trials - done))]
         plans = [with_params(trial.params) for trial in asked]
-        jobs = [CachedJob(["tune", each.describe(), seed], partial(_score, each, seed), 1) for each in plans]
+        jobs = [
+            CachedJob(
+                ["tune", each.algorithm, each.hyperparams, each.settings.identity(), seed],
+                partial(_score, each, seed),
+                1,
+            )
+            for each in plans
+        ]
         for trial, result in zip(asked, replace(sweep, progress=no_progress).run(jobs), strict=True):
             study.tell(trial, float(result["regret"]))
+    if study.best_value == math.inf:
+        raise ValueError(f"all {trials} trials diverged: check the hyperparameters that are fixed, {plan.hyperparams}")
 
     text, path = as_toml(with_params(study.best_params)), sweep.out / "best.toml"
-    if path.exists() and path.read_text() != text:  # Another search's answer stays.
-        path = sweep.out / f"best-{digest(text)[:8]}.toml"
-    write_atomically(path, text)
+    with locked(sweep.out, "best"):
+        if path.exists() and path.read_text("utf-8") != text:  # Another search's answer stays.
+            path = sweep.out / f"best-{digest(text)[:8]}.toml"
+        write_atomically(path, text)
     found = [{"regret": trial.value, **trial.params} for trial in study.trials]
     return sorted(found, key=lambda trial: trial["regret"]), str(path)
 
 
 def _score(plan: TrainingPlan, seed: int) -> Arrays:
     checkpoint = Checkpoint()
-    for _ in range(plan.stages):
-        checkpoint = train_stage(plan, seed, checkpoint)
+    try:
+        for _ in range(plan.stages):
+            checkpoint = train_stage(plan, seed, checkpoint)
+    except Diverged:
+        return {"regret": math.inf}  # The search learns to keep away, and a rerun does not try it again.
     return {"regret": checkpoint.points[checkpoint.best_stage][plan.selected_by]}

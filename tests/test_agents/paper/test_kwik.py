@@ -1,6 +1,9 @@
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import stats
 
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate
@@ -31,3 +34,22 @@ def test_kwik_s_thresholds_have_the_reference_sizes():
     assert score.court_visits == pytest.approx(450, rel=0.1)
     with pytest.raises(ValueError, match="thresholds='paper'"):
         make_agent("kwik", gym.make("CommonLawKwik-v0", max_award=3))
+
+
+def test_the_thresholds_are_those_that_the_docs_derive():
+    options = {"epsilon": 0.2, "delta": 0.1}
+    constrained = make_agent("kwik", gym.make("CommonLawKwik-v0"), **options)
+    chi = stats.chi.isf(0.1 / 2000, 3)
+    assert (constrained.alpha_1, constrained.alpha_2) == pytest.approx((0.95 * 0.2 / (0.25 * chi), 0.2 / 40))
+    plain = make_agent("kwik", gym.make("CommonLaw-v0", noise_std=2), **options)
+    assert (plain.alpha_1, plain.alpha_2) == pytest.approx((0.2 / (2 * stats.norm.isf(0.1 / 4000)), 1e-6))
+    paper = make_agent("kwik", gym.make("CommonLaw-v0"), thresholds="paper", **options)
+    assert (paper.alpha_1, paper.alpha_2) == pytest.approx((0.04 / (3 * np.log(3) * np.log(50) ** 0.5), 0.05))
+
+
+def test_evaluate_and_bench_both_make_epsilon_the_target(cli):
+    env = gym.make("CommonLawKwik-v0", horizon=400)
+    wanted = evaluate(make_agent("kwik", env, epsilon=0.4), "CommonLawKwik-v0", 8, horizon=400).court_visits
+    assert evaluate("kwik", "CommonLawKwik-v0", 8, epsilon=0.4, horizon=400).court_visits == wanted < 100
+    command = "bench --env CommonLawKwik-v0 --agents kwik --epsilon 0.4 --horizons 400 --episodes 8 --json --workers 1"
+    assert json.loads(cli(command).out)[0]["court_visits"] == wanted

@@ -38,3 +38,17 @@ def test_subsidies_have_the_paper_s_distribution(t, k):
     for cost in (8, 12, 30):
         chance = min(1, k / math.sqrt(t * cost))
         assert abs((offers >= cost - reach - 1e-5).mean() - chance) < 4 * math.sqrt(chance * (1 - chance) / 100_000)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "cheapest", "last"), [(3, 0.25, 36), (3, 1, 9), (3, 8, 9), (2, 0.3, 13), (3, 0, 10**7)]
+)
+def test_the_first_phase_lasts_as_the_paper_says(alpha, cheapest, last):
+    """It ends at max(⌊α²⌋, ⌊α²/c_min⌋)."""
+    env = gym.make("CommonLaw-v0", max_award=alpha, costs={"kind": "uniform", "low": cheapest, "high": 30})
+    scale = make_agent("subsidy-sampling", env).scale
+    assert (scale(last), scale(last + 1)) == (1, alpha if cheapest else 1)
+
+
+def test_a_small_largest_award_needs_no_first_phase():
+    assert make_agent("subsidy-sampling", gym.make("CommonLaw-v0", max_award=0.5, horizon=9)).scale(0.1) == 0.5

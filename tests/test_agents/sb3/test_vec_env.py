@@ -55,3 +55,14 @@ def test_evaluate_policy_runs_our_agents(name):
         observation = single.reset()[0]
     returns, _ = evaluate_policy(make_agent(name, vector), vector, 3, return_episode_rewards=True)
     assert returns == pytest.approx(by_hand, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_evaluate_policy_returns_the_true_sum_under_shaping():
+    plain, shaped = (make_vec_env(n_envs=2, seed=3, shaping=each, horizon=50) for each in (None, "top-up"))
+    agent, total = make_agent("explore-then-commit", plain), 0
+    observations = plain.reset()
+    for _ in range(50):
+        observations, rewards, *_ = plain.step(agent.predict(observations)[0])
+        total += rewards
+    assert evaluate_policy(agent, shaped, 2, return_episode_rewards=True)[0] == pytest.approx(total.tolist(), rel=1e-5)

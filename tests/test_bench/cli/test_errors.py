@@ -1,6 +1,9 @@
+import os
 from pathlib import Path
 
 import pytest
+
+from support import SMALL_BENCH, run_python
 
 
 @pytest.mark.parametrize(
@@ -13,6 +16,11 @@ import pytest
         ("bench --agents os:getcwd", "must take the env"),
         ("bench --agents .", "not a run folder"),
         ("bench --agents file", "not a Stable-Baselines3 model"),
+        ("bench --agents kwik:epsilom=1", "Did you mean 'epsilon'"),
+        ("bench --agents kwik:seed=1", "not an option of kwik"),
+        ("bench --agents ppo:weights=file", "commonlaw export"),
+        ("bench --agents os:getcwd:depth=1", "unknown option"),
+        ("bench --wrap os:getcwd", "names none of those"),
         ("bench --set horizon", "KEY=VALUE"),
         ("bench --set costs={kind:fixed}", "not valid JSON"),
         ("bench --set horizon.x=1", "only costs and cases"),
@@ -45,3 +53,12 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     assert "pip install '.[train]'" in cli("train --out run").err
     assert "pip install '.[cluster]'" in cli("bench --scheduler tcp://127.0.0.1:1").err
+
+
+def test_a_notebook_s_backend_and_an_old_console_do_no_harm(tmp_path):
+    variables = {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYTHONIOENCODING": "cp1252"}
+    result = run_python("-m", "commonlaw_bench", *SMALL_BENCH.split(), cwd=tmp_path, env=variables, encoding="cp1252")
+    assert result.returncode == 0, result.stderr
+    assert "alpha <= T^(1/6)" in result.stdout
+    assert "(c_mean/2)²" in result.stdout
+    assert "\\u" not in result.stdout

@@ -2,16 +2,19 @@
 
 import json
 import shutil
+import socket
 import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
 
 from commonlaw_bench.running import sweep
+from support import ROOT
 
 WORKER = "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
 
@@ -75,3 +78,51 @@ def test_training_and_scoring_need_no_shared_disk(cli, cluster):
         results.append(json.loads(cli(bench, where).out))
         shutil.rmtree("run"), shutil.rmtree("results")
     assert results[0] == results[1]
+
+
+@contextmanager
+def scheduler_alone():
+    """A scheduler in a process of its own, so that it can be killed."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    options = f"--host 127.0.0.1 --port {port} --no-dashboard --dashboard-address 127.0.0.1:0"
+    with started("-m", "distributed.cli.dask_scheduler", *options.split(), stderr=subprocess.DEVNULL) as process:
+        yield process, f"tcp://127.0.0.1:{port}"
+
+
+@contextmanager
+def started(*arguments, **options):
+    process = subprocess.Popen([sys.executable, *arguments], text=True, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def bench_on(address, folder):
+    arguments = f"-m commonlaw_bench bench --horizons 9 --episodes 4 --agents status-quo --scheduler {address}"
+    return started(*arguments.split(), cwd=folder, stderr=subprocess.PIPE)
+
+
+def test_the_command_says_that_it_has_no_workers_and_ends_when_the_scheduler_dies(tmp_path):
+    with scheduler_alone() as (scheduler, address), bench_on(address, tmp_path) as command:
+        assert any("has no workers" in line for line in command.stderr)
+        scheduler.kill()
+        rest = command.communicate(timeout=120)[1]
+    assert command.returncode == 2
+    assert "run the same command to go on" in rest
+    assert "Traceback" not in rest
+
+
+def test_a_worker_with_other_code_is_refused_and_nothing_is_kept(tmp_path):
+    shutil.copytree(ROOT / "agents/commonlaw_agents", tmp_path / "worker/commonlaw_agents")
+    with (tmp_path / "worker/commonlaw_agents/paper/status_quo.py").open("a") as file:
+        file.write("# edited")
+    with scheduler_alone() as (_, address), bench_on(address, tmp_path) as command:
+        worker = ("-m", "distributed.cli.dask_worker", address, *WORKER.split())
+        with started(*worker, cwd=tmp_path / "worker", stderr=subprocess.DEVNULL):
+            assert "has other commonlaw-gym code" in command.communicate(timeout=120)[1]
+    assert command.returncode == 2
+    assert not (tmp_path / "results").exists()

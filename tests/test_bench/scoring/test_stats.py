@@ -18,20 +18,67 @@ def test_the_interval_for_a_maximum_covers_it():
 
 
 @given(st.lists(st.floats(-10, 10), min_size=1, max_size=12))
-def test_the_interquartile_mean_is_scipy_s_trimmed_mean(values):
-    assert stats.interquartile_mean(np.array(values)) == pytest.approx(
-        scipy_stats.trim_mean(values * 4, 0.25), abs=1e-9
-    )
+def test_the_interquartile_mean_is_rliable_s(values):
+    """It is SciPy's mean trimmed by a quarter."""
+    expected = pytest.approx(scipy_stats.trim_mean(values, 0.25), abs=1e-9)
+    assert stats.interquartile_mean(np.array(values)) == expected
+    assert stats.across_seeds(np.tile(values, (2, 1)).T).value == expected
 
 
-def test_the_bootstrap_sees_both_kinds_of_noise():
+def trained_run(rng, seeds, spread, dockets, skewed=False):
+    quality = rng.exponential(size=(seeds, 1)) if skewed else rng.normal(size=(seeds, 1))
+    return spread * quality + dockets + 0.5 * rng.normal(size=(seeds, len(dockets)))
+
+
+@pytest.mark.parametrize("seeds", [3, 4, 5, 8, 10])
+@pytest.mark.parametrize(("spread", "skewed"), [(0.0, False), (0.1, False), (1.0, False), (1.0, True)])
+def test_intervals_across_seeds_cover_the_truth(seeds, spread, skewed):
+    """Two runs of one recipe differ by nothing. Where seeds are symmetric, so do a run and a fixed agent."""
+    rng, trials, covered = np.random.default_rng(seeds), 1500, []
+    for _ in range(trials):
+        dockets = rng.normal(size=64)
+        one, other = (trained_run(rng, seeds, spread, dockets, skewed) for _ in range(2))
+        estimates = [stats.across_seeds(one, other)]
+        if not skewed:
+            estimates += [stats.across_seeds(one), stats.across_seeds(one, trained_run(rng, 1, 0, dockets))]
+        covered.append([each.low <= 0 <= each.high for each in estimates])
+    assert np.mean(covered, axis=0).min() >= 0.92
+
+
+def test_without_episode_noise_a_difference_of_three_seeds_is_welch_s_test():
     rng = np.random.default_rng(0)
-    episodes = rng.normal(size=400)
-    same_seeds = stats.across_seeds(np.tile(episodes, (5, 1)))
-    assert same_seeds.stderr == pytest.approx(scipy_stats.sem(episodes), rel=4 / (2 * 2000) ** 0.5)
-    scores = episodes + np.arange(5)[:, None]
-    assert stats.across_seeds(scores) == stats.across_seeds(scores)
-    assert stats.across_seeds(scores).stderr > 10 * same_seeds.stderr
+    one, other = rng.normal(size=3), 3 * rng.normal(size=2)
+    found = stats.across_seeds(*(np.tile(each, (2, 1)).T for each in (one, other)))
+    expected = scipy_stats.ttest_ind(one, other, equal_var=False).confidence_interval()
+    assert (found.low, found.high) == pytest.approx(tuple(expected))
+
+
+def test_equal_seeds_leave_the_noise_of_the_episodes_and_a_run_equals_itself():
+    episodes = np.random.default_rng(0).normal(size=400)
+    assert stats.across_seeds(np.tile(episodes, (5, 1))) == pytest.approx(stats.mean(episodes))
+    scores = episodes + np.arange(3)[:, None] ** 2
+    assert stats.across_seeds(scores, scores) == (0, 0, 0, 0)
+
+
+def test_an_exponent_s_error_is_the_spread_of_its_estimates():
+    rng, x, truth, errors = np.random.default_rng(0), [1, 3, 20], np.array([5, 2, 1.5]), np.array([0.1, 0.01, 0.06])
+    found = stats.exponent(x, [stats.Estimate(value, error, 0, 0) for value, error in zip(truth, errors, strict=True)])
+    slopes = np.polyfit(np.log(x), np.log(rng.normal(truth, errors, (20_000, 3))).T, 1)[0]
+    assert found.stderr == pytest.approx(slopes.std(), rel=4 / (2 * 20_000) ** 0.5)
+    assert (found.low, found.high) == pytest.approx(scipy_stats.norm.interval(0.95, found.value, found.stderr))
+    assert stats.exponent([1, 1], [stats.Estimate(1, 0, 0, 0)] * 2) is None
+    assert stats.exponent([1, 2], [stats.Estimate(0, 0, 0, 0)] * 2) is None
+
+
+def test_the_bounds_of_a_maximum_are_bonferroni_s():
+    at, worst = stats.largest_mean(np.array([1.0, 2.0, 1.9]), np.array([1.0, 0.2, 0.1]), 10)
+    t = scipy_stats.t.isf(0.025 / 3, 9)
+    assert (at, *worst) == pytest.approx((1, 2.0, 0.2, 1.9 - 0.1 * t, 1.0 + t))
+
+
+@pytest.mark.parametrize("hits", [0, 30])
+def test_a_proportion_at_its_ends(hits):
+    assert stats.proportion(hits, 30)[2:] == pytest.approx(tuple(scipy_stats.binomtest(hits, 30).proportion_ci()))
 
 
 def test_a_proportion_and_an_exponent_equal_scipy_s():
@@ -39,3 +86,9 @@ def test_a_proportion_and_an_exponent_equal_scipy_s():
     x, y = [1, 3, 20], [5, 2, 1.5]
     slope = stats.exponent(x, [stats.Estimate(value, 0.1, 0, 0) for value in y])
     assert slope.value == pytest.approx(scipy_stats.linregress(np.log(x), np.log(y)).slope)
+
+
+def test_where_the_middle_seeds_disagree_the_error_is_yuen_s():
+    means = np.array([0, 0.1, 0.2, 0.3, 5, 5.1, 5.2, 5.3])
+    test = scipy_stats.ttest_ind(means, means + 1, equal_var=False, trim=0.25)
+    assert stats.across_seeds(np.tile(means, (2, 1)).T).stderr == pytest.approx(-1 / test.statistic / 2**0.5)

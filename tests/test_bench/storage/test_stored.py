@@ -1,5 +1,6 @@
 """Files that released versions wrote must open for good. Add to ``tests/stored``; never rewrite what is there."""
 
+import json
 import shlex
 import shutil
 import tomllib
@@ -10,6 +11,8 @@ import pytest
 from commonlaw_bench import load_results
 from commonlaw_bench.report.files import write_report
 from commonlaw_bench.training.folder import RunFolder
+from commonlaw_bench.training.identity import with_current_regrets
+from commonlaw_gym import Settings
 from support import STORED
 
 
@@ -31,7 +34,13 @@ def test_a_version_1_run_resumes_and_keeps_its_score(cli):
 
 def test_a_version_1_run_on_a_table_resumes(cli):
     shutil.copytree(STORED / "v1/table-run", ".", dirs_exist_ok=True)
-    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
+    run = RunFolder(Path("run")).read()
+    run["plan"]["settings"]["noise_std"] *= 1 + 1e-15  # As on another number of cores.
+    Path("run/run.json").write_text(json.dumps(run))
+    command = shlex.split(run["commands"][-1])[1:]
+    for change in ("cases.cap=0.9", "cases.order=file"):
+        assert "other settings" in cli(*command, "--set", change).err
+    assert cli(*command).code == 0
     assert [point["steps"] for point in RunFolder(Path("run")).curve(0)["points"]] == [2048, 4096]
 
 
@@ -39,3 +48,11 @@ def test_version_1_hyperparameters_train(cli):
     assert cli("train --set horizon=40 --workers 1 --out run --hyperparams", STORED / "v1/hyperparams.toml").code == 0
     stored = tomllib.loads((STORED / "v1/hyperparams.toml").read_text())["CommonLaw-v0"]
     assert RunFolder(Path("run")).read()["plan"]["hyperparams"] == stored
+
+
+def test_a_version_1_curve_is_moved_to_today_s_offline_loss():
+    """Version 1 subtracted σ²(n + 1) = 300 here, where awarding α/2 loses 93.75."""
+    settings = Settings.parse(noise_std=10, horizon=200)
+    (point,) = with_current_regrets([{"sampled": -1.0, "deterministic": 0.0}], settings)
+    assert (point["sampled"], point["deterministic"]) == pytest.approx((0.03125, 1.03125))
+    assert with_current_regrets([point], settings) == [point]

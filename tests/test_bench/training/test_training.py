@@ -1,8 +1,11 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,6 +17,12 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import evaluate, load_results
+from commonlaw_bench.training import tune
+from commonlaw_bench.training.folder import RunFolder
+from commonlaw_bench.training.plan import make_plan
+from commonlaw_gym import Settings
+from commonlaw_gym.tables import prepare
+from support import STORED
 
 TINY = "--set horizon=40 --param n_envs=16 --param batch_size=128 --param net_arch=[8]"
 
@@ -118,3 +127,55 @@ def test_an_export_acts_as_its_model(cli):
     observations = np.random.default_rng(0).random((200, 8), np.float32)
     ours, theirs = (agent.predict(observations, deterministic=True)[0] for agent in agents)
     assert ours == pytest.approx(theirs, abs=1e-5)
+
+
+def test_tune_survives_diverging_trials_and_writes_a_dict_as_toml(cli, monkeypatch):
+    tried, real = [], tune.train_stage
+
+    def reckless_at_first(plan, *arguments):
+        tried.append(plan)
+        wild = {"learning_rate": 1, "vf_coef": 1e30, "max_grad_norm": float("inf")} if len(tried) == 1 else {}
+        return real(replace(plan, hyperparams=plan.hyperparams | wild), *arguments)
+
+    monkeypatch.setattr(tune, "train_stage", reckless_at_first)
+    command = f"tune --steps 1024 --trials 3 --workers 1 --out tuned {TINY}", '--param net_arch={"pi":[4],"vf":[8]}'
+    assert "1 of the 3 trials diverged" in cli(*command).out
+    assert cli(*command).code == 0
+    assert len(tried) == 3
+    assert cli("train --set horizon=40 --hyperparams tuned/best.toml --out run").code == 0
+    assert json.loads(Path("run/run.json").read_text())["plan"]["hyperparams"]["net_arch"] == {"pi": [4], "vf": [8]}
+
+
+def test_commands_that_claim_one_folder_at_once_lose_no_seed(tmp_path):
+    plan, run = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {}), RunFolder(tmp_path)
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda seed: run.claim(plan, [seed], f"command {seed}"), range(24)))
+    assert run.read()["seeds"] == list(range(24))
+
+
+def test_a_seed_is_trained_by_one_command_at_a_time(tmp_path):
+    run, order = RunFolder(tmp_path), []
+
+    def second():
+        with run.training([1, 2]):
+            order.append("second")
+
+    with pytest.warns(UserWarning, match="training seed 1") as caught, ThreadPoolExecutor(1) as pool:
+        with run.training([0, 1]):
+            waiting = pool.submit(second)
+            while not caught.list and not waiting.done():
+                time.sleep(0.01)
+            order.append("first")
+        waiting.result()
+    assert order == ["first", "second"]
+
+
+def test_a_table_is_known_by_its_content_and_options_not_by_its_fit(cli, monkeypatch):
+    shutil.copy(STORED / "v1/table-run/cases.csv", "cases.csv")
+    command = f"train --cases cases.csv --award award --steps 1024 --workers 1 --out run {TINY}"
+    assert cli(command).code == 0
+    assert "other settings (cases=" in cli(command, "--set cases.order=file").err
+    fit = prepare._least_squares
+    monkeypatch.setattr(prepare, "_least_squares", lambda *data: tuple(each * (1 + 1e-14) for each in fit(*data)))
+    shutil.copy("cases.csv", "copy.csv")
+    assert cli(command.replace("cases.csv", "copy.csv"), "--seeds 2").code == 0

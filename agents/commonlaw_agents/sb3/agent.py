@@ -1,0 +1,106 @@
+"""An SB3 model as an agent whose episodes are seeded and independent of each other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from commonlaw_agents.sb3.normalisation import Normalisation
+
+
+class TrainedAgent:
+    """Applies the model's normalisation, and samples from a seeded stream of its own."""
+
+    def __init__(self, model: BaseAlgorithm, normalisation: Normalisation | None, seed: int | None = None) -> None:
+        self.model, self.normalisation = model, normalisation
+        self.is_seeded = seed is not None
+        self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
+        self._rng = np.random.default_rng(seed)
+        self._torch_state = torch.Generator().manual_seed(int(self._rng.integers(2**63))).get_state()
+        space = model.observation_space
+        self._range = (space.low.min() - 0.5, space.high.max() + 0.5) if isinstance(space, Box) else None
+        self._noise = _StateDependentNoise(model) if model.use_sde else None
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        self._require_in_space(observation)
+        inputs = self._normalise(observation)
+        if hasattr(self.model, "exploration_rate"):
+            return self._epsilon_greedy(inputs, 0.0 if deterministic else self.model.exploration_rate), None
+        with self._own_generator():
+            if self._noise and not deterministic:
+                self._noise.prepare(self._starts(observation) if episode_start is None else episode_start)
+            return self.model.predict(inputs, state, episode_start, deterministic)
+
+    def _require_in_space(self, observation: Any) -> None:
+        """Observations far outside the model's space have been normalised already. One of them is enough to tell."""
+        if self._range and np.size(observation):
+            first = np.ravel(observation)[: np.prod(self.model.observation_space.shape or 1)]
+            if first.min() < self._range[0] or first.max() > self._range[1]:
+                raise ValueError(
+                    f"the model takes observations in {self.model.observation_space}, got {first.round(3).tolist()}. "
+                    "It applies its own statistics, so let it play the env without VecNormalize"
+                )
+
+    def _normalise(self, observation: Any) -> Any:
+        if not self._statistics:
+            return observation if isinstance(observation, dict) else np.asarray(observation)
+        mean, scale, clip = self._statistics
+        return np.clip((observation - mean) / scale, -clip, clip).astype(np.float32)
+
+    def _epsilon_greedy(self, inputs: Any, rate: float) -> Any:
+        """DQN's own ``predict`` tosses one coin for a whole batch, which would tie its episodes together."""
+        actions, choices = self.model.predict(inputs, deterministic=True)[0], self.model.action_space.n  # type: ignore[attr-defined]
+        explore = self._rng.random(actions.shape) < rate
+        return np.where(explore, self._rng.integers(choices, size=actions.shape), actions)
+
+    def _starts(self, observation: Any) -> Any:
+        """For a caller who leaves out ``episode_start``: the entry ``elapsed`` is 0 only at the first case."""
+        return np.reshape(observation, (-1, np.prod(self.model.observation_space.shape or 1)))[:, -2] == 0
+
+    @contextmanager
+    def _own_generator(self) -> Iterator[None]:
+        outside = torch.get_rng_state()
+        torch.set_rng_state(self._torch_state)
+        try:
+            yield
+        finally:
+            self._torch_state = torch.get_rng_state()
+            torch.set_rng_state(outside)
+
+
+class _StateDependentNoise:
+    """gSDE explores with a random matrix that ``predict`` never redraws. Here each episode has its own.
+
+    It is also redrawn every ``sde_sample_freq`` steps, if the model was trained so.
+    """
+
+    def __init__(self, model: BaseAlgorithm) -> None:
+        self._policy: Any = model.policy
+        self._period = model.sde_sample_freq
+        self._matrices, self._ages = torch.zeros(0), np.zeros(0, int)
+
+    def prepare(self, episode_start: Any) -> None:
+        """Give the policy a matrix for each slot of the next batch."""
+        due, distribution = (
+            np.array(episode_start, bool, ndmin=1),
+            getattr(self._policy, "actor", self._policy).action_dist,
+        )
+        if len(due) != len(self._ages):
+            due[:], self._ages = True, np.zeros(len(due), int)
+        due |= self._ages == self._period if self._period > 0 else False
+        if due.any():
+            self._policy.reset_noise(len(due))
+            fresh = distribution.exploration_matrices.detach()
+            self._matrices = (
+                fresh
+                if due.all()
+                else torch.where(torch.tensor(due).to(fresh.device)[:, None, None], fresh, self._matrices)
+            )
+        self._ages = np.where(due, 1, self._ages + 1)
+        distribution.exploration_matrices, distribution.exploration_mat = self._matrices, self._matrices[0]

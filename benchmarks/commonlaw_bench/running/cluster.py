@@ -1,0 +1,96 @@
+"""Workers on a Dask cluster. It needs the extra ``cluster``."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from distributed import Client, KilledWorker
+
+from commonlaw_bench.running.code_digest import CODE_DIGEST
+from commonlaw_bench.running.jobs import RESUME, Pool, Work
+from commonlaw_bench.running.parcels import Packer, Parcel
+from commonlaw_gym.common.checks import CommonLawWarning
+
+_SECONDS_TO_CONNECT, _SECONDS_TO_ANSWER, _SECONDS_TO_CLOSE = 10, 60, 3
+
+
+def _make_runner() -> Callable[..., Any]:
+    """An inner function travels as its code, so it can speak up even where this package is missing or older."""
+
+    def run(*parcel: Any) -> Any:
+        try:
+            from commonlaw_bench.running.parcels import run_parcel
+        except ImportError as error:
+            raise ValueError(f"a worker has other commonlaw-gym code than this command, or none: {error}") from None
+        return run_parcel(*parcel)
+
+    return run
+
+
+class _ClusterPool:
+    def __init__(self, client: Client, address: str) -> None:
+        self._client, self._address = client, address
+        self._executor, self._runner = client.get_executor(pure=False), _make_runner()
+        self._packer = Packer(self._send)
+        self._in_flight: dict[Future[Any], Parcel] = {}
+
+    def _send(self, content: bytes) -> Any:
+        """As a task's result, unlike scattered data, it outlives the worker that holds it."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(bytes, content, pure=False)
+
+    def submit(self, work: Work) -> Future[Any]:
+        if self._client.status != "running":
+            self.check()
+        parcel = self._packer.pack(work)
+        handles = [shipment.handle for shipment in parcel.shipments]
+        future = self._executor.submit(self._runner, CODE_DIGEST, parcel.body, *handles)
+        self._in_flight[future] = parcel
+        future.add_done_callback(self._in_flight.pop)
+        return future
+
+    def check(self) -> None:
+        """A future whose result was lost with the scheduler never resolves, so the scheduler is asked."""
+        lost = f"lost the Dask scheduler at {self._address!r}. {RESUME}"
+        if self._client.status != "running" or (scheduler := self._client.scheduler) is None:
+            raise OSError(lost)
+        try:
+            workers = self._client.sync(scheduler.ncores, callback_timeout=_SECONDS_TO_ANSWER)
+        except (OSError, RuntimeError, CancelledError) as error:
+            raise OSError(lost) from error
+        if not workers:
+            message = f"the cluster at {self._address!r} has no workers. Waiting for one; Ctrl-C stops"
+            warnings.warn(message, CommonLawWarning, stacklevel=2)
+
+
+@contextmanager
+def cluster_pool(address: str) -> Iterator[Pool]:
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"cannot reach a Dask scheduler at {address!r}: {error}") from error
+    with _without_tracebacks():
+        try:
+            yield _ClusterPool(client, address)
+        except (KilledWorker, CancelledError) as error:
+            raise OSError(f"the cluster failed ({error!r}). {RESUME}") from error
+        finally:
+            with suppress(OSError, CancelledError):
+                client.close(timeout=_SECONDS_TO_CLOSE)
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs a traceback for each future that a lost scheduler breaks. One message says it all."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed.client", "tornado.application"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -1,0 +1,115 @@
+"""A user's agent: made ready to be scored, and checked as it plays."""
+
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import numpy as np
+from gymnasium import spaces
+
+from commonlaw_agents import Agent
+from commonlaw_agents.base import Policy
+from commonlaw_gym.common.checks import brief
+from commonlaw_gym.settings import settings_of
+from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
+
+
+def is_agent(thing: Any) -> bool:
+    return not isinstance(thing, type) and (callable(getattr(thing, "predict", None)) or callable(thing))
+
+
+def adopt(name: str, agent: Any, env: Any, seed: int) -> Agent:
+    """Turn an object with ``predict``, or a function, into an agent that fits ``env``, or say why it does not."""
+    if not is_agent(agent):
+        raise ValueError(
+            f"{name} must be an object with a predict method, or a function from observations to actions; "
+            f"got {brief(agent)}"
+        )
+    if isinstance(agent, Policy):
+        _require_own_env(agent, env)
+    elif not hasattr(agent, "predict"):
+        return FunctionAgent(agent)
+    elif sys.modules.get("stable_baselines3"):
+        from commonlaw_agents.sb3.trained import prepare_for_scoring
+
+        return prepare_for_scoring(agent, env, seed)
+    return agent
+
+
+def _require_own_env(agent: Policy, env: Any) -> None:
+    theirs, ours = agent.settings.identity(), settings_of(env).identity()
+    if changed := [
+        f"{name}={brief(theirs.get(name))}, not {brief(ours[name])}" for name in ours if ours[name] != theirs.get(name)
+    ]:
+        raise ValueError(
+            f"this {agent.name} was made for other settings ({'; '.join(changed)}). Pass the name {agent.name!r} "
+            "instead, or make the agent for an env with the settings that it is scored under"
+        )
+    if wrapper := observation_wrapper(env) or action_wrapper(env):
+        raise ValueError(f"{agent.name} needs the env's own observations and actions: score it without {wrapper}")
+
+
+class FunctionAgent:
+    """A function from a batch of observations to a batch of actions."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        return self.function(observation), None
+
+
+class CheckedAgent:
+    """Names the agent when its answer is wrong. The env would only name the action, or a wrapper might hide it."""
+
+    def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int) -> None:
+        self.name, self.agent, self.space, self.slots = name, agent, action_space, slots
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        answer = self.agent.predict(observation, state=state, episode_start=episode_start, deterministic=deterministic)
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            self._refuse(answer, "predict must return a pair, (actions, state)")
+        return (answer[0] if self.space.shape is None else self._as_actions(answer[0])), answer[1]
+
+    def _as_actions(self, answer: Any) -> np.ndarray:
+        shape, space = (self.slots, *(self.space.shape or ())), self.space
+        choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None
+        values = f"whole numbers from {choices[0]} to {choices[-1]}" if choices else "finite numbers"
+        wanted = f"the actions must be {values} in shape {shape}, a row for each observation"
+        try:
+            actions = np.asarray(answer)
+        except (ValueError, TypeError, RuntimeError):
+            self._refuse(answer, wanted)
+        if actions.shape != shape or actions.dtype.kind not in "fiub" or not np.isfinite(actions).all():
+            self._refuse(answer, wanted)
+        if choices and ((actions < choices[0]) | (actions > choices[-1]) | (actions % 1 != 0)).any():
+            self._refuse(answer, wanted)
+        return actions.astype(np.int64) if choices else actions
+
+    def _refuse(self, answer: Any, wanted: str) -> NoReturn:
+        shape = f" of shape {tuple(answer.shape)}" if hasattr(answer, "shape") else ""
+        raise ValueError(f"the agent {self.name} returned {' '.join(brief(answer).split())}{shape}; {wanted}")
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Seed the global generators that a user's agent may draw from, and put them back afterwards."""
+    torch = sys.modules.get("torch")
+    saved = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    if torch:
+        torch.default_generator.manual_seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(saved[0])
+        np.random.set_state(saved[1])  # noqa: NPY002
+        if torch:
+            torch.set_rng_state(saved[2])

@@ -1,0 +1,97 @@
+"""Playing single envs under a user's wrappers, while scoring what the court itself did.
+
+Wrappers may change rewards and ``info``, drop the seed, or take several steps at once. So a tap sits under them all:
+it fixes the docket, and keeps each case's true outcome.
+"""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import utils
+
+from commonlaw_agents import Agent
+from commonlaw_gym import CommonLawEnv, Settings
+from commonlaw_gym.common.checks import CommonLawWarning, brief
+from commonlaw_gym.wrapping import layers
+
+Wrap = Callable[[Any], Any]
+
+
+def apply_wrap(wrap: Wrap | None, env: gym.Env[Any, Any]) -> Any:
+    if wrap is None:
+        return env
+    try:
+        wrapped = wrap(env)
+    except TypeError as error:
+        raise ValueError(f"wrap must be a function from a single env to a wrapped one: {error}") from error
+    if not isinstance(wrapped, gym.Env) or wrapped.unwrapped is not env.unwrapped:
+        raise ValueError(f"wrap must return the env that it is given, in Gymnasium wrappers; got {brief(wrapped)}")
+    return wrapped
+
+
+def warn_of_fresh_statistics(env: Any) -> None:
+    if any(isinstance(each, gym.wrappers.NormalizeObservation) and each.update_running_mean for each, _ in layers(env)):
+        warnings.warn(
+            "NormalizeObservation starts every scored episode without statistics, so a trained agent does not get the "
+            "inputs of its training. In wrap, set its obs_rms to the trained one, and update_running_mean to False",
+            CommonLawWarning,
+            stacklevel=2,
+        )
+
+
+class _Tap(gym.Wrapper[Any, Any, Any, Any]):
+    """Plays one episode of one seed, whatever the wrappers above it ask for."""
+
+    def __init__(self, settings: Settings, seed: int) -> None:
+        super().__init__(CommonLawEnv(**settings.keywords()))
+        self.seed, self.decided = seed, 0
+        self.infos: deque[dict[str, Any]] = deque()
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if self.decided:
+            raise ValueError("a wrapper reset the env after its episode had begun; a score needs whole episodes")
+        return self.env.reset(seed=self.seed)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self.decided += 1
+        self.infos.append(dict(info))
+        return observation, reward, terminated, truncated, info
+
+
+def play_wrapped(
+    agent: Agent, wrap: Wrap, settings: Settings, seeds: range, deterministic: bool
+) -> Iterator[dict[str, Any]]:
+    """Yield each case's ``info`` for all the seeds, as a vector env would."""
+    taps = [_Tap(settings, seed) for seed in seeds]
+    envs = [apply_wrap(wrap, tap) for tap in taps]
+    for env, seed in zip(envs, seeds, strict=True):
+        env.action_space.seed(seed)
+    observations = [env.reset(seed=seed)[0] for env, seed in zip(envs, seeds, strict=True)]
+    space, action_space = envs[0].observation_space, utils.batch_space(envs[0].action_space, len(envs))
+    state, starts = None, np.ones(len(envs), bool)
+    for _ in range(settings.horizon):
+        while not all(tap.infos for tap in taps):
+            room: Any = utils.create_empty_array(space, len(envs))
+            batch = utils.concatenate(space, observations, room)
+            actions, state = agent.predict(batch, state, starts, deterministic)
+            starts = np.zeros(len(envs), bool)
+            for i, action in enumerate(utils.iterate(action_space, actions)):
+                if taps[i].decided < settings.horizon:
+                    observations[i] = _step(envs[i], taps[i], action, settings.horizon)
+        infos = [tap.infos.popleft() for tap in taps]
+        yield {key: np.array([info[key] for info in infos]) for key in infos[0]}
+
+
+def _step(env: Any, tap: _Tap, action: Any, horizon: int) -> Any:
+    observation, _, terminated, truncated, _ = env.step(action)
+    if (terminated or truncated) and tap.decided < horizon:
+        raise ValueError(
+            f"a wrapper ended the episode after {tap.decided:,} of {horizon:,} cases. "
+            f"For shorter episodes, set horizon={tap.decided} instead"
+        )
+    return observation
