@@ -80,6 +80,8 @@ class Table(Cases):
     feature_names: tuple[str, ...]
     group_names: tuple[str, ...] = ()
     summary: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    dropped_rows: dict[str, list[Any]] = field(default_factory=dict)  # all of them, by reason
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "table", "digest": self.digest}

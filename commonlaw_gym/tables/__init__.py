@@ -30,23 +30,30 @@ def load_table(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    unreadable: str = "stop",
+    negative_costs: str = "stop",
+    keep_rows: Sequence[int | str] = (),
+    drop_rows: Sequence[int | str] = (),
 ) -> Table:
     """Prepare a file or a DataFrame for replay. ``docs/your-data.md`` explains the options."""
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
-    from commonlaw_gym.tables import prepare, reading
+    from commonlaw_gym.tables import formats, prepare
+    from commonlaw_gym.tables.formats.frames import read_frame
 
     if isinstance(path, str | os.PathLike):
         file = Path(path).expanduser()
         if not file.is_file():
             raise ValueError(f"the case table {str(path)!r} is not a file")
         key: Any = (file.resolve(), file.stat().st_mtime_ns, file.stat().st_size, options)
-        table = _IN_USE.get(key) or prepare.prepare(reading.read_file(file, options), options)
+        table = _IN_USE.get(key) or prepare.prepare(formats.read_file(file, options), options)
     elif hasattr(path, "iloc") and hasattr(path, "columns"):
-        table = prepare.prepare(reading.read_frame(path, "the DataFrame", 0), options)
-        key = (table.digest, options)
+        table = prepare.prepare(read_frame(path, "the DataFrame", 0), options)
+        key = (table.digest, options, *table.summary.values())
     else:
         raise ValueError(f"cases['path'] must be a file's path or a pandas DataFrame, got {check.brief(path)}")
     if "dropped" in table.summary:
         warnings.warn(f"{table.summary['table']}: dropped {table.summary['dropped']}", TableWarning, stacklevel=2)
+    for warning in table.warnings:
+        warnings.warn(f"{table.summary['table']}: {warning}", TableWarning, stacklevel=2)
     return _IN_USE.setdefault(key, table)

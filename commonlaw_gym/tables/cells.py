@@ -1,5 +1,6 @@
 """Interpreting cells as numbers, dates or labels. Where two readings are possible, this stops and says so."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +10,11 @@ import pyarrow as pa
 from pandas.api import types
 from pyarrow import compute
 
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.tables.options import Options
-from commonlaw_gym.tables.sheet import Sheet
+from commonlaw_gym.tables.sheet import BadCells, Sheet, is_text
 
+_YEAR = 365.25
 BLANK = "(blank)"
 _BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", ".", "-", "--", "–", "—", "?"]
 
@@ -45,16 +47,42 @@ def _to_floats(text: pd.Series) -> Floats:
     return compute.cast(pa.array(text.mask(text == "")), pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def is_text(column: pd.Series) -> bool:
-    return isinstance(column.dtype, pd.StringDtype)
+def is_filled(column: pd.Series) -> Mask:
+    """A quick look at which cells hold something."""
+    return (~column.str.strip().str.lower().isin(_BLANKS) if is_text(column) else column.notna()).to_numpy(bool)
+
+
+def cells_of(sheet: Sheet, options: Options) -> list["Cells"]:
+    cells: list[Cells] = []
+    cells.extend(Cells(sheet, j, options, cells) for j in range(len(sheet.names)))
+    return cells
 
 
 class Cells:
     """One column of a sheet. Work is done once for each distinct value, and spread to the rows by ``codes``."""
 
-    def __init__(self, sheet: Sheet, j: int, options: Options, others: list["Cells"]) -> None:
+    def __init__(
+        self, sheet: Sheet, j: int, options: Options, others: list["Cells"], blanked: Mask | None = None
+    ) -> None:
         self._sheet, self._j, self._options, self._others = sheet, j, options, others
         self.name, self._column = sheet.names[j], sheet.columns[j]
+        if blanked is not None:
+            self._column = self._column.mask(blanked, "" if is_text(self._column) else None)
+
+    def leniently(self, read: Callable[["Cells"], Floats]) -> tuple[Floats, Mask]:
+        """Read with ``numbers`` or ``days``, as if the cells that cannot be read were blank; and mark those."""
+        cells, unreadable = self, np.zeros(len(self._column), bool)
+        while True:
+            try:
+                return read(cells), unreadable
+            except BadCells as error:
+                if error.ambiguous:
+                    raise
+                unreadable = unreadable | error.rows
+                cells = self.without(unreadable)
+
+    def without(self, blanked: Mask) -> "Cells":
+        return Cells(self._sheet, self._j, self._options, self._others, blanked)
 
     @cached_property
     def _distinct(self) -> tuple[Any, pd.Series]:
@@ -102,12 +130,12 @@ class Cells:
     def _filled(self) -> Any:
         return (self._text != "").to_numpy(bool)
 
-    def refuse(self, bad_rows: Any, cause: str) -> None:
+    def refuse(self, bad_rows: Any, cause: str, ambiguous: bool = False) -> None:
         if bad_rows.any():
-            self._sheet.refuse(self._j, bad_rows, cause)
+            self._sheet.refuse(self._j, bad_rows, cause, ambiguous)
 
-    def _refuse_values(self, bad_values: Any, cause: str) -> None:
-        self.refuse((bad_values & self._filled)[self._codes], cause)
+    def _refuse_values(self, bad_values: Any, cause: str, ambiguous: bool = False) -> None:
+        self.refuse((bad_values & self._filled)[self._codes], cause, ambiguous)
 
     def _mostly(self, values: Any) -> bool:
         return bool(2 * (values & self._filled)[self._codes].sum() > self._filled[self._codes].sum())
@@ -128,14 +156,16 @@ class Cells:
         if not (_matches(text, _PLAIN) | ~self._filled).all():
             if text.str.contains("[０-９]").any():
                 text = text.str.normalize("NFKC")
-            for pattern, replacement in (
-                ("[−–]", "-"),
-                (rf"^([-(]?) ?(?:{_CURRENCY}) ?", r"\1"),
-                (rf" ?(?:{_CURRENCY}|%)(\)?)$", r"\1"),
-                (r"^\((.*)\)$", r"-\1"),
-                (r"^([\d.,]+)-$", r"-\1"),
+            # Searching for a sign is far quicker than replacing it, and most columns have only one kind.
+            for sign, pattern, replacement in (
+                ("[−–]", "[−–]", "-"),
+                (r"^[-(]?[^-(\d]", rf"^([-(]?) ?(?:{_CURRENCY}) ?", r"\1"),
+                (r"[^\d)]\)?$", rf" ?(?:{_CURRENCY}|%)(\)?)$", r"\1"),
+                (r"^\(", r"^\((.*)\)$", r"-\1"),
+                ("-$", r"^([\d.,]+)-$", r"-\1"),
             ):
-                text = text.str.replace(pattern, replacement, regex=True)
+                if text.str.contains(sign).any():
+                    text = text.str.replace(pattern, replacement, regex=True)
         return text
 
     @cached_property
@@ -154,7 +184,7 @@ class Cells:
         fits = self._fits
         self._refuse_values(
             ~fits["."] & ~fits[","],
-            "is not a number. Correct or empty the cell (or, for a feature, set the option categorical)",
+            "is not a number",
         )
         if mark := self._options.decimal:
             self._refuse_values(~fits[mark], f"is not a number with the decimal mark {mark!r}")
@@ -173,7 +203,9 @@ class Cells:
         usual_point = not commas and not euros and not self._sheet.semicolons
         if not usual_point and not self._text.str.match("-?[$£]").any():
             self._refuse_values(
-                marked, "may have a decimal mark or a thousands separator. Set the option decimal to '.' or ','"
+                marked,
+                "may have a decimal mark or a thousands separator. Set the option decimal to '.' or ','",
+                ambiguous=True,
             )
         return "."
 
@@ -207,6 +239,16 @@ class Cells:
 
     def days(self) -> Floats:
         """The column's dates as days since 1970, with NaN for blanks."""
+        days = self._parse_days()
+        if not np.isnan(days).all():
+            early, late = np.nanquantile(days, [0.1, 0.9], method="nearest")
+            # Old events do come to court, so the past has more room than the future.
+            room = 3 * (late - early)
+            mistyped = (days < early - max(room, 100 * _YEAR)) | (days > late + max(room, 30 * _YEAR))
+            self.refuse(mistyped, "is so far from the other dates that its year must be mistyped")
+        return days
+
+    def _parse_days(self) -> Floats:
         if not is_text(self._column):
             return _days(pd.to_datetime(self._column, utc=True))
         self._refuse_values(~self._date_like, "is not a date. Write it as 2024-12-31")
@@ -233,7 +275,9 @@ class Cells:
             return bool((first > 12).sum() >= (second > 12).sum())
         unclear = np.zeros_like(year_last)
         unclear[year_last] = (first != second) & (parts[1] != ".").to_numpy(bool)  # With dots, the day comes first.
-        self._refuse_values(unclear, "may have the day or the month first. Set the option dayfirst to true or false")
+        self._refuse_values(
+            unclear, "may have the day or the month first. Set the option dayfirst to true or false", ambiguous=True
+        )
         return True
 
     def labels(self) -> tuple[Any, list[str]]:
@@ -248,4 +292,5 @@ class Cells:
 
 
 def _days(dates: pd.Series) -> Floats:
-    return np.array((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), float)
+    since_1970 = dates.dt.tz_localize(None).dt.as_unit("us").to_numpy() - np.datetime64(0, "us")
+    return np.array(since_1970 / np.timedelta64(1, "D"), float)

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.components.cases import MAX_FEATURES
 from commonlaw_gym.tables.cells import Cells
-from commonlaw_gym.tables.options import MAX_LEVELS
+from commonlaw_gym.tables.options import MAX_CELLS, MAX_LEVELS, Options
+from commonlaw_gym.tables.sheet import BadCells, Sheet, row_list
 
 Features = list[tuple[str, Any]]
 
@@ -16,6 +18,7 @@ _ID_NAME = re.compile(
     r"(?i:^$|^unnamed|^row|^index$|(^|[^a-z])(id|no|nr|key|ref)\.?$|(case|claim|file|docket|policy).?(id|no|num|number)\.?$)|[a-z]I[dD]$"
 )
 _FEWEST_FOR_ID = 8
+_MOST_UNREADABLE = 0.25
 _CHUNK = 20_000
 
 
@@ -23,21 +26,71 @@ class Unusable(Exception):
     """Why a column makes no feature."""
 
 
-def encode(cells: Cells, categorical: bool, chosen: bool) -> tuple[Features, str]:
-    """Return a column's features, and how it was read. Numbers that the user has ``chosen`` never count as ids."""
+class Encoded(NamedTuple):
+    """The features that one column makes."""
+
+    name: str
+    features: Features
+    how: str
+
+
+def encode_columns(
+    sheet: Sheet, cells: list[Cells], options: Options, roles: dict[str, int]
+) -> tuple[list[Encoded], list[str]]:
+    """Encode the named columns, or else every usable one. Also say which were left out, and why."""
+    categorical, chosen = sheet.find_all(options.categorical), options.features is not None
+    others = [j for j in range(len(cells)) if j not in (roles["award"], roles.get("cost"))]
+    used: list[Encoded] = []
+    skipped, room = [], min(MAX_FEATURES, MAX_CELLS // len(sheet.rows))
+    for j in others if options.features is None else sheet.find_all(options.features):
+        name = sheet.names[j] or f"column {j + 1}"
+        if j == roles["award"]:
+            raise ValueError(f"{name!r} is the award, so it cannot be a feature too")
+        try:
+            features, how = _encode(sheet, cells[j], j in categorical, chosen)
+            if len(features) > room:
+                raise Unusable(
+                    f"goes beyond the limit of {MAX_FEATURES} features, or {MAX_CELLS:,} rows times features"
+                )
+        except (Unusable, BadCells) as reason:
+            if chosen:
+                raise _named_column_error(sheet, name, reason) from None
+            if sheet.names[j] or not cells[j].blanks().all():
+                skipped.append(f"{name} {reason.cause if isinstance(reason, BadCells) else reason}")
+            continue
+        used.append(Encoded(name, features, how))
+        room -= len(features)
+    return used, skipped
+
+
+def _named_column_error(sheet: Sheet, name: str, reason: Exception) -> ValueError:
+    if not isinstance(reason, BadCells):
+        return ValueError(f"{sheet.source}: the column {name!r} {reason}. Leave it out of the features")
+    advice = "" if reason.ambiguous else ". Correct or empty the cell, or set the option drop_rows or categorical"
+    return ValueError(f"{reason}{advice}")
+
+
+def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool) -> tuple[Features, str]:
+    """Return a column's features, and how it was read. One that the user has ``chosen`` is strict, and never an id."""
     name, blank = cells.name, cells.blanks()
     if blank.all():
         raise Unusable("is empty")
     if categorical or cells.kind == "text":
         return _indicators(cells, int((~blank).sum()))
-    values = cells.days() if cells.kind == "date" else cells.numbers()
+    read = Cells.days if cells.kind == "date" else Cells.numbers
+    values, unreadable = (read(cells), np.zeros_like(blank)) if chosen else cells.leniently(read)
+    how, stray_rows = cells.kind, row_list(sheet.rows[unreadable].tolist())
+    if unreadable.sum() > _MOST_UNREADABLE * (~blank).sum():
+        raise Unusable(f"is no {cells.kind} like the others in {stray_rows}")
+    if unreadable.any():
+        blank, how = blank | unreadable, f"{how}; {stray_rows} cannot be read, so blank"
     known = values[~blank]
     if not chosen and cells.kind == "number" and _counts_rows(name, known):
         raise Unusable("looks like an id")
     if not blank.any():
-        return [(name, values)], cells.kind
+        return [(name, values)], how
     features = [(name, np.where(blank, np.median(known), values)), (f"{name} is blank", blank)]
-    return features, f"{cells.kind}; {blank.sum():,} blanks set to the median and flagged"
+    return features, f"{how}; {blank.sum():,} blanks set to the median and flagged"
 
 
 def _counts_rows(name: str, values: Floats) -> bool:
@@ -49,7 +102,9 @@ def _counts_rows(name: str, values: Floats) -> bool:
 def _indicators(cells: Cells, filled: int) -> tuple[Features, str]:
     levels, labels = cells.labels()
     if filled >= _FEWEST_FOR_ID and len(labels) > (0.5 if len(labels) > MAX_LEVELS else 0.9) * filled:
-        raise Unusable(f"looks like an id or free text, with {len(labels):,} values in {filled:,} rows")
+        raise Unusable(
+            f"looks like an id or free text, with {len(labels) - (filled < len(levels)):,} values in {filled:,} rows"
+        )
     # The commonest level is the reference, which the intercept stands for.
     commonest = np.argsort(-np.bincount(levels), kind="stable")
     features = [(f"{cells.name} = {labels[k]}", levels == k) for k in commonest[1:MAX_LEVELS]]
@@ -60,12 +115,13 @@ def _indicators(cells: Cells, filled: int) -> tuple[Features, str]:
     return features, how
 
 
-def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[str], list[str]]:
+def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[int]]:
     """Standardise the features, and shrink them together until the longest row has length 1.
 
-    Return the matrix, its columns' names, and the names left out for being constant or a mix of earlier ones.
+    Return the matrix, and which features it has: those that are constant, or a mix of earlier ones, are left out.
     """
-    varying = [(name, values) for name, values in features if values.min() != values.max()]
+    places = [k for k, (_, values) in enumerate(features) if values.min() != values.max()]
+    varying = [features[k] for k in places]
     means, spreads = ([float(getattr(values, moment)()) for _, values in varying] for moment in ("mean", "std"))
 
     def chunks() -> Iterator[tuple[slice, Floats]]:
@@ -83,5 +139,4 @@ def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[str], li
     for part, block in chunks():
         matrix[part] = block[:, kept]
     matrix /= np.sqrt(np.einsum("ij,ij->i", matrix, matrix).max()) * (1 + 1e-12) or 1.0
-    names = [varying[j][0] for j in kept]
-    return matrix, names, [name for name, _ in features if name not in names]
+    return matrix, [places[j] for j in kept]

@@ -13,9 +13,11 @@ MAX_CELLS = 100_000_000
 MAX_GROUPS = 50
 MAX_LEVELS = 20
 
+LIST_OPTIONS = ("features", "categorical", "sheet", "keep_rows", "drop_rows")
+
 
 class TableWarning(check.CommonLawWarning):
-    """Some rows of a table are not used, or its encoding was guessed."""
+    """Some rows of a table are not used, something in it is unclear, or its model is not to be trusted."""
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,34 @@ class Options:
     decimal: str | None
     dayfirst: bool | None
     encoding: str | None
-    sheet: str | None
+    sheet: tuple[str, ...]
+    unreadable: str
+    negative_costs: str
+    keep_rows: tuple[str, ...]
+    drop_rows: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        for name in ("award", "cost", "group", "date", "sheet", "encoding"):
+        for name in ("award", "cost", "group", "date", "encoding"):
             if (value := getattr(self, name)) is not None or name == "award":
                 object.__setattr__(self, name, _name(name, value))
-        for name in ("features", "categorical"):
-            if (value := getattr(self, name)) is not None or name == "categorical":
-                names = value if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
+        for name in LIST_OPTIONS:
+            if (value := getattr(self, name)) is not None or name != "features":
+                names = (
+                    ()
+                    if value is None
+                    else value
+                    if hasattr(value, "__iter__") and not isinstance(value, str)
+                    else [value]
+                )
                 object.__setattr__(self, name, tuple(_name(name, each) for each in names))
         if (check.choice("cases['order']", self.order, ("random", "file", "date")) == "date") != bool(self.date):
             raise ValueError(
                 f"order='date' and a date column go together, got order={self.order!r}, date={self.date!r}"
             )
+        for name in ("unreadable", "negative_costs"):
+            check.choice(f"cases[{name!r}]", getattr(self, name), ("stop", "drop", "zero"))
+        if both := set(self.keep_rows) & set(self.drop_rows):
+            raise ValueError(f"row {min(both)} is in both keep_rows and drop_rows")
         if isinstance(self.unit, str):
             check.choice("cases['unit'], unless it is a number,", self.unit, ("mean", "median", "std"))
         else:
@@ -64,10 +80,15 @@ class Options:
         except LookupError:
             raise ValueError(f"cases['encoding'] must be a name such as 'cp1252', got {self.encoding!r}") from None
 
+    @property
+    def named_columns(self) -> list[str]:
+        return [name for name in (self.award, self.cost, self.group, self.date, *(self.features or ())) if name]
+
 
 def _name(option: str, value: Any) -> str:
     if not isinstance(value, str | numbers.Integral) or not str(value).strip():
-        raise ValueError(f"cases[{option!r}] must be a name, got {check.brief(value)}")
+        wanted = "a row's number" if option.endswith("rows") else "a name"
+        raise ValueError(f"cases[{option!r}] must be {wanted}, got {check.brief(value)}")
     return str(value)
 
 

@@ -4,12 +4,28 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.arrays import Mask
+
+TEXT = "string[pyarrow]"
+HEADER_SEARCH = 50
+_MOST_LISTED = 200
+
+
+class BadCells(ValueError):
+    """Cells of one column that cannot be read. If ``ambiguous``, they can be read in two ways."""
+
+    def __init__(self, message: str, rows: Mask, cause: str, ambiguous: bool) -> None:
+        super().__init__(message)
+        self.rows, self.cause, self.ambiguous = rows, cause, ambiguous
+
+    def __reduce__(self) -> Any:
+        return ValueError, self.args
 
 
 def fold(name: Any) -> str:
@@ -17,11 +33,32 @@ def fold(name: Any) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
-def header_row(rows: Sequence[Sequence[str]], award: str) -> tuple[bool, int, int]:
-    """Find the header: the fullest row that names the award. Return whether one does, its fill and its index."""
+class Header(NamedTuple):
+    names_award: bool
+    filled: int  # how many of its cells have text
+    above: int  # how many rows come before it
+
+
+def header_row(rows: Sequence[Sequence[str]], award: str) -> Header:
+    """Find the header: the fullest row that names the award."""
     ranks = [(fold(award) in map(fold, row), sum(bool(cell.strip()) for cell in row), -i) for i, row in enumerate(rows)]
     named, filled, place = max(ranks, default=(False, 0, 0))
-    return named, filled, -place
+    return Header(named, filled, -place)
+
+
+def is_text(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.StringDtype)
+
+
+def row_list(rows: Sequence[Any]) -> str:
+    """Name rows as the user sees them: "rows 3, 7-12"."""
+    runs: list[list[Any]] = []
+    for row in rows:
+        if runs and isinstance(row, int) and row == runs[-1][-1] + 1:
+            runs[-1][1:] = [row]
+        else:
+            runs.append([row])
+    return f"row{'s' * (len(rows) > 1)} {listed(('-'.join(map(str, run)) for run in runs), _MOST_LISTED)}"
 
 
 def listed(items: Iterable[Any], most: int = 5) -> str:
@@ -37,7 +74,9 @@ class Sheet:
     names: list[str]
     columns: list[pd.Series]
     notes: list[str] = field(default_factory=list)
-    dropped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dropped: dict[str, list[Any]] = field(default_factory=dict)  # the rows, by what they are
+    hint: str = ""  # is added where a column is not found
     semicolons: bool = False
 
     def find(self, name: str) -> int:
@@ -51,19 +90,44 @@ class Sheet:
                 )
         raise ValueError(
             f"{self.source} has no column {name!r}.{check.suggestion(name, self.names)} "
-            f"Its columns are {listed(map(check.brief, self.names), 40)}"
+            f"Its columns are {listed(map(check.brief, self.names), 40)}.{self.hint}"
         )
 
-    def refuse(self, j: int, bad: Any, cause: str) -> NoReturn:
+    def find_all(self, names: Sequence[str]) -> list[int]:
+        """Find each column once. A list typed with commas cuts a name that has one, so neighbours may be joined."""
+        known, found, start = set(map(fold, self.names)), [], 0
+        while start < len(names):
+            stops = range(start + 1, len(names) + 1)
+            stop = next((stop for stop in stops if fold(",".join(names[start:stop])) in known), start + 1)
+            found.append(self.find(",".join(names[start:stop])))
+            start = stop
+        return list(dict.fromkeys(found))
+
+    @property
+    def rows(self) -> pd.Index:
+        return self.columns[0].index
+
+    def refuse(self, j: int, bad: Any, cause: str, ambiguous: bool = False) -> NoReturn:
         """Raise for the first cell of column ``j`` that ``bad`` marks."""
         first = int(np.argmax(np.asarray(bad)))
-        row, value = self.columns[j].index[first], str(self.columns[j].iloc[first])
-        raise ValueError(f"{self.source}, row {row}, column {self.names[j]!r}: {check.brief(value)} {cause}")
+        row, value = self.rows[first], check.brief(str(self.columns[j].iloc[first]))
+        message = f"{self.source}, row {row}, column {self.names[j]!r}: {value} {cause}"
+        raise BadCells(message, np.asarray(bad), f"has {value} in row {row}, which {cause}", ambiguous)
 
-    def drop(self, unwanted: Any, reason: str | None) -> None:
-        """Remove rows, and record why. Only empty rows go without a reason."""
-        if unwanted.any():
-            rows = self.columns[0].index[unwanted]
+    def drop(self, unwanted: dict[str, Mask]) -> None:
+        """Remove rows, and record each under the first reason that marks it. An empty reason is not recorded."""
+        gone = np.zeros(len(self.rows), bool)
+        for reason, marked in unwanted.items():
             if reason:
-                self.dropped.append(f"{len(rows):,} {reason} (row{'s' * (len(rows) > 1)} {listed(rows)})")
-            self.columns = [column[~unwanted] for column in self.columns]
+                self.record_dropped(self.rows[marked & ~gone].tolist(), reason)
+            gone |= marked
+        kept = len(gone) - int(gone.sum())
+        rows = ~gone if gone[:kept].any() else slice(kept)  # Most files lose only their last rows, and need no copy.
+        self.columns = [column.iloc[rows] for column in self.columns]
+
+    def record_dropped(self, rows: list[Any], reason: str) -> None:
+        if rows:
+            self.dropped.setdefault(reason, []).extend(rows)
+
+    def describe_dropped(self) -> str:
+        return "; ".join(f"{len(rows):,} {reason} ({row_list(rows)})" for reason, rows in self.dropped.items())

@@ -13,7 +13,7 @@ from commonlaw_bench.report.terminal import show_summary
 from commonlaw_bench.running.workers import Workers
 from commonlaw_gym import Settings
 from commonlaw_gym.registration import settings_for
-from commonlaw_gym.tables.options import TableWarning
+from commonlaw_gym.tables.options import LIST_OPTIONS, TableWarning
 
 Seed = Annotated[int, typer.Option(help="Fixes the dockets and every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only the records, as JSON.")]
@@ -43,7 +43,9 @@ class EnvFlags:
             "--set", metavar="KEY=VALUE", help="Change a setting, as in horizon=500 or costs.high=9. Repeatable."
         ),
     ] = None
-    cases: Annotated[Path | None, _table_option("FILE", "A CSV, TSV, Excel, Parquet or Stata table of cases.")] = None
+    cases: Annotated[
+        Path | None, _table_option("FILE", "A table of cases: CSV, Excel, Parquet, JSON, Stata and more.")
+    ] = None
     award: Annotated[str | None, _table_option("COL", "Its column of awards.")] = None
     features: Annotated[
         list[str] | None, _table_option("A,B", "Its feature columns. By default, every other usable one.")
@@ -90,7 +92,7 @@ class EnvFlags:
             whole = {"kind": whole} if isinstance(whole, str) and name in ("costs", "cases") else whole
             if not isinstance(whole, dict):
                 raise ValueError(f"--set {key}: only costs and cases have options")
-            listed = option in ("features", "categorical") and isinstance(value, str)
+            listed = option in LIST_OPTIONS and isinstance(value, str)
             nested[name] = {**whole, option: split(value) if listed else value}
         return nested
 

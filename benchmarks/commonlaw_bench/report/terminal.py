@@ -75,7 +75,8 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
     if summary:
         grid = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
         for key, text in summary.items():
-            grid.add_row(Text(_shown(key, stderr)), Text(_shown(text, stderr)))
+            style = "yellow" if key.startswith("warning") else ""
+            grid.add_row(Text(_shown(key, stderr)), Text(_shown(text, stderr)), style=style)
         console(stderr).print(grid, "")
 
 

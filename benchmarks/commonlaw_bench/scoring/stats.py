@@ -28,12 +28,12 @@ def mean(sample: Floats) -> Estimate:
     return _around(sample.mean(), sample.std(ddof=1) / np.sqrt(len(sample)), len(sample) - 1)
 
 
-def proportion(hits: int, specs: int) -> Estimate:
+def proportion(hits: int, trials: int) -> Estimate:
     """A share, with Clopper and Pearson's exact interval."""
-    share = hits / specs
-    low = special.betaincinv(hits, specs - hits + 1, 0.025) if hits else 0.0
-    high = special.betaincinv(hits + 1, specs - hits, 0.975) if hits < specs else 1.0
-    return Estimate(share, (share * (1 - share) / specs) ** 0.5, float(low), float(high))
+    share = hits / trials
+    low = special.betaincinv(hits, trials - hits + 1, 0.025) if hits else 0.0
+    high = special.betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1.0
+    return Estimate(share, (share * (1 - share) / trials) ** 0.5, float(low), float(high))
 
 
 def exponent(x: Sequence[float], y: Sequence[Estimate]) -> Estimate | None:

@@ -7,6 +7,8 @@ from scipy import stats as scipy_stats
 
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate
+from commonlaw_bench.scoring.evaluation import warn_if_negative
+from commonlaw_bench.scoring.recorder import era_edges
 from commonlaw_bench.scoring.seeds import BLOCK, MAX_SEED, Purpose, first_env_seed
 
 
@@ -44,6 +46,18 @@ def test_every_score_equals_a_count_by_hand():
     }
     for name, value in expected.items():
         assert getattr(score, name) == pytest.approx(value), name
+    spread = scipy_stats.t.isf(0.025 / 40, 5) * scipy_stats.sem(
+        each["subsidy"] - each["court_cost"] - each["settlement"]
+    )
+    assert score.deterrence[1:3] == pytest.approx(((payoffs - spread).max(), (payoffs + spread).max()))
+    assert score.loss == pytest.approx(each["loss"].mean())
+    numbers = np.tile(np.arange(1, 41), 6)
+    edges = [np.geomspace(1, 41, 13), np.linspace(2, 5, 11)]
+    assert era_edges(40) == pytest.approx(edges[0])
+    for found, weights in zip(score.sums.court_map, (None, court.ravel()), strict=True):
+        assert (found == np.histogram2d(numbers, each["court_cost"].ravel(), edges, weights=weights)[0]).all()
+    in_group = [errors * (each["group"] == g) for g in range(2)]
+    assert score.sums.timeline[1] == pytest.approx(np.reshape(in_group, (2, 6, 20, 2)).sum((1, 3)))
     assert (score.deterrence.worst, score.deterrence.case_number) == pytest.approx(
         (payoffs.max(), payoffs.argmax() + 1)
     )
@@ -79,3 +93,15 @@ def test_training_selection_and_scoring_never_share_a_seed(one, other):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         evaluate(**{"agent": "status-quo", **arguments})
+
+
+def test_the_dearest_cost_falls_in_the_last_band():
+    score = evaluate("status-quo", episodes=2, horizon=9, costs={"kind": "sequence", "values": [2, 5, 5]})
+    assert score.sums.court_map[0].sum(0).tolist() == [6, *[0] * 8, 12]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_regret_within_noise_of_zero_gets_no_warning():
+    warn_if_negative("idle", -0.03, 0.01)
+    with pytest.warns(UserWarning, match="idle has regret -0.05"):
+        warn_if_negative("idle", -0.05, 0.01)

@@ -82,6 +82,7 @@ def test_a_proportion_at_its_ends(hits):
 
 
 def test_a_proportion_and_an_exponent_equal_scipy_s():
+    assert stats.proportion(7, 30)[:2] == pytest.approx((7 / 30, scipy_stats.sem(np.arange(30) < 7, ddof=0)))
     assert stats.proportion(7, 30)[2:] == pytest.approx(tuple(scipy_stats.binomtest(7, 30).proportion_ci()))
     x, y = [1, 3, 20], [5, 2, 1.5]
     slope = stats.exponent(x, [stats.Estimate(value, 0.1, 0, 0) for value in y])

@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from commonlaw_agents.planning.expected_error import clipped_error
 from commonlaw_bench import evaluate, exact_regret
 from support import COSTS
 
@@ -35,3 +37,9 @@ def test_exact_regret_equals_simulation_for_each_kind_of_costs(name, costs):
     settings = {"costs": costs, "horizon": 150, "observe_cost": False, "compulsion_penalty": float(name != "optimal")}
     score = evaluate(name, "CommonLawConstant-v0", 8192, **settings)
     assert abs(score.regret - exact_regret(name, **settings)) < 4 * score.stderr
+
+
+def test_when_every_case_is_heard_the_regret_is_a_plain_sum():
+    errors = clipped_error(3, np.arange(1, 6) ** -0.5)
+    found = exact_regret("explore-then-commit", horizon=5, costs={"kind": "fixed", "value": 0.5})
+    assert found == pytest.approx((errors.sum() + 5 * 0.5 - 1) / 5)

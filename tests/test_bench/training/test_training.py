@@ -22,6 +22,7 @@ from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.plan import make_plan
 from commonlaw_gym import Settings
 from commonlaw_gym.tables import prepare
+from commonlaw_gym.tables.model import Fit
 from support import STORED
 
 TINY = "--set horizon=40 --param n_envs=16 --param batch_size=128 --param net_arch=[8]"
@@ -175,7 +176,6 @@ def test_a_table_is_known_by_its_content_and_options_not_by_its_fit(cli, monkeyp
     command = f"train --cases cases.csv --award award --steps 1024 --workers 1 --out run {TINY}"
     assert cli(command).code == 0
     assert "other settings (cases=" in cli(command, "--set cases.order=file").err
-    fit = prepare._least_squares
-    monkeypatch.setattr(prepare, "_least_squares", lambda *data: tuple(each * (1 + 1e-14) for each in fit(*data)))
+    monkeypatch.setattr(prepare, "Fit", lambda features, awards: Fit(features, awards * (1 + 1e-14)))
     shutil.copy("cases.csv", "copy.csv")
     assert cli(command.replace("cases.csv", "copy.csv"), "--seeds 2").code == 0

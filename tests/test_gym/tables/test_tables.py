@@ -1,15 +1,20 @@
 import copy
 import pickle
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
+import rdata
 from hypothesis import given
 from hypothesis import strategies as st
 
-from commonlaw_gym.tables import load_table, reading
+from commonlaw_gym.tables import load_table
 from commonlaw_gym.tables.options import TableWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::commonlaw_gym.tables.options.TableWarning")
 
 ROLES = {"award": "Award", "cost": "Fees", "group": "Court"}
 
@@ -84,6 +89,10 @@ def to_excel(frame, path):
         frame.to_excel(book, sheet_name="Cases", index=False, startrow=2, startcol=1)
 
 
+def for_r(frame):
+    return frame.astype(dict.fromkeys(frame.select_dtypes("string"), "string[python]"))
+
+
 SAVED = {
     "csv": lambda f, p: f.to_csv(p, index=False),
     "with its index": lambda f, p: f.to_csv(p),
@@ -102,6 +111,20 @@ SAVED = {
     "excel, part text": lambda f, p: to_excel(
         f.assign(Fees=[*f.Fees[:5], *(f"{x}".replace(".", ",") for x in f.Fees[5:])]), p
     ),
+    "gzip": lambda f, p: f.to_csv(p, index=False, compression="gzip"),
+    "bzip2": lambda f, p: f.to_csv(p, index=False, compression="bz2"),
+    "xz": lambda f, p: f.to_csv(p, index=False, compression="xz"),
+    "zip": lambda f, p: f.to_csv(p, index=False, compression="zip"),
+    "feather": lambda f, p: f.to_feather(p),
+    "json": lambda f, p: f.to_json(p, orient="records", date_format="iso"),
+    "json in an object": lambda f, p: f.to_json(p, orient="table", index=False),
+    "json lines, compressed": lambda f, p: f.to_json(
+        p, orient="records", date_format="iso", lines=True, compression="gzip"
+    ),
+    "spss": lambda f, p: pyreadstat.write_sav(f.rename(columns={"Case ID": "id"}), p),
+    "sas": lambda f, p: pyreadstat.write_xport(f.rename(columns={"Case ID": "id"}), p),
+    "rds": lambda f, p: rdata.write_rds(p, dates(f, "%Y-%m-%d").astype({"Court": "category"}).pipe(for_r)),
+    "rdata": lambda f, p: rdata.write_rda(p, {"other": for_r(f[["Age"]]), "cases": for_r(dates(f, "%Y-%m-%d"))}),
     "parquet": lambda f, p: f.to_parquet(p),
     "stata": lambda f, p: f.rename(columns={"Case ID": "id"}).to_stata(p, write_index=False, version=118),
 }
@@ -135,12 +158,12 @@ def test_any_spelling_of_money_is_read_exactly(cents, marks, form, minus):
     [
         ("a;x\n1.200;1\n3.400;2\n5.600;4\n", {}, r"row 2, column 'a': '1.200' may have a decimal mark or"),
         ("a;x\n1,5;1\n2,5;2\n3.5;4\n", {}, r"row 4, column 'a': '3.5' does not have the decimal mark"),
-        ("Title\n\na,x\n1,1\n\n2,ten\n3,4\n", {}, r"row 6, column 'x': 'ten' is not a number"),
+        ("Title\n\na,x\n1,1\n\n2,ten\n3,4\n", {"features": "x"}, r"row 6, column 'x': 'ten' is not a number"),
         ("a,x\n$1,1\n€2,2\n$3,4\n", {}, r"row 3, column 'a'.*another currency"),
         ("a,x\n1,1\n1e999,2\n3,4\n", {}, r"row 3, column 'a'.*finite"),
-        ("a,d\n1,01/02/2020\n2,03/04/2020\n3,05/06/2020\n", {}, r"row 2, column 'd'.*dayfirst"),
-        ("a,d\n1,13/02/2020\n2,14/04/2020\n3,05/26/2020\n", {}, r"row 4, column 'd'.*other order"),
-        ("a,d\n1,2020-02-01\n2,2020-02-30\n3,2020-03-01\n", {}, r"row 3, column 'd'.*calendar"),
+        ("a,d\n1,01/02/2020\n2,03/04/2020\n3,05/06/2020\n", {"features": "d"}, r"row 2, column 'd'.*dayfirst"),
+        ("a,d\n1,13/02/2020\n2,14/04/2020\n3,05/26/2020\n", {"features": "d"}, r"row 4, column 'd'.*other order"),
+        ("a,d\n1,2020-02-01\n2,2020-02-30\n3,2020-03-01\n", {"features": "d"}, r"row 3, column 'd'.*calendar"),
         ("a,x\n1,1\n1,200,2\n3,4\n", {}, r"row 3: it has 3 fields and the header has 2"),
         ('a,x\n1,"p\n2,q\n3,r\n4,"s\n5,t\n6,t\n', {}, r"row 2, column 'x'.*quote"),
         ('a,x\n1,p\n2,q\n3,q\n4,"r\n5,s', {}, r"quote"),
@@ -191,7 +214,7 @@ def test_options_and_other_columns_settle_doubts(tmp_path, text, options, awards
 
 def test_nothing_is_dropped_silently(tmp_path):
     (tmp_path / "t.csv").write_text("k,x,a\np,1,1\nq,,2\np,3,\np,7,4\nq,2,9\nq,5,3\nTotal,,19\nSource: the registry\n")
-    with pytest.warns(TableWarning, match=r"text \(row 9\); 1 labelled 'Total' \(row 8\); 1 with no award \(row 4\)"):
+    with pytest.warns(TableWarning, match=r"text \(row 9\); 1 with a total .*\(row 8\); 1 with no award \(row 4\)"):
         table = load_table(tmp_path / "t.csv", "a")
     assert table.feature_names == ("k = p", "x", "x is blank")
     assert table.unit == pytest.approx(19 / 5)
@@ -206,7 +229,7 @@ def test_many_categories_are_pooled_and_ids_left_out():
 
 
 def test_a_file_beyond_the_limit_is_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "read_delimited", None)
+    monkeypatch.setattr(Path, "read_bytes", None)
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(2**30 + 1)
     with pytest.raises(ValueError, match="the limit is 1,073,741,824"):

@@ -1,0 +1,127 @@
+"""Finds the rows that are cases, and reads their money. Every other row is dropped, and recorded with its reason."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commonlaw_gym.common.arrays import Floats, Mask
+from commonlaw_gym.common.checks import brief
+from commonlaw_gym.tables.cells import Cells, cells_of, is_filled
+from commonlaw_gym.tables.options import Options
+from commonlaw_gym.tables.row_shapes import RowShapes
+from commonlaw_gym.tables.sheet import BadCells, Sheet, is_text, row_list
+from commonlaw_gym.tables.totals import TotalFinder
+
+_MOST_WARNINGS = 10
+
+
+class Money(NamedTuple):
+    awards: Floats
+    costs: Floats
+
+
+def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
+    """Drop all but the cases from the sheet, and return their awards and costs."""
+    cells = cells_of(sheet, options)
+    filled = np.array([is_filled(column) for column in sheet.columns])
+    unwanted: dict[str, Any] = {
+        "named in drop_rows": _rows_named(sheet, options, "drop_rows"),
+        "": ~filled.any(0),
+        "repeating the header": _repeated_headers(sheet, roles["award"]),
+    }
+    awards, unreadable = cells[roles["award"]].without(_any(unwanted)).leniently(Cells.numbers)
+    unwanted |= _summaries(sheet, options, roles["award"], filled, awards, unreadable)
+    money = {"award": _settle_unreadable(cells[roles["award"]], awards, unreadable, options, unwanted, sheet)}
+    unwanted["with no award"] = np.isnan(money["award"])
+    if "cost" in roles:
+        money["cost"] = _read_costs(cells[roles["cost"]], options, unwanted, sheet)
+    if "date" in roles:
+        unwanted["with no date"] = cells[roles["date"]].blanks()
+    kept = ~_any(unwanted)
+    sheet.drop(unwanted)
+    return Money(money["award"][kept], money.get("cost", np.zeros(len(kept)))[kept])
+
+
+def _any(unwanted: dict[str, Mask]) -> Mask:
+    return np.logical_or.reduce(list(unwanted.values()))
+
+
+def _rows_named(sheet: Sheet, options: Options, option: str) -> Mask:
+    if not (wanted := getattr(options, option)):
+        return np.zeros(len(sheet.rows), bool)
+    rows = sheet.rows.astype(str)
+    for row in sorted(set(wanted) - set(rows)):
+        span = f"from {rows[0]} to {rows[-1]}" if len(rows) else "none"
+        raise ValueError(f"{option} names row {brief(row)}, but the rows of {sheet.source} are {span}")
+    return np.asarray(rows.isin(wanted))
+
+
+def _repeated_headers(sheet: Sheet, award: int) -> Mask:
+    column = sheet.columns[award]
+    return (column.str.strip() == sheet.names[award]).to_numpy(bool) if is_text(column) else np.zeros(len(column), bool)
+
+
+def _summaries(
+    sheet: Sheet, options: Options, award: int, filled: Mask, awards: Floats, unreadable: Mask
+) -> dict[str, Mask]:
+    """Mark the totals, and the notes that stand in the award's column. Warn of the rows that may be totals."""
+    protected, places = _rows_named(sheet, options, "keep_rows"), np.flatnonzero(~np.isnan(awards) | unreadable)
+    totals, notes = np.zeros((2, len(awards)), bool)
+    if len(places):
+        shapes = RowShapes(sheet, options, filled, places, award)
+        for i in np.flatnonzero((unreadable & ~protected)[places] & shapes.unusual)[:1000].tolist():
+            notes[places[i]] = shapes.shape(i, places[:0]).is_bare
+        after_gap = np.diff(places, prepend=places[0]) > 1
+        finder = TotalFinder(np.nan_to_num(awards[places]), shapes, after_gap, (protected | unreadable)[places])
+        finder.run()
+        totals[places] = finder.is_total
+        _warn_of_unclear(sheet, {int(places[i]): why for i, why in sorted(finder.unclear.items())}, awards)
+    return {"with a total or an average": totals, "of text": notes}
+
+
+def _warn_of_unclear(sheet: Sheet, unclear: dict[int, str], awards: Floats) -> None:
+    advice = "Set the option drop_rows or keep_rows"
+    for place, why in list(unclear.items())[:_MOST_WARNINGS]:
+        row = sheet.rows[place]
+        sheet.warnings.append(
+            f"row {row}, with {awards[place]:,.10g}, may be a total: {why}. It is used as a case. {advice} to {row}"
+        )
+    if rest := sheet.rows[list(unclear)[_MOST_WARNINGS:]].tolist():
+        sheet.warnings.append(f"{row_list(rest)} may be totals too, and are used as cases. {advice}")
+
+
+def _settle_unreadable(
+    cells: Cells, values: Floats, unreadable: Mask, options: Options, unwanted: dict[str, Mask], sheet: Sheet
+) -> Floats:
+    """Apply the option ``unreadable`` to the cells of an award or a cost that hold no number."""
+    unreadable = unreadable & ~_any(unwanted)
+    if not unreadable.any():
+        return values
+    if options.unreadable == "drop":
+        unwanted[f"whose {cells.name} cannot be read"] = unreadable
+    elif options.unreadable == "zero":
+        sheet.warnings.append(
+            f"{cells.name} cannot be read in {row_list(sheet.rows[unreadable].tolist())}, and counts as 0"
+        )
+        return np.where(unreadable, 0.0, values)
+    else:
+        advice = "Correct the cell, or set the option unreadable to 'drop' or 'zero'"
+        try:
+            cells.without(_any(unwanted)).numbers()
+        except BadCells as error:
+            raise ValueError(f"{error}. {advice}") from None
+        cells.refuse(unreadable, f"is not written as the other numbers are. {advice}")
+    return values
+
+
+def _read_costs(cells: Cells, options: Options, unwanted: dict[str, Mask], sheet: Sheet) -> Floats:
+    costs = _settle_unreadable(cells, *cells.without(_any(unwanted)).leniently(Cells.numbers), options, unwanted, sheet)
+    unwanted["with no cost"] = np.isnan(costs)
+    negative = costs < 0
+    if options.negative_costs == "stop":
+        cells.refuse(negative, "is negative. For refunds, set the option negative_costs to 'drop' or 'zero'")
+    elif options.negative_costs == "drop":
+        unwanted["with a negative cost"] = negative
+    elif negative.any():
+        sheet.warnings.append(f"{cells.name} is negative in {row_list(sheet.rows[negative].tolist())}, and counts as 0")
+    return np.maximum(costs, 0.0)

@@ -1,0 +1,45 @@
+"""From a file or a DataFrame to a sheet. The content, more than the name, decides the format."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from commonlaw_gym.tables.formats import columnar, statistical
+from commonlaw_gym.tables.formats.compressed import read_unpacked
+from commonlaw_gym.tables.formats.delimited import read_delimited
+from commonlaw_gym.tables.formats.json_records import is_json, read_json
+from commonlaw_gym.tables.formats.source import Source, require_no_other_format
+from commonlaw_gym.tables.formats.workbook import read_workbook
+from commonlaw_gym.tables.options import Options
+from commonlaw_gym.tables.sheet import Sheet
+
+Reader = Callable[[Source, Options], Sheet]
+
+_BY_FIRST_BYTES: dict[bytes | tuple[bytes, ...], Reader] = {
+    b"PAR1": columnar.read_parquet,
+    (b"ARROW1", b"FEA1"): columnar.read_feather,
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): read_workbook,
+    b"<stata_dta>": statistical.read_stata,
+    (b"$FL2", b"$FL3"): statistical.read_spss,
+    b"HEADER RECORD*******LIB": statistical.read_sas_transport,
+    bytes(12) + b"\xc2\xea\x81\x60": statistical.read_sas,
+    (b"X\n\0\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"): statistical.read_r,
+}
+_BY_SUFFIX: dict[str, Reader] = {".dta": statistical.read_stata, ".por": statistical.read_spss_portable}
+
+
+def read_file(path: Path, options: Options) -> Sheet:
+    try:
+        source = read_unpacked(path)
+        return _reader_for(source)(source, options)
+    except MemoryError:
+        raise ValueError(f"{path.name} does not fit in this process's memory. Use a sample or fewer columns") from None
+
+
+def _reader_for(source: Source) -> Reader:
+    for first_bytes, reader in _BY_FIRST_BYTES.items():
+        if source.content.startswith(first_bytes):
+            return reader
+    if source.suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[source.suffix]
+    require_no_other_format(source)
+    return read_json if is_json(source) else read_delimited

@@ -1,0 +1,94 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import zipfile
+from typing import Any
+
+import pandas as pd
+
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.tables.formats.frames import read_frame, require_shape
+from commonlaw_gym.tables.formats.source import Source, reading
+from commonlaw_gym.tables.options import MAX_BYTES, Options, require_size
+from commonlaw_gym.tables.sheet import HEADER_SEARCH, Sheet, fold, header_row, listed
+
+_EVERY_SHEET = (("all",), ("*",))
+
+
+def read_workbook(source: Source, options: Options) -> Sheet:
+    pages, stack = _open_pages(source, options)
+    with reading(source.name, "a workbook"):
+        tops = {title: _top_rows(page) for title, page in pages.items()}
+    headers = {title: header_row(top, options.award) for title, top in tops.items()}
+    holders = [title for title in pages if headers[title].names_award]
+    if len(holders) > 1 and not stack:
+        raise ValueError(
+            f"{source.name}: the sheets {listed(map(repr, holders))} all have {options.award!r}. "
+            "Set the option sheet to one of them, to a list, or to 'all' to stack them"
+        )
+    if lacking := [title for title in options.sheet if title in pages and holders and title not in holders]:
+        raise ValueError(f"{source.name}: the sheet {lacking[0]!r} has no column {options.award!r}")
+    titles = holders or [max(pages, key=lambda title: headers[title].filled)]
+    if not headers[titles[0]].filled:
+        raise ValueError(f"{source.name} has no header row in its first {HEADER_SEARCH} rows")
+    frames = {title: _body(source, pages[title], tops[title], headers[title].above) for title in titles}
+    if len(frames) > 1:
+        return _stacked(source, frames, [title for title in pages if title not in holders])
+    (title,), above = titles, headers[titles[0]].above
+    sheet = read_frame(frames[title], source.name, above + 2)
+    sheet.notes.append(f"sheet {title!r}" + f"; the header is row {above + 1}" * bool(above))
+    return sheet
+
+
+def _open_pages(source: Source, options: Options) -> tuple[dict[str, Any], bool]:
+    """Return the sheets to look at, and whether several may be stacked."""
+    from python_calamine import CalamineWorkbook
+
+    with reading(source.name, "an Excel or ODS workbook"):
+        if source.content.startswith(b"PK"):
+            parts = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
+            require_size(source.name, sum(part.file_size for part in parts), MAX_BYTES, "bytes once unpacked")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
+    titles = book.sheet_names
+    if whole := [title for title in titles if len(options.sheet) > 1 and fold(title) == fold(",".join(options.sheet))]:
+        titles = whole  # One title with a comma, which the command line took for a list.
+    elif options.sheet and not (options.sheet in _EVERY_SHEET and options.sheet[0] not in titles):
+        titles = [check.choice("cases['sheet']", title, book.sheet_names) for title in options.sheet]
+    with reading(source.name, "an Excel or ODS workbook"):
+        return {title: book.get_sheet_by_name(title) for title in titles}, bool(options.sheet)
+
+
+def _top_rows(page: Any) -> list[list[str]]:
+    rows = page.to_python(skip_empty_area=False, nrows=HEADER_SEARCH)
+    return [[str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+
+
+def _body(source: Source, page: Any, top: list[list[str]], above: int) -> pd.DataFrame:
+    """Its index holds the row numbers that the user sees."""
+    require_shape(source.name, page.height, page.width)
+    rows = page.to_python(skip_empty_area=False)[above + 1 :]
+    return pd.DataFrame(rows, pd.RangeIndex(above + 2, above + 2 + len(rows)), top[above])
+
+
+def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[str]) -> Sheet:
+    """Columns are matched by name. A row is then known as sheet!number, as in a formula."""
+    names: dict[str, str] = {}
+    parts = []
+    for title, frame in frames.items():
+        keys = [fold(name) for name in frame.columns]
+        keys = [f"{key} {keys[:j].count(key)}" for j, key in enumerate(keys)]  # A name may repeat, or be blank.
+        names |= {key: name for key, name in zip(keys, frame.columns, strict=True) if key not in names}
+        parts.append(frame.astype(object).set_axis(keys, axis=1).set_axis([f"{title}!{row}" for row in frame.index]))
+    whole = pd.concat(parts)
+    sheet = read_frame(whole.rename(columns=names), source.name, 0)
+    sheet.columns = [column.set_axis(whole.index) for column in sheet.columns]
+    sheet.notes.append(f"the sheets {listed(map(repr, frames), 50)}, stacked")
+    if passed_over:
+        sheet.warnings.append(
+            f"the sheets {listed(map(repr, passed_over), 50)} lack the award's column, and are not used"
+        )
+    if 4 * (repeated := whole.replace("", None).dropna(how="all").duplicated().sum()) > len(whole):
+        sheet.warnings.append(
+            f"{repeated:,} rows repeat earlier ones. If a sheet copies the others, list the rest in the option sheet"
+        )
+    return sheet

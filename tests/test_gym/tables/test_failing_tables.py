@@ -1,0 +1,99 @@
+"""Each file in ``failing/`` has the shape of a fault met in a published table. All their values are invented."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from commonlaw_gym.tables import load_table
+from commonlaw_gym.tables.options import TableWarning
+from support import SMALL_BENCH
+
+FAILING = Path(__file__).with_name("failing")
+NAMES = {"cp1251": "сумма", "gbk": "赔偿金额", "cp949": "배상액", "shift_jis": "賠償額"}
+
+pytestmark = pytest.mark.filterwarnings("ignore::commonlaw_gym.tables.options.TableWarning")
+
+
+def load(name, award="award", **options):
+    return load_table(FAILING / name, award, **options)
+
+
+def money(table):
+    return len(table.rows), round(table.rows["ruling"].sum() * table.unit)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "said"),
+    [
+        *(
+            (f"total_{name}", {}, "total or an average (row 14)")
+            for name in ("unlabelled.csv", "unlabelled.xlsx", "phrase.csv", "then_note.csv")
+        ),
+        ("subtotals.csv", {}, "3 with a total or an average (rows 8, 15-16)"),
+        ("unasked_date.csv", {}, "closed (date; row 7 cannot be read"),
+        ("unasked_docket.csv", {}, "docket (number; row 13 cannot be read"),
+        ("one_text_date.xlsx", {}, "closed has"),
+        ("short_row.csv", {}, "fewer fields than the header in rows 3-5, 7-9, 11-13"),
+        ("labelled_age.dta", {}, "the numbers of age are used"),
+        ("duplicate_labels.dta", {}, "kind (2 categories)"),
+        ("count_message.csv", {}, "11 values in 11 rows"),
+        ("sheet_per_year.xlsx", {"sheet": "all"}, "the sheets '2020', '2021', stacked"),
+        ("sheet_per_year.xlsx", {"sheet": [2021, 2020]}, "the sheets '2021', '2020', stacked"),
+    ],
+)
+def test_a_fault_is_mended_and_reported(name, options, said):
+    table = load(name, **options)
+    assert money(table) == (12, 30_000)
+    assert said in " ".join(table.summary.values())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", [path.name for path in sorted((FAILING / "formats").iterdir())])
+def test_every_format_gives_the_clean_table_without_a_warning(name):
+    table, clean = load(f"formats/{name}", NAMES.get(name[2:-4], "award")), load("base.csv")
+    assert (table.rows == clean.rows).all() and (table.features == clean.features).all()
+
+
+def test_labels_refunds_and_negative_awards():
+    age = load("labelled_age.dta", features="age").features[:, 0]
+    assert (age.max() - age.min()) / (age[1] - age[0]) == pytest.approx((99 - 24) / (45 - 31))
+    assert money(load("labelled_zero.dta")) == (12, 28_500)
+    with pytest.raises(ValueError, match=r"row 5, column 'fees'.*negative_costs"):
+        load("negative_cost.csv", cost="fees")
+    assert money(load("negative_cost.csv", cost="fees", negative_costs="drop")) == (11, 28_500)
+    assert load("negative_cost.csv", cost="fees", negative_costs="zero").rows["cost"][3] == 0
+    assert load("negative_award.csv").summary["negative awards"] == "1, used as recorded (row 5)"
+    with pytest.raises(ValueError, match="or to 'all' to stack them"):
+        load("sheet_per_year.xlsx")
+
+
+def test_one_blank_cell_does_not_double_the_largest_award():
+    assert (
+        load("one_blank.csv").max_award
+        == pytest.approx(load("one_blank.csv", features=[]).max_award)
+        == pytest.approx(5.8, abs=0.05)
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("leak.csv", "leakage: 'total_incurred'"),
+        ("overfit_noise.csv", "26 features on 30 rows"),
+        ("neg_regret.csv", "in row 9, makes 99%"),
+    ],
+)
+def test_a_nonsense_model_is_named_in_python_the_terminal_and_the_report(name, cause, cli):
+    with pytest.warns(TableWarning, match=cause):
+        load(name)
+    result = cli(SMALL_BENCH, "--agents status-quo,planner --out out --json --award award --cases", FAILING / name)
+    assert cause in " ".join(result.err.split())
+    assert cause.replace("'", "&#39;") in Path("out/report.html").read_text()
+    assert all(record["regret"] > -4 * record["stderr"] for record in json.loads(result.out))
+
+
+def test_the_command_finds_names_with_commas_and_takes_rows(cli):
+    flags = ("--agents status-quo --cases", FAILING / "comma_name.csv", "--award", Path("Paid, net"))
+    result = cli(SMALL_BENCH, *flags, "--features", Path("Age, years,court"), "--set cases.drop_rows=2,3")
+    assert "10 used" in result.out and "from Age, years (number), court" in result.out
