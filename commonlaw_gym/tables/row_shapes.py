@@ -38,8 +38,8 @@ class Shape:
     @property
     def is_labelled(self) -> bool:
         """Whether it says that it is a total. A party with "Total" in its name has more than it lacks."""
-        own = self.facts + self.keys + self.strangers
-        return (self.says_total and self.blanks >= own) or (self.mentions_total and self.blanks > own)
+        own = self.facts + self.strangers
+        return (self.says_total and not own) or (self.mentions_total and self.blanks > own + self.keys)
 
     @property
     def is_bare(self) -> bool:
@@ -97,6 +97,8 @@ class RowShapes:
         texts = [self.text(i, j) for j in np.flatnonzero(self._filled[:, i]).tolist()]
         shape = Shape(len(self.usual), mentions_total=any(map(mentions_total, texts)))
         shape.says_total = any(map(says_only_total, texts))
+        rare_dates = [j for j, kind in enumerate(self._kinds) if kind == "date" and j not in self.usual]
+        shape.facts = int(self._filled[rare_dates, i].sum())
         for j in self.usual:
             part = self._part(i, j, summed)
             shape.has_id |= part == "id"

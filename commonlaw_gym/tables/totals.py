@@ -37,8 +37,10 @@ class TotalFinder:
         self.awards, self.shapes, self.after_gap, self.protected = awards, shapes, after_gap, protected
         self.is_total = np.zeros(len(awards), bool)
         self.unclear: dict[int, str] = {}
-        self.suspects = self._suspects()
-        self._patterns = Counter(shapes.pattern(i) for i in self.suspects)
+        self._stands_out = self._standing_out()
+        at_an_end = (np.arange(len(awards)) < 2) | (np.arange(len(awards)) >= len(awards) - 3)
+        self.suspects: list[int] = np.flatnonzero((self._stands_out | at_an_end) & ~protected).tolist()
+        self._patterns = Counter(shapes.pattern(i) for i in self.suspects if self._stands_out[i])
         # For each pattern of filled cells, the bare rows that are exact sums, and of how many rows.
         self._sums: defaultdict[bytes, dict[int, int]] = defaultdict(dict)
         self._known_patterns: set[bytes] = set()
@@ -55,7 +57,8 @@ class TotalFinder:
         self._doubt_the_end()
         self.unclear = {i: why for i, why in self.unclear.items() if not (self.is_total[i] or self.protected[i])}
 
-    def _suspects(self) -> list[int]:
+    def _standing_out(self) -> Mask:
+        """The rows that lack much, mention a total, or add up others. In a narrow table a total may lack nothing."""
         unusual = self.shapes.unusual | self.shapes.mentioning_totals()
         if unusual.sum() > _MOST_SUSPECTS:
             places, running = np.flatnonzero(unusual), np.cumsum(np.where(unusual, 0, self.awards))
@@ -63,11 +66,9 @@ class TotalFinder:
             adds_up = np.isclose(self.awards[places], above) | np.isclose(self.awards[places], below)
             at_edge = (places < _EDGE) | (places >= len(unusual) - _EDGE)
             unusual[places] = at_edge | (adds_up & (adds_up.mean() > 0.2 or adds_up.sum() < _MOST_SUSPECTS))
-        # In a narrow table a total may lack nothing. It then shows by its place, or by adding up.
-        unusual[:2] = unusual[-3:] = True
         if len(unusual) <= _MOST_SCANNED:
             unusual |= _running_sums(self.awards) | _running_sums(self.awards[::-1])[::-1]
-        return np.flatnonzero(unusual & ~self.protected).tolist()
+        return unusual
 
     def _find_sums(self, downwards: bool) -> None:
         """Look for totals below what they add up, or above it."""
@@ -83,7 +84,8 @@ class TotalFinder:
                 self._judge(i, self._matches(i, order[:place], sorted(starts, reverse=True)))
             if self.is_total[i]:
                 after_totals.append(place + 1)
-            previous = place + 1
+            if self._stands_out[i]:
+                previous = place + 1
 
     def _matches(self, i: int, before: Integers, starts: list[int]) -> Iterator[Match]:
         """The runs of cases up to row ``i`` whose sum is its amount. Once its pattern is known, any run will do."""
@@ -124,9 +126,9 @@ class TotalFinder:
         count = len(match.summed)
         if shape.is_labelled or self._is_known_pattern(i):
             return match.exact or count > 1
-        if i not in (0, len(self.awards) - 1) and not (shape.sums and count > 1):
+        if i not in (0, len(self.awards) - 1) and not (shape.sums and shape.blanks and count > 1):
             return match.exact and count >= _BEYOND_CHANCE
-        could_be_case = shape.facts or shape.keys or (not shape.blanks and (shape.strangers or not shape.sums))
+        could_be_case = shape.facts or shape.keys or not shape.blanks
         return count >= (_BEYOND_CHANCE if could_be_case else 3 if shape.strangers or not match.exact else 2)
 
     def _bare_rows(self) -> tuple[dict[int, Shape], Integers]:
@@ -164,6 +166,8 @@ class TotalFinder:
             return
         amounts = self.awards[cases]
         for i, shape in bare.items():
+            if not shape.blanks and not shape.says_total and len(cases) < _BEYOND_CHANCE:
+                continue
             is_outside = not cases[0] < i < cases[-1]
             by_a_total = self.is_total[max(i - 1, 0) : i + 2].any()
             is_large = abs(self.awards[i]) >= 0.9 * abs(amounts.sum())
