@@ -40,6 +40,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     | `settlement`, `error_bound` | the learner's, over `max_award` |
     | `precedents`, `remaining` | rulings so far and cases left, as `log1p(count) / log1p(10⁷)` |
     | `elapsed` | the share of the cases that is decided |
+    | `case_number` | t, likewise as a logarithm; it replaces the last two entries if `observe_horizon=False` |
 
     ## Rewards
 
@@ -53,7 +54,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     ## Arguments
 
     `render_mode`, and the settings `horizon`, `n_features`, `max_award`, `noise_std`, `costs`, `cases`, `learner`,
-    `error_bound`, `mechanism`, `observe_cost`, `subsidy_weight` and `compulsion_penalty`: see `docs/env.md`.
+    `error_bound`, `mechanism`, `observe_cost`, `observe_horizon`, `cost_correlation`, `subsidy_weight` and
+    `compulsion_penalty`: see `docs/env.md`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012

@@ -24,6 +24,8 @@ ENV_IDS: dict[str, dict[str, Any]] = {
         "cases": {"kind": "rare-group"},
     },
     "CommonLawShift-v0": {"cases": {"kind": "shift"}},
+    "CommonLawSelection-v0": {"cost_correlation": 0.4},
+    "CommonLawAnytime-v0": {"observe_horizon": False},
 }
 
 

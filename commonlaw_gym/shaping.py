@@ -46,7 +46,7 @@ class _Shaper:
 
     def start(self, observations: Any) -> None:
         """Note the observations of a reset. A wrapper of the user's own making shows only in what it returns."""
-        if not are_own_observations(np.atleast_2d(observations)):
+        if not are_own_observations(np.atleast_2d(observations), self.settings):
             _refuse_wrapper("a wrapper that changes the observations")
         self.see(observations)
         self.rewards_are_checked = False
@@ -64,7 +64,7 @@ class _Shaper:
     def see(self, observations: Any) -> None:
         """Note each slot's next case, and start afresh where it is the first of an episode."""
         seen = decode_observation(observations, self.settings)
-        self.case[:, :-1], self.left[:] = seen.features, seen.remaining
+        self.case[:, :-1], self.left[:] = seen.features, self.settings.horizon - seen.elapsed
         fresh = self.left == self.settings.horizon
         if fresh.any():
             self.covariance[fresh] = self.settings.max_award**2 * np.eye(len(self.moment))

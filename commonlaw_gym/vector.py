@@ -143,6 +143,11 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
             raise gym.error.ResetNeeded("reset every slot once before resetting some with reset_mask")
         return chosen
 
+    @property
+    def latest_noise(self) -> NDArray[np.float64]:
+        """For scoring, never for acting: each slot's latest noise in two rows, what its cost implies and the rest."""
+        return self._engine.world.episode.latest_noise
+
     def render(self) -> tuple[Any, ...] | None:
         return self.viewer.render() if self.viewer else None
 

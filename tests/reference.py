@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy import stats
 from scipy.optimize import brentq
 
 DEFAULTS = {
@@ -19,6 +20,8 @@ DEFAULTS = {
     "observe_cost": True,
     "subsidy_weight": 0,
     "compulsion_penalty": 0,
+    "cost_correlation": 0,
+    "observe_horizon": True,
 }
 
 
@@ -108,6 +111,18 @@ class Reference:
         draws = (costs["median"] * math.exp(costs["sigma"] * normal(split(key, 0), k)) for k in itertools.count())
         return next(cost for cost in draws if costs["low"] <= cost <= costs["high"])
 
+    def noise(self):
+        key, costs, rho = split(self.key, self.t), self.costs, self.cost_correlation
+        if not rho:
+            return self.noise_std * normal(key, 2)
+        share = uniform(key, 0)  # It places a cost within its atom too.
+        if costs["kind"] == "lognormal":
+            low, own, high = stats.lognorm.cdf(
+                [costs["low"], self.cost(), costs["high"]], costs["sigma"], 0, costs["median"]
+            )
+            share = (own - low) / (high - low)
+        return self.noise_std * (rho * stats.norm.ppf(share) + math.sqrt(1 - rho**2) * normal(key, 2))
+
     def predict(self, x):
         beta = fit(self.heard, self.rulings, self.max_award, self.learner == "norm-constrained")
         return min(max(beta @ x, 0), self.max_award)
@@ -122,14 +137,14 @@ class Reference:
 
     def observation(self):
         x, scale = self.case(), math.log1p(10**7)
+        clock = [(self.t - 1) / self.horizon, math.log1p(self.horizon - self.t + 1) / scale]
         return [
             *x[:-1],
             *([self.cost() / self.c_max] if self.observe_cost else []),
             self.predict(x) / self.max_award,
             self.bound(x) / self.max_award,
             math.log1p(len(self.rulings)) / scale,
-            (self.t - 1) / self.horizon,
-            math.log1p(self.horizon - self.t + 1) / scale,
+            *(clock if self.observe_horizon else [math.log1p(self.t) / scale]),
         ]
 
     def step(self, action):
@@ -145,7 +160,7 @@ class Reference:
             in_court = bool(compelled or cost - subsidy <= 2 * self.bound(x) + slack * cost)
         if in_court:
             self.heard = np.vstack([self.heard, x])
-            self.rulings = np.append(self.rulings, truth + self.noise_std * normal(split(self.key, self.t), 2))
+            self.rulings = np.append(self.rulings, truth + self.noise())
         award = self.predict(x)
         loss = (award - truth) ** 2 + in_court * (cost + self.subsidy_weight * subsidy)
         loss += compelled * self.compulsion_penalty

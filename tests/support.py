@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"
 STORED = ROOT / "tests" / "stored"
 
 SMALL_BENCH = "bench --horizons 20,60 --episodes 16 --workers 1"
 
-IDS = [f"CommonLaw{name}-v0" for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift")]
+IDS = [f"CommonLaw{name}-v0" for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime")]
 
 COSTS = [
     {"kind": "uniform", "low": 2, "high": 5},

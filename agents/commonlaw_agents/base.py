@@ -26,6 +26,11 @@ class UnsupportedSettings(ValueError):
     """The agent cannot act, or the quantity cannot be computed, under these settings."""
 
 
+def require_horizon(settings: Settings, who: str, advice: str = "") -> None:
+    if not settings.observe_horizon:
+        raise UnsupportedSettings(f"{who} cannot act under observe_horizon=False, since it needs the horizon{advice}")
+
+
 class Policy(ABC):
     """An agent that reads decoded observations. Subclasses write ``act`` for a batch."""
 

@@ -19,7 +19,8 @@ def build_world(settings: Settings, slots: int) -> state.World:
     for name in ("horizon", "n_features", "max_award", "noise_std", "subsidy_weight", "compulsion_penalty"):
         rules[name] = getattr(settings, name)
     rules["mechanism"] = {"both": state.BOTH, "compel": state.COMPEL, "subsidy": state.SUBSIDY}[settings.mechanism]
-    rules["observe_cost"] = settings.observe_cost
+    rules["observe_cost"], rules["observe_horizon"] = settings.observe_cost, settings.observe_horizon
+    rules["cost_correlation"] = settings.cost_correlation
     rules["uniform_bound"] = settings.error_bound == "uniform"
     rules["norm_constrained"] = bool(constrained)
 
@@ -36,7 +37,7 @@ def build_world(settings: Settings, slots: int) -> state.World:
         rules=rules,
         actions=floats(2 if settings.mechanism == "both" else 1),
         docket=state.Docket(*_encode_costs(settings.costs, rules), *_encode_cases(settings.cases, rules)),
-        episode=state.Episode(keys(), floats(p), integers(), integers(), integers(), floats(), floats()),
+        episode=state.Episode(keys(), floats(p), integers(), integers(), integers(), floats(), floats(), floats(2)),
         case=state.Case(keys(), floats(p) + 1, floats(), floats(), floats(), floats(), integers(), integers()),
         law=state.Law(
             coefficients=floats(p),

@@ -93,7 +93,7 @@ def hear(world: World, outcome: Outcome) -> None:
         outcome.award[i], heard[count] = case.settlement[i], i
         count += outcome.went_to_court[i]
     for k in range(count):
-        rulings[k] = draw_ruling(rules, world.docket, case, heard[k])
+        rulings[k] = draw_ruling(rules, world.docket, world.episode, case, heard[k])
         add_precedent(world.episode, heard[k])
     for k in range(count):
         i, x = heard[k], case.x[:, heard[k]]
@@ -144,16 +144,18 @@ def observe(rules: Record, episode: Episode, case: Case, observations: Observati
             observations[i, j] = case.x[j, i]
     for i in range(len(observations) if rules.observe_cost else 0):
         observations[i, n] = case.cost[i] * per_cost
-    settlement, error_bound, precedents, elapsed, remaining = (
-        observations[:, -5], observations[:, -4], observations[:, -3], observations[:, -2], observations[:, -1]
-    )  # fmt: skip
-    t, share_done, log_left = -1, 0.0, 0.0
+    first = n + rules.observe_cost
+    settlement, error_bound, precedents = observations[:, first], observations[:, first + 1], observations[:, first + 2]
+    # Without the horizon there is one entry for the time. It is written last, so both names may then point to it.
+    elapsed, count = observations[:, first + 3], observations[:, -1]
+    t, share_done, log_count = -1, 0.0, 0.0
     for i in range(len(observations)):
         if t != episode.case_number[i]:  # Slots mostly keep time, and then share the logarithm.
             t = episode.case_number[i]
-            share_done, log_left = (t - 1) / horizon, _observed_count(horizon - t + 1)
+            share_done, log_count = (t - 1) / horizon, _observed_count(horizon - t + 1 if rules.observe_horizon else t)
         settlement[i], error_bound[i] = case.settlement[i] * per_award, case.error_bound[i] * per_award
-        precedents[i], elapsed[i], remaining[i] = episode.observed_precedents[i], share_done, log_left
+        precedents[i], elapsed[i] = episode.observed_precedents[i], share_done
+        count[i] = log_count
 
 
 @inlined

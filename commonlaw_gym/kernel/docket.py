@@ -5,7 +5,7 @@ import math
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel import state
-from commonlaw_gym.kernel.draws import Key, in_ball, normal, on_sphere, split, uniform
+from commonlaw_gym.kernel.draws import Key, in_ball, normal, normal_cdf, normal_quantile, on_sphere, split, uniform
 from commonlaw_gym.kernel.linear import dot_slots
 from commonlaw_gym.kernel.state import Case, Docket, Episode, Record, Scratch
 
@@ -106,8 +106,27 @@ def _bounded_lognormal(rules: Record, key: Key) -> float:
 
 
 @inlined
-def draw_ruling(rules: Record, docket: Docket, case: Case, i: int) -> float:
+def draw_ruling(rules: Record, docket: Docket, episode: Episode, case: Case, i: int) -> float:
     """What the court finds: y = f(x) + N(0, σ²), or a table's recorded award."""
     if len(docket.table_rows):
         return docket.table_rows[case.row[i]].ruling
-    return case.true_award[i] + rules.noise_std * normal(case.key[i], _NOISE)
+    bias, luck, rho = 0.0, rules.noise_std * normal(case.key[i], _NOISE), rules.cost_correlation
+    if rho != 0.0:
+        bias = rules.noise_std * rho * normal_quantile(_cost_quantile(rules, case, i))
+        luck *= math.sqrt(1.0 - rho * rho)
+    episode.latest_noise[0, i], episode.latest_noise[1, i] = bias, luck
+    return case.true_award[i] + (bias + luck)
+
+
+@helper
+def _cost_quantile(rules: Record, case: Case, i: int) -> float:
+    """F(c), with a uniform draw inside an atom. Costs other than lognormal ones were made from that very draw."""
+    if rules.cost_kind != state.LOGNORMAL:
+        return uniform(case.key[i], _COST)
+    bottom, top = _lognormal_cdf(rules, rules.min_cost), _lognormal_cdf(rules, rules.max_cost)
+    return (_lognormal_cdf(rules, case.cost[i]) - bottom) / (top - bottom)
+
+
+@helper
+def _lognormal_cdf(rules: Record, cost: float) -> float:
+    return normal_cdf(math.log(max(cost, 1e-300) / rules.median_cost) / rules.log_cost_std)

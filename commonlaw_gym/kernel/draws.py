@@ -41,6 +41,22 @@ def normal(key: Key, index: int) -> float:
 
 
 @helper
+def normal_cdf(z: float) -> float:
+    return 0.5 * math.erfc(-z / math.sqrt(2.0))
+
+
+@helper
+def normal_quantile(share: float) -> float:
+    """Φ⁻¹, by Newton's method on log Φ. That is concave, so the steps converge from any start."""
+    tail = max(min(share, 1.0 - share), 2.0**-54)
+    z = -math.sqrt(-2.0 * math.log(2.0 * tail))
+    for _ in range(6):
+        below = normal_cdf(z)
+        z -= math.log(below / tail) * below * math.sqrt(2.0 * math.pi) * math.exp(0.5 * z * z)
+    return z if share < 0.5 else -z
+
+
+@helper
 def on_sphere(key: Key, out: Floats, i: int, n: int, radius: float) -> None:
     """Fill ``out[:n, i]`` with a uniform direction of the given length."""
     square = 0.0

@@ -38,7 +38,7 @@ def hear(world: World, amounts: Floats, flags: Mask) -> None:
 @compiled
 def take_ruling(world: World, i: int) -> float:
     court.add_precedent(world.episode, i)
-    return docket.draw_ruling(world.rules[0], world.docket, world.case, i)
+    return docket.draw_ruling(world.rules[0], world.docket, world.episode, world.case, i)
 
 
 @compiled

@@ -41,7 +41,9 @@ RULES = _record(
     max_cost=np.float64,
     median_cost=np.float64,
     log_cost_std=np.float64,
+    cost_correlation=np.float64,
     observe_cost=np.bool_,
+    observe_horizon=np.bool_,
     uniform_bound=np.bool_,
     norm_constrained=np.bool_,
 )
@@ -64,6 +66,7 @@ class Episode(NamedTuple):
     precedents: Integers
     observed_precedents: Floats
     total_loss: Floats
+    latest_noise: Floats  # (2, slots): of the latest ruling, the part that its cost implies, and the rest
 
 
 class Case(NamedTuple):

@@ -1,5 +1,5 @@
 """From the keywords of ``gym.make`` to checked, frozen settings."""
 
-from commonlaw_gym.settings.keywords import MAX_HORIZON, Settings, settings_of
+from commonlaw_gym.settings.keywords import LATER_SETTINGS, MAX_HORIZON, Settings, settings_of, untaught_error
 
-__all__ = ["MAX_HORIZON", "Settings", "settings_of"]
+__all__ = ["LATER_SETTINGS", "MAX_HORIZON", "Settings", "settings_of", "untaught_error"]

@@ -5,14 +5,17 @@ from functools import cached_property
 from typing import Any
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import MAX_FEATURES, Cases, RareGroup, Shift, Table
-from commonlaw_gym.components.costs import Costs
+from commonlaw_gym.components.cases import MAX_FEATURES, Ball, Cases, RareGroup, Shift, Table
+from commonlaw_gym.components.costs import Costs, CostSequence, PluginCosts
 from commonlaw_gym.components.plugins import CheckedLearner
 from commonlaw_gym.settings.kinds import parse_cases, parse_costs, parse_learner
 from commonlaw_gym.settings.offline_dockets import Court
-from commonlaw_gym.settings.offline_loss import offline_loss
+from commonlaw_gym.settings.offline_loss import error_without_rulings, offline_loss
 
 MAX_HORIZON = 10**7
+
+# Files of version 0.1.0 lack these. Their defaults leave every episode as it was.
+LATER_SETTINGS: dict[str, Any] = {"cost_correlation": 0.0, "observe_horizon": True}
 
 _DEFAULTS: dict[str, Any] = {
     "horizon": 2000,
@@ -27,6 +30,7 @@ _DEFAULTS: dict[str, Any] = {
     "observe_cost": True,
     "subsidy_weight": 0.0,
     "compulsion_penalty": 0.0,
+    **LATER_SETTINGS,
 }
 
 
@@ -50,6 +54,21 @@ class Settings:
     observe_cost: bool
     subsidy_weight: float
     compulsion_penalty: float
+    cost_correlation: float = 0.0
+    observe_horizon: bool = True
+
+    def __post_init__(self) -> None:
+        is_generated = isinstance(self.cases, Ball | RareGroup | Shift)
+        if self.cost_correlation and (not is_generated or isinstance(self.costs, CostSequence | PluginCosts)):
+            raise ValueError(
+                f"cost_correlation={self.cost_correlation} needs generated cases, and costs of the kind uniform, "
+                "fixed, discrete or lognormal. A table's cost column brings its own correlation"
+            )
+        if not self.observe_horizon and isinstance(self.cases, Shift):
+            raise ValueError(
+                "observe_horizon=False cannot go with cases of the kind 'shift', whose start is a share of the "
+                "horizon and would give it away. Use 'ball' or 'rare-group'"
+            )
 
     @classmethod
     def parse(cls, /, **given: Any) -> "Settings":
@@ -78,15 +97,14 @@ class Settings:
             observe_cost=check.flag("observe_cost", value["observe_cost"]),
             subsidy_weight=check.number("subsidy_weight", value["subsidy_weight"]),
             compulsion_penalty=check.number("compulsion_penalty", value["compulsion_penalty"]),
+            cost_correlation=check.number("cost_correlation", value["cost_correlation"], -1, 1),
+            observe_horizon=check.flag("observe_horizon", value["observe_horizon"]),
         )
 
     @cached_property
     def offline_loss(self) -> float:
         """L*: the expected total error of the best plain learner that gets all the rulings in advance, for free."""
-        constrained = self.learner == "norm-constrained"
-        return offline_loss(
-            Court(self.cases, self.horizon, self.n_features, self.max_award, self.noise_std, constrained)
-        )
+        return offline_loss(_court(self))
 
     def keywords(self) -> dict[str, Any]:
         """Return keywords that make an env with these settings, without reading any file again."""
@@ -99,9 +117,23 @@ class Settings:
         }
 
     def identity(self) -> dict[str, Any]:
-        """The JSON form without what a table determines, since fitted numbers differ in rounding between machines."""
+        """The JSON form as far as it is the same on every machine and in every release.
+
+        So it lacks what a table determines, whose rounding may differ, and later settings at their defaults.
+        """
         fitted = self.cases.fixes() if isinstance(self.cases, Table) else {}
-        return {name: value for name, value in self.describe().items() if name not in fitted}
+        unchanged = [name for name, default in LATER_SETTINGS.items() if getattr(self, name) == default]
+        return {name: value for name, value in self.describe().items() if name not in (*fitted, *unchanged)}
+
+
+def _court(settings: Settings) -> Court:
+    sizes = (settings.horizon, settings.n_features, settings.max_award, settings.noise_std)
+    return Court(settings.cases, *sizes, norm_constrained=settings.learner == "norm-constrained")
+
+
+def untaught_error(settings: Settings) -> float:
+    """The mean squared error of awarding α/2 throughout."""
+    return error_without_rulings(_court(settings))
 
 
 class UnknownSetting(ValueError, TypeError):

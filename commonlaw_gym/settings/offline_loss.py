@@ -39,7 +39,7 @@ def offline_loss(court: Court) -> float:
 
 def _best_loss(court: Court) -> float:
     least_squares = court.noise_std**2 * (court.n_features + 1)
-    best = min(least_squares, court.horizon * _untaught_error(court, least_squares))
+    best = min(least_squares, court.horizon * error_without_rulings(court))
     is_short = court.horizon <= _FEW_CASES * (court.n_features + 1)
     if best and (is_short or isinstance(court.cases, Table)):
         with threadpool_limits(1):  # Sums then have one order, whatever the number of cores.
@@ -49,7 +49,7 @@ def _best_loss(court: Court) -> float:
     return best
 
 
-def _untaught_error(court: Court, least_squares: float) -> float:
+def error_without_rulings(court: Court) -> float:
     """The mean squared error of awarding α/2 throughout. For the built-in streams it is exact."""
     middle, stream = court.max_award / 2, court.cases
     if isinstance(stream, Table):
@@ -60,7 +60,9 @@ def _untaught_error(court: Court, least_squares: float) -> float:
             np.random.default_rng(0),
         )
         error = ((plugin_cases(court, numbers, 16, rng)[1] - middle) ** 2).mean()
-        if court.horizon * error < 10 * least_squares:  # Only then is it worth a closer look.
+        if court.horizon * error < 10 * court.noise_std**2 * (
+            court.n_features + 1
+        ):  # Only then is it worth a closer look.
             error = ((plugin_cases(court, numbers, 1024, rng)[1] - middle) ** 2).mean()
         return float(error)
     # The rule's middle has variance α²/24, and half its range has that mean square.

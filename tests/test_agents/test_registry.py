@@ -11,12 +11,12 @@ from commonlaw_gym import ShapedReward
 from support import IDS
 
 CANNOT = {
-    "explore-then-commit": {"Subsidy"},
+    "explore-then-commit": {"Subsidy", "Anytime"},
     "dynamic-compel": {"Subsidy"},
-    "kwik": {"Subsidy"},
+    "kwik": {"Subsidy", "Anytime"},
     "subsidy-sampling": {"Compel", "Kwik"},
-    "ppo": {"Compel", "Kwik", "Subsidy"},
-    "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift"},
+    "ppo": {"Compel", "Kwik", "Subsidy", "Anytime"},
+    "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime"},
 }
 
 

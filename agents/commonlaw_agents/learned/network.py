@@ -31,7 +31,9 @@ class Network(Policy):
         arrays = self.arrays = _read_arrays(weights)
         names, inputs = observation_names(settings), arrays["inputs"].tolist()
         if missing := [name for name in inputs if name not in names]:
-            raise UnsupportedSettings(f"ppo reads {', '.join(missing)}, which this env does not show")
+            raise UnsupportedSettings(
+                f"ppo cannot act here: it reads {', '.join(missing)}, which this env does not show"
+            )
         if 0 < (read := sum(name.startswith("feature_") for name in inputs)) < settings.n_features:
             raise UnsupportedSettings(f"ppo's weights read {read} features, and this env has {settings.n_features}")
         self.command = str(arrays["command"])

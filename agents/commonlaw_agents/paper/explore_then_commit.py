@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from commonlaw_agents.base import Actions, Policy
+from commonlaw_agents.base import Actions, Policy, require_horizon
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
 
@@ -18,6 +18,7 @@ class ExploreThenCommit(Policy):
     def __init__(self, settings: Settings, rng: np.random.Generator, rulings: int | None = None) -> None:
         super().__init__(settings, rng)
         if rulings is None:
+            require_horizon(settings, self.name, ", unless you set its option rulings")
             # Rounding must not push a whole number up to the next.
             rulings = math.ceil(settings.max_award * math.sqrt(settings.horizon / settings.costs.high) * (1 - 1e-12))
         self.rulings = check.integer("rulings", rulings, 0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from commonlaw_agents.base import Actions, UnsupportedSettings
+from commonlaw_agents.base import Actions, UnsupportedSettings, require_horizon
 from commonlaw_agents.memory import RememberingPolicy
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
@@ -66,6 +66,7 @@ def _paper(settings: Settings, epsilon: float, delta: float) -> tuple[float, flo
 
 def _calibrated(settings: Settings, epsilon: float, delta: float) -> tuple[float, float]:
     """Thresholds that fail with probability at most δ/T a case. ``docs/model.md`` derives them."""
+    require_horizon(settings, "kwik", ", unless you pass thresholds='paper'")
     if settings.learner == "least-squares":
         freedom, alpha_2, allowance = 1, _ROUNDING, epsilon
     elif settings.learner == "norm-constrained" and settings.max_award <= 1:

@@ -17,5 +17,7 @@ def require_exact(settings: Settings, what: str) -> None:
         needs.append("learner='least-squares'")
     if isinstance(settings.costs, PluginCosts):
         needs.append("a built-in kind of costs")
+    if settings.cost_correlation:
+        needs.append("cost_correlation=0")
     if needs:
         raise UnsupportedSettings(f"{what} cannot be solved exactly here: it needs {' and '.join(needs)}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
+from commonlaw_agents.base import Actions, Policy, UnsupportedSettings, require_horizon
 from commonlaw_agents.planning.exactness import require_exact
 from commonlaw_agents.planning.expected_error import squared_errors, unasked_reach
 from commonlaw_agents.planning.induction import Plan, remembered
@@ -26,6 +26,7 @@ class Optimal(Policy):
     @staticmethod
     def check(settings: Settings) -> None:
         require_exact(settings, "optimal")
+        require_horizon(settings, "optimal")
         for name, unused_under in (("subsidy_weight", "compel"), ("compulsion_penalty", "subsidy")):
             if getattr(settings, name) and settings.mechanism != unused_under:
                 raise UnsupportedSettings(

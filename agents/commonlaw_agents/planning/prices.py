@@ -1,6 +1,7 @@
 """What a typical ruling is worth to the planner, given the costs and gains of the cases still to come."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_agents.planning.optimal import costs_to_choose_from
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
-from commonlaw_gym.components.cases import Ball
+from commonlaw_gym.components.cases import PluginCases
+from commonlaw_gym.settings import untaught_error
 
 # These bound the work; results barely depend on them.
 _MOST_STEPS, _MOST_STEPS_WITH_FEATURES = 100_000, 20_000
@@ -27,14 +29,42 @@ class RulingPrices:
         """What one more typical ruling saves, on this case and those after it."""
         return self._plan.worth(self._step(case_number) + 1, rulings_held / math.sqrt(self._cases_per_step))
 
-    def too_late_to_start(self, case_number: Integers) -> Mask:
-        """Whether a court that has no rulings yet does better to award α/2 for good."""
+    def holds_back(self, case_number: Integers) -> Mask:
+        """Whether a court that has no rulings yet does better to go on awarding α/2."""
         if self._start_pays is None:
             return np.zeros(len(case_number), bool)
         return ~self._start_pays[np.minimum(self._step(case_number), len(self._start_pays) - 1)]
 
     def _step(self, case_number: Integers) -> Integers:
         return ((case_number - 1) / self._cases_per_step).astype(np.int64)
+
+
+class AnytimePrices:
+    """Prices that do not depend on the horizon: at case t, a ruling is valued as if 2t cases were left.
+
+    Holding a·sqrt(t) rulings costs a·c·sqrt(T) by any time T, and leaves a total error of 2σ²p·sqrt(T)/a. The best a
+    is sqrt(2σ²p/c), whatever T is, and it is where 2t times the fall in error equals c.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._scale = max(settings.noise_std, 1e-9 * settings.max_award) ** 2 * (settings.n_features + 1)
+        # From this case on, learning at that pace loses less on each case than awarding α/2 does.
+        pace = 2 * self._scale * settings.costs.mean
+        self._start = pace / untaught_error(replace(settings, horizon=1)) ** 2 if _may_never_start(settings) else 0.0
+
+    def price(self, case_number: Integers, rulings_held: Floats) -> Floats:
+        """An error of σ²p/m falls by its square over σ²p with each ruling."""
+        return 2 * case_number * squared_errors(self._settings, rulings_held + 0.5) ** 2 / self._scale
+
+    def holds_back(self, case_number: Integers) -> Mask:
+        return case_number < self._start
+
+
+def _may_never_start(settings: Settings) -> bool:
+    """With features, a fit on few rulings is worse than none. That is a choice only if nobody comes unasked."""
+    unasked = settings.mechanism != "compel" and settings.costs.low <= 2 * settings.max_award
+    return settings.n_features > 0 and not unasked and not isinstance(settings.cases, PluginCases)
 
 
 def _cases_per_step(settings: Settings) -> float:
@@ -52,14 +82,10 @@ def _solve(settings: Settings) -> Plan:
 
 
 def _start_pays(settings: Settings, plan: Plan) -> Mask | None:
-    """Whether, at each step, learning from scratch beats awarding α/2 for good; None if that is no choice.
-
-    With features, a fit on few rulings is worse than none, and the first n buy almost nothing.
-    """
-    n, costs = settings.n_features, settings.costs
-    unasked = settings.mechanism != "compel" and costs.low <= 2 * settings.max_award
-    if n == 0 or unasked or not isinstance(settings.cases, Ball) or _cases_per_step(settings) > 1 or plan.loss <= 0:
+    """Whether, at each step, learning from scratch beats awarding α/2 for good; None if that is no choice."""
+    if not _may_never_start(settings) or _cases_per_step(settings) > 1 or plan.loss <= 0:
         return None
-    untaught_error = settings.max_award**2 / 24 * (1 + 1 / (n + 2))
-    first_rulings = n * (costs.mean + squared_errors(settings, np.zeros(1))[0] - untaught_error)
-    return plan.loss_from_scratch + first_rulings < untaught_error * np.arange(settings.horizon, 0, -1)
+    untaught = untaught_error(settings)
+    # The first n rulings buy almost nothing.
+    first_rulings = settings.n_features * (settings.costs.mean + squared_errors(settings, np.zeros(1))[0] - untaught)
+    return plan.loss_from_scratch + first_rulings < untaught * np.arange(settings.horizon, 0, -1)

@@ -43,6 +43,43 @@ def measure_risk(inverse: Floats, moment: Floats, cases: Floats, risks: Floats, 
         risks[i], falls[i] = risk, fall / (1.0 + leverage)
 
 
+@compiled
+def add_bias(inverse: Floats, heard: Mask, cases: Floats, mean_noise: Floats, bias: Floats, work: Floats) -> None:
+    """Refit ``bias``, the coefficients' expected error, to the heard cases. It must come before ``add_rulings``."""
+    for i in range(len(heard)):
+        if heard[i]:
+            step = (mean_noise[i] - _dot(bias[i], cases[i])) / (1.0 + _leverage(inverse[i], cases[i], work))
+            for j in range(len(work)):
+                bias[i, j] += step * work[j]
+
+
+@compiled
+def measure_bias(
+    inverse: Floats, moment: Floats, cases: Floats, mean_noise: Floats, bias: Floats, falls: Floats, work: Floats
+) -> None:
+    """Write how far a ruling on each slot's case would lower the mean squared bias, to first order. It may raise it.
+
+    The square of the ruling's own bias is left out, since later rulings cancel that. Counting it would stop all
+    learning wherever the law is unbiased.
+    """
+    p = len(work)
+    for i in range(len(cases)):
+        step = (mean_noise[i] - _dot(bias[i], cases[i])) / (1.0 + _leverage(inverse[i], cases[i], work))
+        rise = 0.0
+        for j in range(p):
+            for k in range(p):
+                rise += moment[i, j, k] * 2.0 * step * work[j] * bias[i, k]
+        falls[i] = -rise
+
+
+@inlined
+def _dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for j in range(len(one)):
+        total += one[j] * other[j]
+    return total
+
+
 @inlined
 def _leverage(inverse: Floats, x: Floats, product: Floats) -> float:
     """Return xᵀ·inverse·x, and leave inverse·x in ``product``."""

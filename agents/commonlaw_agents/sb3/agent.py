@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from commonlaw_agents.sb3.normalisation import Normalisation
+from commonlaw_gym.spaces import LOG_SCALE
 
 
 class TrainedAgent:
@@ -60,8 +61,9 @@ class TrainedAgent:
         return np.where(explore, self._rng.integers(choices, size=actions.shape), actions)
 
     def _starts(self, observation: Any) -> Any:
-        """For a caller who leaves out ``episode_start``: the entry ``elapsed`` is 0 only at the first case."""
-        return np.reshape(observation, (-1, np.prod(self.model.observation_space.shape or 1)))[:, -2] == 0
+        """For a caller who leaves out ``episode_start``: nothing has elapsed, or the case number is 1."""
+        rows = np.reshape(observation, (-1, np.prod(self.model.observation_space.shape or 1)))
+        return (rows[:, -2] == 0) & ((rows[:, -3] == 0) | np.isclose(rows[:, -1], np.log(2) / LOG_SCALE))
 
     @contextmanager
     def _own_generator(self) -> Iterator[None]:

@@ -52,11 +52,11 @@ def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Stati
     """Return the statistics to apply: those that were ``found``, if the model was trained under ``VecNormalize``."""
     wrapped, normalised = bool(_changes_observations(env)), was_normalised(model, env)
     if normalised is False:
-        if not wrapped and last_inputs(model) is not None and not are_own_observations(last_inputs(model)):
+        if not wrapped and last_inputs(model) is not None and not _are_own(last_inputs(model), env):
             raise ValueError(f"{name} was trained on other observations than the env's own. {_HOW_TO_WRAP}")
         return None
     if found is not None:
-        _check_statistics(name, model, found, wrapped)
+        _check_statistics(name, model, found, env)
         return found.normalisation
     if normalised:
         raise ValueError(
@@ -80,28 +80,32 @@ def was_normalised(model: BaseAlgorithm, env: Any) -> bool | None:
     if originals is None:
         return False
     if inputs is not None and not _changes_observations(env):
-        return not are_own_observations(inputs)
+        return not _are_own(inputs, env)
     space = model.observation_space
     if inputs is not None and isinstance(space, spaces.Box) and space.is_bounded():
         return not all(map(space.contains, inputs))
     return None if isinstance(model, OffPolicyAlgorithm) else True
 
 
-def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, wrapped: bool) -> None:
+def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, env: Any) -> None:
     mean, scale = (np.asarray(found.normalisation[key]) for key in ("mean", "scale"))
     if mean.shape not in ((), model.observation_space.shape):
         raise ValueError(
             f"{found.source} holds statistics of shape {mean.shape}, but {name} takes observations of shape "
             f"{model.observation_space.shape}"
         )
-    inputs = last_inputs(model)
-    if found.is_guess and not wrapped and inputs is not None and not are_own_observations(inputs * scale + mean):
+    inputs, wrapped = last_inputs(model), _changes_observations(env)
+    if found.is_guess and not wrapped and inputs is not None and not _are_own(inputs * scale + mean, env):
         warnings.warn(
             f"{name} is scored with the statistics in {found.source}, which are not those of the moment when it "
             "was saved. If they come from another run, the score is wrong",
             CommonLawWarning,
             stacklevel=2,
         )
+
+
+def _are_own(inputs: Any, env: Any) -> bool:
+    return are_own_observations(inputs, settings_of(env))
 
 
 def _changes_observations(env: Any) -> str | None:

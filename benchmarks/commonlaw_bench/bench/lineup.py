@@ -29,23 +29,36 @@ class BenchAgent:
     run: RunFolder | None = None
     built_in: str = ""  # its name without options, if it is one of ours
     takes_wrap: bool = False  # whether --wrap applies to it
+    reward: str | None = None  # what it was trained on, where that is known: "true" or "shaped"
+
+    def try_on(self, settings: Settings) -> None:
+        """Raise ``ValueError`` if it cannot act under these settings."""
+        player, env = self.factories[0].create(settings, 0)
+        warn_of_fresh_statistics(env)
+        self.trained |= hasattr(player, "model")
 
 
 def parse_agent(spec: str, settings: Settings, epsilon: float = 0.1, wrap: str | None = None) -> BenchAgent:
-    """Resolve one agent, and make it once, so that one that cannot act here fails before any work.
+    """Resolve one agent, and make it once, so that one that cannot act here fails before any work."""
+    agent = resolve_agent(spec, epsilon, wrap)
+    agent.try_on(settings)
+    return agent
+
+
+def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> BenchAgent:
+    """Find what ``spec`` names.
 
     Options follow the agent, as in ``kwik:delta=0.01`` or ``model.zip:wrap=mine:stack``. ``wrap`` is for the agents
     that a user wrote or trained elsewhere, unless they have their own.
     """
     target, *pairs = [spec] if Path(spec).exists() else re.split(r":(?=\w+=)", spec)
     options = {key: _parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
-    own_wrap = options.pop("wrap", None)
+    own_wrap, reward = options.pop("wrap", None), options.pop("reward", None)
     agent = _resolve(spec, target, options, epsilon)
     if chosen := own_wrap or (wrap if agent.takes_wrap else None):
         agent.factories = [factory.wrapped_in(UserCode.find(str(chosen))) for factory in agent.factories]
-    player, env = agent.factories[0].create(settings, 0)
-    warn_of_fresh_statistics(env)
-    agent.trained |= hasattr(player, "model")
+    if reward is not None:
+        agent.reward = check.choice("the option reward", "true" if reward is True else reward, ("true", "shaped"))
     return agent
 
 
@@ -59,9 +72,10 @@ def _parse_value(text: str) -> Any:
 def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) -> BenchAgent:
     path = Path(target)
     if target in AGENT_NAMES:
-        return BenchAgent(spec, [factories.by_name(target, epsilon, **options)], target == "ppo", built_in=target)
+        factory, reward = factories.by_name(target, epsilon, **options), "shaped" if spec == "ppo" else None
+        return BenchAgent(spec, [factory], target == "ppo", built_in=target, reward=reward)
     if path.is_file() or (path / "model.zip").exists():
-        check.keys(f"option of {target}", options, ("wrap", "statistics"))
+        check.keys(f"option of {target}", options, ("wrap", "reward", "statistics"))
         statistics = Path(str(options["statistics"])) if "statistics" in options else None
         model = factories.from_model(path if path.is_file() else path / "model.zip", statistics)
         return BenchAgent(spec, [model], trained=True, takes_wrap=not (path / "curve.json").exists())
@@ -70,11 +84,13 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
             f"no agent, file or folder is called {target!r}.{check.suggestion(target, AGENT_NAMES)} An agent is one "
             f"of {', '.join(AGENT_NAMES)}; or module:name, a run folder or an SB3 zip"
         )
-    check.keys(f"option of {target}", options, ("wrap",))
+    check.keys(f"option of {target}", options, ("wrap", "reward"))
     if not path.exists():
         return BenchAgent(spec, [factories.from_module(target)], takes_wrap=True)
     run = RunFolder(path)
-    return BenchAgent(spec, [factories.from_model(run.model_path(seed)) for seed in run.finished_seeds()], True, run)
+    models = [factories.from_model(run.model_path(seed)) for seed in run.finished_seeds()]
+    reward = "true" if run.read()["plan"]["hyperparams"]["shaping"] == "none" else "shaped"
+    return BenchAgent(spec, models, True, run, reward=reward)
 
 
 def default_agents(settings: Settings) -> list[str]:

@@ -37,6 +37,7 @@ class BenchPlan:
     episodes: int
     seed: int
     epsilon: float
+    control_variate: bool = False
 
     def rows(self) -> list[Row]:
         return [
@@ -50,7 +51,15 @@ class BenchPlan:
         """An evaluation for each training seed."""
         settings = self.settings_at[row.horizon]
         return [
-            EvaluationSpec(factory, settings, self.episodes, self.seed, row.deterministic, self.epsilon)
+            EvaluationSpec(
+                factory,
+                settings,
+                self.episodes,
+                self.seed,
+                row.deterministic,
+                self.epsilon,
+                control_variate=self.control_variate,
+            )
             for factory in row.agent.factories
         ]
 
@@ -65,6 +74,7 @@ class BenchPlan:
             epsilon=self.epsilon,
             baseline=self.baseline.name,
             code=CODE_DIGEST,
+            control_variate=self.control_variate,
         )
 
 
@@ -79,6 +89,7 @@ def plan_bench(
     epsilon: float,
     baseline: str | None,
     wrap: str | None = None,
+    control_variate: bool = False,
 ) -> BenchPlan:
     """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
     settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
@@ -86,7 +97,8 @@ def plan_bench(
     agents = [parse_agent(name, shortest, epsilon, wrap) for name in dict.fromkeys(names or default_agents(shortest))]
     if wrap is not None and not any(agent.takes_wrap for agent in agents):
         raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
-    return BenchPlan(env_id, settings_at, focus, agents, _choose_baseline(baseline, agents), episodes, seed, epsilon)
+    chosen = _choose_baseline(baseline, agents)
+    return BenchPlan(env_id, settings_at, focus, agents, chosen, episodes, seed, epsilon, control_variate)
 
 
 def _choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:

@@ -40,6 +40,9 @@ class Record:
     exponent: float | None
     over_rate: float
     over_optimum: float | None
+    bound: float | None = None
+    over_bound: float | None = None
+    estimator: str = "plain mean"
 
     @property
     def label(self) -> str:
@@ -68,6 +71,7 @@ class Request:
     epsilon: float
     baseline: str
     code: str
+    control_variate: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,10 @@ from commonlaw_bench.running.progress import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.scoring.spec import EvaluationSpec
-from commonlaw_bench.theory import exact
+from commonlaw_bench.theory import bound, exact
 from commonlaw_gym import Settings
+
+_BOUND = "the lower bound"
 
 
 def run_bench(plan: BenchPlan, sweep: Sweep) -> BenchResults:
@@ -22,13 +24,22 @@ def run_bench(plan: BenchPlan, sweep: Sweep) -> BenchResults:
 
 
 def _measure(plan: BenchPlan, sweep: Sweep) -> Measurements:
-    specs, solvers = {row: plan.specs(row) for row in plan.rows()}, _exact_jobs(plan)
-    evaluations, solved = sweep.evaluate([each for own in specs.values() for each in own], list(solvers.values()))
-    in_order = iter(evaluations)
+    specs, solvers = {row: plan.specs(row) for row in plan.rows()}, _exact_jobs(plan) | _bound_jobs(plan)
+    scores, solved = sweep.evaluate_groups(specs, list(solvers.values()))
+    known = {key: float(arrays["regret"]) for key, arrays in zip(solvers, solved, strict=True) if arrays}
     return Measurements(
-        scores={row: [next(in_order) for _ in own] for row, own in specs.items()},
-        exact={key: float(arrays["regret"]) for key, arrays in zip(solvers, solved, strict=True) if arrays},
+        scores=scores,
+        exact={key: regret for key, regret in known.items() if key[0] != _BOUND},
+        bounds={horizon: regret for (name, horizon), regret in known.items() if name == _BOUND},
     )
+
+
+def _bound_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
+    return {
+        (_BOUND, horizon): CachedJob([_BOUND, settings.identity()], partial(_solve, _BOUND, settings), 1000)
+        for horizon, settings in plan.settings_at.items()
+        if not bound.unmet_needs(settings)
+    }
 
 
 def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
@@ -46,7 +57,7 @@ def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
 
 def _solve(name: str, settings: Settings) -> Arrays:
     try:
-        return {"regret": exact.solve(name, settings)}
+        return {"regret": bound.solve(settings) if name == _BOUND else exact.solve(name, settings)}
     except UnsupportedSettings:
         return {}
 

@@ -20,6 +20,7 @@ from commonlaw_gym.components.cases import Table
 class Measurements(NamedTuple):
     scores: dict[Row, list[Evaluation]]  # one for each training seed
     exact: dict[tuple[str, int], float]  # by agent and horizon, where the regret is known exactly
+    bounds: dict[int, float]  # by horizon, where there is one
 
     def regrets(self, row: Row) -> Floats:
         """In the shape (training seeds, episodes)."""
@@ -50,6 +51,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
     slope = stats.exponent(list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at])
     rate, optimum = rates.rate(name, settings), measured.exact.get(("optimal", row.horizon))
+    bound = measured.bounds.get(row.horizon)
     return Record(
         env=plan.env_id,
         agent=row.name,
@@ -81,6 +83,9 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         exponent=slope.value if slope else None,
         over_rate=regret.value / rate,
         over_optimum=regret.value / optimum if optimum and optimum > 0 else None,
+        bound=bound,
+        over_bound=regret.value / bound if bound and bound > 0 else None,
+        estimator=pooled.estimator,
     )
 
 

@@ -38,7 +38,7 @@ class Experiment:
     ) -> EvaluationSpec:
         """Unless they are ``paired``, specs at different settings get different dockets, as the fits assume."""
         settings, options = settings_for(env_id, **changes), options or {}
-        seed = self.seed if paired else int(digest([self.seed, settings.describe(), options]), 16) % MAX_SEED
+        seed = self.seed if paired else int(digest([self.seed, settings.identity(), options]), 16) % MAX_SEED
         factory = self.stand_ins.get(agent) or factory or built_in(agent, **options)
         return EvaluationSpec(factory, settings, episodes, seed, deterrence=deterrence)
 

@@ -18,7 +18,15 @@ from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.common.extras import MissingExtra
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (measuring.bench, measuring.reproduce, measuring.watch, training.train, training.tune, training.export):
+for command in (
+    measuring.bench,
+    measuring.suite,
+    measuring.reproduce,
+    measuring.watch,
+    training.train,
+    training.tune,
+    training.export,
+):
     app.command()(with_flag_groups(command))
 
 

@@ -15,12 +15,18 @@ from commonlaw_bench.cli.parsing import split, whole_numbers
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.seeds import MAX_SEED
+from commonlaw_bench.suite.run import run_suite
+from commonlaw_bench.suite.tasks import EPISODES, TASKS
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import MAX_HORIZON
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun does only what is missing there.")]
+Wrap = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:NAME", help="A function that wraps a single env, for your own code and SB3 zips."),
+]
 _AGENTS = (
     "Built-in names, module:name, run folders or SB3 zips (which can run code when loaded). "
     "Options follow an agent, as in kwik:delta=0.01. Repeatable."
@@ -40,10 +46,11 @@ def bench(
     seed: Seed = 0,
     baseline: Annotated[str | None, typer.Option(metavar="AGENT", help="What paired differences are against.")] = None,
     epsilon: Annotated[float, typer.Option(help="The error that a settled case may have, and kwik's target.")] = 0.1,
-    wrap: Annotated[
-        str | None,
-        typer.Option(metavar="MODULE:NAME", help="A function that wraps a single env, for your own code and SB3 zips."),
-    ] = None,
+    wrap: Wrap = None,
+    control_variate: Annotated[
+        bool,
+        typer.Option("--control-variate", help="Take the luck of the noise out of the scores, for narrower intervals."),
+    ] = False,
     out: Out = Path("results/bench"),
     as_json: Json = False,
     worker_flags: WorkerFlags,
@@ -64,11 +71,35 @@ def bench(
         epsilon=epsilon,
         baseline=baseline,
         wrap=wrap,
+        control_variate=control_variate,
     )
     with terminal.showing_progress("benchmarking") as sweep.progress:
         results = run_bench(plan, sweep)
     if not as_json:
         terminal.show_bench(results)
+    _publish(out, results.to_document(), as_json)
+
+
+def suite(
+    *,
+    agents: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help=f"{_AGENTS} By default, the built-in ones.")
+    ] = None,
+    tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"By default all: {', '.join(TASKS)}.")] = None,
+    episodes: Annotated[
+        int, typer.Option(help="For a quick look. Only the default gives the suite's scores.")
+    ] = EPISODES,
+    wrap: Wrap = None,
+    out: Out = Path("results/suite"),
+    as_json: Json = False,
+    worker_flags: WorkerFlags,
+) -> None:
+    """Run the versioned benchmark: eleven tasks, each against an optimum, a bound or the best known score."""
+    sweep = Sweep(out, worker_flags.start())
+    names, task_names = (texts and (split(*texts) or texts) for texts in (agents, tasks))
+    with terminal.showing_progress("running the suite") as sweep.progress:
+        results = run_suite(sweep, names or None, task_names, episodes, wrap)
+    terminal.show_suite(results, stderr=as_json)
     _publish(out, results.to_document(), as_json)
 
 

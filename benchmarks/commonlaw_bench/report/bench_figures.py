@@ -54,6 +54,9 @@ def _regret(results: BenchResults) -> Plate:
         handles[f"rate α·sqrt({cost}/T)"] = axes.plot(span, rate * np.sqrt(horizons[-1] / span), **guide)[0]
     if optima := {record.horizon: record.optimum for record in records if record.optimum is not None}:
         handles["exact optimum"] = axes.plot(list(optima), list(optima.values()), "k_", markersize=14)[0]
+    if bounds := {record.horizon: record.bound for record in records if record.bound and record.bound > 0}:
+        style: dict[str, Any] = {"color": "black", "linewidth": 1, "marker": "_", "markersize": 6}
+        handles["lower bound"] = axes.plot(list(bounds), list(bounds.values()), **style)[0]
     log_axis(axes, "x")
     if all(record.regret > 0 for record in records):
         log_axis(axes, "y")

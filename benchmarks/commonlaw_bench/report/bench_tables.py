@@ -14,6 +14,15 @@ def _label(record: Record) -> str:
     return record.label
 
 
+def _estimator_note(results: BenchResults, records: list[Record]) -> str:
+    if not results.request.control_variate:
+        return ""
+    plain = [printable(record.agent) for record in records if record.estimator == "plain mean"]
+    if len(plain) == len(records):
+        return "The control variate does not apply here, so the plain mean was used."
+    return "Scores use a control variate." + f" The plain mean was used for {', '.join(plain)}." * bool(plain)
+
+
 def regret_tables(results: BenchResults) -> list[TextTable]:
     columns: dict[str, Callable[[Record], str]] = {
         "agent": _label,
@@ -21,6 +30,8 @@ def regret_tables(results: BenchResults) -> list[TextTable]:
         "± s.e.": _field("stderr", 2),
         "exact": _field("exact", 4),
         "× optimum": _field("over_optimum"),
+        "bound": _field("bound", 4),
+        "× bound": _field("over_bound"),
         "rate": _field("rate"),
         "× rate": _field("over_rate"),
         "visits": _field("court_visits"),
@@ -28,7 +39,7 @@ def regret_tables(results: BenchResults) -> list[TextTable]:
     return [
         make_table(
             f"{results.name}, T = {horizon:,}, {results.request.episodes:,} episodes",
-            "",
+            _estimator_note(results, results.at(horizon)),
             results.at(horizon),
             columns,
         )

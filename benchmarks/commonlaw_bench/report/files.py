@@ -15,9 +15,13 @@ from commonlaw_bench.report.claim_figures import claim_plates
 from commonlaw_bench.report.claim_tables import assumption_notes, claims_table
 from commonlaw_bench.report.csv_file import as_csv
 from commonlaw_bench.report.style import Plate, styled
+from commonlaw_bench.report.suite_figure import suite_plates
+from commonlaw_bench.report.suite_tables import suite_notes, suite_tables
 from commonlaw_bench.report.tables import TextTable
 from commonlaw_bench.storage.documents import folder_for, write_document
 from commonlaw_bench.storage.files import locked, write_atomically
+from commonlaw_bench.suite.records import SuiteResults
+from commonlaw_bench.suite.tasks import TASKS
 from commonlaw_gym.common.checks import brief
 
 
@@ -40,15 +44,39 @@ def write_report(out: Path, results: dict[str, Any]) -> Path:
     with locked(out, "results"):  # Two commands must not both find the folder free.
         folder = folder_for(out, results)
         write_document(folder / "results.json", results)
-    is_bench = results["format"] == "commonlaw-bench"
     write_atomically(folder / "results.csv", "\ufeff" + as_csv(results["records"]))
-    page = _bench_page(BenchResults.from_document(results)) if is_bench else _claims_page(results)
+    page = _page(results)
     with styled():
         figures = [_save(plate, folder) for plate in page.plates]
     headline = figures.pop(0) if page.opens_with_figure else None
     template = jinja2.Template(Path(__file__).with_name("report.html.j2").read_text("utf-8"), autoescape=True)
     write_atomically(folder / "report.html", template.render(**page._asdict(), headline=headline, figures=figures))
     return folder / "report.html"
+
+
+def _page(results: dict[str, Any]) -> _Page:
+    if results["format"] == "commonlaw-bench":
+        return _bench_page(BenchResults.from_document(results))
+    if results["format"] == "commonlaw-suite":
+        return _suite_page(SuiteResults.from_document(results))
+    return _claims_page(results)
+
+
+def _suite_page(results: SuiteResults) -> _Page:
+    return _Page(
+        title=f"The CommonLaw suite, version {results.request['suite_version']}",
+        lead="Each task isolates one difficulty. An agent's regret is divided by the task's reference: the exact "
+        "optimum, or else a lower bound, or else the best score known when this version was frozen.",
+        tables=suite_tables(results),
+        plates=suite_plates(results),
+        facts={
+            **{name: TASKS[name].difficulty for name in results.tasks},
+            "seed": results.request["seed"],
+            **results.versions,
+        },
+        opens_with_figure=True,
+        remarks=suite_notes(results),
+    )
 
 
 def _bench_page(results: BenchResults) -> _Page:

@@ -13,7 +13,9 @@ from rich.text import Text
 from commonlaw_bench.bench.records import BenchResults
 from commonlaw_bench.report import bench_tables, claim_tables, tables
 from commonlaw_bench.report.spelling import spell_for
+from commonlaw_bench.report.suite_tables import suite_notes, suite_tables
 from commonlaw_bench.running.progress import Progress
+from commonlaw_bench.suite.records import SuiteResults
 
 
 def console(stderr: bool = False) -> Console:
@@ -94,6 +96,8 @@ def show_bench(results: BenchResults) -> None:
         "Regret is per case. The rate is α·sqrt(c/T); the theorems bound regret only up to a constant factor.",
         style="dim",
     )
+    if any(record.bound is not None for record in results.records):
+        say("No policy that ignores settlements and rewards has less regret than the bound.", style="dim")
     _show_failed_assumptions(bench_tables.assumption_notes(results))
 
 
@@ -102,6 +106,18 @@ def show_claims(results: dict[str, Any]) -> None:
     for note in results["notes"]:
         say(note)
     _show_failed_assumptions(claim_tables.assumption_notes(results))
+
+
+def show_suite(results: SuiteResults, stderr: bool = False) -> None:
+    """With ``stderr``, only the headline is shown, since the records then go to stdout."""
+    if stderr:
+        for each in results.headlines:
+            say(f"{each.agent}: {each.ratio:.3f} ({tables.span(each.interval, 4)})", stderr=True)
+        return
+    for table in suite_tables(results):
+        show_table(table)
+    for note in suite_notes(results):
+        say(note, style="dim")
 
 
 def _show_failed_assumptions(notes: list[str]) -> None:

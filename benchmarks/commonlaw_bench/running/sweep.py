@@ -2,11 +2,11 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from commonlaw_bench.storage.documents import FORMAT_VERSIONS, digest
 from commonlaw_bench.storage.files import require_folder, write_atomically
 
 Arrays = dict[str, Any]
+K = TypeVar("K")
 
 
 class CachedJob(NamedTuple):
@@ -72,6 +73,14 @@ class Sweep:
         results = iter(self.run([*jobs, *others]))
         scores = [spec.score([EpisodeSums(**next(results)) for _ in spec.batches()]) for spec in specs]
         return scores, list(results)
+
+    def evaluate_groups(
+        self, groups: Mapping[K, Sequence[EvaluationSpec]], others: Sequence[CachedJob] = ()
+    ) -> tuple[dict[K, list[Evaluation]], list[Arrays]]:
+        """As ``evaluate``, with the scores in the groups of their specs."""
+        scores, results = self.evaluate([spec for specs in groups.values() for spec in specs], others)
+        in_order = iter(scores)
+        return {key: [next(in_order) for _ in specs] for key, specs in groups.items()}, results
 
 
 def _play(spec: EvaluationSpec, batch: range) -> Arrays:

@@ -21,6 +21,7 @@ def evaluate(
     deterministic: bool = False,
     epsilon: float = 0.1,
     wrap: Wrap | None = None,
+    control_variate: bool = False,
     **settings: Any,
 ) -> Evaluation:
     """Score an agent by the env's true loss. With the same ``seed``, all agents meet the same dockets.
@@ -31,9 +32,13 @@ def evaluate(
         deterministic: passed to ``predict``.
         epsilon: the error above which a settled case counts as off. It is also the target of ``"kwik"``.
         wrap: a function from a single env to that env in the wrappers that the agent expects.
+        control_variate: take the luck of the noise out of the score, where that applies. Its mean stays the same.
         settings: as for ``gym.make``.
     """
     factory = replace(by_name(agent, epsilon) if isinstance(agent, str) else from_object(agent), wrap=wrap)
-    score = EvaluationSpec(factory, settings_for(env_id, **settings), episodes, seed, deterministic, epsilon).run()
+    world = settings_for(env_id, **settings)
+    score = EvaluationSpec(
+        factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate
+    ).run()
     warn_if_negative(factory.name, score.regret, score.stderr)
     return score

@@ -39,6 +39,11 @@ class Evaluation:
     seed: int
     epsilon: float
     sums: EpisodeSums
+    control_variate: bool = False  # whether one was used; if not, scores are plain means
+
+    @property
+    def estimator(self) -> str:
+        return "control variate" if self.control_variate else "plain mean"
 
     @property
     def episodes(self) -> int:
@@ -47,7 +52,7 @@ class Evaluation:
     @property
     def regrets(self) -> Floats:
         """Each episode's regret."""
-        return self.sums.regret
+        return self.sums.regret - self.sums.luck / self.settings.horizon
 
     @property
     def regret(self) -> float:
@@ -70,7 +75,7 @@ class Evaluation:
     @property
     def error(self) -> float:
         """Squared error per case."""
-        return float(self.sums.error.mean()) / self.settings.horizon
+        return float((self.sums.error - self.sums.luck).mean()) / self.settings.horizon
 
     @property
     def court_costs(self) -> float:
@@ -137,8 +142,9 @@ class Evaluation:
         return stats.mean(self.regrets - other.regrets)
 
     def __repr__(self) -> str:
-        names = ("regret", "stderr", "loss", "error", "court_costs", "court_visits", "subsidy_paid", "episodes")
-        return f"Evaluation({', '.join(f'{name}={getattr(self, name):.4g}' for name in names)})"
+        names = ("regret", "stderr", "loss", "error", "court_costs", "court_visits", "subsidy_paid")
+        scores = ", ".join(f"{name}={getattr(self, name):.4g}" for name in names)
+        return f"Evaluation({scores}, episodes={self.episodes}, estimator={self.estimator!r})"
 
 
 def warn_if_negative(agent: str, regret: float, stderr: float) -> None:

@@ -13,6 +13,7 @@ from commonlaw_bench.scoring.user_agents import adopt, is_agent
 from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_bench.scoring.wrapped_envs import Wrap, apply_wrap
 from commonlaw_gym import CommonLawEnv, Settings
+from commonlaw_gym.settings import MAX_HORIZON
 
 _AS_FUNCTION = "If it maps observations to actions itself, call its first parameter `observations`"
 
@@ -34,7 +35,9 @@ class AgentFactory:
 
     def create(self, settings: Settings, seed: int) -> tuple[Agent, Any]:
         """Return the agent, and the env that it was made for."""
-        env = apply_wrap(self.wrap, CommonLawEnv(**settings.keywords()))
+        # A hidden horizon must not show in the settings either.
+        shown = settings if settings.observe_horizon else replace(settings, horizon=MAX_HORIZON)
+        env = apply_wrap(self.wrap, CommonLawEnv(**shown.keywords()))
         return self.make(env, seed), env
 
     def wrapped_in(self, code: UserCode) -> "AgentFactory":

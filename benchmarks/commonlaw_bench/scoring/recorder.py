@@ -17,6 +17,7 @@ class EpisodeSums(NamedTuple):
     """The last axis of the first fields is the episode. The others are sums over episodes."""
 
     regret: Floats
+    luck: Floats  # what a control variate takes from the total error; else 0
     error: Floats
     court_costs: Floats
     court_visits: Floats
@@ -50,7 +51,7 @@ class Recorder:
     def __init__(self, settings: Settings, episodes: int, epsilon: float, deterrence: bool) -> None:
         groups, costs = max(len(settings.cases.group_names), 1), settings.costs
         self.sums = EpisodeSums(
-            *np.zeros((7, episodes)),
+            *np.zeros((8, episodes)),
             *np.zeros((3, groups, episodes)),
             np.zeros((2, settings.horizon * deterrence)),  # type: ignore[call-arg]
             np.zeros((2, groups, PERIODS)),

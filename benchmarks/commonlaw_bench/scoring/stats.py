@@ -92,3 +92,18 @@ def _variance_over_seeds(means: Floats) -> tuple[float, int]:
     winsorised = np.clip(means, middle[0], middle[-1])
     yuen = ((winsorised - winsorised.mean()) ** 2).sum() / (len(middle) * (len(middle) - 1))
     return float(max(yuen, means.var(ddof=1) / len(means))), len(means) - 1
+
+
+def geometric_mean(scores: Sequence[Floats], weights: Sequence[float]) -> Estimate:
+    """The weighted geometric mean of several scores, each on the axes (training seed, episode).
+
+    The scores share their seeds and episodes. So the interval is that of their relative deviations added up, which
+    is the delta method with every covariance included.
+    """
+    values = np.array([interquartile_mean(each.mean(1)) for each in scores])
+    if (values <= 0).any():
+        raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
+    value = float(np.exp(np.log(values) @ weights))
+    relative = across_seeds(np.tensordot(weights / values, np.array(scores), 1))
+    margin = np.exp(relative.high - relative.value)
+    return Estimate(value, value * relative.stderr, float(value / margin), float(value * margin))

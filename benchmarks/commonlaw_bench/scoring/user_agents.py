@@ -12,7 +12,7 @@ from gymnasium import spaces
 from commonlaw_agents import Agent
 from commonlaw_agents.base import Policy
 from commonlaw_gym.common.checks import brief
-from commonlaw_gym.settings import settings_of
+from commonlaw_gym.settings import LATER_SETTINGS, settings_of
 from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 
@@ -39,7 +39,9 @@ def adopt(name: str, agent: Any, env: Any, seed: int) -> Agent:
 
 
 def _require_own_env(agent: Policy, env: Any) -> None:
-    theirs, ours = agent.settings.identity(), settings_of(env).identity()
+    theirs, ours = (LATER_SETTINGS | each.identity() for each in (agent.settings, settings_of(env)))
+    if not agent.settings.observe_horizon:
+        del ours["horizon"]
     if changed := [
         f"{name}={brief(theirs.get(name))}, not {brief(ours[name])}" for name in ours if ours[name] != theirs.get(name)
     ]:

@@ -10,7 +10,16 @@ from typing import Any
 from commonlaw_bench.storage.files import write_atomically
 
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
-FORMAT_VERSIONS = {"bench": 2, "reproduce": 2, "run": 2, "curve": 2, "checkpoint": 2, "piece": 1, "hyperparams": 1}
+FORMAT_VERSIONS = {
+    "bench": 2,
+    "reproduce": 2,
+    "suite": 1,
+    "run": 2,
+    "curve": 2,
+    "checkpoint": 2,
+    "piece": 1,
+    "hyperparams": 1,
+}
 
 
 def document(kind: str, **content: Any) -> dict[str, Any]:
@@ -42,9 +51,9 @@ def read_document(path: Path, *kinds: str) -> dict[str, Any]:
 
 
 def load_results(path: str | Path) -> dict[str, Any]:
-    """Read the ``results.json`` of ``commonlaw bench`` or ``commonlaw reproduce``, given it or its folder."""
+    """Read the ``results.json`` of ``commonlaw bench``, ``suite`` or ``reproduce``, given it or its folder."""
     path = Path(path)
-    return read_document(path / "results.json" if path.is_dir() else path, "bench", "reproduce")
+    return read_document(path / "results.json" if path.is_dir() else path, "bench", "reproduce", "suite")
 
 
 def folder_for(out: Path, results: dict[str, Any]) -> Path:

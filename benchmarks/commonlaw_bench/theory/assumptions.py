@@ -77,7 +77,10 @@ def _subsidy_sampling(settings: Settings) -> Iterator[Assumption]:
     """Theorem 5.1."""
     yield from _any_regret_bound(settings)
     alpha, horizon, costs = settings.max_award, settings.horizon, settings.costs
-    yield Assumption("i.i.d. costs, independent of the rulings", not isinstance(costs, CostSequence | CostColumn))
+    yield Assumption(
+        "i.i.d. costs, independent of the rulings",
+        not (isinstance(costs, CostSequence | CostColumn) or settings.cost_correlation),
+    )
     yield _at_most("1 ≤ α", 1, alpha)
     yield _at_most("α ≤ T^(1/6)", alpha, horizon ** (1 / 6))
     yield _at_most("α⁶/T ≤ c̄", alpha**6 / horizon, costs.mean)

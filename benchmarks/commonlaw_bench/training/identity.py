@@ -6,13 +6,14 @@ from typing import Any
 
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
+from commonlaw_gym.settings import LATER_SETTINGS
 
 Stored = dict[str, Any]
 
 
 def changed_settings(run: Stored, settings: Settings) -> list[str]:
     """Say how the settings in a ``run.json`` differ from these."""
-    stored, wanted = run["plan"]["settings"], settings.identity()
+    stored, wanted = LATER_SETTINGS | run["plan"]["settings"], LATER_SETTINGS | settings.identity()
     if run["version"] == 1 and isinstance(settings.cases, Table) and stored["cases"]["kind"] == "table":
         del wanted["cases"]
         return differences(stored, wanted) + _changes_to_a_version_1_table(run, settings, settings.cases)

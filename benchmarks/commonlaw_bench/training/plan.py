@@ -23,7 +23,7 @@ MECHANISMS = {
 
 # Hyperparameters that are ours. The rest go to the SB3 algorithm.
 OWN = ("steps", "n_envs", "shaping", "hide", "action_bias", "net_arch", "log_std_init", "keep")
-HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining")
+HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
 
 MAX_ENVS = 2**20
 _MOST_STAGES, _SHORTEST_STAGE = 20, 2048

@@ -1,11 +1,15 @@
 import functools
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
+from commonlaw_agents import make_agent
+from commonlaw_agents.planning.selection import selection_of
 from commonlaw_bench import evaluate
-from support import COSTS
+from commonlaw_gym import Settings, decode_observation
+from support import COSTS, SHARED
 
 
 def test_the_planner_reaches_its_target():
@@ -31,11 +35,13 @@ def test_the_planner_is_near_optimal_without_features(costs, env_id):
     ],
 )
 def test_the_planner_beats_the_paper_s_policies(n, horizon, costs):
-    score = functools.cache(functools.partial(evaluate, n_features=n, horizon=horizon, costs=costs))
+    score = functools.cache(
+        functools.partial(evaluate, n_features=n, horizon=horizon, costs=costs, control_variate=True)
+    )
     for rival in ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling"):
         # Where cheap cases come unasked the status quo is nearly as good, and it takes more episodes to tell.
         close = rival == "status-quo" and costs is not COSTS[0]
-        episodes = 8192 if close else 128 if horizon > 2000 else 512
+        episodes = 2048 if close else 64 if horizon > 2000 else 256
         assert score("planner", episodes=episodes).minus(score(rival, episodes=episodes)).high < 0, rival
 
 
@@ -69,3 +75,64 @@ def test_the_planner_does_not_wait_for_cases_that_never_come(stream):
     env_id, settings = ("CommonLawKwik-v0", {}) if stream == "kwik" else ("CommonLawCompel-v0", {"cases": cases})
     planner, paper = (evaluate(name, env_id, 512, **settings) for name in ("planner", "explore-then-commit"))
     assert planner.minus(paper).high < 0
+
+
+@pytest.mark.parametrize(
+    ("name", "horizon", "target"),
+    [("Selection", 2000, 0.135), ("Selection", 20_000, 0.044), ("Anytime", 2000, 0.150), ("Anytime", 20_000, 0.048)],
+)
+def test_the_planner_reaches_its_targets_where_its_old_assumptions_fail(name, horizon, target):
+    assert evaluate("planner", f"CommonLaw{name}-v0", 64, horizon=horizon, control_variate=True).interval[1] <= target
+
+
+@pytest.mark.parametrize("settings", [{}, {"mechanism": "compel", "noise_std": 2}, {"cost_correlation": 0.5}], ids=str)
+def test_the_planner_acts_the_same_whatever_the_hidden_horizon(settings):
+    envs = [gym.make_vec("CommonLawAnytime-v0", 4, horizon=horizon, **settings) for horizon in (900, 10**6)]
+    agents, observations = [make_agent("planner", env) for env in envs], envs[0].reset(seed=0)[0]
+    for _ in range(899):
+        one, other = (agent.predict(observations)[0] for agent in agents)
+        assert np.array_equal(one, other)
+        observations = envs[0].step(one)[0]
+    assert decode_observation(observations, envs[0]).precedents.min() > 10
+
+
+@pytest.mark.parametrize(
+    ("env_id", "rival", "settings"),
+    [
+        ("CommonLawSubsidy-v0", "subsidy-sampling", {"cost_correlation": 0.4}),
+        (
+            "CommonLaw-v0",
+            "explore-then-commit",
+            {"cost_correlation": -0.8, "costs": {"kind": "discrete", "values": [2, 5]}},
+        ),
+        ("CommonLaw-v0", "explore-then-commit", {"cost_correlation": 0.4, "n_features": 0}),
+    ],
+)
+def test_the_planner_beats_blind_policies_under_other_selection(env_id, rival, settings):
+    planner, blind = (evaluate(name, env_id, 128, control_variate=True, **settings) for name in ("planner", rival))
+    assert planner.minus(blind).high < 0
+
+
+def test_the_planner_reads_selection_from_a_table_only_where_there_is_some():
+    rng = np.random.default_rng(0)
+    noise, fair = rng.normal(size=(2, 1500))
+    frame = pd.DataFrame({"x": rng.random(1500), "a": 5 + 3 * noise, "fair": np.exp(2 + fair / 2)})
+    cases = {"kind": "table", "path": frame.assign(c=np.exp(2 + (noise + fair) / 3)), "award": "a", "features": "x"}
+    assert selection_of(Settings.parse(cases={**cases, "cost": "fair"})) is None
+    planner, *blind = (
+        evaluate(name, episodes=128, cases={**cases, "cost": "c"})
+        for name in ("planner", "explore-then-commit", "dynamic-compel")
+    )
+    assert all(planner.minus(each).high < 0 for each in blind)
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the real tables are not part of the project")
+def test_the_planner_beats_the_paper_s_best_policy_on_the_real_table_with_costs():
+    cases = {"kind": "table", "path": SHARED / "lossalaefull.csv", "award": "Loss", "cost": "ALAE", "features": "Limit"}
+    planner, best = (evaluate(name, episodes=256, cases=cases) for name in ("planner", "dynamic-compel"))
+    assert planner.minus(best).high < 0
+
+
+def test_the_planner_does_nothing_where_learning_cannot_pay():
+    settings = {"cases": "shift", "noise_std": 3, "n_features": 5}
+    assert evaluate("planner", "CommonLawCompel-v0", 16, **settings).court_visits == 0

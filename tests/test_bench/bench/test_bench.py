@@ -4,10 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from commonlaw_bench import evaluate, exact_regret, load_results
-from support import ROOT, SMALL_BENCH
-
-SHARED = ROOT.parent / "shared" / "data"
+from commonlaw_bench import evaluate, exact_regret, load_results, regret_bound
+from support import SHARED, SMALL_BENCH
 
 
 def test_the_default_agents_are_ranked_and_reported(cli):
@@ -36,6 +34,8 @@ def test_json_holds_the_same_numbers_as_the_library(cli):
         score = evaluate(record["agent"], record["env"], record["episodes"], 4, **settings)
         assert (record["regret"], record["stderr"]) == (score.regret, score.stderr)
         assert record["rate"] == pytest.approx(3 * (9 / record["horizon"]) ** 0.5)
+        assert record["bound"] == pytest.approx(regret_bound(record["env"], **settings))
+        assert record["over_bound"] == record["regret"] / record["bound"]
         assert record["optimum"] == exact_regret("optimal", **settings)
         assert record["exact"] == (None if record["agent"] == "planner" else exact_regret(record["agent"], **settings))
 

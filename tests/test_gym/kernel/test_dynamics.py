@@ -22,12 +22,15 @@ def any_settings(draw):
     cases = draw(
         st.sampled_from([{"kind": "ball"}, {"kind": "rare-group", "share": 0.2}, {"kind": "shift", "share": 0.5}])
     )
+    costs = draw(st.sampled_from(COSTS))
     return {
+        "cost_correlation": 0 if costs["kind"] == "sequence" else draw(st.sampled_from([0, 0, 0.4, -1])),
+        "observe_horizon": cases["kind"] == "shift" or draw(st.booleans()),
         "horizon": draw(st.integers(1, 40)),
         "n_features": draw(st.sampled_from([0, 1, 2, 4, 7][cases["kind"] != "ball" :])),
         "max_award": draw(st.sampled_from([0.5, 1.0, 3.0])),
         "noise_std": draw(st.sampled_from([0.0, 0.25, 1.0, 5.0])),
-        "costs": draw(st.sampled_from(COSTS)),
+        "costs": costs,
         "cases": cases,
         "learner": draw(st.sampled_from(["least-squares", "norm-constrained"])),
         "error_bound": draw(st.sampled_from(["per-case", "uniform"])),
@@ -55,7 +58,7 @@ def test_each_transition_equals_the_reference(settings, seed):
             assert info == pytest.approx(expected[3], abs=1e-7)
 
 
-@pytest.mark.parametrize(("env_id", "regret"), list(zip(IDS, GOLDEN, strict=True)))
+@pytest.mark.parametrize(("env_id", "regret"), list(zip(IDS[:6], GOLDEN, strict=True)))
 def test_a_released_id_keeps_its_episodes(env_id, regret):
     env = gym.make(env_id)
     env.reset(seed=2022)
@@ -150,3 +153,28 @@ def test_cases_are_uniform_in_the_ball_and_rules_span_the_awards(n):
     assert 0 <= truths.min() < truths.max() <= 3
     squares = (truths - 1.5) ** 2
     assert abs(squares.mean() - 9 / 24 * (1 + 1 / (n + 2))) < 4 * stats.sem(squares)
+
+
+@pytest.mark.parametrize("costs", COSTS[:4], ids=lambda costs: costs["kind"])
+def test_under_selection_the_noise_stays_normal_and_follows_the_cost(costs):
+    """With a huge α the first award is the first ruling, unclipped."""
+    env = gym.make_vec("CommonLawSelection-v0", 20_000, costs=costs, n_features=0, max_award=1e6, mechanism="compel")
+    env.reset(seed=0)
+    info = env.step(np.ones(20_000))[4]
+    noise, cost = info["award"] - info["true_award"], info["court_cost"]
+    assert stats.kstest(noise, "norm").pvalue > 1e-4
+    ranks = stats.rankdata(cost + 1e-9 * np.random.default_rng(0).random(20_000))
+    atoms = {"fixed": 0.0, "discrete": 0.694}.get(costs["kind"], 1.0)  # the variance of E[z | c]
+    assert np.corrcoef(noise, stats.norm.ppf(ranks / 20_001))[0, 1] == pytest.approx(0.4 * atoms, abs=4 / 20_000**0.5)
+
+
+def test_a_hidden_horizon_shows_in_nothing_before_the_end():
+    short, long = (gym.make("CommonLawAnytime-v0", horizon=horizon) for horizon in (30, 10**6))
+    assert short.observation_space == long.observation_space
+    assert short.reset(seed=0)[0].tolist() == long.reset(seed=0)[0].tolist()
+    for action in some_actions(short.action_space, 29):
+        one, other = short.step(action), long.step(action)
+        assert (one[0].tolist(), *one[1:]) == (other[0].tolist(), *other[1:])
+    seen = decode_observation(one[0], short)
+    assert (seen.case_number, seen.elapsed, seen.remaining) == (30, 29, None)
+    assert short.unwrapped.observation_names[-2:] == ("precedents", "case_number")

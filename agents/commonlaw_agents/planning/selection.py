@@ -1,0 +1,81 @@
+"""What a case's cost says about its ruling. If it says anything, the cases that are cheap to hear bias the law."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.components.cases import Table
+
+_BANDS, _ROWS_IN_A_BAND = 16, 30
+# A table's bands must differ by more than chance would give once in this many tables.
+_CHANCE = 1e-3
+_SCORES = 2048
+
+
+class Selection(NamedTuple):
+    """The mean of a ruling's noise by its case's cost, and the variance that is left on average."""
+
+    edges: Floats  # the highest cost of each band but the last
+    means: Floats
+    variance: float
+
+    def mean_noise(self, cost: Floats) -> Floats:
+        return self.means[self.edges.searchsorted(cost)]
+
+
+def selection_of(settings: Settings) -> Selection | None:
+    """None if costs say nothing about rulings."""
+    if settings.cost_correlation and settings.noise_std and settings.costs.low < settings.costs.high:
+        return _from_correlation(settings)
+    if isinstance(settings.cases, Table) and settings.cases.costs is not None:
+        return _from_table(settings.cases)
+    return None
+
+
+def _from_correlation(settings: Settings) -> Selection:
+    """The noise has mean σ·ρ·z, where z is the normal score of the cost."""
+    costs = settings.costs
+    if (atoms := getattr(costs, "atoms", None)) is not None:
+        edges = (atoms[:-1] + atoms[1:]) / 2  # A cost read from float32 may fall on either side of its atom.
+    else:
+        grid = np.linspace(0, 1, _SCORES + 1)[1:-1] ** 2
+        edges = costs.low + (costs.high - costs.low) * grid
+    shares = np.clip(np.concatenate([[0.0], costs.below(edges)[0], [1.0]]), 0, 1)
+    density = np.exp(-(special.ndtri(shares) ** 2) / 2) / math.sqrt(2 * math.pi)
+    widths = np.diff(shares)
+    scores = np.where(widths > 1e-9, -np.diff(density) / np.maximum(widths, 1e-9), 0.0)
+    means = settings.noise_std * settings.cost_correlation * scores
+    return Selection(edges, means, max(settings.noise_std**2 - float(widths @ means**2), 0.01 * settings.noise_std**2))
+
+
+def _from_table(table: Table) -> Selection | None:
+    """The residuals' mean in each band of costs, if an F test says that the bands differ."""
+    costs, residuals = table.rows["cost"], table.rows["ruling"] - table.rows["true_award"]
+    count = min(_BANDS, len(costs) // _ROWS_IN_A_BAND)
+    edges = np.unique(np.quantile(costs, np.arange(1, count) / max(count, 1), method="midpoint")) * (1 + 1e-6)
+    bands = edges.searchsorted(costs)
+    sizes = np.bincount(bands, minlength=len(edges) + 1)
+    means, used = np.bincount(bands, residuals, len(sizes)) / np.maximum(sizes, 1), np.count_nonzero(sizes)
+    within = float(((residuals - means[bands]) ** 2).sum()) / (len(costs) - used)
+    if used < 2 or not within:
+        return None
+    between = float(sizes @ (means - residuals.mean()) ** 2) / (used - 1)
+    return (
+        Selection(edges, means, within)
+        if special.fdtrc(used - 1, len(costs) - used, between / within) < _CHANCE
+        else None
+    )
+
+
+def cheap_cases_mislead(settings: Settings, selection: Selection) -> bool:
+    """Whether the bias of hearing the cheapest cases outweighs what their low costs save."""
+    costs, p = settings.costs, settings.n_features + 1
+    bias = selection.mean_noise(np.array([costs.low + (costs.mean - costs.low) / 5])).item()
+    if isinstance(settings.cases, Table):  # Its bands differ beyond chance, but need not rise or fall with the cost.
+        bias = float(np.abs(selection.means).max())
+    horizon = settings.horizon if settings.observe_horizon else math.inf
+    return bias**2 > 2 * settings.noise_std * math.sqrt(p / horizon) * (costs.mean**0.5 - costs.low**0.5)

@@ -1,0 +1,87 @@
+"""A control variate that takes the luck of the rulings' noise out of a score.
+
+With S = Xᵀη, the error still to come is about SᵀAS, where A follows from the rulings that the policy tends to hold.
+At each ruling, that forecast changes by more or less than was to be expected before the noise was drawn. The sum of
+those surprises has mean zero for every policy, so long as A does not depend on the episode itself. So A, and the
+coefficient, come from the other half of the batch. Here A is diagonal, and constant within each era.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
+from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.components.cases import Ball, RareGroup, Shift
+
+_ERAS = 48
+# A coefficient fitted on fewer episodes would add more noise than it saves.
+_FEWEST_TO_FIT, _USUAL_COEFFICIENT = 32, 0.7
+
+
+def has_luck(settings: Settings) -> bool:
+    """Whether the noise is known to be Gaussian, and the learner linear in it."""
+    generated = isinstance(settings.cases, Ball | RareGroup | Shift)
+    return generated and isinstance(settings.learner, str) and settings.noise_std > 0
+
+
+class LuckRecorder:
+    """Its arrays have the axes (era, episode, coefficient)."""
+
+    def __init__(self, settings: Settings, episodes: int) -> None:
+        self._settings, self._variance = settings, settings.noise_std**2 * (1 - settings.cost_correlation**2)
+        # Rulings come early, so eras are even in the cube root of time.
+        self._edges = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, _ERAS + 1) ** 3).astype(int))
+        shape = (len(self._edges) - 1, episodes, settings.n_features + 1)
+        self._surprises, self._heard, self._moments = np.zeros((3, *shape))
+        self._noise_sums, self._era, self._decided = np.zeros(shape[1:]), -1, 0
+
+    def add(self, observations: Any, in_court: Mask, noise: Floats) -> None:
+        """Take in one step: the observations before it, who went to court, and the env's ``latest_noise``."""
+        if self._decided == self._edges[self._era + 1]:
+            self._era += 1
+            self._moments[self._era] = with_intercept(observations[:, : self._settings.n_features]) ** 2
+        self._decided += 1
+        sums = (self._noise_sums, self._surprises[self._era], self._heard[self._era])
+        _add_rulings(observations, in_court, noise, self._variance, *sums)
+
+    def luck(self, total_losses: Floats) -> Floats:
+        """What chance added to each episode's total loss."""
+        found, in_first = np.zeros(len(total_losses)), np.arange(len(total_losses)) % 2 == 0
+        for own in (in_first, ~in_first) if len(total_losses) > 1 else ():
+            surprise = np.einsum("ej,eij->i", self._forecast(~own), self._surprises)
+            found[own] = _coefficient(surprise[~own], total_losses[~own]) * surprise[own]
+        return found
+
+    def _forecast(self, episodes: Mask) -> Floats:
+        """A for each era: the sum of E[x²]/E[G]² over the cases from the era's middle on."""
+        settings, heard = self._settings, self._heard[:, episodes].mean(1)
+        moments = self._moments[:, episodes].mean(1)
+        # Clipping keeps the error of a fit on few rulings finite, much as a few more rulings would.
+        extra = 3 * (settings.n_features + 1) * (settings.noise_std / settings.max_award) ** 2
+        gram = heard.cumsum(0) - heard / 2 + extra * moments + 1e-9
+        errors = np.diff(self._edges)[:, None] * moments / np.maximum(gram, moments) ** 2
+        return errors[::-1].cumsum(0)[::-1] - errors / 2
+
+
+def _coefficient(surprises: Floats, losses: Floats) -> float:
+    if len(surprises) < _FEWEST_TO_FIT or not surprises.var():
+        return _USUAL_COEFFICIENT
+    return float(np.clip(np.cov(surprises, losses)[0, 1] / surprises.var(ddof=1), 0, 2))
+
+
+@compiled
+def _add_rulings(
+    observations: Floats, in_court: Mask, noise: Floats, variance: float, sums: Floats, surprises: Floats, heard: Floats
+) -> None:
+    n = sums.shape[1] - 1
+    for i in range(len(in_court)):
+        if in_court[i]:
+            bias, luck = noise[0, i], noise[1, i]
+            for j in range(n + 1):
+                x = float(observations[i, j]) if j < n else 1.0
+                foreseen = sums[i, j] + x * bias
+                surprises[i, j] += 2.0 * foreseen * x * luck + x * x * (luck * luck - variance)
+                sums[i, j] = foreseen + x * luck
+                heard[i, j] += x * x

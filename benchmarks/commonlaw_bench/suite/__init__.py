@@ -1,0 +1,1 @@
+"""``commonlaw suite``: the versioned benchmark that a paper cites."""

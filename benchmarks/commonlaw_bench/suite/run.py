@@ -1,0 +1,114 @@
+"""Scores each agent on each task that it can play."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from commonlaw_agents import AGENT_NAMES
+from commonlaw_bench.bench.lineup import BenchAgent, resolve_agent
+from commonlaw_bench.running.code_digest import CODE_DIGEST
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.spec import EvaluationSpec
+from commonlaw_bench.storage.documents import versions
+from commonlaw_bench.suite.records import Headline, SuiteResults, TaskRecord
+from commonlaw_bench.suite.tasks import SEED, TASKS, VERSION, Task
+from commonlaw_gym.common import checks as check
+
+# kwik does not aim at low regret, and random aims at nothing.
+DEFAULT_AGENTS = tuple(name for name in AGENT_NAMES if name not in ("kwik", "random"))
+
+
+class _Cell(NamedTuple):
+    agent: BenchAgent
+    task: str
+    horizon: int
+
+
+Scores = dict[_Cell, list[Evaluation]]  # one for each training seed
+
+
+def run_suite(
+    sweep: Sweep, names: Sequence[str] | None, task_names: Sequence[str] | None, episodes: int, wrap: str | None = None
+) -> SuiteResults:
+    """Trained agents are scored by their sampled actions."""
+    wanted = {check.choice("each of --tasks", name, TASKS) for name in task_names or TASKS}
+    tasks = [task for task in TASKS.values() if task.name in wanted]
+    agents = [resolve_agent(name, wrap=wrap) for name in dict.fromkeys(names or DEFAULT_AGENTS)]
+    skipped = {agent: _tasks_beyond(agent, tasks, must_play=names is not None) for agent in agents}
+    played = {agent: [task for task in tasks if task.name not in skipped[agent]] for agent in agents}
+    specs = {
+        _Cell(agent, task.name, horizon): [
+            EvaluationSpec(factory, task.settings(horizon), episodes, SEED, deterrence=False, control_variate=True)
+            for factory in agent.factories
+        ]
+        for agent, own in played.items()
+        for task in own
+        for horizon in task.references
+    }
+    scores, _ = sweep.evaluate_groups(specs)
+    records = [_record(agent, task, scores) for task in tasks for agent in agents if task in played[agent]]
+    headlines = [_headline(agent, own, scores) for agent, own in played.items() if len(own) == len(TASKS)]
+    request = {
+        "suite_version": VERSION,
+        "tasks": [task.name for task in tasks],
+        "agents": [[agent.name, [each.identity for each in agent.factories]] for agent in agents],
+        "episodes": episodes,
+        "seed": SEED,
+        "code": CODE_DIGEST,
+    }
+    reasons = {agent.name: own for agent, own in skipped.items() if own}
+    ranked = sorted(headlines, key=lambda headline: headline.ratio)
+    return SuiteResults(f"suite-v{VERSION}", request, versions(), records, ranked, reasons)
+
+
+def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict[str, str]:
+    """The tasks that the agent cannot play, and why."""
+    reasons = {}
+    for task in tasks:
+        try:
+            agent.try_on(task.settings(min(task.references)))
+        except ValueError as error:
+            reasons[task.name] = str(error)
+    if must_play and len(reasons) == len(tasks):
+        raise ValueError(f"{agent.name} can play none of these tasks. On {tasks[0].name}: {reasons[tasks[0].name]}")
+    return reasons
+
+
+def _ratio(agent: BenchAgent, tasks: list[Task], scores: Scores) -> stats.Estimate:
+    """The geometric mean of regret over its reference. Each task has one weight, shared among its horizons."""
+    cells = [(task, horizon) for task in tasks for horizon in task.references]
+    ratios = [
+        np.array([each.regrets for each in scores[_Cell(agent, task.name, horizon)]]) / task.references[horizon]
+        for task, horizon in cells
+    ]
+    return stats.geometric_mean(ratios, [1 / len(tasks) / len(task.references) for task, _ in cells])
+
+
+def _record(agent: BenchAgent, task: Task, scores: Scores) -> TaskRecord:
+    own = [scores[_Cell(agent, task.name, horizon)] for horizon in task.references]
+    ratio, reference = _ratio(agent, [task], scores), float(np.prod([*task.references.values()]) ** (1 / len(own)))
+    return TaskRecord(
+        task=task.name,
+        agent=agent.name,
+        regret=ratio.value * reference,
+        stderr=ratio.stderr * reference,
+        reference=reference,
+        reference_kind=task.reference_kind,
+        ratio=ratio.value,
+        ratio_interval=[ratio.low, ratio.high],
+        horizons=list(task.references),
+        regrets=[stats.interquartile_mean(np.array([each.regret for each in seeds])) for seeds in own],
+        episodes=own[0][0].episodes,
+        training_seeds=len(agent.factories),
+        trained_on=agent.reward or ("not stated" if agent.trained or not agent.built_in else None),
+        estimator=own[0][0].estimator,
+        suite_version=VERSION,
+    )
+
+
+def _headline(agent: BenchAgent, tasks: list[Task], scores: Scores) -> Headline:
+    ratio = _ratio(agent, tasks, scores)
+    return Headline(agent.name, ratio.value, [ratio.low, ratio.high])
