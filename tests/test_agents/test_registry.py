@@ -109,4 +109,5 @@ def test_an_agent_refuses_observations_of_another_env():
     normalised = wrappers.NormalizeObservation(gym.make("CommonLaw-v0"))
     normalised.reset(seed=0)
     with pytest.raises(ValueError, match="without a wrapper that normalises"):
-        agent.predict(normalised.step([1, 0])[0])
+        for _ in range(50):  # Its first observations are still near 0.
+            agent.predict(normalised.step([1, 0])[0])

@@ -12,7 +12,7 @@ from commonlaw_agents.planning.optimal import costs_to_choose_from
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.components.cases import PluginCases
-from commonlaw_gym.settings import untaught_error
+from commonlaw_gym.settings import MAX_HORIZON, untaught_error
 
 # These bound the work; results barely depend on them.
 _MOST_STEPS, _MOST_STEPS_WITH_FEATURES = 100_000, 20_000
@@ -51,7 +51,9 @@ class AnytimePrices:
         self._scale = max(settings.noise_std, 1e-9 * settings.max_award) ** 2 * (settings.n_features + 1)
         # From this case on, learning at that pace loses less on each case than awarding α/2 does.
         pace = 2 * self._scale * settings.costs.mean
-        self._start = pace / untaught_error(replace(settings, horizon=1)) ** 2 if _may_never_start(settings) else 0.0
+        self._start = (
+            pace / untaught_error(replace(settings, horizon=MAX_HORIZON)) ** 2 if _may_never_start(settings) else 0.0
+        )
 
     def price(self, case_number: Integers, rulings_held: Floats) -> Floats:
         """An error of σ²p/m falls by its square over σ²p with each ruling."""

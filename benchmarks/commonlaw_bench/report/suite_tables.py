@@ -13,7 +13,7 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
     first = {record.task: record for record in results.records}
     ratios = TextTable(
         f"Regret over its reference, {results.name}, {results.request['episodes']:,} episodes",
-        "Lower is better. No policy that ignores settlements and rewards gets below an optimum or a bound.",
+        "Lower is better. Without reading settlements, a policy gets below an optimum or a bound only by chance.",
         ["task", "reference", "kind", *map(printable, results.agents)],
         [
             [task, figure(each.reference), each.reference_kind, *(ratio(task, agent) for agent in results.agents)]

@@ -50,8 +50,9 @@ def showing_progress(label: str) -> Iterator[Progress]:
         def update(done: float, total: float) -> None:
             nonlocal tenths
             bar.update(task, completed=done, total=total)
-            if not out.is_terminal and int(10 * done / total) > tenths:
-                tenths = int(10 * done / total)
+            reached = int(10 * done / total + 1e-9)  # Efforts add up to their total only within rounding.
+            if not out.is_terminal and reached > tenths:
+                tenths = reached
                 out.print(f"{label}: {done / total:.0%}")
 
         yield update

@@ -7,7 +7,7 @@ from commonlaw_gym import Settings
 from commonlaw_gym.registration import settings_for
 
 VERSION = 1
-EPISODES, SEED = 1024, 0
+EPISODES, SEED = 2048, 0
 
 OPTIMUM, BOUND, BEST_KNOWN = "optimum", "bound", "best known"
 

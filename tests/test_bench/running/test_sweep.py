@@ -11,7 +11,7 @@ def test_a_rerun_does_only_what_is_missing_and_overwrites_nothing_else(cli, monk
     monkeypatch.setattr(sweep, "_play", lambda spec, batch: played.append(spec) or play(spec, batch))
     command = (SMALL_BENCH, "--agents status-quo,dynamic-compel --out out --json")
     first, kept = cli(*command).out, Path("out/results.json").read_bytes()
-    gone, damaged, *_ = Path("out/pieces").iterdir()
+    gone, damaged, *_ = (path for path in Path("out/pieces").iterdir() if b"court_visits" in path.read_bytes())
     gone.unlink()
     damaged.write_bytes(damaged.read_bytes()[:100])
     assert cli(*command).out == first

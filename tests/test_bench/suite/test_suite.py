@@ -60,7 +60,7 @@ def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headli
         "not its scores",
     ):
         assert text in result.out and text in Path("out/report.html").read_text()
-    monkeypatch.setattr(sweep, "_play", None)  # A rerun plays nothing.
+    monkeypatch.setattr(sweep, "_play", lambda *_: pytest.fail("a rerun must play nothing"))
     assert json.loads(cli(command, "--json").out) == results["records"]
 
 
