@@ -1,10 +1,12 @@
 """The docs' examples, the scripts and the wheel."""
 
 import ast
+import json
 import os
 import re
 import shlex
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,13 @@ def test_the_python_examples_run(page, tmp_path):
     code = "\n".join(block for block in blocks(page, "python") if "dask_jobqueue" not in block)
     result = run_python("-c", code, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
+
+
+def test_the_example_agents_join_a_benchmark_when_saved_as_the_page_says(cli):
+    page = ROOT / "docs/agents.md"
+    Path("mine.py").write_text(blocks(page, "python")[-1], "utf-8")
+    result = cli(blocks(page, "sh")[-1].removeprefix("commonlaw"), "--episodes 4 --workers 1 --json")
+    assert len(json.loads(result.out)) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

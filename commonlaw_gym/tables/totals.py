@@ -176,6 +176,7 @@ class TotalFinder:
                 or (shape.is_labelled and (by_a_total or is_large))
                 or (is_outside and by_a_total and (is_large or not (shape.facts or shape.strangers or shape.keys)))
                 or ((is_outside or by_a_total) and self._is_figure_of(self.awards[i], cases))
+                or (is_outside and by_a_total and self.awards[i] in (amounts.max(), np.median(amounts)))
             ):
                 self.is_total[i] = True
             elif shape.blanks and (shape.mentions_total or is_large or (is_outside and not shape.facts)):

@@ -56,3 +56,23 @@ def test_a_version_1_curve_is_moved_to_today_s_offline_loss():
     (point,) = with_current_regrets([{"sampled": -1.0, "deterministic": 0.0}], settings)
     assert (point["sampled"], point["deterministic"]) == pytest.approx((0.03125, 1.03125))
     assert with_current_regrets([point], settings) == [point]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("bench", "cross-validated"), ("reproduce", "5 of 5 checks"), ("suite", "0.3068")]
+)
+def test_version_2_results_and_the_first_suite_s_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, load_results(STORED / "v2" / name)).read_text()
+
+
+def test_a_version_2_run_resumes_and_keeps_its_score(cli):
+    shutil.copytree(STORED / "v2/run", "run"), shutil.copy(STORED / "v1/table-run/cases.csv", ".")
+    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
+    assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
+    cli(
+        "bench --cases cases.csv --award award --cost fees --set horizon=40 --agents run --episodes 8 --workers 1 --out out"
+    )
+    old, new = (
+        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v2/bench", "out")
+    )
+    assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
