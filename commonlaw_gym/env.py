@@ -9,8 +9,22 @@ from numpy.typing import NDArray
 from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.engines import make_engine
-from commonlaw_gym.kernel import outcome
 from commonlaw_gym.kernel.court import BAD_ACTION
+from commonlaw_gym.kernel.outcome import (
+    AMOUNTS,
+    AWARD,
+    COMPELLED,
+    COURT_COST,
+    FLAGS,
+    REWARD,
+    SETTLEMENT,
+    SQUARED_ERROR,
+    SUBSIDY,
+    TERMINATED,
+    TRUE_AWARD,
+    WENT_TO_COURT,
+    name_rows,
+)
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import Settings
 
@@ -75,7 +89,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     def _make_buffers(self) -> None:
         """The kernel writes a batch of one, and `step` reads it through flat views."""
         shape = self._engine.observation_shape
-        self._outputs = np.zeros(shape, np.float32), np.zeros((outcome.AMOUNTS, 1)), np.zeros((outcome.FLAGS, 1), bool)
+        self._outputs = np.zeros(shape, np.float32), np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
         self._observation: NDArray[np.float32] = self._outputs[0].ravel()
         self._amounts, self._flags = self._outputs[1].ravel(), self._outputs[2].ravel()
 
@@ -109,16 +123,16 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
             self._running = True
             engine.refuse_actions(action)
         amounts, flags = self._amounts.tolist(), self._flags.tolist()
-        ended = flags[outcome.TERMINATED]
+        ended = flags[TERMINATED]
         info = {
-            "went_to_court": flags[outcome.WENT_TO_COURT],
-            "compelled": flags[outcome.COMPELLED],
-            "subsidy": amounts[outcome.SUBSIDY],
-            "court_cost": amounts[outcome.COURT_COST],
-            "settlement": amounts[outcome.SETTLEMENT],
-            "award": amounts[outcome.AWARD],
-            "true_award": amounts[outcome.TRUE_AWARD],
-            "squared_error": amounts[outcome.SQUARED_ERROR],
+            "went_to_court": flags[WENT_TO_COURT],
+            "compelled": flags[COMPELLED],
+            "subsidy": amounts[SUBSIDY],
+            "court_cost": amounts[COURT_COST],
+            "settlement": amounts[SETTLEMENT],
+            "award": amounts[AWARD],
+            "true_award": amounts[TRUE_AWARD],
+            "squared_error": amounts[SQUARED_ERROR],
         }
         if group is not None:
             info["group"] = group
@@ -126,8 +140,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
             info["regret"] = float(engine.regret()[0])
         self._running = not ended
         if self.viewer:
-            self.viewer.record(outcome.name_rows(*self._outputs[1:]), np.ones(1, bool))
-        return self._observation.copy(), amounts[outcome.REWARD], ended, False, info
+            self.viewer.record(name_rows(*self._outputs[1:]), np.ones(1, bool))
+        return self._observation.copy(), amounts[REWARD], ended, False, info
 
     def render(self) -> Any:
         return self.viewer.render()[0] if self.viewer else None

@@ -13,8 +13,22 @@ from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Mask
 from commonlaw_gym.engines import make_engine
-from commonlaw_gym.kernel import outcome
 from commonlaw_gym.kernel.court import BAD_ACTION, Observations
+from commonlaw_gym.kernel.outcome import (
+    AMOUNTS,
+    AWARD,
+    COMPELLED,
+    COURT_COST,
+    FLAGS,
+    REWARD,
+    SETTLEMENT,
+    SQUARED_ERROR,
+    SUBSIDY,
+    TERMINATED,
+    TRUE_AWARD,
+    WENT_TO_COURT,
+    name_rows,
+)
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import Settings
 
@@ -82,7 +96,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         decided = engine.running if waiting else self._all.copy()
         groups = engine.world.case.group.copy() if self._has_groups else None
         observations = np.empty(engine.observation_shape, np.float32)
-        amounts, flags = np.empty((outcome.AMOUNTS, size)), np.empty((outcome.FLAGS, size), bool)
+        amounts, flags = np.empty((AMOUNTS, size)), np.empty((FLAGS, size), bool)
         self._started = False  # It stays so if a plug-in raises.
         ended = engine.step(observations, amounts, flags)
         self._started = True
@@ -91,18 +105,18 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         if waiting:  # The kernel ran these slots past their end; they now start afresh instead.
             amounts[:, ~decided], flags[:, ~decided] = 0.0, False
         if self.viewer:
-            self.viewer.record(outcome.name_rows(amounts, flags), decided)
+            self.viewer.record(name_rows(amounts, flags), decided)
 
-        terminated, self._ended = flags[outcome.TERMINATED], ended
+        terminated, self._ended = flags[TERMINATED], ended
         info: dict[str, Any] = {
-            "went_to_court": flags[outcome.WENT_TO_COURT], "_went_to_court": decided,
-            "compelled": flags[outcome.COMPELLED], "_compelled": decided,
-            "subsidy": amounts[outcome.SUBSIDY], "_subsidy": decided,
-            "court_cost": amounts[outcome.COURT_COST], "_court_cost": decided,
-            "settlement": amounts[outcome.SETTLEMENT], "_settlement": decided,
-            "award": amounts[outcome.AWARD], "_award": decided,
-            "true_award": amounts[outcome.TRUE_AWARD], "_true_award": decided,
-            "squared_error": amounts[outcome.SQUARED_ERROR], "_squared_error": decided,
+            "went_to_court": flags[WENT_TO_COURT], "_went_to_court": decided,
+            "compelled": flags[COMPELLED], "_compelled": decided,
+            "subsidy": amounts[SUBSIDY], "_subsidy": decided,
+            "court_cost": amounts[COURT_COST], "_court_cost": decided,
+            "settlement": amounts[SETTLEMENT], "_settlement": decided,
+            "award": amounts[AWARD], "_award": decided,
+            "true_award": amounts[TRUE_AWARD], "_true_award": decided,
+            "squared_error": amounts[SQUARED_ERROR], "_squared_error": decided,
         }  # fmt: skip
         if groups is not None:
             info["group"], info["_group"] = groups * decided, decided
@@ -113,7 +127,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             info = _with_final_step(info, observations, terminated)
             observations = self._begin(terminated)
-        return observations, amounts[outcome.REWARD], terminated, np.zeros(size, bool), info
+        return observations, amounts[REWARD], terminated, np.zeros(size, bool), info
 
     def _begin(self, chosen: Mask) -> Observations:
         self._started = False
@@ -145,7 +159,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
 
     @property
     def latest_noise(self) -> NDArray[np.float64]:
-        """For scoring, never for acting: each slot's latest noise in two rows, what its cost implies and the rest."""
+        """For scoring, never for acting: each slot's latest noise, as what its cost implies and the rest."""
         return self._engine.world.episode.latest_noise
 
     def render(self) -> tuple[Any, ...] | None:

@@ -37,7 +37,9 @@ def build_world(settings: Settings, slots: int) -> state.World:
         rules=rules,
         actions=floats(2 if settings.mechanism == "both" else 1),
         docket=state.Docket(*_encode_costs(settings.costs, rules), *_encode_cases(settings.cases, rules)),
-        episode=state.Episode(keys(), floats(p), integers(), integers(), integers(), floats(), floats(), floats(2)),
+        episode=state.Episode(
+            keys(), floats(p), integers(), integers(), integers(), floats(), floats(), np.zeros((slots, 2))
+        ),
         case=state.Case(keys(), floats(p) + 1, floats(), floats(), floats(), floats(), integers(), integers()),
         law=state.Law(
             coefficients=floats(p),

@@ -46,13 +46,19 @@ def step(world: World, observations: Observations, amounts: Floats, flags: Mask)
     decide(rules, world.case, world.actions, outcome)
     hear(world, outcome)
     ended = close_cases(rules, world.episode, world.case, outcome)
-    present_cases(world, observations)
+    _present_cases(world, observations)
     return ended
 
 
 @compiled
 def present_cases(world: World, observations: Observations) -> None:
     """Draw each slot's case, and show it with its settlement. Presenting a case again changes nothing."""
+    _present_cases(world, observations)
+
+
+@inlined
+def _present_cases(world: World, observations: Observations) -> None:
+    """A step has its own copy of this, because a call would pass it every array of the world again."""
     rules, episode, case = world.rules[0], world.episode, world.case
     draw_cases(rules, world.docket, episode, case, world.scratch)
     draw_costs(rules, world.docket, episode, case)
@@ -137,25 +143,42 @@ def close_cases(rules: Record, episode: Episode, case: Case, outcome: Outcome) -
 @helper
 def observe(rules: Record, episode: Episode, case: Case, observations: Observations) -> None:
     """Write the entries in the order of ``spaces.observation_names``."""
-    n, horizon = rules.n_features, rules.horizon
-    per_cost, per_award = 1.0 / rules.max_cost, 1.0 / rules.max_award
+    n, per_cost = rules.n_features, 1.0 / rules.max_cost
     for j in range(n):
         for i in range(len(observations)):
             observations[i, j] = case.x[j, i]
     for i in range(len(observations) if rules.observe_cost else 0):
         observations[i, n] = case.cost[i] * per_cost
-    first = n + rules.observe_cost
-    settlement, error_bound, precedents = observations[:, first], observations[:, first + 1], observations[:, first + 2]
-    # Without the horizon there is one entry for the time. It is written last, so both names may then point to it.
-    elapsed, count = observations[:, first + 3], observations[:, -1]
-    t, share_done, log_count = -1, 0.0, 0.0
+    if rules.observe_horizon:
+        _observe_with_horizon(rules, episode, case, observations)
+    else:
+        _observe_without_horizon(rules, episode, case, observations)
+
+
+@helper
+def _observe_with_horizon(rules: Record, episode: Episode, case: Case, observations: Observations) -> None:
+    settlement, error_bound, precedents, elapsed, remaining = (
+        observations[:, -5], observations[:, -4], observations[:, -3], observations[:, -2], observations[:, -1]
+    )  # fmt: skip
+    horizon, per_award = rules.horizon, 1.0 / rules.max_award
+    t, share_done, log_left = -1, 0.0, 0.0
     for i in range(len(observations)):
         if t != episode.case_number[i]:  # Slots mostly keep time, and then share the logarithm.
             t = episode.case_number[i]
-            share_done, log_count = (t - 1) / horizon, _observed_count(horizon - t + 1 if rules.observe_horizon else t)
+            share_done, log_left = (t - 1) / horizon, _observed_count(horizon - t + 1)
         settlement[i], error_bound[i] = case.settlement[i] * per_award, case.error_bound[i] * per_award
-        precedents[i], elapsed[i] = episode.observed_precedents[i], share_done
-        count[i] = log_count
+        precedents[i], elapsed[i], remaining[i] = episode.observed_precedents[i], share_done, log_left
+
+
+@helper
+def _observe_without_horizon(rules: Record, episode: Episode, case: Case, observations: Observations) -> None:
+    per_award, t, log_number = 1.0 / rules.max_award, -1, 0.0
+    for i in range(len(observations)):
+        if t != episode.case_number[i]:
+            t = episode.case_number[i]
+            log_number = _observed_count(t)
+        observations[i, -4], observations[i, -3] = case.settlement[i] * per_award, case.error_bound[i] * per_award
+        observations[i, -2], observations[i, -1] = episode.observed_precedents[i], log_number
 
 
 @inlined

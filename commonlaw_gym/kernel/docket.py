@@ -114,7 +114,7 @@ def draw_ruling(rules: Record, docket: Docket, episode: Episode, case: Case, i: 
     if rho != 0.0:
         bias = rules.noise_std * rho * normal_quantile(_cost_quantile(rules, case, i))
         luck *= math.sqrt(1.0 - rho * rho)
-    episode.latest_noise[0, i], episode.latest_noise[1, i] = bias, luck
+    episode.latest_noise[i, 0], episode.latest_noise[i, 1] = bias, luck
     return case.true_award[i] + (bias + luck)
 
 

@@ -66,7 +66,7 @@ class Episode(NamedTuple):
     precedents: Integers
     observed_precedents: Floats
     total_loss: Floats
-    latest_noise: Floats  # (2, slots): of the latest ruling, the part that its cost implies, and the rest
+    latest_noise: Floats  # (slots, 2): of the latest ruling, the part that its cost implies, and the rest
 
 
 class Case(NamedTuple):

@@ -26,7 +26,7 @@ def model_warnings(fit: Fit, columns: Sequence[str], rows: Sequence[Any]) -> Ite
     if features and (overfits or count < _FEWEST_ROWS_FOR_A_COEFFICIENT * (features + 1)):
         yield (
             f"too few rows for the features: with {features} features on {count:,} rows, R² is {fit.r_squared:.2f} "
-            f"when fitted, but {fit.held_out_r_squared:.2f} on held-out rows. Name fewer features"
+            f"when fitted, and {fit.held_out_r_squared:.2f} on held-out rows. Name fewer features"
         )
     worst, total = int(fit.squared_residuals.argmax()), fit.squared_residuals.sum()
     most = max(0.5, 9 / count)  # Among few rows, an ordinary one can make half of the variance.

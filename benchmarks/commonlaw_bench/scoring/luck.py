@@ -78,7 +78,7 @@ def _add_rulings(
     n = sums.shape[1] - 1
     for i in range(len(in_court)):
         if in_court[i]:
-            bias, luck = noise[0, i], noise[1, i]
+            bias, luck = noise[i, 0], noise[i, 1]
             for j in range(n + 1):
                 x = float(observations[i, j]) if j < n else 1.0
                 foreseen = sums[i, j] + x * bias

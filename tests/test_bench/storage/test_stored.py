@@ -70,7 +70,8 @@ def test_a_version_2_run_resumes_and_keeps_its_score(cli):
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
     assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
     cli(
-        "bench --cases cases.csv --award award --cost fees --set horizon=40 --agents run --episodes 8 --workers 1 --out out"
+        "bench --cases cases.csv --award award --cost fees --set horizon=40",
+        "--agents run --episodes 8 --workers 1 --out out",
     )
     old, new = (
         {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v2/bench", "out")
