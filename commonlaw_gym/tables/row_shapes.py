@@ -86,6 +86,11 @@ class RowShapes:
         """Which cells the row fills. The subtotals of one table share a pattern."""
         return self._filled[:, i].tobytes()
 
+    def patterns(self, rows: Integers, marked: Mask) -> np.ndarray:
+        """The patterns of many rows, with one more mark for each, as values that can be sorted."""
+        packed = np.packbits(np.vstack([self._filled[:, rows], marked[rows]]), axis=0).T.copy()
+        return packed.view(f"V{packed.shape[1]}").ravel()
+
     def text(self, i: int, j: int) -> str:
         return str(self._sheet.columns[j].iloc[self._places[i]]).strip()
 

@@ -17,9 +17,10 @@ from commonlaw_gym.tables.row_shapes import RowShapes, Shape
 _BEYOND_CHANCE = 5
 # A total may be this far from its sum, by rounding or a late correction.
 _NEARLY = 0.005
-# With more unusual rows than this, they are just cases with blanks, bar those that add up the rows next to them.
-_MOST_SUSPECTS = 1000
-_EDGE = 10
+# Judging a row takes a pass over the table. Beyond so many unusual rows, or rows times passes, only the likeliest are
+# judged: those near an edge, those of the rarest patterns, and those that add up. The rest are cases with blanks.
+_MOST_SUSPECTS, _MOST_WORK, _EDGE = 1000, 20_000_000, 10
+# Longer tables are not scanned for totals that lack nothing.
 _MOST_SCANNED = 100_000
 
 
@@ -59,13 +60,13 @@ class TotalFinder:
 
     def _standing_out(self) -> Mask:
         """The rows that lack much, mention a total, or add up others. In a narrow table a total may lack nothing."""
-        unusual = self.shapes.unusual | self.shapes.mentioning_totals()
-        if unusual.sum() > _MOST_SUSPECTS:
-            places, running = np.flatnonzero(unusual), np.cumsum(np.where(unusual, 0, self.awards))
-            above, below = np.diff(running[places], prepend=0), np.diff(running[places], append=running[-1])
-            adds_up = np.isclose(self.awards[places], above) | np.isclose(self.awards[places], below)
+        mentions = self.shapes.mentioning_totals()
+        unusual = self.shapes.unusual | mentions
+        if unusual.sum() > (most := min(_MOST_SUSPECTS, _MOST_WORK // len(unusual))):
+            places = np.flatnonzero(unusual)
             at_edge = (places < _EDGE) | (places >= len(unusual) - _EDGE)
-            unusual[places] = at_edge | (adds_up & (adds_up.mean() > 0.2 or adds_up.sum() < _MOST_SUSPECTS))
+            rarest = _rarest(self.shapes.patterns(places, mentions), most)
+            unusual[places] = at_edge | rarest | _add_up_the_rows_between(self.awards, unusual, most)
         if len(unusual) <= _MOST_SCANNED:
             unusual |= _running_sums(self.awards) | _running_sums(self.awards[::-1])[::-1]
         return unusual
@@ -164,23 +165,29 @@ class TotalFinder:
         bare, cases = self._bare_rows()
         if len(cases) < 2:
             return
-        amounts = self.awards[cases]
+        total = abs(self.awards[cases].sum())
         for i, shape in bare.items():
-            if not shape.blanks and not shape.says_total and len(cases) < _BEYOND_CHANCE:
-                continue
-            is_outside = not cases[0] < i < cases[-1]
-            by_a_total = self.is_total[max(i - 1, 0) : i + 2].any()
-            is_large = abs(self.awards[i]) >= 0.9 * abs(amounts.sum())
-            if (
-                (shape.says_total and shape.is_labelled)
-                or (shape.is_labelled and (by_a_total or is_large))
-                or (is_outside and by_a_total and (is_large or not (shape.facts or shape.strangers or shape.keys)))
-                or ((is_outside or by_a_total) and self._is_figure_of(self.awards[i], cases))
-                or (is_outside and by_a_total and self.awards[i] in (amounts.max(), np.median(amounts)))
-            ):
+            is_outside, is_large = not cases[0] < i < cases[-1], abs(self.awards[i]) >= 0.9 * total
+            if self._is_figure(i, shape, cases, is_outside, is_large):
                 self.is_total[i] = True
             elif shape.blanks and (shape.mentions_total or is_large or (is_outside and not shape.facts)):
                 self.unclear.setdefault(i, "it lacks most of what the other rows have")
+
+    def _is_figure(self, i: int, shape: Shape, cases: Integers, is_outside: bool, is_large: bool) -> bool:
+        """A bare row needs a plain label, or else a telling place and a telling amount.
+
+        It ``is_outside`` above or below all the cases, and ``is_large`` if it is about their sum or more.
+        """
+        amount, by_a_total = self.awards[i], self.is_total[max(i - 1, 0) : i + 2].any()
+        if not shape.blanks and not shape.says_total and len(cases) < _BEYOND_CHANCE:
+            return False
+        if shape.is_labelled and (shape.says_total or by_a_total or is_large):
+            return True
+        if is_outside and by_a_total:
+            has_nothing_else = not (shape.facts or shape.strangers or shape.keys)
+            if is_large or has_nothing_else or amount in (self.awards[cases].max(), np.median(self.awards[cases])):
+                return True
+        return bool(is_outside or by_a_total) and self._is_computed_from(amount, cases)
 
     def _doubt_the_end(self) -> None:
         """Figures about a table gather at its end, whatever their shape."""
@@ -193,13 +200,28 @@ class TotalFinder:
                 following = [i for i in self.suspects if i > last_total and self.shapes.unusual[i]]
                 self.unclear = dict.fromkeys(following, "it comes after the last total") | self.unclear
 
-    def _is_figure_of(self, amount: float, cases: Integers) -> bool:
+    def _is_computed_from(self, amount: float, cases: Integers) -> bool:
         """Whether it is the cases' mean or count, or their sum, alone or together with that of other columns."""
         amounts = self.awards[cases]
         others = [float(np.nansum(values[cases])) for values in self.shapes.other_numbers()]
         sums = amounts.sum() + np.array([0, *others, *np.negative(others), sum(others)])
         figures = [amounts.mean(), len(cases), *sums]
         return len(cases) >= 3 and any(abs(amount - figure) <= min(0.5, _NEARLY * abs(figure)) for figure in figures)
+
+
+def _rarest(patterns: np.ndarray, most: int) -> Mask:
+    """Mark the rows of the rarest patterns, up to ``most`` rows in all."""
+    _, which, counts = np.unique(patterns, return_inverse=True, return_counts=True)
+    rarest_first = np.argsort(counts, kind="stable")
+    return np.isin(which, rarest_first[counts[rarest_first].cumsum() <= most])
+
+
+def _add_up_the_rows_between(amounts: Floats, unusual: Mask, most: int) -> Mask:
+    """Which unusual rows are the sum of the rows up to the next one. Among very many, a few are so by chance."""
+    running = np.cumsum(np.where(unusual, 0, amounts))
+    above, below = np.diff(running[unusual], prepend=0), np.diff(running[unusual], append=running[-1])
+    adds_up = np.isclose(amounts[unusual], above) | np.isclose(amounts[unusual], below)
+    return adds_up & (adds_up.mean() > 0.2 or adds_up.sum() < most)
 
 
 def _running_sums(amounts: Floats) -> Mask:

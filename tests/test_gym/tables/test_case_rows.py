@@ -161,6 +161,17 @@ def test_a_large_table_with_many_subtotals():
     assert len(load(published, LAYOUTS[2], features=[]).rows) == len(published) - 1100
 
 
+@pytest.mark.parametrize("label", ["", "TOTAL 2019"])
+def test_totals_are_found_among_thousands_of_cases_with_blanks(label):
+    rng, published = np.random.default_rng(0), []
+    for _ in range(3):
+        year = cases(rng, 1200)
+        for row in year[::2]:
+            row["paid on"] = row["cause"] = None
+        published += [*year, total(year, LAYOUTS[2], label)]
+    assert load(published, LAYOUTS[2], features=[]).dropped_rows == {"with a total or an average": [1200, 2401, 3602]}
+
+
 def test_stacked_sheets_lose_their_own_totals_and_name_rows_by_sheet(tmp_path):
     rng, layout = np.random.default_rng(0), LAYOUTS[1]
     years = {"2019": cases(rng, 8), "2020": cases(rng, 9)}
