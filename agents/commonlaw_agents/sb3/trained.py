@@ -1,6 +1,7 @@
 """SB3 models, saved or in memory, as agents."""
 
 import io
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from commonlaw_agents.sb3.normalisation import (
     read_normalisation,
 )
 from commonlaw_agents.sb3.rollout_state import last_inputs
+from commonlaw_gym.common.checks import CommonLawWarning
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
         require_spaces("the policy", agent, env)
         if getattr(getattr(agent, "actor", agent), "use_sde", False):
             raise ValueError("a gSDE policy cannot be scored by itself: pass the model, not model.policy")
+        message = "a bare policy is scored without any statistics that it was trained under: pass the model instead"
+        warnings.warn(message, CommonLawWarning, stacklevel=2)
     return agent
 
 

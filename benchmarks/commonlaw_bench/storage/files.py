@@ -36,8 +36,8 @@ def require_folder(path: Path) -> None:
 @contextmanager
 def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
     """Keep other processes out of something in ``folder``. The system frees the lock if its holder is killed."""
-    (folder / ".locks").mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".locks" / name)
+    (folder / "locks").mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / "locks" / name)
     try:
         lock.acquire(timeout=1 if waiting_for else -1)
     except Timeout:

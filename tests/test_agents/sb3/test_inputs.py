@@ -127,6 +127,8 @@ def test_a_model_reloaded_with_another_env_is_refused(env, tmp_path):
     assert score(sb3.PPO.load(plain, env=env)) == by_hand(sb3.PPO.load(plain))
     with pytest.warns(UserWarning, match="no longer shows whether it was trained under VecNormalize"):
         score(sb3.SAC.load(off_policy, env=env))
+    with pytest.warns(UserWarning, match="a bare policy is scored without"):
+        score(sb3.PPO.load(normalised).policy)
 
 
 def test_a_loaded_model_refuses_to_be_normalised_twice(env, tmp_path):
