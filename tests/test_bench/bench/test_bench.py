@@ -2,9 +2,12 @@ import json
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from commonlaw_bench import evaluate, exact_regret, load_results, regret_bound
+from commonlaw_bench.bench.summary import describe_table
+from commonlaw_gym import Settings
 from support import SHARED, SMALL_BENCH
 
 
@@ -33,6 +36,10 @@ def test_json_holds_the_same_numbers_as_the_library(cli):
         settings = {"horizon": record["horizon"], "costs": {"kind": "uniform", "low": 2, "high": 9}}
         score = evaluate(record["agent"], record["env"], record["episodes"], 4, **settings)
         assert (record["regret"], record["stderr"]) == (score.regret, score.stderr)
+        difference = score.minus(evaluate("dynamic-compel", record["env"], record["episodes"], 4, **settings))
+        assert (record["loss"], *record["interval"]) == pytest.approx((score.loss, *score.interval))
+        assert record["difference_interval"] == pytest.approx([difference.low, difference.high])
+        assert record["over_optimum"] == score.regret / record["optimum"]
         assert record["rate"] == pytest.approx(3 * (9 / record["horizon"]) ** 0.5)
         assert record["bound"] == pytest.approx(regret_bound(record["env"], **settings))
         assert record["over_bound"] == record["regret"] / record["bound"]
@@ -75,3 +82,11 @@ def test_every_agent_runs_on_the_real_tables(cli, file, flags, rows):
         ).code
         == 0
     )
+
+
+def test_a_table_s_summary_gives_its_costs_and_says_when_it_starts_over():
+    cases = {"kind": "table", "path": pd.DataFrame({"a": [1.0, 3, 2, 6]}), "award": "a", "order": "file"}
+    once, twice = (describe_table(Settings.parse(cases=cases), horizon) for horizon in (4, 5))
+    assert once["costs"].startswith("2 to 5 units, mean 3.5")
+    assert "replay" not in once
+    assert twice["replay"].startswith("starts over after row 4")

@@ -1,5 +1,6 @@
 import contextlib
 
+import gymnasium as gym
 import hypothesis
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from scipy import stats
 from commonlaw_agents import AGENT_NAMES
 from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_bench import evaluate, exact_regret, regret_bound
+from commonlaw_bench.theory import bound
 from commonlaw_bench.theory.error_curves import error_curves, error_floor
-from commonlaw_gym import Settings
+from commonlaw_gym import Settings, decode_observation
 from support import COSTS
 
 
@@ -49,11 +51,11 @@ def test_it_is_below_the_exact_optimum(settings):
 @hypothesis.settings(max_examples=30)
 @given(st.fixed_dictionaries({**SETTINGS, "n_features": st.sampled_from([1, 2, 5])}))
 def test_it_is_below_every_agent(settings):
-    bound = regret_bound(**settings)
+    lowest = regret_bound(**settings)
     for name in set(AGENT_NAMES) - {"kwik"}:
         with contextlib.suppress(UnsupportedSettings):
             score = evaluate(name, episodes=256, control_variate=True, **settings)
-            assert bound <= score.regret + 4 * score.stderr, name
+            assert lowest <= score.regret + 4 * score.stderr, name
 
 
 @pytest.mark.parametrize("n", [1, 2, 6])
@@ -93,3 +95,17 @@ def test_the_floor_is_the_bayes_risk_of_the_level(noise):
 def test_it_is_refused_where_it_would_not_be_true(env_id, settings, need):
     with pytest.raises(ValueError, match=f"no lower bound.*{need}"):
         regret_bound(env_id, **settings)
+
+
+@pytest.mark.parametrize("error_bound", ["per-case", "uniform"])
+def test_the_cases_that_settle_before_there_is_a_fit_are_not_undercounted(error_bound):
+    """With n = 1 the count is exact under the per-case bound, and high under the uniform one."""
+    settings = {"n_features": 1, "error_bound": error_bound, "costs": {"kind": "uniform", "low": 0, "high": 12}}
+    env, settled = gym.make_vec("CommonLaw-v0", 4000, **settings), np.zeros(4000)
+    observations = env.reset(seed=0)[0]
+    while (waiting := decode_observation(observations, env).precedents < 2).any():
+        observations, *_, info = env.step(np.zeros((4000, 2)))
+        settled += waiting & ~info["went_to_court"]
+    counted, margin = bound._most_settled_without_a_fit(env.settings), 4 * stats.sem(settled)
+    assert settled.mean() - margin < counted
+    assert error_bound == "uniform" or counted < settled.mean() + margin
