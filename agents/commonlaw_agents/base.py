@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from commonlaw_gym import Observation, Settings, decode_observation
 from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.components.costs import CostSequence
+from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 Actions = NDArray[Any]
 
@@ -29,6 +30,14 @@ class UnsupportedSettings(ValueError):
 def require_horizon(settings: Settings, who: str, advice: str = "") -> None:
     if not settings.observe_horizon:
         raise UnsupportedSettings(f"{who} cannot act under observe_horizon=False, since it needs the horizon{advice}")
+
+
+def require_unwrapped(env: Any, who: str) -> None:
+    if wrapper := observation_wrapper(env) or action_wrapper(env):
+        raise ValueError(
+            f"{who} needs the env's own observations and actions, which {wrapper} changes. "
+            "Make it for the env without that wrapper, and let it play there"
+        )
 
 
 class Policy(ABC):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_agents.base import Agent, Policy
+from commonlaw_agents.base import Agent, Policy, require_unwrapped
 from commonlaw_agents.learned.network import Network
 from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
@@ -17,7 +17,6 @@ from commonlaw_agents.planning.planner import Planner
 from commonlaw_agents.random_actions import RandomActions
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
-from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 _CLASSES: list[type[Policy]] = [
     StatusQuo,
@@ -50,9 +49,5 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
     check.keys(f"option of {name}", options, list(inspect.signature(policy).parameters)[2:])
     rng = np.random.default_rng(None if seed is None else check.integer("seed", seed, 0))
     settings = settings_of(env)
-    if wrapper := observation_wrapper(env) or action_wrapper(env):
-        raise ValueError(
-            f"{name} needs the env's own observations and actions, which {wrapper} changes. "
-            "Make it for the env without that wrapper, and let it play there"
-        )
+    require_unwrapped(env, name)
     return policy(settings, rng, **options)

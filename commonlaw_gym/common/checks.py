@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -76,3 +76,8 @@ def keys(what: str, given: Collection[str], allowed: Collection[str], required: 
     for key in required:
         if key not in given:
             raise ValueError(f"missing {what} {key!r}. Allowed: {', '.join(allowed)}")
+
+
+def differences(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """Say which of the wanted values are otherwise, as in "horizon=200, not 2000"."""
+    return [f"{key}={found.get(key)!r}, not {value!r}" for key, value in wanted.items() if found.get(key) != value]

@@ -83,11 +83,6 @@ def _dot(one: Floats, other: Floats) -> float:
 @inlined
 def _leverage(inverse: Floats, x: Floats, product: Floats) -> float:
     """Return xᵀ·inverse·x, and leave inverse·x in ``product``."""
-    leverage = 0.0
     for j in range(len(x)):
-        entry = 0.0
-        for k in range(len(x)):
-            entry += inverse[j, k] * x[k]
-        product[j] = entry
-        leverage += entry * x[j]
-    return leverage
+        product[j] = _dot(inverse[j], x)
+    return _dot(product, x)

@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 
 import stable_baselines3 as sb3
-from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.save_util import json_to_data
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "dqn": sb3.DQN, "sac": sb3.SAC}
 
@@ -40,7 +40,7 @@ def algorithm_of(name: str, content: bytes) -> Any:
         libraries.append(importlib.import_module("sb3_contrib"))
     elif policy_module.startswith("sb3_contrib"):
         raise ValueError(f"{name} is a model of sb3-contrib. To load it, run: pip install sb3-contrib")
-    policy = (load_from_zip_file(io.BytesIO(content), device="cpu")[0] or {}).get("policy_class", object)
+    policy = json_to_data(json.dumps({"policy": stored["policy_class"]})).get("policy", object)
     for algorithm in (getattr(each, title) for title in _SIGNS for each in libraries if hasattr(each, title)):
         sign = _SIGNS[algorithm.__name__]
         if issubclass(policy, tuple(algorithm.policy_aliases.values())) and (sign is None or sign in stored):

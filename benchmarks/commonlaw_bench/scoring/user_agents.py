@@ -10,10 +10,9 @@ import numpy as np
 from gymnasium import spaces
 
 from commonlaw_agents import Agent
-from commonlaw_agents.base import Policy
-from commonlaw_gym.common.checks import brief
+from commonlaw_agents.base import Policy, require_unwrapped
+from commonlaw_gym.common.checks import brief, differences
 from commonlaw_gym.settings import LATER_SETTINGS, settings_of
-from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 
 def is_agent(thing: Any) -> bool:
@@ -42,15 +41,12 @@ def _require_own_env(agent: Policy, env: Any) -> None:
     theirs, ours = (LATER_SETTINGS | each.identity() for each in (agent.settings, settings_of(env)))
     if not agent.settings.observe_horizon:
         del ours["horizon"]
-    if changed := [
-        f"{name}={brief(theirs.get(name))}, not {brief(ours[name])}" for name in ours if ours[name] != theirs.get(name)
-    ]:
+    if changed := differences(theirs, ours):
         raise ValueError(
             f"this {agent.name} was made for other settings ({'; '.join(changed)}). Pass the name {agent.name!r} "
             "instead, or make the agent for an env with the settings that it is scored under"
         )
-    if wrapper := observation_wrapper(env) or action_wrapper(env):
-        raise ValueError(f"{agent.name} needs the env's own observations and actions: score it without {wrapper}")
+    require_unwrapped(env, agent.name)
 
 
 class FunctionAgent:
@@ -69,7 +65,11 @@ class CheckedAgent:
     """Names the agent when its answer is wrong. The env would only name the action, or a wrapper might hide it."""
 
     def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int) -> None:
-        self.name, self.agent, self.space, self.slots = name, agent, action_space, slots
+        self.name, self.agent, space = name, agent, action_space
+        self._shape = None if space.shape is None else (slots, *space.shape)
+        self._choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None
+        values = f"whole numbers from {self._choices[0]} to {self._choices[-1]}" if self._choices else "finite numbers"
+        self._wanted = f"the actions must be {values} in shape {self._shape}, a row for each observation"
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -77,13 +77,10 @@ class CheckedAgent:
         answer = self.agent.predict(observation, state=state, episode_start=episode_start, deterministic=deterministic)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             self._refuse(answer, "predict must return a pair, (actions, state)")
-        return (answer[0] if self.space.shape is None else self._as_actions(answer[0])), answer[1]
+        return (answer[0] if self._shape is None else self._as_actions(answer[0])), answer[1]
 
     def _as_actions(self, answer: Any) -> np.ndarray:
-        shape, space = (self.slots, *(self.space.shape or ())), self.space
-        choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None
-        values = f"whole numbers from {choices[0]} to {choices[-1]}" if choices else "finite numbers"
-        wanted = f"the actions must be {values} in shape {shape}, a row for each observation"
+        shape, choices, wanted = self._shape, self._choices, self._wanted
         try:
             actions = np.asarray(answer)
         except (ValueError, TypeError, RuntimeError):

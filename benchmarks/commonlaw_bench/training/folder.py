@@ -9,9 +9,10 @@ from typing import Any
 
 from commonlaw_bench.storage import documents, files
 from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.identity import changed_settings, differences, with_current_regrets
+from commonlaw_bench.training.identity import changed_settings, with_current_regrets
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_gym import Settings
+from commonlaw_gym.common.checks import differences
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from commonlaw_gym import Settings
+from commonlaw_gym.common.checks import differences
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import LATER_SETTINGS
 
@@ -18,10 +19,6 @@ def changed_settings(run: Stored, settings: Settings) -> list[str]:
         del wanted["cases"]
         return differences(stored, wanted) + _changes_to_a_version_1_table(run, settings, settings.cases)
     return differences(stored, wanted)
-
-
-def differences(stored: Stored, wanted: Stored) -> list[str]:
-    return [f"{key}={stored.get(key)!r}, not {value!r}" for key, value in wanted.items() if stored.get(key) != value]
 
 
 def _changes_to_a_version_1_table(run: Stored, settings: Settings, table: Table) -> list[str]:
