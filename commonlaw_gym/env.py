@@ -68,8 +68,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     ## Arguments
 
     `render_mode`, and the settings `horizon`, `n_features`, `max_award`, `noise_std`, `costs`, `cases`, `learner`,
-    `error_bound`, `mechanism`, `observe_cost`, `observe_horizon`, `cost_correlation`, `subsidy_weight` and
-    `compulsion_penalty`: see `docs/env.md`.
+    `error_bound`, `mechanism`, `observe_cost`, `observe_horizon`, `cost_scale`, `cost_correlation`, `subsidy_weight`
+    and `compulsion_penalty`: see `docs/env.md`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -119,7 +119,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         engine.load_actions(action)
         group = int(engine.world.case.group[0]) if self._has_groups else None
         self._running = False  # It stays so if a plug-in raises.
-        if engine.step(*self._outputs) == BAD_ACTION:
+        observations, amount_rows, flag_rows = self._outputs
+        if engine.step(observations, amount_rows, flag_rows) == BAD_ACTION:
             self._running = True
             engine.refuse_actions(action)
         amounts, flags = self._amounts.tolist(), self._flags.tolist()
@@ -140,7 +141,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
             info["regret"] = float(engine.regret()[0])
         self._running = not ended
         if self.viewer:
-            self.viewer.record(name_rows(*self._outputs[1:]), np.ones(1, bool))
+            self.viewer.record(name_rows(amount_rows, flag_rows), np.ones(1, bool))
         return self._observation.copy(), amounts[REWARD], ended, False, info
 
     def render(self) -> Any:

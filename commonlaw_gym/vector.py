@@ -74,7 +74,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._has_groups = bool(self.settings.cases.group_names)
-        self._all = np.ones(self.num_envs, bool)
+        self._every_slot, self._no_slot = np.ones(self.num_envs, bool).copy, np.zeros(self.num_envs, bool).copy
         self._started = False
         self._ended = 0
 
@@ -93,7 +93,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
             stopped = check.brief(np.flatnonzero(~engine.running).tolist()) if self._started else "any"
             raise gym.error.ResetNeeded(f"no episode is running in {stopped} of the slots: call reset() first")
         engine.load_actions(actions)
-        decided = engine.running if waiting else self._all.copy()
+        decided = engine.running if waiting else self._every_slot()
         groups = engine.world.case.group.copy() if self._has_groups else None
         observations = np.empty(engine.observation_shape, np.float32)
         amounts, flags = np.empty((AMOUNTS, size)), np.empty((FLAGS, size), bool)
@@ -127,7 +127,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             info = _with_final_step(info, observations, terminated)
             observations = self._begin(terminated)
-        return observations, amounts[REWARD], terminated, np.zeros(size, bool), info
+        return observations, amounts[REWARD], terminated, self._no_slot(), info
 
     def _begin(self, chosen: Mask) -> Observations:
         self._started = False

@@ -23,6 +23,11 @@ class CommonLawWarning(UserWarning):
     """A result may not mean what it seems to. The command line shows these as plain sentences."""
 
 
+def as_call(name: str, arguments: Mapping[str, Any]) -> str:
+    """Write ``name(key=value, ...)``, with long lists cut short."""
+    return f"{name}({', '.join(f'{key}={brief(value)}' for key, value in arguments.items())})"
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 

@@ -4,9 +4,11 @@ Compiled functions allocate nothing, so they are compiled without reference coun
 otherwise cost more than the dynamics. There is no fast-math: results do not depend on the vector width.
 """
 
+import gc
 import hashlib
 import inspect
 import pickletools
+import sys
 from collections import deque
 from collections.abc import Callable
 from functools import cache
@@ -14,21 +16,26 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
+
+from commonlaw_gym.common.linking import HelperCompiler, without_literals
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_KERNEL = "commonlaw_gym.kernel"
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def inlined(function: F) -> F:
     """Compile a function of the hot path into its callers."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, without_literals(numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)))
 
 
 def helper(function: F) -> F:
     """Compile a function that only compiled code calls."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, without_literals(numba.njit(**_HELPER_OPTIONS)(function)))
 
 
 def shared(function: F) -> F:
@@ -41,12 +48,33 @@ def compiled(function: F) -> F:
     # Numba notices edits only in the function's own file. The name carries the files that it may call.
     function.__qualname__ += "_" + _digest_of_sources(Path(inspect.getfile(function)).parent)
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
         if not numba.config.DISABLE_JIT:
             _discard_if_damaged(list(Path(dispatcher.stats.cache_path).glob(f"*.{function.__qualname__}-*.nb[ic]")))
     except (RuntimeError, OSError):
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(function)
     return cast(F, dispatcher)
+
+
+class _EntryCompiler(Compiler):
+    """It runs only if the cache lacks the function."""
+
+    def compile_extra(self, function: Any) -> Any:
+        if function.__module__.startswith(_KERNEL):
+            _say_that_it_compiles()
+        collects = gc.isenabled()
+        gc.disable()  # Numba makes millions of small objects, and searching them for garbage takes a tenth of the time.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
+
+
+@cache
+def _say_that_it_compiles() -> None:
+    if sys.stderr is not None:
+        print("commonlaw-gym: compiling the simulator. Later runs load it from a cache.", file=sys.stderr, flush=True)
 
 
 def _discard_if_damaged(files: list[Path]) -> None:

@@ -30,6 +30,10 @@ class Cases(ABC):
         """Return the other settings that this stream determines."""
         return {}
 
+    def __repr__(self) -> str:
+        options = self.describe()
+        return check.as_call(options.pop("kind"), options)
+
 
 class Ball(Cases):
     """Cases uniform in the unit ball."""
@@ -89,6 +93,10 @@ class Table(Cases):
     def fixes(self) -> dict[str, Any]:
         fixed = {"n_features": self.features.shape[1], "max_award": self.max_award, "noise_std": self.noise_std}
         return fixed if self.costs is None else {**fixed, "costs": self.costs}
+
+    def __repr__(self) -> str:
+        shape = {"rows": len(self.rows), "features": self.features.shape[1], "unit": float(f"{self.unit:.6g}")}
+        return check.as_call("table", {"source": self.summary["table"], **shape})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Table":
         return self

@@ -3,6 +3,7 @@
 The kernel draws from them. Their moments here serve the policies and the exact solutions.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -36,6 +37,20 @@ class Costs(ABC):
     def describe(self) -> dict[str, Any]:
         """Return the JSON form."""
 
+    @abstractmethod
+    def scaled(self, factor: float) -> "Costs":
+        """Return the distribution of ``factor·c``. A seed draws the same costs from it, times the factor."""
+
+    def __repr__(self) -> str:
+        options = self.describe()
+        return check.as_call(options.pop("kind"), options)
+
+    @property
+    def bargain(self) -> float:
+        """The mean cost of the cheapest tenth of the cases."""
+        shares, spent = self.below(self.low + (self.high - self.low) * np.linspace(0, 1, 257) ** 3)
+        return float(np.interp(0.1, [0.0, *shares], [0.0, *spent])) / 0.1
+
     def at(self, t: int) -> "Costs":
         """Return the distribution at case number ``t``."""
         return self
@@ -54,6 +69,9 @@ class Fixed(Costs):
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "fixed", "value": self.mean}
+
+    def scaled(self, factor: float) -> Costs:
+        return Fixed(factor * self.mean)
 
 
 class Uniform(Costs):
@@ -78,6 +96,9 @@ class Uniform(Costs):
     def describe(self) -> dict[str, Any]:
         return {"kind": "uniform", "low": self.low, "high": self.high}
 
+    def scaled(self, factor: float) -> Costs:
+        return Uniform(factor * self.low, factor * self.high)
+
 
 class Empirical(Costs):
     """Finitely many costs with weights."""
@@ -99,6 +120,12 @@ class Empirical(Costs):
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "discrete", "values": self.atoms.tolist(), "probs": self.probs.tolist()}
+
+    def scaled(self, factor: float) -> Costs:
+        twin = copy.copy(self)
+        for name in ("atoms", "_spent", "low", "high", "mean"):
+            setattr(twin, name, factor * getattr(self, name))
+        return twin
 
 
 def discrete(values: Any, probs: Any = None) -> Empirical:
@@ -123,6 +150,9 @@ class CostSequence(Empirical):
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "sequence", "values": self.values.tolist()}
+
+    def scaled(self, factor: float) -> Costs:
+        return CostSequence(factor * self.values)
 
 
 class CostColumn(Empirical):
@@ -183,6 +213,9 @@ class Lognormal(Costs):
 
     def describe(self) -> dict[str, Any]:
         return {"kind": "lognormal", "median": self.median, "sigma": self.sigma, "low": self.low, "high": self.high}
+
+    def scaled(self, factor: float) -> Costs:
+        return Lognormal(factor * self.high, factor * self.low, factor * self.median, self.sigma)
 
 
 class PluginCosts(Empirical):

@@ -71,6 +71,9 @@ class _Checked:
         self.plugin = copy.deepcopy(plugin)
         self.name = f"{self.setting} plug-in {type(plugin).__name__}"
 
+    def __repr__(self) -> str:
+        return f"<{self.name}>"
+
     def fresh(self) -> Self:
         return copy.deepcopy(self)
 

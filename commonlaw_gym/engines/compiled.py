@@ -15,10 +15,14 @@ from commonlaw_gym.common.jit import bind
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.kernel import court, state
 from commonlaw_gym.kernel.build import build_world
+from commonlaw_gym.kernel.pinning import Pinned
 from commonlaw_gym.settings import Settings
 
 # Fills in the observations and the outcome's two arrays. Returns how many episodes ended, or BAD_ACTION.
 Step = Callable[[court.Observations, Floats, Mask], int]
+
+_FLOAT32 = np.dtype(np.float32)
+_NO_OUTCOME = np.empty((0, 0)), np.empty((0, 0), bool)
 
 
 class Engine:
@@ -35,7 +39,7 @@ class Engine:
         self._episode_numbers = np.zeros(self.size, np.int64)
 
     def _attach(self, world: state.World) -> None:
-        self.world = world
+        self.world, self.pinned = world, Pinned(world)
         self._actions = world.actions.T.reshape(self.action_shape)
         self.step: Step = self._first_step
 
@@ -44,11 +48,11 @@ class Engine:
         return self.step(*outputs)
 
     def _stepper(self, *outputs: Any) -> Step:
-        return partial(bind(court.step, self.world, *outputs), self.world)
+        return partial(bind(court.advance, self.pinned, True, *outputs), self.pinned, True)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave out machine code, views, and the docket, which the settings already hold."""
-        kept = {name: value for name, value in vars(self).items() if name not in ("step", "_actions")}
+        """Leave out machine code, addresses, views, and the docket, which the settings already hold."""
+        kept = {name: value for name, value in vars(self).items() if name not in ("pinned", "step", "_actions")}
         return {**kept, "world": self.world._replace(docket=None)}  # type: ignore[arg-type]
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
@@ -58,10 +62,10 @@ class Engine:
     def load_actions(self, actions: Any) -> None:
         """Stage the actions of the next step. The kernel checks their values."""
         try:
-            array = np.asarray(actions)
+            array = actions if type(actions) is np.ndarray else np.asarray(actions)
         except ValueError:
             self.refuse_actions(actions)
-        if array.shape != self.action_shape or array.dtype.kind not in "fiub":
+        if array.shape != self.action_shape or (array.dtype is not _FLOAT32 and array.dtype.kind not in "fiub"):
             self.refuse_actions(actions)
         self._actions[...] = array
 
@@ -84,13 +88,13 @@ class Engine:
     def begin(self, chosen: Mask) -> court.Observations:
         """Start the next episode in the chosen slots, and observe all slots."""
         observations = np.empty(self.observation_shape, np.float32)
-        court.open_episodes(self.world, chosen.copy(), self._seeds, self._episode_numbers)
+        court.open_episodes(self.pinned, chosen.copy(), self._seeds, self._episode_numbers)
         self._episode_numbers += chosen
         self._present_first_cases(chosen, observations)
         return observations
 
     def _present_first_cases(self, chosen: Mask, observations: court.Observations) -> None:
-        court.present_cases(self.world, observations)
+        court.advance(self.pinned, False, observations, *_NO_OUTCOME)
 
     @property
     def running(self) -> Mask:

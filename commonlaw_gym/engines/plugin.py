@@ -43,15 +43,15 @@ class PluginEngine(Engine):
 
     def _step(self, observations: court.Observations, amounts: Floats, flags: Mask) -> int:
         world, outcome = self.world, name_rows(amounts, flags)
-        if not phases.decide(world, amounts, flags):
+        if not phases.decide(self.pinned, amounts, flags):
             return court.BAD_ACTION
         if isinstance(self.settings.learner, str):
-            phases.hear(world, amounts, flags)
+            phases.hear(self.pinned, amounts, flags)
         else:
             outcome.award[:] = world.case.settlement
             for i in np.flatnonzero(outcome.went_to_court & self.running).tolist():
                 outcome.award[i] = self._hear(i)
-        ended = phases.close_cases(world, amounts, flags)
+        ended = phases.close_cases(self.pinned, amounts, flags)
         # A plug-in is never asked about a case beyond the horizon.
         self._present(self.running, observations)
         return ended
@@ -71,25 +71,25 @@ class PluginEngine(Engine):
 
     def _present(self, chosen: Mask, observations: court.Observations) -> None:
         case, top = self.world.case, self.settings.max_award
-        phases.draw(self.world)
+        phases.draw(self.pinned)
         for i in np.flatnonzero(chosen).tolist():
             episode, t = self._episodes[i], int(self.world.episode.case_number[i])
             if episode.cases:
                 x = case.x[:-1, i] = episode.cases.draw(episode.case_rng, t)
                 case.true_award[i], case.group[i] = episode.cases.true_award(x, top), episode.cases.group(x)
             if episode.costs:
-                case.cost[i] = episode.costs.draw(episode.cost_rng, t)
+                case.cost[i] = self.settings.cost_scale * episode.costs.draw(episode.cost_rng, t)
             if episode.learner:
                 case.settlement[i], case.error_bound[i] = episode.learner.predict(case.x[:-1, i], top)
         if isinstance(self.settings.learner, str):
-            phases.offer_settlements(self.world)
+            phases.offer_settlements(self.pinned)
         elif self.settings.error_bound == "uniform":
-            phases.bound_errors_uniformly(self.world)
-        phases.observe(self.world, observations)
+            phases.bound_errors_uniformly(self.pinned)
+        phases.observe(self.pinned, observations)
 
     def _hear(self, i: int) -> float:
         learner, x = cast(CheckedLearner, self._episodes[i].learner), self.world.case.x[:-1, i]
-        learner.update(x, phases.take_ruling(self.world, i))
+        learner.update(x, phases.take_ruling(self.pinned, i))
         return learner.predict(x, self.settings.max_award)[0]
 
     def true_law(self, i: int, points: Floats) -> Floats:

@@ -20,9 +20,8 @@ def build_world(settings: Settings, slots: int) -> state.World:
         rules[name] = getattr(settings, name)
     rules["mechanism"] = {"both": state.BOTH, "compel": state.COMPEL, "subsidy": state.SUBSIDY}[settings.mechanism]
     rules["observe_cost"], rules["observe_horizon"] = settings.observe_cost, settings.observe_horizon
-    rules["cost_correlation"] = settings.cost_correlation
+    rules["cost_correlation"], rules["cost_scale"] = settings.cost_correlation, settings.cost_scale
     rules["uniform_bound"] = settings.error_bound == "uniform"
-    rules["norm_constrained"] = bool(constrained)
 
     def floats(*shape: int) -> Floats:
         return np.zeros((*shape, slots))
@@ -48,9 +47,8 @@ def build_world(settings: Settings, slots: int) -> state.World:
             rank=integers(),
             least_squares=np.zeros((slots, p)),
             basis=np.zeros((slots, p, p)),
-            gram=np.zeros((constrained, p, p)),
-            moment=np.zeros((constrained, p)),
         ),
+        constraint=state.Constraint(np.zeros((slots, p, p)), np.zeros((slots, p))) if constrained else None,
         scratch=state.Scratch(keys(), integers(), floats(), np.zeros((p + 2, p))),
     )
 

@@ -13,20 +13,22 @@ from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_rule, draw_
 from commonlaw_gym.kernel.draws import split
 from commonlaw_gym.kernel.learner import bound_errors, bound_errors_uniformly, clip, forget, learn, predict
 from commonlaw_gym.kernel.linear import dot
-from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball
+from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball, start_in_unit_ball
 from commonlaw_gym.kernel.outcome import Outcome, name_rows
-from commonlaw_gym.kernel.state import Case, Episode, Keys, Record, World
+from commonlaw_gym.kernel.pinning import Pinned, unpin
+from commonlaw_gym.kernel.state import Case, Episode, Keys, Law, Record, Scratch, World
 from commonlaw_gym.spaces import LOG_SCALE
 
-# What `step` returns when an action is not allowed.
+# What `advance` returns when an action is not allowed.
 BAD_ACTION = -1
 
 Observations = NDArray[np.float32]
 
 
 @compiled
-def open_episodes(world: World, chosen: Mask, seeds: Keys, numbers: Integers) -> None:
+def open_episodes(pinned: Pinned, chosen: Mask, seeds: Keys, numbers: Integers) -> None:
     """In the chosen slots, start that number's episode of that seed: a new true rule, and no rulings."""
+    world = unpin(pinned)
     rules, episode = world.rules[0], world.episode
     for i in range(len(chosen)):
         if chosen[i]:
@@ -35,46 +37,40 @@ def open_episodes(world: World, chosen: Mask, seeds: Keys, numbers: Integers) ->
             episode.total_loss[i] = episode.observed_precedents[i] = 0.0
             draw_rule(rules, episode, i)
             forget(rules, world.law, i)
+            start_in_unit_ball(world.constraint, rules, world.law, i)
 
 
 @compiled
-def step(world: World, observations: Observations, amounts: Floats, flags: Mask) -> int:
-    """Decide each slot's case and present the next. Return how many episodes ended."""
-    rules, outcome = world.rules[0], name_rows(amounts, flags)
-    if not actions_are_allowed(rules, world.actions):
-        return BAD_ACTION
-    decide(rules, world.case, world.actions, outcome)
-    hear(world, outcome)
-    ended = close_cases(rules, world.episode, world.case, outcome)
-    _present_cases(world, observations)
+def advance(pinned: Pinned, has_actions: bool, observations: Observations, amounts: Floats, flags: Mask) -> int:
+    """Decide each slot's case if there are actions, and then present the case at hand. Return how many episodes ended.
+
+    A reset has no actions. It shares this function so that presenting is compiled only once, and presenting a case
+    again changes nothing.
+    """
+    world, ended = unpin(pinned), 0
+    rules, episode, case = world.rules[0], world.episode, world.case
+    if has_actions:
+        if not actions_are_allowed(rules, world.actions):
+            return BAD_ACTION
+        outcome = name_rows(amounts, flags)
+        decide(rules, case, world.actions, outcome)
+        hear(world, outcome)
+        ended = close_cases(rules, episode, case, outcome)
+    draw_cases(rules, world.docket, episode, case, world.scratch)
+    draw_costs(rules, world.docket, episode, case)
+    offer_settlements(rules, episode, world.law, case, world.scratch)
+    observe(rules, episode, case, observations)
     return ended
 
 
-@compiled
-def present_cases(world: World, observations: Observations) -> None:
-    """Draw each slot's case, and show it with its settlement. Presenting a case again changes nothing."""
-    _present_cases(world, observations)
-
-
 @inlined
-def _present_cases(world: World, observations: Observations) -> None:
-    """A step has its own copy of this, because a call would pass it every array of the world again."""
-    rules, episode, case = world.rules[0], world.episode, world.case
-    draw_cases(rules, world.docket, episode, case, world.scratch)
-    draw_costs(rules, world.docket, episode, case)
-    offer_settlements(world)
-    observe(rules, episode, case, observations)
-
-
-@inlined
-def offer_settlements(world: World) -> None:
+def offer_settlements(rules: Record, episode: Episode, law: Law, case: Case, scratch: Scratch) -> None:
     """Step 1: the learner gives the case that has arrived a settlement and an error bound."""
-    rules = world.rules[0]
-    predict(rules, world.law, world.case)
+    predict(rules, law, case)
     if rules.uniform_bound:
-        bound_errors_uniformly(rules, world.episode.precedents, world.case)
+        bound_errors_uniformly(rules, episode.precedents, case)
     else:
-        bound_errors(rules, world.law, world.case, world.scratch)
+        bound_errors(rules, law, case, scratch)
 
 
 @helper
@@ -90,7 +86,7 @@ def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None
         outcome.subsidy[i], outcome.compelled[i], outcome.went_to_court[i] = (subsidy, compelled, compelled | willing)
 
 
-@helper
+@inlined
 def hear(world: World, outcome: Outcome) -> None:
     """Step 3: in court the ruling joins the data and the refitted learner gives the award. The rest settle."""
     rules, case, law, heard, rulings = world.rules[0], world.case, world.law, world.scratch.heard, world.scratch.sums
@@ -107,8 +103,7 @@ def hear(world: World, outcome: Outcome) -> None:
             learn(law, i, x, 3, rulings[k], world.scratch)
         else:
             learn(law, i, x, len(x), rulings[k], world.scratch)
-        if rules.norm_constrained:
-            refit_in_unit_ball(law, i, x, rulings[k], world.scratch.vectors)
+        refit_in_unit_ball(world.constraint, law, i, x, rulings[k], world.scratch.vectors)
         outcome.award[i] = clip(dot(law.coefficients[:, i], x, len(x)), rules.max_award)
 
 

@@ -84,7 +84,7 @@ def draw_costs(rules: Record, docket: Docket, episode: Episode, case: Case) -> N
             case.cost[i] = docket.cost_values[(episode.case_number[i] - 1) % len(docket.cost_values)]
     elif rules.cost_kind == state.COLUMN:
         for i in range(slots):
-            case.cost[i] = docket.table_rows[case.row[i]].cost
+            case.cost[i] = rules.cost_scale * docket.table_rows[case.row[i]].cost
 
 
 @helper

@@ -25,10 +25,6 @@ def forget(rules: Record, law: Law, i: int) -> None:
         law.least_squares[i, j] = law.coefficients[j, i] = rules.max_award / 2 if j == n else 0.0
         for k in range(n + 1):
             law.root[j, k, i] = 0.0
-            if rules.norm_constrained:
-                law.gram[i, j, k] = law.moment[i, j] = 0.0
-    if rules.norm_constrained:
-        law.coefficients[n, i] = min(rules.max_award / 2, 1.0)
 
 
 @inlined

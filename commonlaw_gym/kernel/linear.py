@@ -18,6 +18,10 @@ def dot(a: Floats, b: Floats, size: int) -> float:
 def dot_slots(coefficients: Floats, x: Floats, out: Floats) -> None:
     """For each slot, the dot product of its column of ``coefficients`` with x̃, whose last entry is 1."""
     n = len(x) - 1
+    if n == 2:  # The same sum in one pass over memory, for the default size.
+        for i in range(len(out)):
+            out[i] = coefficients[2, i] + coefficients[0, i] * x[0, i] + coefficients[1, i] * x[1, i]
+        return
     for i in range(len(out)):
         out[i] = coefficients[n, i]
     for j in range(n):

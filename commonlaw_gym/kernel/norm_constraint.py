@@ -1,22 +1,41 @@
-"""The learner of the paper's individual-accuracy section: argmin ‖Y − Xβ‖² over ‖β‖ ≤ 1."""
+"""The learner of the paper's individual-accuracy section: argmin ‖Y − Xβ‖² over ‖β‖ ≤ 1.
+
+For any other learner the constraint is None, and Numba then does not compile this code.
+"""
 
 import math
 
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.linear import cholesky, dot, off_span, solve_lower, solve_upper
-from commonlaw_gym.kernel.state import Law
+from commonlaw_gym.kernel.state import Constraint, Law, Record
 
 
 @helper
-def refit_in_unit_ball(law: Law, i: int, x: Floats, ruling: float, scratch: Floats) -> None:
+def start_in_unit_ball(constraint: Constraint | None, rules: Record, law: Law, i: int) -> None:
+    """Forget slot ``i``'s rulings, and shorten its first award if α/2 is too long."""
+    if constraint is None:
+        return
+    p = rules.n_features + 1
+    for j in range(p):
+        for k in range(p):
+            constraint.gram[i, j, k] = constraint.moment[i, j] = 0.0
+    law.coefficients[p - 1, i] = min(rules.max_award / 2, 1.0)
+
+
+@helper
+def refit_in_unit_ball(
+    constraint: Constraint | None, law: Law, i: int, x: Floats, ruling: float, scratch: Floats
+) -> None:
     """Turn slot ``i``'s coefficients from the least-squares fit into the constrained one."""
+    if constraint is None:
+        return
     beta, free, p, rank = scratch[0], scratch[1], len(x), law.rank[i]
     for j in range(p):
         beta[j] = law.least_squares[i, j]
-        law.moment[i, j] += ruling * x[j]
+        constraint.moment[i, j] += ruling * x[j]
         for k in range(p):
-            law.gram[i, j, k] += x[j] * x[k]
+            constraint.gram[i, j, k] += x[j] * x[k]
     square = dot(beta, beta, p)
     if square <= 1.0:
         return
@@ -27,7 +46,7 @@ def refit_in_unit_ball(law: Law, i: int, x: Floats, ruling: float, scratch: Floa
         for j in range(p):
             beta[j] -= (1.0 - kept) * free[j]
     else:
-        _ridge_of_unit_length(law.gram[i], law.moment[i], law.basis[i], rank, beta, scratch[1:])
+        _ridge_of_unit_length(constraint.gram[i], constraint.moment[i], law.basis[i], rank, beta, scratch[1:])
     for j in range(p):
         law.coefficients[j, i] = beta[j]
 

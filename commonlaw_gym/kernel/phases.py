@@ -4,48 +4,56 @@ from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.kernel import court, docket, learner
 from commonlaw_gym.kernel.outcome import name_rows
-from commonlaw_gym.kernel.state import World
+from commonlaw_gym.kernel.pinning import Pinned, unpin
 
 
 @compiled
-def draw(world: World) -> None:
+def draw(pinned: Pinned) -> None:
+    world = unpin(pinned)
     docket.draw_cases(world.rules[0], world.docket, world.episode, world.case, world.scratch)
     docket.draw_costs(world.rules[0], world.docket, world.episode, world.case)
 
 
 @compiled
-def offer_settlements(world: World) -> None:
-    court.offer_settlements(world)
+def offer_settlements(pinned: Pinned) -> None:
+    world = unpin(pinned)
+    court.offer_settlements(world.rules[0], world.episode, world.law, world.case, world.scratch)
 
 
 @compiled
-def bound_errors_uniformly(world: World) -> None:
+def bound_errors_uniformly(pinned: Pinned) -> None:
+    world = unpin(pinned)
     learner.bound_errors_uniformly(world.rules[0], world.episode.precedents, world.case)
 
 
 @compiled
-def decide(world: World, amounts: Floats, flags: Mask) -> bool:
+def decide(pinned: Pinned, amounts: Floats, flags: Mask) -> bool:
     """Return whether the actions are allowed."""
+    world = unpin(pinned)
     court.decide(world.rules[0], world.case, world.actions, name_rows(amounts, flags))
     return court.actions_are_allowed(world.rules[0], world.actions)
 
 
 @compiled
-def hear(world: World, amounts: Floats, flags: Mask) -> None:
+def hear(pinned: Pinned, amounts: Floats, flags: Mask) -> None:
+    world = unpin(pinned)
     court.hear(world, name_rows(amounts, flags))
 
 
 @compiled
-def take_ruling(world: World, i: int) -> float:
+def take_ruling(pinned: Pinned, i: int) -> float:
+    world = unpin(pinned)
     court.add_precedent(world.episode, i)
     return docket.draw_ruling(world.rules[0], world.docket, world.episode, world.case, i)
 
 
 @compiled
-def close_cases(world: World, amounts: Floats, flags: Mask) -> int:
+def close_cases(pinned: Pinned, amounts: Floats, flags: Mask) -> int:
+    world = unpin(pinned)
     return court.close_cases(world.rules[0], world.episode, world.case, name_rows(amounts, flags))
 
 
 @compiled
-def observe(world: World, observations: court.Observations) -> None:
+def observe(pinned: Pinned, observations: court.Observations) -> None:
+    world = unpin(pinned)
     court.observe(world.rules[0], world.episode, world.case, observations)

@@ -39,13 +39,13 @@ RULES = _record(
     cost_kind=np.int64,
     min_cost=np.float64,
     max_cost=np.float64,
+    cost_scale=np.float64,  # for a table's column; the other kinds arrive scaled
     median_cost=np.float64,
     log_cost_std=np.float64,
     cost_correlation=np.float64,
     observe_cost=np.bool_,
     observe_horizon=np.bool_,
     uniform_bound=np.bool_,
-    norm_constrained=np.bool_,
 )
 
 
@@ -91,8 +91,13 @@ class Law(NamedTuple):
     # These are used a slot at a time, so the slot comes first.
     least_squares: Floats  # (slots, p): the fit without the norm constraint
     basis: Floats  # (slots, p, p): its first `rank` rows are an orthonormal basis of the rulings' span
-    gram: Floats  # (slots, p, p): XᵀX, for the norm constraint only
-    moment: Floats  # (slots, p): XᵀY, likewise
+
+
+class Constraint(NamedTuple):
+    """What only the norm-constrained learner keeps."""
+
+    gram: Floats  # (slots, p, p): XᵀX
+    moment: Floats  # (slots, p): XᵀY
 
 
 class Scratch(NamedTuple):
@@ -109,4 +114,5 @@ class World(NamedTuple):
     episode: Episode
     case: Case
     law: Law
+    constraint: Constraint | None
     scratch: Scratch

@@ -1,6 +1,6 @@
 """The env's settings, checked once and then frozen."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,12 @@ from commonlaw_gym.settings.offline_dockets import Court
 from commonlaw_gym.settings.offline_loss import error_without_rulings, offline_loss
 
 MAX_HORIZON = 10**7
+_COST_SCALES = (1e-6, 1e6)
 
 # Files of version 0.1.0 lack these. Their defaults leave every episode as it was.
-LATER_SETTINGS: dict[str, Any] = {"cost_correlation": 0.0, "observe_horizon": True}
+LATER_SETTINGS: dict[str, Any] = {"cost_correlation": 0.0, "observe_horizon": True, "cost_scale": 1.0}
 
-_DEFAULTS: dict[str, Any] = {
+DEFAULTS: dict[str, Any] = {
     "horizon": 2000,
     "n_features": 2,
     "max_award": 3.0,
@@ -34,12 +35,12 @@ _DEFAULTS: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Settings:
     """What an agent may know about an env: ``env.unwrapped.settings``.
 
     In the paper's symbols ``horizon`` is T, ``n_features`` n, ``max_award`` α and ``noise_std`` σ.
-    ``costs.low``, ``costs.high`` and ``costs.mean`` are c_min, c_max and c̄.
+    ``costs.low``, ``costs.high`` and ``costs.mean`` are c_min, c_max and c̄, with ``cost_scale`` applied.
     """
 
     horizon: int
@@ -56,6 +57,8 @@ class Settings:
     compulsion_penalty: float
     cost_correlation: float = 0.0
     observe_horizon: bool = True
+    cost_scale: float = 1.0
+    unscaled_costs: Costs | None = None  # as given, if the scale is not 1
 
     def __post_init__(self) -> None:
         is_generated = isinstance(self.cases, Ball | RareGroup | Shift)
@@ -74,7 +77,7 @@ class Settings:
     def parse(cls, /, **given: Any) -> "Settings":
         """Check the keywords of ``gym.make`` and fill in the defaults."""
         _require_known(given)
-        cases = parse_cases(given.get("cases", _DEFAULTS["cases"]))
+        cases = parse_cases(given.get("cases", DEFAULTS["cases"]))
         fixed = cases.fixes()
         for name in fixed.keys() & given.keys():
             if given[name] != fixed[name]:
@@ -82,14 +85,15 @@ class Settings:
                     f"{name}={check.brief(given[name])} cannot be used with these cases, which determine "
                     f"{name} themselves. Leave it out, and use an env id that does not set it"
                 )
-        value = {**_DEFAULTS, **given, **fixed}
+        value = {**DEFAULTS, **given, **fixed}
         fewest_features = int(isinstance(cases, RareGroup | Shift))
+        costs, scale = parse_costs(value["costs"]), check.number("cost_scale", value["cost_scale"], *_COST_SCALES)
         return cls(
             horizon=check.integer("horizon", value["horizon"], 1, MAX_HORIZON),
             n_features=check.integer("n_features", value["n_features"], fewest_features, MAX_FEATURES),
             max_award=check.number("max_award", value["max_award"], check.SMALLEST_AMOUNT),
             noise_std=check.number("noise_std", value["noise_std"]),
-            costs=parse_costs(value["costs"]),
+            costs=_scaled(costs, scale),
             cases=cases,
             learner=parse_learner(value["learner"]),
             error_bound=check.choice("error_bound", value["error_bound"], ("per-case", "uniform")),
@@ -99,7 +103,12 @@ class Settings:
             compulsion_penalty=check.number("compulsion_penalty", value["compulsion_penalty"]),
             cost_correlation=check.number("cost_correlation", value["cost_correlation"], -1, 1),
             observe_horizon=check.flag("observe_horizon", value["observe_horizon"]),
+            cost_scale=scale,
+            unscaled_costs=None if scale == 1 else costs,
         )
+
+    def __repr__(self) -> str:
+        return "Settings(\n" + "".join(f"    {name}={value!r},\n" for name, value in self.keywords().items()) + ")"
 
     @cached_property
     def offline_loss(self) -> float:
@@ -108,7 +117,7 @@ class Settings:
 
     def keywords(self) -> dict[str, Any]:
         """Return keywords that make an env with these settings, without reading any file again."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: getattr(self, name) for name in DEFAULTS} | {"costs": self.unscaled_costs or self.costs}
 
     def describe(self) -> dict[str, Any]:
         """Return the JSON form, in which a table or a plug-in appears as a digest."""
@@ -124,6 +133,13 @@ class Settings:
         fitted = self.cases.fixes() if isinstance(self.cases, Table) else {}
         unchanged = [name for name, default in LATER_SETTINGS.items() if getattr(self, name) == default]
         return {name: value for name, value in self.describe().items() if name not in (*fitted, *unchanged)}
+
+
+def _scaled(costs: Costs, scale: float) -> Costs:
+    if scale == 1:
+        return costs
+    check.number(f"the largest cost times cost_scale={scale:g}", scale * costs.high, check.SMALLEST_AMOUNT)
+    return costs.scaled(scale)
 
 
 def _court(settings: Settings) -> Court:
@@ -142,9 +158,9 @@ class UnknownSetting(ValueError, TypeError):
 
 def _require_known(given: dict[str, Any]) -> None:
     for name in given:
-        if name not in _DEFAULTS:
+        if name not in DEFAULTS:
             raise UnknownSetting(
-                f"unknown setting {name!r}.{check.suggestion(name, _DEFAULTS)} Allowed: {', '.join(_DEFAULTS)} "
+                f"unknown setting {name!r}.{check.suggestion(name, DEFAULTS)} Allowed: {', '.join(DEFAULTS)} "
                 f"(unexpected keyword argument {name!r})"
             )
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components import cases, costs
 from commonlaw_gym.components.plugins import CheckedLearner
-from commonlaw_gym.tables import load_table
+from commonlaw_gym.tables import load_example, load_table
 
 T = TypeVar("T")
 
@@ -16,6 +16,7 @@ CASE_KINDS: dict[str, Callable[..., cases.Cases]] = {
     "rare-group": cases.RareGroup,
     "shift": cases.Shift,
     "table": load_table,
+    "example": load_example,
 }
 COST_KINDS: dict[str, Callable[..., costs.Costs]] = {
     "uniform": costs.Uniform,
@@ -52,5 +53,6 @@ def _build(setting: str, spec: Any, kinds: Mapping[str, Callable[..., T]]) -> T:
     kind = check.choice(f"{setting}['kind']", options.pop("kind", None), kinds)
     parameters = inspect.signature(kinds[kind]).parameters
     required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
-    check.keys(f"option of {kind} {setting}", options, parameters, required)
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
+        check.keys(f"option of {kind} {setting}", options, parameters, required)
     return kinds[kind](**options)

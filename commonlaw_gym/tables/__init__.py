@@ -1,5 +1,6 @@
 """Replaying a user's own table of cases. Pandas is loaded only when a table is."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Sequence
@@ -10,6 +11,9 @@ from weakref import WeakValueDictionary
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.tables.options import Options, TableWarning
+
+EXAMPLE = Path(__file__).with_name("synthetic-claims.csv")
+EXAMPLE_OPTIONS = {"award": "award", "cost": "fees", "group": "court"}
 
 # Envs made from one file, or from equal data, share one copy.
 _IN_USE: WeakValueDictionary[Any, Table] = WeakValueDictionary()
@@ -57,3 +61,10 @@ def load_table(
     for warning in table.warnings:
         warnings.warn(f"{table.summary['table']}: {warning}", TableWarning, stacklevel=2)
     return _IN_USE.setdefault(key, table)
+
+
+def load_example(**options: Any) -> Table:
+    """The synthetic table that ships with the package. It takes the options of any table."""
+    check.keys("option of example cases", options, list(inspect.signature(load_table).parameters)[1:])
+    chosen: dict[str, Any] = EXAMPLE_OPTIONS | options
+    return load_table(EXAMPLE, **chosen)

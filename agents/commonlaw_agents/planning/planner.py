@@ -1,8 +1,8 @@
 """A value-of-information planner for any number of features.
 
 A ruling is worth its *gain*, counted in typical rulings, times the *price* of a typical ruling. ``gains.py`` explains
-the first, with a worked number, and ``prices.py`` solves for the second. ``selection.py`` says how far a case's cost
-foretells its ruling.
+the first, with a worked number, and ``prices.py`` solves for the second. The gym's ``selection.py`` says how far a
+case's cost foretells its ruling.
 """
 
 import math
@@ -16,10 +16,10 @@ from commonlaw_agents.memory import RememberingPolicy
 from commonlaw_agents.planning import gains
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
 from commonlaw_agents.planning.risk import add_bias, add_cases, add_rulings, measure_bias, measure_risk
-from commonlaw_agents.planning.selection import Selection, cheap_cases_mislead, selection_of
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.components.costs import Fixed
+from commonlaw_gym.settings.selection import Selection, cheap_cases_mislead, selection_of
 
 
 class _Memory(NamedTuple):
@@ -127,4 +127,4 @@ def _as_a_fair_sample(settings: Settings, selection: Selection) -> Settings:
     Seeing the cost has one benefit left: the part of the noise that it foretells can be made to cancel.
     """
     noise = math.sqrt(selection.variance) if settings.observe_cost else settings.noise_std
-    return replace(settings, costs=Fixed(settings.costs.mean), noise_std=noise)
+    return replace(settings, costs=Fixed(settings.costs.mean), cost_scale=1.0, unscaled_costs=None, noise_std=noise)

@@ -15,6 +15,7 @@ import joblib
 
 from commonlaw_bench.running.code_digest import CODE_DIGEST
 from commonlaw_bench.running.jobs import RESUME, Pool, Work, run_work
+from commonlaw_gym import CommonLawEnv
 from commonlaw_gym.common.memory import free_memory
 
 _MOST_ON_WINDOWS = 61  # Python cannot wait for more processes there.
@@ -40,6 +41,7 @@ class _LocalPool:
 
 @contextmanager
 def local_pool(count: int) -> Iterator[Pool]:
+    CommonLawEnv().reset()  # If the kernel must be compiled, do it once, and not in every worker.
     others = set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
     try:

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from commonlaw_agents import make_agent
-from commonlaw_agents.planning.selection import selection_of
 from commonlaw_bench import evaluate
 from commonlaw_gym import Settings, decode_observation
+from commonlaw_gym.settings.selection import selection_of
 from support import COSTS, SHARED
 
 

@@ -1,6 +1,10 @@
 import os
 import shutil
 
+import numba
+import pytest
+
+from commonlaw_gym.common.jit import helper
 from support import ROOT, run_python
 
 
@@ -16,6 +20,27 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     result = run_python("-c", code, cwd=tmp_path, env=variables)
     assert result.stdout.split() == [str(tmp_path / "commonlaw_gym/__init__.py"), "True"], result.stderr
     assert not list(tmp_path.rglob("*.nbi"))
+    assert result.stderr.count("compiling") == 1
+
+
+def test_a_warm_cache_is_loaded_in_silence():
+    code = "import commonlaw_gym as c; e = c.CommonLawEnv(); e.reset(); e.step([1, 0])"
+    run_python("-c", code, check=True)
+    assert run_python("-c", code, check=True).stderr == ""
+
+
+def test_a_helper_gets_no_machine_code_of_its_own():
+    """If a release of Numba changes what ``linking.py`` relies on, compiling takes twice as long, and this fails."""
+    double = helper(lambda x: 2 * x)
+    assert numba.njit(lambda x: double(x) + double(3))(4) == 14
+    (overload,) = double.overloads.values()
+    assert "define available_externally" in overload.library.get_llvm_str()
+
+
+def test_the_kernel_also_runs_as_plain_python():
+    code = "import commonlaw_gym as c; e = c.CommonLawEnv(); e.reset(seed=0); print(e.step([1, 0])[1])"
+    outputs = [run_python("-c", code, env={**os.environ, "NUMBA_DISABLE_JIT": flag}, check=True) for flag in "01"]
+    assert float(outputs[0].stdout) == pytest.approx(float(outputs[1].stdout))
 
 
 def test_a_damaged_cache_is_compiled_again(tmp_path):

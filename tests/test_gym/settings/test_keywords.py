@@ -1,7 +1,9 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
+from commonlaw_gym import Settings, decode_observation
 from support import COSTS, IDS
 
 
@@ -21,6 +23,9 @@ from support import COSTS, IDS
         ({"subsidy_weight": -1}, "subsidy_weight"),
         ({"mechanism": "compell"}, "Did you mean 'compel'"),
         ({"observe_cost": "no"}, "True or False"),
+        ({"cost_scale": 0}, "cost_scale must be a number from 1e-06"),
+        ({"cost_scale": 1e6, "costs": {"kind": "fixed", "value": 1e9}}, "largest cost times cost_scale"),
+        ({"cases": {"kind": "example", "cpa": 0.9}}, "Did you mean 'cap'"),
         ({"cost_correlation": 1.1}, "from -1 to 1"),
         ({"cost_correlation": 0.4, "costs": {"kind": "sequence", "values": [1, 2]}}, "needs generated cases"),
         ({"observe_horizon": False, "cases": "shift"}, "would give it away"),
@@ -61,3 +66,52 @@ def test_an_unknown_setting_is_also_the_type_error_that_torchrl_waits_for():
         with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
             make("CommonLaw-v0", frameskip=1, from_pixels=False)
         assert isinstance(caught.value, ValueError)
+
+
+class Fees:
+    low, high = 1.0, 3.0
+
+    def draw(self, rng, t):
+        return rng.uniform(1, 3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"costs": each} for each in (*COSTS, Fees())),
+        {"cases": "example"},
+        {"costs": COSTS[3], "cost_correlation": 0.5},
+    ],
+)
+def test_cost_scale_multiplies_every_cost_and_changes_nothing_else(settings):
+    plain, scaled = (gym.make_vec("CommonLaw-v0", 5, **settings, cost_scale=scale) for scale in (1, 0.3))
+    again = gym.make_vec("CommonLaw-v0", 5, **scaled.settings.keywords())
+    for env in (plain, scaled, again):
+        env.reset(seed=0)
+    for _ in range(20):
+        (*_, before), (observations, rewards, *_, after), repeat = (
+            env.step(np.ones((5, 2))) for env in (plain, scaled, again)
+        )
+        assert after["court_cost"] == pytest.approx(0.3 * before["court_cost"])
+        assert after["award"] == pytest.approx(before["award"])
+        assert -rewards == pytest.approx(after["squared_error"] + after["court_cost"])
+        assert repeat[1].tolist() == rewards.tolist()
+    assert decode_observation(observations, scaled).cost == pytest.approx(scaled.step(np.ones((5, 2)))[4]["court_cost"])
+    ours, theirs, limits = scaled.settings.costs, plain.settings.costs, np.array([0.8, 1.4, 2.5, 4.1])
+    assert (ours.low, ours.mean, ours.high) == pytest.approx(0.3 * np.array([theirs.low, theirs.mean, theirs.high]))
+    assert ours.below(0.3 * limits)[1] == pytest.approx(0.3 * theirs.below(limits)[1])
+    assert ours.above(0.3 * limits, 0.5) == pytest.approx(0.3**0.5 * theirs.above(limits, 0.5))
+
+
+def test_scaled_settings_keep_their_json_form():
+    settings = Settings.parse(cost_scale=2)
+    assert Settings.parse(**settings.describe()).costs.high == 10
+    assert "cost_scale" in settings.identity().keys() - Settings.parse().identity().keys()
+
+
+def test_settings_print_without_addresses_or_long_lists():
+    assert "costs=uniform(low=2.0, high=5.0),\n    cases=ball()," in repr(Settings.parse())
+    for settings in ({"cases": "example"}, {"costs": Fees()}, {"costs": {"kind": "sequence", "values": range(1, 999)}}):
+        text = repr(Settings.parse(**settings))
+        assert " at 0x" not in text
+        assert len(text) < 700

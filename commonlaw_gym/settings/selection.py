@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import Table
+from commonlaw_gym.settings.keywords import Settings
 
 _BANDS, _ROWS_IN_A_BAND = 16, 30
 # A table's bands must differ by more than chance would give once in this many tables.
@@ -32,12 +31,14 @@ def selection_of(settings: Settings) -> Selection | None:
     if settings.cost_correlation and settings.noise_std and settings.costs.low < settings.costs.high:
         return _from_correlation(settings)
     if isinstance(settings.cases, Table) and settings.cases.costs is not None:
-        return _from_table(settings.cases)
+        return _from_table(settings.cases, settings.cost_scale)
     return None
 
 
 def _from_correlation(settings: Settings) -> Selection:
     """The noise has mean σ·ρ·z, where z is the normal score of the cost."""
+    from scipy import special
+
     costs = settings.costs
     if (atoms := getattr(costs, "atoms", None)) is not None:
         edges = (atoms[:-1] + atoms[1:]) / 2  # A cost read from float32 may fall on either side of its atom.
@@ -52,9 +53,11 @@ def _from_correlation(settings: Settings) -> Selection:
     return Selection(edges, means, max(settings.noise_std**2 - float(widths @ means**2), 0.01 * settings.noise_std**2))
 
 
-def _from_table(table: Table) -> Selection | None:
+def _from_table(table: Table, cost_scale: float) -> Selection | None:
     """The residuals' mean in each band of costs, if an F test says that the bands differ."""
-    costs, residuals = table.rows["cost"], table.rows["ruling"] - table.rows["true_award"]
+    from scipy import special
+
+    costs, residuals = cost_scale * table.rows["cost"], table.rows["ruling"] - table.rows["true_award"]
     count = min(_BANDS, len(costs) // _ROWS_IN_A_BAND)
     edges = np.unique(np.quantile(costs, np.arange(1, count) / max(count, 1), method="midpoint")) * (1 + 1e-6)
     bands = edges.searchsorted(costs)
