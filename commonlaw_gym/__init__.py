@@ -6,6 +6,7 @@ from commonlaw_gym.components.plugins import CaseStream, CostDistribution, Learn
 from commonlaw_gym.env import CommonLawEnv
 from commonlaw_gym.info import FixedInfoKeys
 from commonlaw_gym.registration import register_envs as _register_envs
+from commonlaw_gym.scale_free import ScaleFreeObservation, VectorScaleFreeObservation
 from commonlaw_gym.settings import Settings
 from commonlaw_gym.shaping import ShapedReward, VectorShapedReward
 from commonlaw_gym.spaces import Observation, decode_observation
@@ -20,8 +21,10 @@ __all__ = [
     "FixedInfoKeys",
     "Learner",
     "Observation",
+    "ScaleFreeObservation",
     "Settings",
     "ShapedReward",
+    "VectorScaleFreeObservation",
     "VectorShapedReward",
     "decode_observation",
 ]

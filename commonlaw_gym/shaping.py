@@ -8,7 +8,8 @@ Write R for the *risk*: the squared error that the rulings so far imply for an a
 
 The second is potential-based (Ng, Harada and Russell, 1999): it moves every policy's undiscounted
 return by the same constant. The first removes noise. It keeps the expected loss only as far as R is the
-learner's real error, so it ignores clipping. Always score with the env's own reward.
+learner's real error, so it ignores clipping and bias. The forecast ``"real-error"`` allows for both. Always score
+with the env's own reward.
 """
 
 from typing import Any, NoReturn, SupportsFloat
@@ -18,14 +19,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Floats, with_intercept
-from commonlaw_gym.common.memory import require_memory
-from commonlaw_gym.settings import Settings, settings_of
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.risk import RealError, Risk
+from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import are_own_observations, decode_observation
-from commonlaw_gym.vector import CommonLawVectorEnv
 from commonlaw_gym.wrapping import observation_wrapper, reward_wrapper
 
-FORECASTS = ("frozen", "top-up")
+FORECASTS = ("frozen", "top-up", "real-error")
 
 
 class _Shaper:
@@ -36,13 +36,9 @@ class _Shaper:
         if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
             _refuse_wrapper(inside)
         self.settings, self.forecast = settings, check.choice("forecast", forecast, FORECASTS)
-        p = settings.n_features + 1
-        require_memory(f"shaping {slots:,} envs with n_features={p - 1}", 8 * slots * p * p)
-        self.variance = max(settings.noise_std, 1e-4 * settings.max_award) ** 2
-        self.moment = _second_moment(settings)
-        self.covariance = np.zeros((slots, p, p))
-        self.risk, self.left, self.case = np.ones(slots), np.zeros(slots), np.ones((slots, p))
-        self.rewards_are_checked = False
+        self.law = (RealError if forecast == "real-error" else Risk)(settings, slots)
+        self.left, self.case = np.zeros(slots), np.ones((slots, settings.n_features + 1))
+        self.to_come, self.rewards_are_checked = np.zeros(slots), False
 
     def start(self, observations: Any) -> None:
         """Note the observations of a reset. A wrapper of the user's own making shows only in what it returns."""
@@ -65,38 +61,30 @@ class _Shaper:
         """Note each slot's next case, and start afresh where it is the first of an episode."""
         seen = decode_observation(observations, self.settings)
         self.case[:, :-1], self.left[:] = seen.features, self.settings.horizon - seen.elapsed
-        fresh = self.left == self.settings.horizon
-        if fresh.any():
-            self.covariance[fresh] = self.settings.max_award**2 * np.eye(len(self.moment))
-            self.risk[fresh] = self.settings.max_award**2 * np.trace(self.moment)
+        if len(fresh := np.flatnonzero(self.left == self.settings.horizon)):
+            self.law.forget(fresh)
+        if self.law.meet(self.case) or len(fresh):
+            self.to_come = self._forecast(self.left)
+
+    def _forecast(self, left: Floats) -> Floats:
+        if self.forecast == "real-error" and not self.settings.observe_horizon:
+            # A forecast that knew the horizon would be noise to a policy that does not. So 2t cases are always left.
+            left = 2 * (self.settings.horizon - left + 1)
+        return self.law.frozen(left) if self.forecast == "frozen" else self.law.topped_up(left)
 
     def shape(self, rewards: Floats, info: dict[str, Any]) -> Floats:
         if not self.rewards_are_checked:
             self.check_rewards(rewards, info)
-        squared_errors, in_court = _entry(info, "squared_error"), _entry(info, "went_to_court")
-        before = self._to_come(self.left)
-        heard = np.flatnonzero(in_court)
-        if len(heard):
-            x, covariance = self.case[heard], self.covariance[heard]
-            spread = np.einsum("ijk,ik->ij", covariance, x)
-            gain = spread / (self.variance + (spread * x).sum(1))[:, None]
-            self.covariance[heard] = covariance = covariance - gain[:, :, None] * spread[:, None, :]
-            self.risk[heard] = np.einsum("ijk,jk->i", covariance, self.moment)
-        shaped = rewards + squared_errors - self.risk + before - self._to_come(np.maximum(self.left - 1, 0))
+        if len(heard := np.flatnonzero(_entry(info, "went_to_court"))):
+            self.law.hear(heard, self.case[heard], np.atleast_1d(_entry(info, "court_cost"))[heard])
+        before, self.to_come = self.to_come, self._forecast(np.maximum(self.left - 1, 0))
+        shaped = rewards + _entry(info, "squared_error") - self.law.error + before - self.to_come
         return np.where(self.left > 0, shaped, 0.0)
-
-    def _to_come(self, left: Floats) -> Floats:
-        if self.forecast == "frozen":
-            return self.risk * left
-        scale, price = self.variance * len(self.moment), self.settings.costs.mean
-        held = scale / self.risk
-        wanted = np.maximum(held, np.sqrt(left * scale / price))
-        return price * (wanted - held) + left * scale / wanted
 
 
 def _entry(info: dict[str, Any], key: str) -> Any:
     """A slot's entry is in ``info`` or, after a same-step reset, in ``final_info``. The other has zero or nothing."""
-    return info.get(key, 0) + info.get("final_info", {}).get(key, 0)
+    return info.get(key, 0) + info["final_info"].get(key, 0) if "final_info" in info else info.get(key, 0)
 
 
 def _refuse_wrapper(wrapper: str) -> NoReturn:
@@ -106,23 +94,14 @@ def _refuse_wrapper(wrapper: str) -> NoReturn:
     )
 
 
-def _second_moment(settings: Settings) -> Floats:
-    """Estimate E[x̃x̃ᵀ] from seeded episodes of the case stream."""
-    slots, horizon = 8, min(settings.horizon, 2000)
-    plain = {"horizon": horizon, "learner": "least-squares", "mechanism": "compel", "error_bound": "uniform"}
-    env = CommonLawVectorEnv(slots, **{**settings.keywords(), **plain})
-    observations = [env.reset(seed=0)[0], *(env.step(np.zeros(slots))[0] for _ in range(horizon - 1))]
-    cases = with_intercept(decode_observation(np.concatenate(observations), env).features)
-    return cases.T @ cases / len(cases)
-
-
 class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Shapes the reward of a single env. Apply it before any wrapper that changes observations or rewards.
 
     Args:
         forecast: ``"frozen"`` forecasts R for each case left, so a ruling earns about
             ``(fall in R)·(cases left) − c``. ``"top-up"`` also lets the forecast buy more rulings at the mean
-            cost, which keeps the first rulings' rewards on the scale of the costs.
+            cost, which keeps the first rulings' rewards on the scale of the costs. ``"real-error"`` tops up likewise,
+            but replaces R by the error to expect after clipping, with the bias that the heard cases' costs imply.
     """
 
     def __init__(self, env: gym.Env[Any, Any], forecast: str = "frozen") -> None:

@@ -54,6 +54,9 @@ class Policy(ABC):
             )
         self.settings, self.rng = settings, rng
 
+    def __repr__(self) -> str:
+        return f"<agent {self.name}>"
+
     @abstractmethod
     def act(self, seen: Observation) -> Actions:
         """Return an action for each row."""

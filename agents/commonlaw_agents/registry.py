@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy, require_unwrapped
-from commonlaw_agents.learned.network import Network
+from commonlaw_agents.learned.shipped import Ppo, PpoV1
 from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
 from commonlaw_agents.paper.kwik import Kwik
@@ -26,8 +26,9 @@ _CLASSES: list[type[Policy]] = [
     Kwik,
     Optimal,
     Planner,
-    Network,
+    Ppo,
     RandomActions,
+    PpoV1,
 ]
 POLICIES = {policy.name: policy for policy in _CLASSES}
 AGENT_NAMES = tuple(POLICIES)

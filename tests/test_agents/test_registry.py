@@ -15,7 +15,8 @@ CANNOT = {
     "dynamic-compel": {"Subsidy"},
     "kwik": {"Subsidy", "Anytime"},
     "subsidy-sampling": {"Compel", "Kwik"},
-    "ppo": {"Compel", "Kwik", "Subsidy", "Anytime"},
+    "ppo": {"Kwik"},
+    "ppo-v1": {"Compel", "Kwik", "Subsidy", "Anytime"},
     "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime"},
 }
 

@@ -2,8 +2,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
+from scipy import stats
 
-from commonlaw_gym import ShapedReward, VectorShapedReward
+from commonlaw_gym import ShapedReward, VectorShapedReward, decode_observation
 from support import some_actions
 
 
@@ -66,3 +67,41 @@ def test_shaping_refuses_to_sit_outside_a_wrapper_that_changes_its_inputs(inside
     with pytest.raises(ValueError, match="Apply the shaping first"):
         envs = VectorShapedReward(gym.make_vec("CommonLaw-v0", 2, "sync", wrappers=[inside]))
         envs.reset(seed=0), envs.step(np.zeros((2, 2)))
+
+
+def charged_and_real_error(forecast, hears, **settings):
+    """Each episode's total error as the shaping charges it, and as it was. The forecast cancels but for its start."""
+    env = VectorShapedReward(gym.make_vec("CommonLaw-v0", 2048, mechanism="compel", **settings), forecast)
+    observations, _ = env.reset(seed=0)
+    charged, real = env._shaper.to_come.copy(), 0.0
+    for _ in range(2000):
+        observations, rewards, _, _, info = env.step(hears(decode_observation(observations, env)))
+        charged -= rewards + info["went_to_court"] * info["court_cost"]
+        real += info["squared_error"]
+    return charged, real
+
+
+@pytest.mark.parametrize(
+    ("settings", "hears"),
+    [
+        ({"n_features": 0, "noise_std": 4}, lambda seen: seen.precedents < 3),
+        ({"n_features": 0}, lambda seen: seen.precedents < 0),
+        ({"cost_correlation": 0.6, "max_award": 30}, lambda seen: (seen.cost < 2.6) | (seen.precedents < 20)),
+    ],
+    ids=["clipping", "no rulings", "bias"],
+)
+def test_only_the_real_error_forecast_charges_the_real_error(settings, hears):
+    """It is an approximation, so it is allowed a tenth besides chance. The plain risk misses by over a quarter."""
+    charged, real = charged_and_real_error("real-error", hears, **settings)
+    assert abs(np.mean(charged - real)) < 0.1 * real.mean() + 4 * stats.sem(charged - real)
+    charged, real = charged_and_real_error("top-up", hears, **settings)
+    assert abs(np.mean(charged - real)) > 0.25 * real.mean()
+
+
+@pytest.mark.parametrize("env_id", ["CommonLawShift-v0", "CommonLawSelection-v0"])
+def test_the_real_error_forecast_treats_slots_and_episodes_apart(env_id):
+    ours = VectorShapedReward(gym.make_vec(env_id, 3, horizon=12), "real-error")
+    theirs = gym.make_vec(env_id, 3, "sync", wrappers=[lambda env: ShapedReward(env, "real-error")], horizon=12)
+    ours.reset(seed=0), theirs.reset(seed=0)
+    for actions in some_actions(ours.action_space, 40):
+        assert ours.step(actions)[1] == pytest.approx(theirs.step(actions)[1])

@@ -1,4 +1,4 @@
-"""The shipped PPO policy: plain arrays, run with NumPy."""
+"""A trained policy as plain arrays, run with NumPy."""
 
 import io
 import zipfile
@@ -10,63 +10,92 @@ import numpy as np
 from commonlaw_agents.base import Actions, Policy, UnsupportedSettings
 from commonlaw_gym import Observation, Settings, decode_observation
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.scale_free import ScaleFreeView
 from commonlaw_gym.spaces import observation_names
 
-FORMAT_VERSION = 1
-SHIPPED = Path(__file__).parent / "weights" / "ppo.npz"
+FORMAT_VERSION = 2
+
+# Version 1 had no other kind of policy, and so did not say.
+_VERSION_1 = {"view": "own", "mechanism": "both"}
+
+Weights = str | Path | bytes
 
 
 class Network(Policy):
-    """A Gaussian policy with tanh layers, trained by PPO (Schulman et al., 2017) on ``CommonLaw-v0``.
+    """Tanh layers that give the mean of a Gaussian action, or the logits of compelling.
 
-    It reads neither the features nor the settlement, so it runs with any number of features, though it was
-    trained at the default settings alone. ``command`` is the command that trained it.
+    ``weights`` is the path or the content of a file that ``commonlaw export`` wrote. ``command`` trained it.
     """
 
     name = "ppo"
-    mechanisms = ("both",)
 
-    def __init__(self, settings: Settings, rng: np.random.Generator, weights: str | Path | bytes = SHIPPED) -> None:
+    def __init__(self, settings: Settings, rng: np.random.Generator, weights: Weights) -> None:
         super().__init__(settings, rng)
         arrays = self.arrays = _read_arrays(weights)
-        names, inputs = observation_names(settings), arrays["inputs"].tolist()
-        if missing := [name for name in inputs if name not in names]:
+        if settings.mechanism != (trained_under := str(arrays["mechanism"])):
             raise UnsupportedSettings(
-                f"ppo cannot act here: it reads {', '.join(missing)}, which this env does not show"
+                f"{self.name} cannot act under mechanism={settings.mechanism!r}; its weights need {trained_under!r}"
             )
-        if 0 < (read := sum(name.startswith("feature_") for name in inputs)) < settings.n_features:
-            raise UnsupportedSettings(f"ppo's weights read {read} features, and this env has {settings.n_features}")
         self.command = str(arrays["command"])
-        self._columns = [names.index(name) for name in inputs]
+        self._view = ScaleFreeView(settings) if arrays["view"] == "scale-free" else None
+        self._columns = self._find_inputs(self._view.names if self._view else observation_names(settings))
         self._layers = [(arrays[f"weight_{k}"].T.copy(), arrays[f"bias_{k}"]) for k in range(arrays["layers"])]
 
-    def mean_actions(self, batch: Any) -> Floats:
-        arrays = self.arrays
-        normalised = (batch[:, self._columns] - arrays["mean"]) / arrays["scale"]
-        signal = np.clip(normalised, -arrays["clip"], arrays["clip"]).astype(np.float32)
+    def _find_inputs(self, names: tuple[str, ...]) -> list[int]:
+        settings, inputs = self.settings, self.arrays["inputs"].tolist()
+        if missing := [name for name in inputs if name not in names]:
+            raise UnsupportedSettings(
+                f"{self.name} cannot act here: it reads {', '.join(missing)}, which this env does not show"
+            )
+        if 0 < (read := sum(name.startswith("feature_") for name in inputs)) < settings.n_features:
+            raise UnsupportedSettings(
+                f"{self.name}'s weights read {read} features, and this env has {settings.n_features}"
+            )
+        if self._view and settings.observe_horizon != (needed := bool(self.arrays["observe_horizon"])):
+            raise UnsupportedSettings(f"{self.name} cannot act here: its weights need observe_horizon={needed}")
+        return [names.index(name) for name in inputs]
+
+    def inputs(self, batch: Any) -> Any:
+        """What the first layer takes, given the env's own observations."""
+        if self._view:
+            return self._view(batch)
+        return decode_observation(batch, self.settings).entries
+
+    def outputs(self, inputs: Any) -> Floats:
+        signal, arrays = inputs[:, self._columns], self.arrays
+        if "mean" in arrays:
+            signal = np.clip((signal - arrays["mean"]) / arrays["scale"], -arrays["clip"], arrays["clip"])
+        signal = signal.astype(np.float32, copy=False)
         for weight, bias in self._layers[:-1]:
-            signal = np.tanh(signal @ weight + bias)
+            signal = signal @ weight
+            np.tanh(np.add(signal, bias, out=signal), out=signal)
         weight, bias = self._layers[-1]
         return signal @ weight + bias
+
+    def choose(self, outputs: Floats, deterministic: bool) -> Actions:
+        if self.settings.mechanism == "compel":
+            threshold = 0.0 if deterministic else self.rng.logistic(size=len(outputs))
+            return (outputs[:, 1] - outputs[:, 0] > threshold).astype(np.int64)
+        if not deterministic:
+            outputs += np.exp(self.arrays["log_std"]) * self.rng.standard_normal(outputs.shape, np.float32)
+        return np.minimum(np.maximum(outputs, -1), 1)
 
     def act(self, seen: Observation) -> Actions:
         return self._predict(seen.entries, None, None, False)[0]
 
     def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
-        actions = self.mean_actions(decode_observation(batch, self.settings).entries)
-        if not deterministic:
-            actions += np.exp(self.arrays["log_std"]) * self.rng.standard_normal(actions.shape, np.float32)
-        return np.clip(actions, -1, 1), None
+        return self.choose(self.outputs(self.inputs(batch)), deterministic), None
 
 
-def _read_arrays(weights: str | Path | bytes) -> dict[str, Any]:
-    """Read an exported policy, given its path or its content."""
+def _read_arrays(weights: Weights) -> dict[str, Any]:
     name = "the weights" if isinstance(weights, bytes) else str(weights)
     try:
         with np.load(io.BytesIO(weights) if isinstance(weights, bytes) else weights, allow_pickle=False) as stored:
             arrays = dict(stored)
     except (ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise ValueError(f"cannot read {name} as a file that commonlaw export wrote") from error
-    if arrays.get("version") != FORMAT_VERSION:
-        raise ValueError(f"{name}: the format version is {arrays.get('version')}; this release reads {FORMAT_VERSION}")
-    return arrays
+    if arrays.get("version") not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"{name}: the format version is {arrays.get('version')}; this release reads up to {FORMAT_VERSION}"
+        )
+    return _VERSION_1 | arrays

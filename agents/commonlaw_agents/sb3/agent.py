@@ -1,5 +1,6 @@
 """An SB3 model as an agent whose episodes are seeded and independent of each other."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,14 +11,21 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from commonlaw_agents.sb3.normalisation import Normalisation
+from commonlaw_gym.scale_free import ScaleFreeView
 from commonlaw_gym.spaces import LOG_SCALE
 
 
 class TrainedAgent:
-    """Applies the model's normalisation, and samples from a seeded stream of its own."""
+    """Applies the model's view and normalisation, and samples from a seeded stream of its own."""
 
-    def __init__(self, model: BaseAlgorithm, normalisation: Normalisation | None, seed: int | None = None) -> None:
-        self.model, self.normalisation = model, normalisation
+    def __init__(
+        self,
+        model: BaseAlgorithm,
+        normalisation: Normalisation | None,
+        seed: int | None = None,
+        view: ScaleFreeView | None = None,
+    ) -> None:
+        self.model, self.normalisation, self.view = model, normalisation, view
         self.is_seeded = seed is not None
         self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
         self._rng = np.random.default_rng(seed)
@@ -26,11 +34,18 @@ class TrainedAgent:
         self._range = (space.low.min() - 0.5, space.high.max() + 0.5) if isinstance(space, Box) else None
         self._noise = _StateDependentNoise(model) if model.use_sde else None
 
+    def with_view(self, view: ScaleFreeView | None) -> "TrainedAgent":
+        """The same agent for another env. A view depends on the settings, so it cannot move with the agent."""
+        twin = copy.copy(self)
+        twin.view = view
+        return twin
+
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Any, Any]:
-        self._require_in_space(observation)
-        inputs = self._normalise(observation)
+        shown = self.view(observation) if self.view else observation
+        self._require_in_space(shown)
+        inputs = self._normalise(shown)
         if hasattr(self.model, "exploration_rate"):
             return self._epsilon_greedy(inputs, 0.0 if deterministic else self.model.exploration_rate), None
         with self._own_generator():
@@ -62,7 +77,10 @@ class TrainedAgent:
 
     def _starts(self, observation: Any) -> Any:
         """For a caller who leaves out ``episode_start``: nothing has elapsed, or the case number is 1."""
-        rows = np.reshape(observation, (-1, np.prod(self.model.observation_space.shape or 1)))
+        rows = np.reshape(
+            observation,
+            (-1, np.shape(observation)[-1] if self.view else np.prod(self.model.observation_space.shape or 1)),
+        )
         return (rows[:, -2] == 0) & ((rows[:, -3] == 0) | np.isclose(rows[:, -1], np.log(2) / LOG_SCALE))
 
     @contextmanager

@@ -15,6 +15,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
 from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.scale_free import ScaleFreeView, is_view_space
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
 from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
@@ -26,6 +27,12 @@ _HOW_TO_LOAD = (
 )
 
 
+def view_for(model: Any, env: Any) -> ScaleFreeView | None:
+    """The view to apply for a model that was trained on the scale-free one, unless the env shows that already."""
+    needs_view = is_view_space(model.observation_space) and not _changes_observations(env)
+    return ScaleFreeView(settings_of(env)) if needs_view else None
+
+
 def require_spaces(name: str, model: Any, env: Any) -> None:
     """Refuse a model, or a policy, whose spaces are not those of the env as it is wrapped."""
     settings = settings_of(env)
@@ -33,6 +40,9 @@ def require_spaces(name: str, model: Any, env: Any) -> None:
     source += f"observe_cost={settings.observe_cost}"
     if wrapper := _changes_observations(env):
         observations, source = getattr(env, "single_observation_space", env.observation_space), wrapper
+    elif view := view_for(model, env):
+        shown = f"observe_cost={settings.observe_cost} and observe_horizon={settings.observe_horizon}"
+        observations, source = view.space, f"the scale-free view with {shown}"
     if not _same_space(model.observation_space, observations, in_any_order=bool(wrapper)):
         raise ValueError(
             f"{name} does not fit this env: its observation space is {model.observation_space}, but "
@@ -50,9 +60,9 @@ def require_spaces(name: str, model: Any, env: Any) -> None:
 
 def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Statistics | None) -> Normalisation | None:
     """Return the statistics to apply: those that were ``found``, if the model was trained under ``VecNormalize``."""
-    wrapped, normalised = bool(_changes_observations(env)), was_normalised(model, env)
+    normalised = was_normalised(model, env)
     if normalised is False:
-        if not wrapped and last_inputs(model) is not None and not _are_own(last_inputs(model), env):
+        if _are_unchanged(last_inputs(model), model, env) is False:
             raise ValueError(f"{name} was trained on other observations than the env's own. {_HOW_TO_WRAP}")
         return None
     if found is not None:
@@ -79,8 +89,8 @@ def was_normalised(model: BaseAlgorithm, env: Any) -> bool | None:
         return None
     if originals is None:
         return False
-    if inputs is not None and not _changes_observations(env):
-        return not _are_own(inputs, env)
+    if (unchanged := _are_unchanged(inputs, model, env)) is not None:
+        return not unchanged
     space = model.observation_space
     if inputs is not None and isinstance(space, spaces.Box) and space.is_bounded():
         return not all(map(space.contains, inputs))
@@ -94,8 +104,8 @@ def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, env: A
             f"{found.source} holds statistics of shape {mean.shape}, but {name} takes observations of shape "
             f"{model.observation_space.shape}"
         )
-    inputs, wrapped = last_inputs(model), _changes_observations(env)
-    if found.is_guess and not wrapped and inputs is not None and not _are_own(inputs * scale + mean, env):
+    inputs = last_inputs(model)
+    if found.is_guess and inputs is not None and _are_unchanged(inputs * scale + mean, model, env) is False:
         warnings.warn(
             f"{name} is scored with the statistics in {found.source}, which are not those of the moment when it "
             "was saved. If they come from another run, the score is wrong",
@@ -104,8 +114,11 @@ def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, env: A
         )
 
 
-def _are_own(inputs: Any, env: Any) -> bool:
-    return are_own_observations(inputs, settings_of(env))
+def _are_unchanged(inputs: Any, model: BaseAlgorithm, env: Any) -> bool | None:
+    """Whether inputs are as the env, or the scale-free view, gives them; None if that cannot be told."""
+    if inputs is not None and is_view_space(model.observation_space):
+        return ScaleFreeView(settings_of(env)).could_give(inputs)
+    return None if inputs is None or _changes_observations(env) else are_own_observations(inputs, settings_of(env))
 
 
 def _changes_observations(env: Any) -> str | None:

@@ -12,7 +12,7 @@ from stable_baselines3.common.policies import BasePolicy
 from commonlaw_agents.base import Agent
 from commonlaw_agents.sb3.agent import TrainedAgent
 from commonlaw_agents.sb3.algorithms import algorithm_of
-from commonlaw_agents.sb3.fit import choose_normalisation, require_spaces, was_normalised
+from commonlaw_agents.sb3.fit import choose_normalisation, require_spaces, view_for, was_normalised
 from commonlaw_agents.sb3.normalisation import (
     Normalisation,
     Statistics,
@@ -45,7 +45,8 @@ class SavedModel:
         # Seed None, or loading would reseed the global generators. Prediction needs no replay buffer.
         model = algorithm.load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
         require_spaces(self.name, model, env)
-        return TrainedAgent(model, choose_normalisation(self.name, model, env, self.statistics), seed)
+        normalisation = choose_normalisation(self.name, model, env, self.statistics)
+        return TrainedAgent(model, normalisation, seed, view_for(model, env))
 
 
 def load_model(
@@ -57,6 +58,7 @@ def load_model(
 
     Args:
         env: wrapped as it was in training, except for ``VecNormalize``, whose statistics the agent applies itself.
+            It also applies the scale-free view, if the model needs that and the env lacks it.
         seed: seeds the sampled actions.
         statistics: the file that ``VecNormalize.save`` wrote, if it is not in one of the usual places.
     """
@@ -72,12 +74,17 @@ def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
     """Check anything of SB3's against ``env``, and give a model a seeded stream. Leave other agents as they are."""
     if isinstance(agent, TrainedAgent):
         require_spaces("the model", agent.model, env)
-        return agent if agent.is_seeded else TrainedAgent(agent.model, agent.normalisation, seed)
+        view = view_for(agent.model, env)
+        if not agent.is_seeded:
+            return TrainedAgent(agent.model, agent.normalisation, seed, view)
+        return agent.with_view(view) if view or agent.view else agent
     if isinstance(agent, BaseAlgorithm):
         require_spaces("the model", agent, env)
-        return TrainedAgent(agent, _live_normalisation(agent, env), seed)
+        return TrainedAgent(agent, _live_normalisation(agent, env), seed, view_for(agent, env))
     if isinstance(agent, BasePolicy):
         require_spaces("the policy", agent, env)
+        if view_for(agent, env):
+            raise ValueError("a policy on the scale-free view cannot be scored by itself: pass the model")
         if getattr(getattr(agent, "actor", agent), "use_sde", False):
             raise ValueError("a gSDE policy cannot be scored by itself: pass the model, not model.policy")
         message = "a bare policy is scored without any statistics that it was trained under: pass the model instead"

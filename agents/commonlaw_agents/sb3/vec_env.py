@@ -9,7 +9,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from commonlaw_gym import VectorShapedReward
+from commonlaw_gym import VectorScaleFreeObservation, VectorShapedReward
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
 
 
@@ -100,11 +101,23 @@ def _split(info: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def make_vec_env(
-    env_id: str = "CommonLaw-v0", n_envs: int = 64, seed: int | None = None, shaping: str | None = None, **settings: Any
+    env_id: str = "CommonLaw-v0",
+    n_envs: int = 64,
+    seed: int | None = None,
+    shaping: str | None = None,
+    *,
+    scale_free: bool = False,
+    **settings: Any,
 ) -> CommonLawVecEnv:
-    """A fast stand-in for SB3's ``make_vec_env``. ``shaping`` is the ``forecast`` of ``VectorShapedReward``."""
+    """A fast stand-in for SB3's ``make_vec_env``.
+
+    Args:
+        shaping: the ``forecast`` of ``VectorShapedReward``.
+        scale_free: whether to observe through ``VectorScaleFreeObservation``.
+    """
     env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **settings)
-    adapted = CommonLawVecEnv(env if shaping is None else VectorShapedReward(env, shaping))
+    shaped = env if shaping is None else VectorShapedReward(env, shaping)
+    adapted = CommonLawVecEnv(VectorScaleFreeObservation(shaped) if check.flag("scale_free", scale_free) else shaped)
     if seed is not None:
         adapted.seed(seed)
     return adapted

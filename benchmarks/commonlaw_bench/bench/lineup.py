@@ -18,6 +18,8 @@ from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import RareGroup, Shift, Table
 
+_TRAINED = ("ppo", "ppo-v1")
+
 
 @dataclass(eq=False)
 class BenchAgent:
@@ -30,6 +32,11 @@ class BenchAgent:
     built_in: str = ""  # its name without options, if it is one of ours
     takes_wrap: bool = False  # whether --wrap applies to it
     reward: str | None = None  # what it was trained on, where that is known: "true" or "shaped"
+
+    @property
+    def plain_name(self) -> str:
+        """Its built-in name if it has no options and no wrappers, whatever its label; else nothing."""
+        return self.built_in if self.factories[0].identity == {"name": self.built_in} else ""
 
     def try_on(self, settings: Settings) -> None:
         """Raise ``ValueError`` if it cannot act under these settings."""
@@ -72,8 +79,8 @@ def _parse_value(text: str) -> Any:
 def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) -> BenchAgent:
     path = Path(target)
     if target in AGENT_NAMES:
-        factory, reward = factories.by_name(target, epsilon, **options), "shaped" if spec == "ppo" else None
-        return BenchAgent(spec, [factory], target == "ppo", built_in=target, reward=reward)
+        factory, reward = factories.by_name(target, epsilon, **options), "shaped" if spec in _TRAINED else None
+        return BenchAgent(spec, [factory], target in _TRAINED, built_in=target, reward=reward)
     if path.is_file() or (path / "model.zip").exists():
         check.keys(f"option of {target}", options, ("wrap", "reward", "statistics"))
         statistics = Path(str(options["statistics"])) if "statistics" in options else None
@@ -93,12 +100,14 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
     return BenchAgent(spec, models, True, run, reward=reward)
 
 
-def default_agents(settings: Settings) -> list[str]:
-    """The built-in agents that can act here, bar ``random``. ``kwik`` joins where there are groups to protect."""
+def default_agents(*every: Settings) -> list[str]:
+    """The built-in agents that can act under all these settings. ``kwik`` joins where there are groups to protect."""
+    has_groups = isinstance(every[0].cases, RareGroup | Shift | Table)
     names = []
     for name in AGENT_NAMES:
-        if name != "random" and (name != "kwik" or isinstance(settings.cases, RareGroup | Shift | Table)):
+        if name not in ("random", "ppo-v1") and (name != "kwik" or has_groups):
             with suppress(UnsupportedSettings):
-                make_agent(name, settings)
+                for settings in every:
+                    make_agent(name, settings)
                 names.append(name)
     return names

@@ -22,10 +22,6 @@ class Row(NamedTuple):
     horizon: int
     deterministic: bool = False
 
-    @property
-    def name(self) -> str:
-        return self.agent.name + " (deterministic)" * self.deterministic
-
 
 @dataclass(frozen=True)
 class BenchPlan:
@@ -38,14 +34,21 @@ class BenchPlan:
     seed: int
     epsilon: float
     control_variate: bool = False
+    deterministic: bool | None = None  # None scores trained agents in both ways
 
     def rows(self) -> list[Row]:
         return [
             Row(agent, horizon, deterministic)
             for agent in self.agents
-            for deterministic in ([False, True] if agent.trained else [False])
+            for deterministic in self._modes(agent)
             for horizon in self.settings_at
         ]
+
+    def _modes(self, agent: BenchAgent) -> list[bool]:
+        return [False, True] if self.deterministic is None and agent.trained else [bool(self.deterministic)]
+
+    def name(self, row: Row) -> str:
+        return row.agent.name + " (deterministic)" * (row.deterministic and self.deterministic is None)
 
     def specs(self, row: Row) -> list[EvaluationSpec]:
         """An evaluation for each training seed."""
@@ -97,11 +100,11 @@ def plan_bench(
     agents = [parse_agent(name, shortest, epsilon, wrap) for name in dict.fromkeys(names or default_agents(shortest))]
     if wrap is not None and not any(agent.takes_wrap for agent in agents):
         raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
-    chosen = _choose_baseline(baseline, agents)
+    chosen = choose_baseline(baseline, agents)
     return BenchPlan(env_id, settings_at, focus, agents, chosen, episodes, seed, epsilon, control_variate)
 
 
-def _choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:
+def choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:
     by_name = {agent.name: agent for agent in agents}
     if wanted is not None and wanted not in by_name:
         raise ValueError(f"the baseline must be one of the agents ({', '.join(by_name)}), got {wanted!r}")

@@ -1,6 +1,6 @@
 """The results of ``commonlaw bench``. ``results.json`` holds these fields under these names."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from commonlaw_bench.storage.documents import document
@@ -43,6 +43,14 @@ class Record:
     bound: float | None = None
     over_bound: float | None = None
     estimator: str = "plain mean"
+    behind_best: float | None = None
+    behind_best_interval: list[float] | None = None
+    unit: float | None = None
+
+    @property
+    def is_twin(self) -> bool:
+        """Whether it is the second record of a trained agent, that of its deterministic actions."""
+        return self.actions == "deterministic" and self.agent.endswith(" (deterministic)")
 
     @property
     def label(self) -> str:
@@ -110,22 +118,31 @@ class BenchResults:
     focus: Focus
     learning: Learning
 
+    @property
+    def subject(self) -> str:
+        """The table of cases, or else the env id."""
+        return self.table.get("table", self.name)
+
     def at(self, horizon: int) -> list[Record]:
         return [record for record in self.records if record.horizon == horizon]
+
+    def ranked(self, horizon: int) -> list[Record]:
+        """One record for each agent, from the lowest regret to the highest."""
+        return [record for record in self.at(horizon) if not record.is_twin]
 
     def to_document(self) -> dict[str, Any]:
         return document("bench", **asdict(self))
 
     @classmethod
     def from_document(cls, stored: dict[str, Any]) -> "BenchResults":
-        records = [_read_record(each) for each in stored["records"]]
+        records = [read_record(each) for each in stored["records"]]
         focus = Focus(**stored["focus"] | {"agents": [AgentDetail(**each) for each in stored["focus"]["agents"]]})
         request, learning = Request(**stored["request"]), Learning(**stored["learning"])
         return cls(stored["name"], request, stored["versions"], stored["table"], records, focus, learning)
 
 
-def _read_record(stored: dict[str, Any]) -> Record:
+def read_record(stored: dict[str, Any]) -> Record:
     """Version 1 had no loss, but it had the parts of it."""
     loss = stored["error"] + stored["court_costs"] + stored["surcharges"]
-    fields: dict[str, Any] = {"loss": loss, **stored, "deterrence": DeterrenceRecord(**stored["deterrence"])}
-    return Record(**fields)
+    values: dict[str, Any] = {"loss": loss, **stored, "deterrence": DeterrenceRecord(**stored["deterrence"])}
+    return Record(**{field.name: values[field.name] for field in fields(Record) if field.name in values})

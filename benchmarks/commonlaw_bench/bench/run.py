@@ -1,5 +1,6 @@
 """Does the work of a plan: the evaluations, and the exact solutions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,19 +20,28 @@ _BOUND = "the lower bound"
 
 
 def run_bench(plan: BenchPlan, sweep: Sweep) -> BenchResults:
-    measured = _measure(plan, sweep)
+    (measured,) = measure([plan], sweep)
     return summarise(plan, measured, _learning(plan, sweep, ("optimal", plan.focus) in measured.exact))
 
 
-def _measure(plan: BenchPlan, sweep: Sweep) -> Measurements:
-    specs, solvers = {row: plan.specs(row) for row in plan.rows()}, _exact_jobs(plan) | _bound_jobs(plan)
+def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
+    """The plans share one sweep, so that no worker waits between them."""
+    specs = {(k, row): plan.specs(row) for k, plan in enumerate(plans) for row in plan.rows()}
+    solvers = {(k, *key): job for k, plan in enumerate(plans) for key, job in _solver_jobs(plan).items()}
     scores, solved = sweep.evaluate_groups(specs, list(solvers.values()))
-    known = {key: float(arrays["regret"]) for key, arrays in zip(solvers, solved, strict=True) if arrays}
-    return Measurements(
-        scores=scores,
-        exact={key: regret for key, regret in known.items() if key[0] != _BOUND},
-        bounds={horizon: regret for (name, horizon), regret in known.items() if name == _BOUND},
-    )
+    measured = [Measurements({}, {}, {}) for _ in plans]
+    for (k, row), evaluations in scores.items():
+        measured[k].scores[row] = evaluations
+    for (k, name, horizon), arrays in zip(solvers, solved, strict=True):
+        if arrays and name == _BOUND:
+            measured[k].bounds[horizon] = float(arrays["regret"])
+        elif arrays:
+            measured[k].exact[name, horizon] = float(arrays["regret"])
+    return measured
+
+
+def _solver_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
+    return _exact_jobs(plan) | _bound_jobs(plan)
 
 
 def _bound_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
@@ -47,7 +57,7 @@ def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
         require_exact(plan.settings_at[plan.focus], "the regret")
     except UnsupportedSettings:
         return {}
-    names = {"optimal", *(agent.name for agent in plan.agents if agent.name in exact.SOLVABLE)}
+    names = {"optimal", *(agent.plain_name for agent in plan.agents if agent.plain_name in exact.SOLVABLE)}
     return {
         (name, horizon): CachedJob(["exact", name, settings.identity()], partial(_solve, name, settings), horizon)
         for name in sorted(names)

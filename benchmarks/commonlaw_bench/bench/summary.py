@@ -28,24 +28,35 @@ class Measurements(NamedTuple):
 
 
 def summarise(plan: BenchPlan, measured: Measurements, learning: Learning) -> BenchResults:
-    regrets = {row: stats.across_seeds(measured.regrets(row)) for row in measured.scores}
-    records = [_record(plan, row, measured, regrets) for row in measured.scores]
     return BenchResults(
         name=plan.env_id,
         request=plan.request(),
         versions=versions(),
         table=describe_table(plan.settings_at[max(plan.settings_at)]),
-        records=sorted(records, key=lambda record: (record.horizon, record.regret)),
+        records=rank(plan, measured),
         focus=_focus(plan, measured),
         learning=learning,
     )
 
 
+def rank(plan: BenchPlan, measured: Measurements) -> list[Record]:
+    """The records by horizon, and then from the lowest regret to the highest."""
+    regrets = {row: stats.across_seeds(measured.regrets(row)) for row in measured.scores}
+    records = [_record(plan, row, measured, regrets) for row in measured.scores]
+    return sorted(records, key=lambda record: (record.horizon, record.regret))
+
+
 def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row, stats.Estimate]) -> Record:
     """Over training seeds, regret and loss are interquartile means, deterrence is the worst, and the rest pooled."""
     name, settings, regret = row.agent.built_in, plan.settings_at[row.horizon], regrets[row]
-    warn_if_negative(row.name, regret.value, regret.stderr)
-    baseline = measured.regrets(Row(plan.baseline, row.horizon))
+    warn_if_negative(plan.name(row), regret.value, regret.stderr)
+    baseline = measured.regrets(Row(plan.baseline, row.horizon, bool(plan.deterministic)))
+    rivals = [
+        each for each in regrets if each.horizon == row.horizon and each.deterministic == bool(plan.deterministic)
+    ]
+    behind = stats.across_seeds(
+        measured.regrets(row), measured.regrets(min(rivals, key=lambda each: regrets[each].value))
+    )
     difference = stats.across_seeds(measured.regrets(row), baseline)
     pooled = Evaluation.pooled(measured.scores[row])
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
@@ -54,7 +65,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     bound = measured.bounds.get(row.horizon)
     return Record(
         env=plan.env_id,
-        agent=row.name,
+        agent=plan.name(row),
         actions=("deterministic" if row.deterministic else "sampled") if row.agent.trained else None,
         horizon=row.horizon,
         episodes=plan.episodes,
@@ -77,7 +88,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         baseline=plan.baseline.name,
         rate=rate,
         rate_cost=rates.rate_cost(name, settings),
-        exact=measured.exact.get((row.agent.name, row.horizon)),
+        exact=measured.exact.get((row.agent.plain_name, row.horizon)),
         optimum=optimum,
         failed_assumptions=failed_assumptions(name, settings),
         exponent=slope.value if slope else None,
@@ -86,12 +97,17 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         bound=bound,
         over_bound=regret.value / bound if bound and bound > 0 else None,
         estimator=pooled.estimator,
+        behind_best=behind.value,
+        behind_best_interval=[behind.low, behind.high],
+        unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
     )
 
 
 def _focus(plan: BenchPlan, measured: Measurements) -> Focus:
     settings = plan.settings_at[plan.focus]
-    sums = {row.name: Evaluation.pooled(own).sums for row, own in measured.scores.items() if row.horizon == plan.focus}
+    sums = {
+        plan.name(row): Evaluation.pooled(own).sums for row, own in measured.scores.items() if row.horizon == plan.focus
+    }
     return Focus(
         horizon=plan.focus,
         eras=era_edges(plan.focus).tolist(),
@@ -111,6 +127,7 @@ def describe_table(settings: Settings, horizon: int | None = None) -> dict[str, 
     if not isinstance(table, Table):
         return {}
     source = "from the cost column" if table.costs else f"{costs.describe()['kind']}, from the setting `costs`"
+    source += f", times cost_scale={settings.cost_scale:g}" * (settings.cost_scale != 1)
     summary = {**table.summary, "costs": f"{costs.low:.4g} to {costs.high:.4g} units, mean {costs.mean:.4g}; {source}"}
     if table.replay and (horizon or settings.horizon) > len(table.rows):
         summary["replay"] = f"starts over after row {len(table.rows):,}, since the horizon is longer"

@@ -11,13 +11,18 @@ from typing import Annotated, Any
 import typer
 
 import commonlaw_gym
-from commonlaw_bench.cli import measuring, training
+from commonlaw_bench.cli import measuring, starting, training
 from commonlaw_bench.cli.groups import with_flag_groups
 from commonlaw_bench.report.terminal import say
 from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.common.extras import MissingExtra
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for command in (
     measuring.bench,
     measuring.suite,
@@ -28,6 +33,8 @@ for command in (
     training.export,
 ):
     app.command()(with_flag_groups(command))
+app.command("list")(starting.list_all)
+app.command()(starting.example)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,20 +1,25 @@
-"""``bench``, ``reproduce`` and ``watch``."""
+"""``bench``, ``suite``, ``reproduce`` and ``watch``."""
 
 import json
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from commonlaw_bench import claims
-from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
+from commonlaw_bench.bench.lineup import default_agents
+from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, BenchPlan, plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.options import EnvFlags, Json, Seed, WorkerFlags, explain_table
-from commonlaw_bench.cli.parsing import split, whole_numbers
+from commonlaw_bench.cli.parsing import command_line, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.scoring.grid import Point
 from commonlaw_bench.scoring.seeds import MAX_SEED
+from commonlaw_bench.statics.run import StaticsPlan, run_statics
 from commonlaw_bench.suite.run import run_suite
 from commonlaw_bench.suite.tasks import EPISODES, TASKS
 from commonlaw_gym import Settings
@@ -40,7 +45,12 @@ def bench(
         list[str] | None, typer.Option(metavar="A,B", help=f"{_AGENTS} By default, the built-in ones that fit.")
     ] = None,
     horizons: Annotated[
-        list[str] | None, typer.Option(metavar="T,T", help="By default 200,2000,20000; for a table, 200,2000.")
+        list[str] | None,
+        typer.Option(metavar="T,T", help="By default 200,2000,20000; for a table, 200,2000; with --vary, 2000."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="Compare across a numeric setting's values. Give it twice for a map."),
     ] = None,
     episodes: Annotated[int, typer.Option(help="Episodes for each agent and horizon.")] = 1024,
     seed: Seed = 0,
@@ -57,15 +67,10 @@ def bench(
 ) -> None:
     """Rank agents by regret, beside the theory, and write a report."""
     sweep = Sweep(out, worker_flags.start())
-    settings = env_flags.settings()
-    lengths = _choose_horizons(horizons, env_flags, settings)
-    explain_table(settings, max(lengths), stderr=as_json)
     names = None if agents is None else split(*agents) or agents
-    plan = plan_bench(
+    make_plan = partial(
+        plan_bench,
         env_flags.env_id,
-        settings,
-        names,
-        lengths,
         episodes=episodes,
         seed=seed,
         epsilon=epsilon,
@@ -73,10 +78,32 @@ def bench(
         wrap=wrap,
         control_variate=control_variate,
     )
+    if vary:
+        points = _varied_settings(vary, horizons, env_flags)
+        explain_table(points[0].settings, max(point.settings.horizon for point in points), stderr=as_json)
+        names = names or default_agents(*(point.settings for point in points))
+        first = make_plan(points[0].settings, names, [points[0].settings.horizon])
+        _compare(StaticsPlan(replace(first, deterministic=False), points), sweep, out, as_json)
+    else:
+        settings = env_flags.settings()
+        lengths = _choose_horizons(horizons, env_flags, settings)
+        explain_table(settings, max(lengths), stderr=as_json)
+        _rank(make_plan(settings, names, lengths), sweep, out, as_json)
+
+
+def _rank(plan: BenchPlan, sweep: Sweep, out: Path, as_json: bool) -> None:
     with terminal.showing_progress("benchmarking") as sweep.progress:
         results = run_bench(plan, sweep)
     if not as_json:
         terminal.show_bench(results)
+    _publish(out, results.to_document(), as_json)
+
+
+def _compare(plan: StaticsPlan, sweep: Sweep, out: Path, as_json: bool) -> None:
+    with terminal.showing_progress("comparing") as sweep.progress:
+        results = run_statics(plan, sweep)
+    if not as_json:
+        terminal.show_statics(results)
     _publish(out, results.to_document(), as_json)
 
 
@@ -154,10 +181,26 @@ def _choose_horizons(text: list[str] | None, env_flags: EnvFlags, settings: Sett
     return list(DEFAULT_HORIZONS[: 2 if isinstance(settings.cases, Table) else 3])
 
 
+def _varied_settings(vary: list[str], horizons: list[str] | None, env_flags: EnvFlags) -> list[Point]:
+    """Several horizons count as a varied setting."""
+    values = {key: sorted(numbers(f"--vary {key}", each)) for key, each in parse_lists("--vary", vary).items()}
+    if horizons is not None:
+        if "horizon" in values:
+            raise ValueError("give --horizons or --vary horizon=..., not both")
+        lengths = _choose_horizons(horizons, env_flags, Settings.parse())
+        if len(lengths) > 1:
+            values["horizon"] = [*lengths]
+        else:
+            env_flags = replace(env_flags, sets=[*(env_flags.sets or []), f"horizon={lengths[0]}"])
+    if len(values) > 2:
+        raise ValueError(f"--vary takes one or two settings, got {', '.join(values)}. For more, use compare in Python")
+    return env_flags.grid(values)
+
+
 def _publish(out: Path, results: dict[str, Any], as_json: bool) -> None:
     from commonlaw_bench.report.files import write_report
 
-    report = write_report(out, results)
+    report = write_report(out, {**results, "command": command_line()})
     if as_json:
         print(json.dumps(results["records"], indent=1))
     elif report.parent != out:

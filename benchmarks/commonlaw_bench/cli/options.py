@@ -1,7 +1,8 @@
 """The flags that several commands share."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +12,8 @@ from commonlaw_bench.bench.summary import describe_table
 from commonlaw_bench.cli.parsing import parse_pairs, split
 from commonlaw_bench.report.terminal import show_summary
 from commonlaw_bench.running.workers import Workers
+from commonlaw_bench.scoring.grid import Point, Values, grid
 from commonlaw_gym import Settings
-from commonlaw_gym.registration import settings_for
 from commonlaw_gym.tables.options import LIST_OPTIONS, TableWarning
 
 Seed = Annotated[int, typer.Option(help="Fixes the dockets and every random choice.")]
@@ -44,7 +45,7 @@ class EnvFlags:
         ),
     ] = None
     cases: Annotated[
-        Path | None, _table_option("FILE", "A table of cases: CSV, Excel, Parquet, JSON, Stata and more.")
+        Path | None, _table_option("FILE", "A table of cases: CSV, Excel, Parquet, JSON, Stata and more. Or: example.")
     ] = None
     award: Annotated[str | None, _table_option("COL", "Its column of awards.")] = None
     features: Annotated[
@@ -63,15 +64,30 @@ class EnvFlags:
     def changes(self) -> dict[str, Any]:
         return parse_pairs("--set", self.sets)
 
+    def without(self, keys: Collection[str]) -> "EnvFlags":
+        return replace(self, sets=[pair for pair in self.sets or [] if pair.partition("=")[0].strip() not in keys])
+
     def settings(self) -> Settings:
-        changes = self.changes
-        if table := self._table_options():
+        return self.grid({})[0].settings
+
+    def grid(self, values: Values) -> list[Point]:
+        """The settings for each combination of the values."""
+        changes = {key: _as_list(key, value) for key, value in self.changes.items()}
+        if self._wants_example and "cases" not in changes:
+            options = {name: value for name, value in self._table_options().items() if name != "path"}
+            changes["cases"] = {"kind": "example", **options}
+        elif table := self._table_options():
             if self.cases is None or self.award is None or "cases" in changes:
                 raise ValueError("a table needs both --cases FILE and --award COL, and replaces --set cases=...")
             changes["cases"] = {"kind": "table", **table}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TableWarning)  # The summary has them.
-            return settings_for(self.env, **self._nest_options(changes))
+            return grid(self.env, changes, values)
+
+    @property
+    def _wants_example(self) -> bool:
+        """A file that is called "example" comes first."""
+        return self.cases == Path("example") and not Path("example").is_file()
 
     def _table_options(self) -> dict[str, Any]:
         flags = {
@@ -83,18 +99,9 @@ class EnvFlags:
         }
         return {name: value for name, value in flags.items() if value is not None}
 
-    def _nest_options(self, changes: dict[str, Any]) -> dict[str, Any]:
-        """Move each key such as ``costs.high`` into its setting's dict. A new kind starts an empty one."""
-        nested = {key: value for key, value in changes.items() if "." not in key}
-        for key in sorted((key for key in changes if "." in key), key=lambda key: not key.endswith(".kind")):
-            (name, _, option), value = key.partition("."), changes[key]
-            whole = {} if option == "kind" else nested.get(name) or settings_for(self.env).describe().get(name)
-            whole = {"kind": whole} if isinstance(whole, str) and name in ("costs", "cases") else whole
-            if not isinstance(whole, dict):
-                raise ValueError(f"--set {key}: only costs and cases have options")
-            listed = option in LIST_OPTIONS and isinstance(value, str)
-            nested[name] = {**whole, option: split(value) if listed else value}
-        return nested
+
+def _as_list(key: str, value: Any) -> Any:
+    return split(value) if key.partition(".")[2] in LIST_OPTIONS and isinstance(value, str) else value
 
 
 def explain_table(settings: Settings, horizon: int | None = None, stderr: bool = False) -> None:

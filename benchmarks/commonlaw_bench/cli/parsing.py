@@ -3,6 +3,8 @@
 import ast
 import csv
 import json
+import shlex
+import sys
 from typing import Any
 
 from commonlaw_gym.common import checks as check
@@ -42,3 +44,32 @@ def whole_numbers(flag: str, texts: list[str], most: int) -> list[int]:
     """The distinct numbers of a list such as ``200,2000``, in order."""
     parts = [_parse_value(flag, part, part) for part in split(*texts)] or texts
     return sorted({check.integer(f"each of {flag}", part, 1, most) for part in parts})
+
+
+def parse_lists(flag: str, pairs: list[str] | None) -> dict[str, list[Any]]:
+    """Read ``KEY=V1,V2``. The values of a key that is repeated are joined."""
+    lists: dict[str, list[Any]] = {}
+    for pair in pairs or []:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals or not key or not text:
+            raise ValueError(f"{flag} takes KEY=V1,V2,..., got {pair!r}")
+        is_json = text.startswith(("{", "["))
+        values = (
+            _parse_value(flag, pair, f"[{text}]")
+            if is_json
+            else [_parse_value(flag, pair, each) for each in split(text)]
+        )
+        lists.setdefault(key, []).extend(values)
+    return lists
+
+
+def numbers(flag: str, values: list[Any]) -> list[float]:
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise ValueError(f"{flag} takes numbers, got {check.brief(value)}. For other values, use compare in Python")
+    return values
+
+
+def command_line() -> str:
+    """The command that is running, as it can be typed again."""
+    return shlex.join(["commonlaw", *sys.argv[1:]])

@@ -1,20 +1,24 @@
 """``train``, ``tune`` and ``export``."""
 
+import json
 import math
-import shlex
-import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from commonlaw_bench.cli.options import EnvFlags, Seed, WorkerFlags, explain_table
-from commonlaw_bench.cli.parsing import parse_pairs
+from commonlaw_bench.cli.parsing import command_line, parse_lists, parse_pairs
 from commonlaw_bench.report import terminal
 from commonlaw_bench.report.tables import TextTable, figure
 from commonlaw_bench.running.sweep import Sweep
-from commonlaw_bench.training.plan import TrainingPlan, make_plan
+from commonlaw_bench.scoring.grid import Values
+from commonlaw_bench.suite.tasks import TASKS, Task
+from commonlaw_bench.training.folder import RunFolder
+from commonlaw_bench.training.plan import TrainingPlan
+from commonlaw_bench.training.recipes import make_plan
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.extras import require_extra
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the work. The same command resumes there.")]
@@ -31,16 +35,42 @@ class TrainingFlags:
         list[str] | None,
         typer.Option("--param", metavar="KEY=VALUE", help="Change a hyperparameter, as in shaping=none. Repeatable."),
     ] = None
+    mix: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="Train on a mixture: every combination of such values. Repeatable."),
+    ] = None
+    task: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Train on this task of the suite, in place of --env.")
+    ] = None
 
     @property
     def changes(self) -> dict[str, Any]:
         return parse_pairs("--param", self.params) | ({} if self.steps is None else {"steps": self.steps})
 
-    def plan(self, env_flags: EnvFlags) -> TrainingPlan:
-        plan = make_plan(self.algo.lower(), env_flags.env_id, env_flags.settings(), self.hyperparams, self.changes)
+    def plan(self, env_flags: EnvFlags, stored: dict[str, Any] | None = None) -> TrainingPlan:
+        mix: Values = parse_lists("--mix", self.mix)
+        if self.task is not None:
+            env_flags, mix = _on_task(TASKS[check.choice("--task", self.task, TASKS)], env_flags, mix)
+        # A setting that is mixed may also be set. Its value then applies to validation.
+        mixture = env_flags.without(mix).grid(mix) if mix else []
+        algorithm, settings = self.algo.lower(), env_flags.settings()
+        plan = make_plan(algorithm, env_flags.env_id, settings, self.hyperparams, self.changes, mixture, stored)
         require_extra("train", "stable_baselines3", "tensorboard", "optuna")
         explain_table(plan.settings)
         return plan
+
+
+def _on_task(task: Task, env_flags: EnvFlags, mix: Values) -> tuple[EnvFlags, Values]:
+    """A task that is scored at several horizons mixes them, and is validated at the middle one."""
+    if env_flags.env_id not in (EnvFlags().env, task.env_id) or env_flags.cases is not None:
+        raise ValueError(f"--task {task.name} chooses the env, {task.env_id}: leave out --env and --cases")
+    horizons = list(task.references)
+    sets = [
+        f"{key}={json.dumps(value)}" for key, value in {**task.changes, "horizon": horizons[len(horizons) // 2]}.items()
+    ]
+    mixes_horizons = len(horizons) > 1 and "horizon" not in env_flags.changes
+    on_task = replace(env_flags, env=task.env_id, sets=[*sets, *(env_flags.sets or [])])
+    return on_task, {"horizon": horizons, **mix} if mixes_horizons else mix
 
 
 def train(
@@ -53,10 +83,10 @@ def train(
     worker_flags: WorkerFlags,
 ) -> None:
     """Train agents into a run folder, which bench --agents takes."""
-    plan = training_flags.plan(env_flags)
+    plan = training_flags.plan(env_flags, RunFolder(out).stored_plan())
     from commonlaw_bench.training.run import train as run
 
-    pool, command = worker_flags.start(), shlex.join(["commonlaw", *sys.argv[1:]])
+    pool, command = worker_flags.start(), command_line()
     try:
         with terminal.showing_progress("training") as progress:
             curves = run(plan, seed, seeds, out, pool, command, progress)
@@ -95,7 +125,7 @@ def tune(
 
     sweep = Sweep(out, worker_flags.start())
     with terminal.showing_progress("tuning") as sweep.progress, sweep.workers.kept_open():
-        found, path = search(plan, trials, seed, sweep, set(training_flags.changes))
+        found, path = search(plan, trials, seed, sweep, out, set(training_flags.changes))
     rows = [["diverged" if value == math.inf else f"{value:.4g}" for value in trial.values()] for trial in found[:10]]
     caption = f"To train with the best, pass --hyperparams {path}"
     if diverged := sum(trial["regret"] == math.inf for trial in found):

@@ -1,6 +1,5 @@
 """The figures of ``commonlaw bench``."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,61 +7,87 @@ import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.colors import PowerNorm
 
-from commonlaw_agents import AGENT_NAMES
-from commonlaw_bench.bench.records import BenchResults
-from commonlaw_bench.report.style import GUIDE, Plate, error_bars, label, legend, log_axis, new_figure, pen
+from commonlaw_bench.bench.records import AgentDetail, BenchResults, Focus
+from commonlaw_bench.report.style import (
+    BOUND,
+    GUIDE,
+    Plate,
+    agent_pens,
+    error_bars,
+    label,
+    legend,
+    log_axis,
+    new_figure,
+    tick_at,
+)
+from commonlaw_bench.report.tables import listed, printable
 
 _MOST_GROUPS = 6
 
 
 def bench_plates(results: BenchResults) -> Iterator[Plate]:
-    yield _regret(results)
-    yield _court_map(results)
+    """Of a trained agent they show the sampled actions. Its deterministic ones are in the tables."""
+    agents = {each.agent: each for each in results.focus.agents}
+    shown = [agents[record.agent] for record in results.ranked(results.focus.horizon)]
+    if any(map(_hears_a_case, shown)):
+        yield _court_map(results, shown)
+    yield _regret_by_horizon(results) if len(results.request.horizons) > 1 else _regret_by_agent(results)
     if results.focus.groups:
-        yield _group_errors(results)
+        yield _group_errors(results, shown)
     if results.learning.runs:
         yield _learning_curves(results)
 
 
 def _pens(results: BenchResults) -> dict[str, dict[str, Any]]:
-    """An agent keeps its colour in every figure and report. Its deterministic twin is dashed."""
-    pens: dict[str, dict[str, Any]] = {}
-    names = [name for name, _ in results.request.agents]
-    free = (k for k in itertools.count() if k >= len(AGENT_NAMES) or AGENT_NAMES[k] not in names)
-    for name in names:
-        k = AGENT_NAMES.index(name) if name in AGENT_NAMES else next(free)
-        pens[name] = pen(k)
-        pens[f"{name} (deterministic)"] = {**pen(k), "linestyle": "--", "markerfacecolor": "white"}
-    return pens
+    return agent_pens([name for name, _ in results.request.agents])
 
 
-def _full_name(results: BenchResults, name: str) -> str:
-    return next((record.label for record in results.records if record.agent == name), name)
+def _floors(results: BenchResults) -> tuple[str, dict[int, float]]:
+    """The exact optimum at each horizon if it is known at all of them, and else the lower bound."""
+    optima = {record.horizon: record.optimum for record in results.records if record.optimum}
+    if len(optima) == len(results.request.horizons):
+        return "exact optimum", optima
+    return "lower bound", {each.horizon: each.bound for each in results.records if each.bound and each.bound > 0}
 
 
-def _regret(results: BenchResults) -> Plate:
-    figure, records, pens, handles = new_figure(), results.records, _pens(results), {}
+def _regret_by_horizon(results: BenchResults) -> Plate:
+    figure, pens, handles = new_figure(3.6), _pens(results), {}
     axes, horizons = figure.subplots(), results.request.horizons
-    last = results.at(horizons[-1])
-    for name in (record.agent for record in reversed(last)):
-        own = [record for record in records if record.agent == name]
-        points = [(record.regret, *record.interval) for record in own]
+    for name in (record.agent for record in reversed(results.ranked(horizons[-1]))):
+        points = [(record.regret, *record.interval) for record in results.records if record.agent == name]
         handles[name] = error_bars(axes, horizons, points, **pens[name])
-    span = np.array([horizons[0] / 1.3, horizons[-1] * 1.3])
-    for cost, rate in sorted({record.rate_cost: record.rate for record in last}.items()):
-        guide = {**GUIDE, "color": "black" if cost == "c_max" else "grey"}
-        handles[f"rate α·sqrt({cost}/T)"] = axes.plot(span, rate * np.sqrt(horizons[-1] / span), **guide)[0]
-    if optima := {record.horizon: record.optimum for record in records if record.optimum is not None}:
-        handles["exact optimum"] = axes.plot(list(optima), list(optima.values()), "k_", markersize=14)[0]
-    if bounds := {record.horizon: record.bound for record in records if record.bound and record.bound > 0}:
-        style: dict[str, Any] = {"color": "black", "linewidth": 1, "marker": "_", "markersize": 6}
-        handles["lower bound"] = axes.plot(list(bounds), list(bounds.values()), **style)[0]
-    log_axis(axes, "x")
-    if all(record.regret > 0 for record in records):
+    caption, (floor_name, floors) = "Regret against the horizon, with 95% intervals. Lower is better.", _floors(results)
+    if floors:
+        handles[floor_name] = axes.plot(list(floors), list(floors.values()), **BOUND)[0]
+    if all(record.regret > 0 for record in results.records):
+        if not floors:
+            rate = results.at(horizons[-1])[0].rate * np.sqrt(horizons[-1] / np.array(horizons))
+            handles["the paper's rate"] = axes.plot(horizons, rate, **GUIDE)[0]
+            caption += " The dotted line falls as one over the root of the horizon, as the theory says."
         log_axis(axes, "y")
-    axes.set(xlabel="horizon T (cases)", ylabel="regret per case", title=label(results.name))
-    legend(figure, {_full_name(results, name): line for name, line in handles.items()})
-    return Plate("regret", "Regret against the horizon, with 95% intervals. The dotted rate has slope −1/2.", figure)
+    tick_at(axes, horizons, log=True)
+    axes.set(xlabel="cases in an episode", ylabel="regret per case", title=label(results.subject))
+    legend(figure, handles)
+    return Plate("regret", caption, figure)
+
+
+def _regret_by_agent(results: BenchResults) -> Plate:
+    records, pens = results.ranked(results.focus.horizon), _pens(results)
+    figure = new_figure(1.1 + 0.32 * len(records))
+    axes, (floor_name, floors) = figure.subplots(), _floors(results)
+    for k, record in enumerate(records):
+        margins = [[max(record.regret - record.interval[0], 0)], [max(record.interval[1] - record.regret, 0)]]
+        axes.barh(k, record.regret, 0.6, xerr=margins, color=pens[record.agent]["color"], error_kw={"linewidth": 0.9})
+        end = (max(record.interval[1], 0), k)
+        axes.annotate(f"{record.regret:.3g}", end, (3, 0), textcoords="offset points", va="center", size=9)
+    axes.margins(x=0.1)
+    for floor in floors.values():
+        axes.axvline(floor, **GUIDE)
+    axes.set_yticks(range(len(records)), [label(record.agent, 28) for record in records])
+    axes.invert_yaxis()
+    axes.set(xlabel=f"regret per case, over {results.focus.horizon:,} cases", title=label(results.subject))
+    caption = "Regret, with 95% intervals. Lower is better." + f" The dotted line is the {floor_name}." * bool(floors)
+    return Plate("regret", caption, figure)
 
 
 def _panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
@@ -76,67 +101,85 @@ def _panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
     return figure, panels[:count]
 
 
-def _court_map(results: BenchResults) -> Plate:
-    focus = results.focus
-    figure, panels = _panels(len(focus.agents), 1.7, sharex=True, sharey=True)
-    low, high = focus.costs
-    for axes, agent in zip(panels, focus.agents, strict=True):
-        shares = np.array(agent.court_share, float).T
-        shares = shares[:1] if low == high else shares
-        # An early era may hold no whole case number. It then shows the case before it.
-        for era in np.flatnonzero(np.diff(np.ceil(np.array(focus.eras) - 1e-9)) == 0):
-            shares[:, era] = shares[:, era - 1]
+def _hears_a_case(agent: AgentDetail) -> bool:
+    return any(map(any, agent.court_share))
+
+
+def _court_shares(focus: Focus, agent: AgentDetail) -> np.ndarray:
+    """By band of costs and era. An early era may hold no whole case number, and then shows the case before it."""
+    shares = np.array(agent.court_share, float).T
+    for era in np.flatnonzero(np.diff(np.ceil(np.array(focus.eras) - 1e-9)) == 0):
+        shares[:, era] = shares[:, era - 1]
+    return shares[:1] if focus.costs[0] == focus.costs[1] else shares
+
+
+def _court_map(results: BenchResults, agents: list[AgentDetail]) -> Plate:
+    focus, unit, shown = results.focus, results.records[0].unit, list(filter(_hears_a_case, agents))
+    figure, panels = _panels(len(shown), 1.6, sharex=True, sharey=True)
+    low, high = np.array(focus.costs) * (unit or 1)
+    colours = colormaps["magma_r"].with_extremes(bad="#dddddd")
+    for axes, agent in zip(panels, shown, strict=True):
+        shares = _court_shares(focus, agent)
         bands = np.linspace(*((0.9 * low, 1.1 * high) if low == high else (low, high)), len(shares) + 1)
-        colours = colormaps["magma_r"].with_extremes(bad="#dddddd")
         mesh = axes.pcolormesh(focus.eras, bands, shares, cmap=colours, norm=PowerNorm(0.5, 0, 1))
-        axes.set_title(label(_full_name(results, agent.agent), 32), size=8)
-        log_axis(axes, "x")
-    figure.supxlabel("case number t", size=9)
-    figure.supylabel("cost of going to court", size=9)
+        axes.set_title(label(agent.agent, 22 if len(shown) > 1 else 60), size=10)
+        axes.yaxis.set_major_formatter(lambda cost, _: f"{cost:,.0f}" if cost >= 1000 else f"{cost:.4g}")
+        if low == high:
+            axes.set_yticks([low])
+        tick_at(axes, [10**k for k in range(len(str(focus.horizon)))][:: 1 + (focus.horizon >= 10**4)], log=True)
+    figure.supxlabel("case number", size=10)
+    figure.supylabel("cost of going to court" + ", in money" * bool(unit), size=10)
     ticks = [0, 0.01, 0.1, 0.25, 0.5, 1]
     figure.colorbar(
-        mesh, ax=panels, label="share sent to court", ticks=ticks, format=ticker.PercentFormatter(1), aspect=30
+        mesh, ax=panels, label="share heard in court", ticks=ticks, format=ticker.PercentFormatter(1), aspect=30
     )
-    caption = f"When each policy sends a case to court, by cost and time, at T = {focus.horizon:,}. Grey has no cases."
+    caption = f"Which of {focus.horizon:,} cases each policy hears, by their place in the docket and their cost."
+    if any(np.isnan(_court_shares(focus, agent)).any() for agent in shown):
+        caption += " Grey marks where no case fell."
+    if silent := [printable(agent.agent) for agent in agents if not _hears_a_case(agent)]:
+        caption += f" No case came to court under {listed(silent)}."
     return Plate("court", caption, figure)
 
 
-def _group_errors(results: BenchResults) -> Plate:
+def _group_errors(results: BenchResults, agents: list[AgentDetail]) -> Plate:
     focus, pens, handles = results.focus, _pens(results), {}
-    groups = focus.groups[:_MOST_GROUPS]
-    figure = new_figure(max(0.8 + 1.9 * len(groups), 3.4))
-    panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
-    for g, (axes, group) in enumerate(zip(panels, groups, strict=True)):
-        errors = np.array([agent.group_error[g] for agent in focus.agents], float)
-        middles = (np.arange(errors.shape[1]) + 0.5) * focus.horizon / errors.shape[1]
-        for agent, own in zip(focus.agents, errors, strict=True):
-            handles[agent.agent] = axes.plot(middles, own, **pens[agent.agent], markersize=3)[0]
-        if (errors > 0).any():
-            log_axis(axes, "y")
-        axes.set(title=label(group), ylabel="squared error per case")
-    panels[-1].set(xlabel="case number t", xlim=(0, focus.horizon))
-    legend(figure, {_full_name(results, name): line for name, line in handles.items()})
-    some = f" for the first {len(groups)} groups" if len(groups) < len(focus.groups) else ""
-    return Plate("groups", f"Error by group over time{some}.", figure)
+    errors = {name: np.array([agent.group_error[g] for agent in agents], float) for g, name in enumerate(focus.groups)}
+    present = [name for name, own in errors.items() if not np.isnan(own).all()]
+    figure, panels = _panels(min(len(present), _MOST_GROUPS), 2.0, sharex=True, sharey=True)
+    for axes, group in zip(panels, present, strict=False):
+        middles = (np.arange(errors[group].shape[1]) + 0.5) * focus.horizon / errors[group].shape[1]
+        for agent, own in zip(agents, errors[group], strict=True):
+            handles[agent.agent] = axes.plot(middles, own, **pens[agent.agent], markersize=2.5)[0]
+        axes.set_title(label(group, 22), size=10)
+        axes.set(xlim=(0, focus.horizon), xlabel="case number" * bool(axes.get_xticklabels()))
+    if any((errors[group] > 0).any() for group in present[:_MOST_GROUPS]):
+        log_axis(panels[0], "y")
+    figure.supylabel("squared error per case", size=10)
+    legend(figure, handles)
+    some = f", for the first {_MOST_GROUPS} groups" * (len(present) > _MOST_GROUPS)
+    return Plate("groups", f"How wrong each group's awards are as time passes{some}.", figure)
 
 
 def _learning_curves(results: BenchResults) -> Plate:
-    figure, pens, handles = new_figure(), _pens(results), {}
-    axes = figure.subplots()
-    for run, seeds in results.learning.runs.items():
+    figure, pens, handles = new_figure(3.6), _pens(results), {}
+    axes, runs, levels = figure.subplots(), results.learning.runs, results.learning.levels
+    for run, seeds in runs.items():
         steps = np.array([point["steps"] for point in seeds[0]["points"]]) / 1e6
-        for mode, name in (("sampled", run), ("deterministic", f"{run} (deterministic)")):
+        for mode, line in (("sampled", "-"), ("deterministic", "--")):
             regrets = np.array([[point[mode] for point in seed["points"]] for seed in seeds])
-            handles[name] = axes.plot(steps, np.median(regrets, axis=0), **pens[name], markersize=3)[0]
-            axes.fill_between(steps, regrets.min(0), regrets.max(0), color=pens[name]["color"], alpha=0.12, linewidth=0)
-    caption = "Regret on the validation episodes during training: the median seed, and the range of the seeds."
-    if levels := results.learning.levels:
-        caption += " Level lines are the other agents on the same episodes."
+            style = {**pens[run], "linestyle": line, "markersize": 3}
+            handles[f"{run} ({mode})"] = axes.plot(steps, np.median(regrets, axis=0), **style)[0]
+            axes.fill_between(steps, regrets.min(0), regrets.max(0), color=style["color"], alpha=0.12, linewidth=0)
+    caption = "Regret on the validation episodes during training."
+    caption += " A line is the median seed, and its band the seeds' range." * any(
+        len(each) > 1 for each in runs.values()
+    )
+    caption += " Level lines are the other agents on the same episodes." * bool(levels)
     for name in sorted(levels, key=levels.__getitem__, reverse=True):
-        style = GUIDE if name == "optimal" else {"color": pens[name]["color"], "linewidth": 1}
-        handles[name] = axes.axhline(levels[name], **style)
+        level = GUIDE if name == "optimal" else {"color": pens[name]["color"], "linewidth": 1}
+        handles[name] = axes.axhline(levels[name], **level)
     if min(min(line.get_ydata()) for line in axes.lines) > 0:  # type: ignore[arg-type, type-var, operator]
         log_axis(axes, "y")
     axes.set(xlabel="training steps (millions)", ylabel="regret per case", title="Learning curves")
-    legend(figure, {_full_name(results, name): line for name, line in handles.items()})
+    legend(figure, handles)
     return Plate("learning", caption, figure)

@@ -1,136 +1,159 @@
 """The tables of ``commonlaw bench``."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Sequence
+from operator import attrgetter
 
 from commonlaw_bench.bench.records import BenchResults, Record
-from commonlaw_bench.report.tables import TextTable, figure, make_table, printable, span
+from commonlaw_bench.report.tables import Columns, Numbers, TextTable, listed, make_table, printable
+
+AGENT: Columns = {"agent": attrgetter("label")}
 
 
-def _field(name: str, digits: int = 3) -> Callable[[Record], str]:
-    return lambda record: figure(getattr(record, name), digits)
+def field(name: str, digits: int = 3) -> Numbers:
+    return Numbers(attrgetter(name), digits)
 
 
-def _label(record: Record) -> str:
-    return record.label
+def _if_any(name: str, records: Sequence[Record], digits: int = 3) -> Numbers:
+    """A column that is left out if it would be all zeros."""
+    return field(name, digits) if any(getattr(record, name) for record in records) else Numbers(lambda _: None)
 
 
-def _estimator_note(results: BenchResults, records: list[Record]) -> str:
-    if not results.request.control_variate:
+def estimator_note(was_asked: bool, records: Sequence[Record]) -> str:
+    if not was_asked:
         return ""
     plain = [printable(record.agent) for record in records if record.estimator == "plain mean"]
     if len(plain) == len(records):
-        return "The control variate does not apply here, so the plain mean was used."
-    return "Scores use a control variate." + f" The plain mean was used for {', '.join(plain)}." * bool(plain)
+        return " The control variate does not apply here, so the plain mean was used."
+    exceptions = f" The plain mean was used for {listed(list(dict.fromkeys(plain)))}." * bool(plain)
+    return " Scores use a control variate." + exceptions
 
 
-def regret_tables(results: BenchResults) -> list[TextTable]:
-    columns: dict[str, Callable[[Record], str]] = {
-        "agent": _label,
-        "regret": _field("regret", 4),
-        "± s.e.": _field("stderr", 2),
-        "exact": _field("exact", 4),
-        "× optimum": _field("over_optimum"),
-        "bound": _field("bound", 4),
-        "× bound": _field("over_bound"),
-        "rate": _field("rate"),
-        "× rate": _field("over_rate"),
-        "visits": _field("court_visits"),
+def regret_table(results: BenchResults, horizon: int) -> TextTable:
+    records = results.at(horizon)
+    floors = {"exact optimum": records[0].optimum, "lower bound": records[0].bound}
+    caption = f"Regret per case on {printable(results.subject)}, over {results.request.episodes:,} episodes."
+    caption += "".join(f" The {name} is {value:.4g}." for name, value in floors.items() if value is not None)
+    columns: Columns = {
+        **AGENT,
+        "regret": field("regret", 4),
+        "standard error": field("stderr", 2),
+        "exact regret": field("exact", 4),
+        "times the optimum": field("over_optimum"),
+        "times the bound": field("over_bound"),
+        "court visits": field("court_visits", 2),
     }
-    return [
-        make_table(
-            f"{results.name}, T = {horizon:,}, {results.request.episodes:,} episodes",
-            _estimator_note(results, results.at(horizon)),
-            results.at(horizon),
-            columns,
-        )
-        for horizon in results.request.horizons
-    ]
+    caption += estimator_note(results.request.control_variate, records)
+    return make_table(f"Regret over {horizon:,} cases", caption, records, columns)
 
 
 def _in_focus(results: BenchResults) -> tuple[str, list[Record]]:
     horizon = results.focus.horizon
-    return f"T = {horizon:,}", results.at(horizon)
+    return f"over {horizon:,} cases", results.at(horizon)
 
 
-def comparison_table(results: BenchResults) -> TextTable:
-    at, records = _in_focus(results)
-    return make_table(
-        f"Against {printable(results.request.baseline)}, {at}",
-        "Differences are paired on shared dockets, with 95% intervals. The exponent of regret in T is fitted over "
-        "all horizons; the theory's is −0.5.",
-        records,
-        {
-            "agent": _label,
-            "difference": _field("difference"),
-            "interval": lambda record: span(record.difference_interval),
-            "exponent": _field("exponent", 2),
-        },
-    )
+def comparison_tables(results: BenchResults) -> list[TextTable]:
+    over, records = _in_focus(results)
+    baseline = printable(results.request.baseline)
+    caption = f"Each agent's regret less that of {baseline}, on the same dockets. Below zero is better."
+    columns = {**AGENT, "difference": field("difference"), "95% interval": field("difference_interval")}
+    return [make_table(f"Against {baseline}, {over}", caption, records, columns)] if len(records) > 1 else []
+
+
+def theory_table(results: BenchResults) -> TextTable:
+    over, records = _in_focus(results)
+    caption = "The paper's rate is α·sqrt(c/T). Its theorems give it only up to a constant factor."
+    if any(record.exponent is not None for record in records):
+        caption += " The exponent says how regret falls with the horizon, over all those run; the theory's is −0.5."
+    columns: Columns = {
+        **AGENT,
+        "the paper's rate": field("rate"),
+        "regret over the rate": field("over_rate"),
+        "exponent": lambda record: "–" if record.exponent is None else f"{record.exponent:z.2f}",
+    }
+    return make_table(f"Against the theory, {over}", caption, records, columns)
 
 
 def seed_tables(results: BenchResults) -> list[TextTable]:
-    at, records = _in_focus(results)
+    over, records = _in_focus(results)
     runs = [record for record in records if len(record.seed_regrets) > 1]
-    columns: dict[str, Callable[[Record], str]] = {
-        "agent": _label,
-        "IQM": _field("regret", 4),
-        "interval": lambda record: span(record.interval, 4),
-        "each seed": lambda record: " ".join(map(figure, record.seed_regrets)),
+    columns: Columns = {
+        **AGENT,
+        "regret": field("regret", 4),
+        "95% interval": field("interval", 4),
+        "each seed": lambda record: " ".join(Numbers(float, 4).cells(record.seed_regrets)),
     }
-    caption = "The interquartile mean over training seeds, with a 95% interval for the noise of seeds and episodes."
-    return [make_table(f"Training seeds, {at}", caption, runs, columns)] if runs else []
+    caption = "The interquartile mean over training seeds, with an interval for the noise of seeds and episodes."
+    return [make_table(f"Training seeds, {over}", caption, runs, columns)] if runs else []
 
 
 def accuracy_table(results: BenchResults) -> TextTable:
-    at, records = _in_focus(results)
+    over, records = _in_focus(results)
 
-    def group(name: str) -> Callable[[Record], str]:
-        return lambda record: figure(record.error_by_group[name], 3)
+    def group(name: str) -> Numbers:
+        return Numbers(lambda record: record.error_by_group[name])
 
-    return make_table(
-        f"Individual accuracy, {at}",
-        "The worst absolute error of a settled case, the share of settled cases off by more than ε, "
-        "and the mean squared error of each group.",
-        records,
-        {
-            "agent": _label,
-            "worst error": _field("worst_settled_error"),
-            f"off by > {results.request.epsilon:g}": lambda record: f"{record.share_settled_off:.2%}",
-            **{f"group {name}": group(name) for name in results.focus.groups},
-        },
-    )
+    caption = "How far settled cases are from their true awards."
+    caption += " Each group's column is its squared error per case." * bool(results.focus.groups)
+    columns: Columns = {
+        **AGENT,
+        "worst error": field("worst_settled_error"),
+        f"share off by over {results.request.epsilon:g}": lambda record: f"{record.share_settled_off:.2%}",
+        **{f"group {name}": group(name) for name in results.focus.groups},
+    }
+    return make_table(f"Fairness to each case, {over}", caption, records, columns)
 
 
 def loss_table(results: BenchResults) -> TextTable:
-    at, records = _in_focus(results)
-    return make_table(
-        f"Where the loss goes, {at}",
-        "Loss, error, court costs and surcharges are per case. Visits and subsidy are per episode.",
-        records,
-        {
-            "agent": _label,
-            "regret": _field("regret", 4),
-            "95% interval": lambda record: span(record.interval, 4),
-            "loss": _field("loss", 4),
-            "error": _field("error"),
-            "court costs": _field("court_costs"),
-            "surcharges": lambda record: figure(record.surcharges or None, 3),
-            "visits": _field("court_visits"),
-            "subsidy paid": _field("subsidy_paid"),
-        },
-    )
+    over, records = _in_focus(results)
+    columns: Columns = {
+        **AGENT,
+        "loss per case": field("loss", 4),
+        "of which squared error": field("error"),
+        "of which court costs": field("court_costs"),
+        "of which surcharges": _if_any("surcharges", records),
+        "subsidies per episode": _if_any("subsidy_paid", records),
+    }
+    caption = "Regret is this loss, less that of the best offline learner."
+    caption += " A subsidy is a transfer, and so no part of it." * any(record.subsidy_paid for record in records)
+    return make_table(f"Where the loss goes, {over}", caption, records, columns)
+
+
+MONEY_CAPTION = "The typical error is the root of the mean squared error: how far an award is from the fitted rule."
+
+
+def money_columns(records: Sequence[Record]) -> Columns:
+    """For a table of cases, whose scores are otherwise in its unit."""
+    pays = any(record.subsidy_paid for record in records)
+    return {
+        "typical error": Numbers(lambda record: record.unit * math.sqrt(max(record.error, 0))),
+        "worst error of a settlement": Numbers(lambda record: record.unit * record.worst_settled_error),
+        "court costs per case": Numbers(lambda record: record.unit * record.court_costs),
+        "court costs in all": Numbers(lambda record: record.unit * record.court_costs * record.horizon),
+        "subsidies in all": Numbers(lambda record: record.unit * record.subsidy_paid if pays else None),
+    }
+
+
+def money_tables(results: BenchResults) -> list[TextTable]:
+    over, records = _in_focus(results)
+    if records[0].unit is None:
+        return []
+    return [make_table(f"In the table's money, {over}", MONEY_CAPTION, records, AGENT | money_columns(records))]
 
 
 def deterrence_table(results: BenchResults) -> TextTable:
-    at, records = _in_focus(results)
+    over, records = _in_focus(results)
+    unit = records[0].unit
     return make_table(
-        f"Deterrence, {at}",
-        "The worst E[s − c − settlement] over the case numbers. Its 95% interval allows for taking a maximum.",
+        f"Does breaking the law pay, {over}?",
+        "A wrongdoer expects the subsidy, less the cost of court and the settlement. This is that payoff at the case "
+        "where it is highest. A policy deters if it is below zero. The interval allows for taking a maximum.",
         records,
         {
-            "agent": _label,
-            "worst payoff": lambda record: figure(record.deterrence.worst, 3),
-            "interval": lambda record: span([record.deterrence.low, record.deterrence.high]),
+            **AGENT,
+            "highest payoff": field("deterrence.worst"),
+            "95% interval": Numbers(lambda record: [record.deterrence.low, record.deterrence.high]),
+            "in the table's money": Numbers(lambda record: unit and unit * record.deterrence.worst),
             "at case": lambda record: f"{record.deterrence.case_number:,}",
             "deters": lambda record: {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters],
         },
@@ -143,4 +166,4 @@ def assumption_notes(results: BenchResults) -> list[str]:
     for record in results.records:
         if failed := "; ".join(record.failed_assumptions):
             horizons.setdefault((record.agent, failed), []).append(f"{record.horizon:,}")
-    return [f"{agent}, T = {' and '.join(at)}: {failed}" for (agent, failed), at in horizons.items()]
+    return [f"{agent}, over {listed(at)} cases: {failed}" for (agent, failed), at in horizons.items()]

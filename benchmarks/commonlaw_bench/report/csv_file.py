@@ -5,6 +5,7 @@ import io
 from typing import Any
 
 from commonlaw_bench.report.tables import printable
+from commonlaw_bench.storage.frames import flatten
 
 Record = dict[str, Any]
 
@@ -15,19 +16,11 @@ def as_csv(records: list[Record]) -> str:
     def cell(value: Any) -> Any:
         return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
-    def flatten(record: Record) -> Record:
-        flat = {}
-        for key, value in record.items():
-            if isinstance(value, dict):
-                flat.update({f"{key}.{printable(part)}": each for part, each in value.items()})
-            elif key.endswith(("interval", "allowed")):
-                flat[f"{key}.low"], flat[f"{key}.high"] = value or (None, None)
-            else:
-                flat[key] = "; ".join(map(str, value)) if isinstance(value, list) else value
-        return {key: cell(value) for key, value in flat.items()}
+    def as_text(value: Any) -> Any:
+        return "; ".join(map(str, value)) if isinstance(value, list) else value
 
-    rows = list(map(flatten, records))
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]))
+    rows = [{printable(key): cell(as_text(value)) for key, value in flatten(each).items()} for each in records]
+    writer = csv.DictWriter(text := io.StringIO(), list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()

@@ -1,6 +1,8 @@
 """The look that the figures share."""
 
 import io
+import itertools
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,19 +12,23 @@ from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from commonlaw_bench.report.tables import printable
+from commonlaw_agents import AGENT_NAMES
+from commonlaw_bench.report.tables import printable, setting_value
 
 # Okabe and Ito's palette, which survives colour blindness. Markers tell lines apart in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31", "#666666")
 MARKERS = "osD^vP<>X"
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2}
+BOUND: dict[str, Any] = {"color": "black", "linewidth": 1, "marker": "_", "markersize": 6}
+
+_MOST_TICKS = 9
 
 _STYLE: Any = {
-    "font.size": 9,
+    "font.size": 10,
     "text.parse_math": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titlesize": 10,
+    "axes.titlesize": 11,
     "legend.frameon": False,
     "lines.markersize": 4.5,
     "lines.linewidth": 1.4,
@@ -56,11 +62,30 @@ def label(text: str, most: int = 44) -> str:
 
 
 def new_figure(height: float = 3.8) -> Figure:
-    return Figure(figsize=(7.2, height), layout="constrained")
+    return Figure(figsize=(6.4, height), layout="constrained")
 
 
 def pen(k: int) -> dict[str, Any]:
     return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[(k + k // len(COLOURS)) % len(MARKERS)]}
+
+
+def agent_pens(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A built-in agent keeps its colour in every figure and report."""
+    free = (k for k in itertools.count() if k >= len(AGENT_NAMES) or AGENT_NAMES[k] not in names)
+    return {name: pen(AGENT_NAMES.index(name) if name in AGENT_NAMES else next(free)) for name in names}
+
+
+def tick_at(axes: Axes, values: Sequence[float], log: bool) -> None:
+    """Put the horizontal ticks at the values that were run. One that would crowd its neighbour gets no label."""
+    axes.set_xscale("log" if log else "linear")
+    places = [math.log(value) if log else value for value in values]
+    texts, labelled = [], -math.inf
+    for value, place in zip(values, places, strict=True):
+        has_room = place - labelled >= (max(places) - min(places)) / (_MOST_TICKS + 2)
+        texts.append(setting_value(value) * has_room)
+        labelled = place if has_room else labelled
+    axes.set_xticks(values, texts)
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 def log_axis(axes: Axes, which: str) -> None:
@@ -83,4 +108,8 @@ def error_bars(axes: Axes, x: Sequence[float], y: Sequence[Sequence[float]], **s
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:
-    figure.legend(list(handles.values()), [label(name, 48) for name in handles], loc="outside right center")
+    """It goes below, where it leaves a narrow screen's width to the plot. The figure grows to hold it."""
+    names = [label(name, 60) for name in handles]
+    columns = max(min(66 // (max(map(len, names)) + 3), 3), 1)
+    figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(names) / columns))
+    figure.legend(list(handles.values()), names, loc="outside lower center", ncols=columns)

@@ -1,6 +1,6 @@
 """The tables of ``commonlaw suite``."""
 
-from commonlaw_bench.report.tables import TextTable, figure, make_table, printable, span
+from commonlaw_bench.report.tables import Numbers, TextTable, make_table, printable
 from commonlaw_bench.suite.records import SuiteResults
 from commonlaw_bench.suite.tasks import EPISODES
 
@@ -11,12 +11,13 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
         return f"{record.ratio:.3f}" if record else "–"
 
     first = {record.task: record for record in results.records}
+    references = dict(zip(first, Numbers(lambda each: each.reference, 4).cells(list(first.values())), strict=True))
     ratios = TextTable(
         f"Regret over its reference, {results.name}, {results.request['episodes']:,} episodes",
         "Lower is better. Without reading settlements, a policy gets below an optimum or a bound only by chance.",
         ["task", "reference", "kind", *map(printable, results.agents)],
         [
-            [task, figure(each.reference), each.reference_kind, *(ratio(task, agent) for agent in results.agents)]
+            [task, references[task], each.reference_kind, *(ratio(task, agent) for agent in results.agents)]
             for task, each in first.items()
         ],
         left=(0, 2),
@@ -28,7 +29,7 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
         {
             "agent": lambda each: each.agent,
             "ratio": lambda each: f"{each.ratio:.3f}",
-            "95% interval": lambda each: span(each.interval, 4),
+            "95% interval": Numbers(lambda each: each.interval, 4),
         },
     )
     return [ratios, headlines] if results.headlines else [ratios]

@@ -1,10 +1,9 @@
 """Tables as plain text cells for the terminal and the HTML report."""
 
+import math
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
-
-R = TypeVar("R")
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 
 class TextTable(NamedTuple):
@@ -32,8 +31,52 @@ def span(interval: list[float] | None, digits: int = 3) -> str:
     return "–" if interval is None else " to ".join(figure(end, digits) for end in interval)
 
 
-def make_table(title: str, caption: str, records: list[R], columns: dict[str, Callable[[R], str]]) -> TextTable:
+def setting_value(value: Any) -> str:
+    return f"{value:,}" if isinstance(value, int) else f"{value:.10g}"
+
+
+def settings_at(values: dict[str, Any]) -> str:
+    return " and ".join(f"{key} = {setting_value(value)}" for key, value in values.items())
+
+
+def listed(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+class Numbers(NamedTuple):
+    """A column of numbers or of intervals. They share one count of decimals, which gives the smallest ``digits``."""
+
+    read: Callable[[Any], float | Sequence[float] | None]
+    digits: int = 3
+
+    def cells(self, records: Sequence[Any]) -> list[str]:
+        entries = [self.read(record) for record in records]
+        rows = [[] if entry is None else entry if isinstance(entry, Sequence) else [entry] for entry in entries]
+        form = _common_format([abs(value) for row in rows for value in row if value], self.digits)
+        texts = [[format(value, form) for value in row] for row in rows]
+        width = max((len(row[-1]) for row in texts if len(row) > 1), default=0)
+        return [" to ".join([*row[:-1], row[-1].rjust(width)]) if row else "–" for row in texts]
+
+
+def _common_format(sizes: list[float], digits: int) -> str:
+    """A number that is tiny beside the others does not lengthen them all by more than two decimals."""
+    if not sizes:
+        return ".0f"
+    smallest, largest = (math.floor(math.log10(size)) for size in (min(sizes), max(sizes)))
+    if not -6 < largest < 12:
+        return f".{digits - 1}e"
+    return f"z,.{max(digits - 1 - max(smallest, largest - 2), 0)}f"
+
+
+Columns = dict[str, Callable[[Any], str] | Numbers]
+
+
+def make_table(title: str, caption: str, records: Sequence[Any], columns: Columns) -> TextTable:
     """Columns that would be empty are left out."""
-    cells = {name: [printable(show(record)) for record in records] for name, show in columns.items()}
+    cells = {
+        name: show.cells(records) if isinstance(show, Numbers) else [printable(show(record)) for record in records]
+        for name, show in columns.items()
+    }
     kept = {printable(name): column for name, column in cells.items() if set(column) != {"–"}}
     return TextTable(title, caption, list(kept), [list(row) for row in zip(*kept.values(), strict=True)])

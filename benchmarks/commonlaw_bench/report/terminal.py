@@ -11,10 +11,11 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from commonlaw_bench.bench.records import BenchResults
-from commonlaw_bench.report import bench_tables, claim_tables, tables
+from commonlaw_bench.report import bench_tables, claim_tables, findings, statics_tables, tables
 from commonlaw_bench.report.spelling import spell_for
 from commonlaw_bench.report.suite_tables import suite_notes, suite_tables
 from commonlaw_bench.running.progress import Progress
+from commonlaw_bench.statics.records import StaticsResults
 from commonlaw_bench.suite.records import SuiteResults
 
 
@@ -84,22 +85,29 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
 
 
 def show_bench(results: BenchResults) -> None:
-    shown = [*bench_tables.regret_tables(results), *bench_tables.seed_tables(results)]
-    if len({record.agent for record in results.records}) > 1:
-        shown.append(bench_tables.comparison_table(results))
+    shown = [
+        *(bench_tables.regret_table(results, horizon) for horizon in results.request.horizons),
+        *bench_tables.money_tables(results),
+        *bench_tables.seed_tables(results),
+        *bench_tables.comparison_tables(results),
+        bench_tables.theory_table(results),
+    ]
     if results.focus.groups:
         shown.append(bench_tables.accuracy_table(results))
     if results.request.settings["mechanism"] == "subsidy":
         shown.append(bench_tables.deterrence_table(results))
     for table in shown:
         show_table(table)
-    say(
-        "Regret is per case. The rate is α·sqrt(c/T); the theorems bound regret only up to a constant factor.",
-        style="dim",
-    )
-    if any(record.bound is not None for record in results.records):
-        say("No policy that ignores settlements and rewards has less regret than the bound.", style="dim")
     _show_failed_assumptions(bench_tables.assumption_notes(results))
+    say(" ".join(findings.bench_finding(results)), style="bold")
+
+
+def show_statics(results: StaticsResults) -> None:
+    for table in (*statics_tables.main_tables(results), *statics_tables.money_tables(results)):
+        show_table(table)
+    if statics_tables.assumption_notes(results):
+        say("Some of these settings break an assumption of a theorem. The report lists them.", style="dim")
+    say(" ".join(findings.statics_finding(results)), style="bold")
 
 
 def show_claims(results: dict[str, Any]) -> None:
@@ -119,6 +127,7 @@ def show_suite(results: SuiteResults, stderr: bool = False) -> None:
         show_table(table)
     for note in suite_notes(results):
         say(note, style="dim")
+    say(" ".join(findings.suite_finding(results)), style="bold")
 
 
 def _show_failed_assumptions(notes: list[str]) -> None:

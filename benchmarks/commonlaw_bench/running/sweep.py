@@ -34,16 +34,19 @@ class CachedJob(NamedTuple):
 
 @dataclass
 class Sweep:
-    """Runs only the jobs that ``out`` does not hold yet."""
+    """Runs only the jobs that ``out`` does not hold yet. Without a folder it runs them all, in this process."""
 
-    out: Path
+    out: Path | None
     workers: Workers
     progress: Progress = no_progress
 
     def __post_init__(self) -> None:
-        require_folder(self.out)
+        if self.out is not None:
+            require_folder(self.out)
 
     def run(self, jobs: Sequence[CachedJob]) -> list[Arrays]:
+        if self.out is None:
+            return [job.work() for job in jobs]
         paths = [self.out / "pieces" / f"{digest([CODE_DIGEST, job.identity])}.npz" for job in jobs]
         distinct = dict(zip(paths, jobs, strict=True))
         results = {path: arrays for path in distinct if (arrays := _read(path)) is not None}

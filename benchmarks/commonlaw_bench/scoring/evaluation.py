@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from commonlaw_bench.scoring.recorder import EpisodeSums
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import CommonLawWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Deterrence(NamedTuple):
@@ -140,6 +143,16 @@ class Evaluation:
                 f"{(self.seed, self.episodes)} and {(other.seed, other.episodes)}"
             )
         return stats.mean(self.regrets - other.regrets)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each episode. The columns' means are the attributes of the same names."""
+        import pandas as pd
+
+        sums, horizon = self.sums, self.settings.horizon
+        per_case = {"error": (sums.error - sums.luck) / horizon, "court_costs": sums.court_costs / horizon}
+        totals = {"court_visits": sums.court_visits, "subsidy_paid": sums.subsidy_paid}
+        loss = self.regrets + self.settings.offline_loss / horizon
+        return pd.DataFrame({"regret": self.regrets, "loss": loss, **per_case, **totals}).rename_axis("episode")
 
     def __repr__(self) -> str:
         names = ("regret", "stderr", "loss", "error", "court_costs", "court_visits", "subsidy_paid")

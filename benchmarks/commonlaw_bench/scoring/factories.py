@@ -84,10 +84,18 @@ def from_module(spec: str) -> AgentFactory:
 
 
 def _make_from_module(code: UserCode, env: Any, seed: int) -> Agent:
-    found = code.load()
-    if _is_factory(found):
-        found = _call_factory(code.spec, found, env, seed)
-    return adopt(code.spec, found, env, seed)
+    return _make_from_code(code.spec, code.load(), env, seed)
+
+
+def from_code(name: str, found: Any) -> AgentFactory:
+    """The same three things, given as an object in this process."""
+    return AgentFactory(name, None, partial(_make_from_code, name, found))
+
+
+def _make_from_code(name: str, found: Any, env: Any, seed: int) -> Agent:
+    if is_agent(found) or isinstance(found, type):
+        found = _call_factory(name, found, env, seed) if _is_factory(found) else found
+    return adopt(name, found, env, seed)
 
 
 def _is_factory(found: Any) -> bool:

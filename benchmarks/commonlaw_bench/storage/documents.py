@@ -11,14 +11,15 @@ from commonlaw_bench.storage.files import write_atomically
 
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
 FORMAT_VERSIONS = {
-    "bench": 2,
+    "bench": 3,
+    "statics": 1,
     "reproduce": 2,
     "suite": 1,
-    "run": 2,
+    "run": 3,
     "curve": 2,
     "checkpoint": 2,
     "piece": 1,
-    "hyperparams": 1,
+    "hyperparams": 2,
 }
 
 
@@ -48,21 +49,6 @@ def read_document(path: Path, *kinds: str) -> dict[str, Any]:
     except ValueError as error:
         raise ValueError(f"{path} is not valid JSON: {error}") from error
     return checked(content, path, *kinds)
-
-
-def load_results(path: str | Path) -> dict[str, Any]:
-    """Read the ``results.json`` of ``commonlaw bench``, ``suite`` or ``reproduce``, given it or its folder."""
-    path = Path(path)
-    return read_document(path / "results.json" if path.is_dir() else path, "bench", "reproduce", "suite")
-
-
-def folder_for(out: Path, results: dict[str, Any]) -> Path:
-    """``out`` itself, unless it holds the results of another request. Those are never overwritten."""
-    try:
-        taken = (out / "results.json").exists() and digest(load_results(out)["request"]) != digest(results["request"])
-    except (ValueError, KeyError):
-        taken = True
-    return out / f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-") if taken else out
 
 
 def digest(content: Any) -> str:

@@ -17,8 +17,8 @@ from commonlaw_bench.suite.records import Headline, SuiteResults, TaskRecord
 from commonlaw_bench.suite.tasks import SEED, TASKS, VERSION, Task
 from commonlaw_gym.common import checks as check
 
-# kwik does not aim at low regret, and random aims at nothing.
-DEFAULT_AGENTS = tuple(name for name in AGENT_NAMES if name not in ("kwik", "random"))
+# kwik does not aim at low regret, random aims at nothing, and ppo-v1 is kept only for comparison.
+DEFAULT_AGENTS = tuple(name for name in AGENT_NAMES if name not in ("kwik", "random", "ppo-v1"))
 
 
 class _Cell(NamedTuple):

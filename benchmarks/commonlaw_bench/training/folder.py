@@ -32,6 +32,9 @@ class RunFolder:
             raise ValueError(f"{self.path} is not a run folder: it has no run.json and no model.zip")
         return documents.read_document(self.path / "run.json", "run")
 
+    def stored_plan(self) -> dict[str, Any] | None:
+        return self.read()["plan"] if (self.path / "run.json").is_file() else None
+
     def claim(self, plan: TrainingPlan, seeds: list[int], command: str) -> None:
         """Start a run here, or go on with one of the same plan."""
         files.require_folder(self.path)
@@ -54,7 +57,12 @@ class RunFolder:
 
     def _require_same_plan(self, run: dict[str, Any], plan: TrainingPlan) -> None:
         old, new = (
-            {"algorithm": each["algorithm"], "env": each["env"], **each["hyperparams"]}
+            {
+                "algorithm": each["algorithm"],
+                "env": each["env"],
+                "mixture": each.get("mixture", {}),
+                **each["hyperparams"],
+            }
             for each in (run["plan"], plan.describe())
         )
         if changed := changed_settings(run, plan.settings) + differences(old, dict.fromkeys(old) | new):
@@ -97,7 +105,8 @@ class RunFolder:
     def finish(self, seed: int, checkpoint: Checkpoint) -> None:
         """Publish the chosen model. It comes last, so it is never without its normalisation."""
         self._save_curve(seed, checkpoint)
-        files.write_atomically(self.seed_path(seed) / "normalisation.json", json.dumps(checkpoint.best_normalisation))
+        if statistics := checkpoint.best_normalisation:
+            files.write_atomically(self.seed_path(seed) / "normalisation.json", json.dumps(statistics))
         files.write_atomically(self.model_path(seed), checkpoint.best_model)
         (self.seed_path(seed) / "checkpoint.zip").unlink(missing_ok=True)
 

@@ -2,16 +2,16 @@
 
 import json
 import math
-import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import tomli_w
+import numpy as np
 
-from commonlaw_bench.storage.documents import checked, document
+from commonlaw_bench.scoring.grid import Point, values_of
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.scale_free import ENTRIES
 from commonlaw_gym.shaping import FORECASTS
 
 MECHANISMS = {
@@ -22,21 +22,33 @@ MECHANISMS = {
 }
 
 # Hyperparameters that are ours. The rest go to the SB3 algorithm.
-OWN = ("steps", "n_envs", "shaping", "hide", "action_bias", "net_arch", "log_std_init", "keep")
+OWN = (
+    *("steps", "stages", "n_envs", "stagger", "members", "keep"),
+    *("shaping", "view", "hide", "action_bias", "net_arch", "log_std_init"),
+)
+VIEWS = ("own", "scale-free")
 HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
 
 MAX_ENVS = 2**20
-_MOST_STAGES, _SHORTEST_STAGE = 20, 2048
+_SHORTEST_STAGE = 2048
+# What a plan means if it lacks these, as those of version 0.1.0 do.
+_UNSTATED: dict[str, Any] = {"view": "own", "stages": 20, "stagger": 20_000, "members": 16, "keep": "best"}
+# A model has one space of actions and one of observations.
+_SHARED_BY_MEMBERS = ("mechanism", "observe_cost", "observe_horizon")
 
 
 @dataclass(frozen=True)
 class TrainingPlan:
-    """Training runs in stages. A stage ends with a validation score and a checkpoint."""
+    """Training runs in stages. A stage ends with a validation score and a checkpoint.
+
+    With a ``mixture``, training plays its settings, and only validation plays ``settings``.
+    """
 
     algorithm: str
     env_id: str
     settings: Settings
     hyperparams: dict[str, Any]
+    mixture: Sequence[Point] = ()
 
     def __post_init__(self) -> None:
         allowed, params = MECHANISMS[self.algorithm], self.hyperparams
@@ -50,14 +62,43 @@ class TrainingPlan:
         params["steps"] = check.integer("steps", params["steps"], 1)
         params["n_envs"] = check.integer("n_envs", params["n_envs"], 1, MAX_ENVS)
         check.choice("shaping", params["shaping"], ("none", *FORECASTS))
-        check.choice("keep", params.get("keep", "best"), ("best", "last"))
+        check.choice("keep", self.get("keep"), ("best", "last"))
+        check.choice("view", self.get("view"), VIEWS)
         check.number("learning_rate", params["learning_rate"], 1e-12, 1)
         for name in {"gamma", "gae_lambda"} & params.keys():
             check.number(name, params[name], 0, 1)
-        for name in {"n_steps", "batch_size", "n_epochs", "buffer_size"} & params.keys():
+        for name in {
+            "n_steps",
+            "batch_size",
+            "n_epochs",
+            "buffer_size",
+            "stages",
+            "stagger",
+            "members",
+        } & params.keys():
             params[name] = check.integer(name, params[name], 1)
         for entry in params["hide"] if isinstance(params["hide"], list) else [None]:
-            check.choice("each entry of the list hide", entry, HIDEABLE)
+            check.choice("each entry of the list hide", entry, ENTRIES if self.is_scale_free else HIDEABLE)
+        self._check_mixture()
+
+    def _check_mixture(self) -> None:
+        for name in _SHARED_BY_MEMBERS + ("n_features",) * (not self.is_scale_free):
+            if any(getattr(point.settings, name) != getattr(self.settings, name) for point in self.mixture):
+                raise ValueError(f"a mixture cannot vary {name} under view={self.get('view')!r}: it changes the spaces")
+
+    def get(self, name: str) -> Any:
+        return (_UNSTATED | self.hyperparams)[name]
+
+    @property
+    def is_scale_free(self) -> bool:
+        return self.get("view") == "scale-free"
+
+    def members(self, seed: int, stage: int) -> list[Settings]:
+        """The settings that a stage plays. A large mixture is dealt out like a deck of cards, a hand to a stage."""
+        hand = min(len(self.mixture), self.get("members"), self.hyperparams["n_envs"])
+        deck = np.random.default_rng(seed).permutation(len(self.mixture))
+        dealt = sorted(deck[k % len(deck)] for k in range(stage * hand, (stage + 1) * hand))
+        return [self.mixture[k].settings for k in dealt] or [self.settings]
 
     @property
     def selected_by(self) -> str:
@@ -66,7 +107,7 @@ class TrainingPlan:
 
     @property
     def stages(self) -> int:
-        return min(max(self.hyperparams["steps"] // max(self._rollout, _SHORTEST_STAGE), 1), _MOST_STAGES)
+        return min(max(self.hyperparams["steps"] // max(self._rollout, _SHORTEST_STAGE), 1), self.get("stages"))
 
     @property
     def _rollout(self) -> int:
@@ -78,34 +119,6 @@ class TrainingPlan:
 
     def describe(self) -> dict[str, Any]:
         described = {"algorithm": self.algorithm, "env": self.env_id, "hyperparams": self.hyperparams}
-        return json.loads(json.dumps({**described, "settings": self.settings.describe()}))
-
-
-def make_plan(
-    algorithm: str, env_id: str, settings: Settings, file: Path | None, changes: dict[str, Any]
-) -> TrainingPlan:
-    """Layer the shipped hyperparameters, those of ``file``, and ``changes``."""
-    shipped = Path(__file__).parent / "hyperparams" / f"{check.choice('algo', algorithm, MECHANISMS)}.toml"
-    hyperparams: dict[str, Any] = {}
-    for path in filter(None, (shipped, file)):
-        try:
-            tables = checked(tomllib.loads(path.read_text("utf-8-sig")), path, "hyperparams")
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-            raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from error
-        layers = [tables[key] for key in ("default", env_id) if isinstance(tables.get(key), dict)]
-        if not layers:
-            raise ValueError(f"{path} has no table [default] or [{env_id}]")
-        for layer in layers:
-            hyperparams.update(layer)
-    return TrainingPlan(algorithm, env_id, settings, {**hyperparams, **changes})
-
-
-def as_toml(plan: TrainingPlan) -> str:
-    """The plan's hyperparameters as a file for ``--hyperparams``. TOML has no None, so those are left out."""
-    return tomli_w.dumps(document("hyperparams") | {plan.env_id: _without_none(plan.hyperparams)})
-
-
-def _without_none(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    return {key: _without_none(each) for key, each in value.items() if each is not None}
+        return json.loads(
+            json.dumps({**described, "settings": self.settings.describe(), "mixture": values_of(self.mixture)})
+        )

@@ -4,18 +4,21 @@ import inspect
 import io
 import pickle
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from commonlaw_agents.sb3 import CommonLawVecEnv
+from commonlaw_agents.learned.network import Network
 from commonlaw_agents.sb3.agent import TrainedAgent
 from commonlaw_agents.sb3.algorithms import ALGORITHMS
+from commonlaw_agents.sb3.export import can_export, export_arrays
+from commonlaw_agents.sb3.fit import view_for
 from commonlaw_agents.sb3.inputs import ChosenInputs
 from commonlaw_agents.sb3.normalisation import normalisation_of
 from commonlaw_agents.sb3.rollout_state import continue_from
@@ -23,12 +26,15 @@ from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
 from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_bench.training.checkpoint import Checkpoint
+from commonlaw_bench.training.envs import MixedVecEnv, make_env
 from commonlaw_bench.training.plan import MAX_ENVS, OWN, TrainingPlan
-from commonlaw_gym import CommonLawVectorEnv, VectorShapedReward
+from commonlaw_bench.training.stagger import stagger
+from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.scale_free import ScaleFreeView
 from commonlaw_gym.spaces import observation_names
 
-_LONGEST_STAGGER = 20_000
+_LAST_FALL = 0.98  # At a learning rate of 0, the last rollout would be wasted.
 _SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")
 
 
@@ -40,10 +46,10 @@ def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkp
     started, stage = time.perf_counter(), len(checkpoint.points)
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
-    env = _make_env(plan, checkpoint.running_stats)
+    env = make_env(plan, plan.members(seed, stage), checkpoint.running_stats)
     model = _restore_model(plan, seed, checkpoint, env)
     try:
-        _stagger(model, env, plan, stage)
+        _spread_slots(model, env, plan, stage)
         model.learn(plan.steps_after(stage + 1) - model.num_timesteps, reset_num_timesteps=False, log_interval=None)
         point = _validate(model, env, plan)
     except (ValueError, RuntimeError) as error:  # The env refuses an action, or PyTorch a distribution.
@@ -73,7 +79,7 @@ def _validate(model: Any, env: VecNormalize, plan: TrainingPlan) -> dict[str, An
     """A point of the learning curve."""
     if not np.isfinite(model.policy.parameters_to_vector()).all():
         raise ValueError("its weights are no longer finite")
-    factory = AgentFactory("in training", None, lambda _, seed: TrainedAgent(model, normalisation_of(env), seed))
+    factory = AgentFactory("in training", None, lambda _, seed: _agent(model, env, plan.settings, seed))
     return {
         "steps": model.num_timesteps,
         "sampled": EvaluationSpec.validation(factory, plan.settings).run().regret,
@@ -94,24 +100,14 @@ def _next_checkpoint(
         replay_buffer=b"" if buffer is None else pickle.dumps(buffer),
         running_stats={
             name: {key: np.asarray(value).tolist() for key, value in vars(getattr(env, name)).items()}
-            for name in ("obs_rms", "ret_rms")
+            for name in ("obs_rms",) * env.norm_obs + ("ret_rms",)
         },
         points=[*before.points, point],
     )
     best = after.points[before.best_stage][plan.selected_by]
-    if stage == 0 or point[plan.selected_by] < best or plan.hyperparams.get("keep") == "last":
+    if stage == 0 or point[plan.selected_by] < best or plan.get("keep") == "last":
         return replace(after, best_model=after.model, best_normalisation=normalisation_of(env) or {}, best_stage=stage)
     return after
-
-
-def _make_env(plan: TrainingPlan, running_stats: dict[str, Any]) -> VecNormalize:
-    params = plan.hyperparams
-    native = CommonLawVectorEnv(params["n_envs"], "SameStep", **plan.settings.keywords())
-    shaped = native if params["shaping"] == "none" else VectorShapedReward(native, params["shaping"])
-    env = VecNormalize(CommonLawVecEnv(shaped, step_info=False), gamma=params.get("gamma", 0.99))
-    for name, stats in running_stats.items():
-        vars(getattr(env, name)).update({key: np.array(value) for key, value in stats.items()})
-    return env
 
 
 def new_model(plan: TrainingPlan, seed: int, env: VecNormalize | None = None) -> Any:
@@ -119,7 +115,8 @@ def new_model(plan: TrainingPlan, seed: int, env: VecNormalize | None = None) ->
     params, algorithm = plan.hyperparams, ALGORITHMS[plan.algorithm]
     theirs = [name for name in inspect.signature(algorithm).parameters if name not in _SET_BY_US]
     check.keys(f"hyperparameter of {plan.algorithm}", params, [*OWN, *theirs])
-    names = [name if not name.startswith("feature_") else "features" for name in observation_names(plan.settings)]
+    shown = ScaleFreeView(plan.settings).names if plan.is_scale_free else observation_names(plan.settings)
+    names = [name if not name.startswith("feature_") else "features" for name in shown]
     policy: dict[str, Any] = {
         "features_extractor_class": ChosenInputs,
         "features_extractor_kwargs": {"columns": [j for j, name in enumerate(names) if name not in params["hide"]]},
@@ -128,41 +125,64 @@ def new_model(plan: TrainingPlan, seed: int, env: VecNormalize | None = None) ->
     passed = {name: value for name, value in params.items() if name not in OWN}
     try:
         model = algorithm(
-            "MlpPolicy", env or _make_env(plan, {}), policy_kwargs=policy, seed=seed, device="cpu", **passed
+            "MlpPolicy",
+            env or make_env(plan, plan.members(seed, 0)[:1], {}),
+            policy_kwargs=policy,
+            seed=seed,
+            device="cpu",
+            **passed,
         )
         if plan.algorithm in ("ppo", "a2c"):
             # Start by intervening seldom, as good policies do. Logits need twice the shift of a Gaussian's mean.
             bias, shift = model.policy.action_net.bias.data, params.get("action_bias", 0.0)
-            bias[:] = torch.tensor([-shift, shift]) if plan.settings.mechanism == "compel" else shift
+            bias[:] = torch.tensor([-shift, shift]) if plan.settings.mechanism == "compel" else torch.tensor(shift)
+            if plan.is_scale_free:
+                # A ruling's advantage is small beside the returns, and a random critic's errors would drown it.
+                model.policy.value_net.weight.data *= 0.01
     except (AssertionError, TypeError, RuntimeError, MemoryError) as error:
         raise ValueError(f"{plan.algorithm} refuses the hyperparameters {params}: {error}") from error
     return model
 
 
 def _set_schedules(model: Any, plan: TrainingPlan, stage: int) -> None:
-    """SB3's schedules follow one call of ``learn``. Ours follow the whole run, a stage at a time."""
+    """SB3's schedules follow one call of ``learn``. Ours follow the whole run, a stage at a time.
+
+    The scale-free recipes have too few stages for that, so their learning rate falls with every rollout.
+    """
     done = stage / plan.stages
     model.lr_schedule = ConstantSchedule(plan.hyperparams["learning_rate"] * (1 - done))
+    if plan.is_scale_free:
+        # SB3's progress through this call of `learn` counts the steps of earlier stages too.
+        end = plan.steps_after(stage + 1) / plan.steps_after(plan.stages)
+        rate = plan.hyperparams["learning_rate"]
+        model.lr_schedule = LinearSchedule(rate, rate * (1 - _LAST_FALL * end), 1.0)
     if plan.algorithm == "dqn":
         ends = [model.exploration_initial_eps, model.exploration_final_eps]
         model.exploration_rate = float(np.interp(done, [0, model.exploration_fraction], ends))
         model.exploration_schedule = ConstantSchedule(model.exploration_rate)
 
 
-def _stagger(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int) -> None:
-    """Spread the slots over the episode by playing, without learning, and restarting them in turn.
+def _spread_slots(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int) -> None:
+    seed, last = int(torch.randint(2**31, ())), []
+    watch = env.obs_rms.update if stage == 0 and env.norm_obs else None
+    for k, member in enumerate(cast(MixedVecEnv, env.venv).members):
+        span = min(member.settings.horizon, plan.get("stagger"))
+        last.append(stagger(member, _actor(model, env, member.settings, seed + k), span, watch))
+    continue_from(model, env, np.concatenate(last))
 
-    In step with each other they would fill each rollout with a single moment of the episode.
-    """
-    adapter: Any = env.venv
-    span = min(plan.settings.horizon, _LONGEST_STAGGER)
-    restarts = np.arange(env.num_envs) * span // env.num_envs
-    raw = adapter.reset()
-    agent = TrainedAgent(model, normalisation_of(env), int(torch.randint(2**31, ())))
-    for t in range(span):
-        raw = adapter.step(agent.predict(raw)[0])[0]
-        if (restarts == t).any():
-            raw = adapter.env.reset(options={"reset_mask": restarts == t})[0]
-        if stage == 0:
-            env.obs_rms.update(raw)
-    continue_from(model, env, raw)
+
+def _actor(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Callable[[Any], Any]:
+    """A function from what the model is shown in training to its sampled actions."""
+    agent = _agent(model, env, settings, seed)
+    if isinstance(agent, Network):
+        return lambda views: agent.choose(agent.outputs(views), deterministic=False)
+    shown_directly = agent.with_view(None)
+    return lambda observations: shown_directly.predict(observations)[0]
+
+
+def _agent(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Network | TrainedAgent:
+    """The model as it stands. NumPy runs it several times faster, but runs of version 0.1.0 drew with PyTorch."""
+    agent = TrainedAgent(model, normalisation_of(env), seed, view_for(model, settings))
+    if agent.view and can_export(model):
+        return Network(settings, np.random.default_rng(seed), export_arrays(agent, settings, ""))
+    return agent

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import optuna
@@ -14,7 +15,8 @@ from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.storage.documents import digest
 from commonlaw_bench.storage.files import locked, write_atomically
 from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.plan import TrainingPlan, as_toml
+from commonlaw_bench.training.plan import TrainingPlan
+from commonlaw_bench.training.recipes import as_toml
 from commonlaw_bench.training.stage import Diverged, new_model, train_stage
 from commonlaw_gym.common import checks as check
 
@@ -35,7 +37,9 @@ _SPACES: dict[str, dict[str, BaseDistribution]] = {
 }
 
 
-def tune(plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, fixed: set[str]) -> tuple[list[dict[str, Any]], str]:
+def tune(
+    plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, out: Path, fixed: set[str]
+) -> tuple[list[dict[str, Any]], str]:
     """Return the trials, best first, and the file that holds the best. ``fixed`` names what is not searched."""
     trials, seed = check.integer("trials", trials, 1, 10_000), check.integer("seed", seed, 0, MAX_SEED)
     new_model(plan, seed)
@@ -52,7 +56,7 @@ def tune(plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, fixed: set[st
         plans = [with_params(trial.params) for trial in asked]
         jobs = [
             CachedJob(
-                ["tune", each.algorithm, each.hyperparams, each.settings.identity(), seed],
+                ["tune", each.algorithm, each.hyperparams, each.settings.identity(), each.describe()["mixture"], seed],
                 partial(_score, each, seed),
                 1,
             )
@@ -63,10 +67,10 @@ def tune(plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, fixed: set[st
     if study.best_value == math.inf:
         raise ValueError(f"all {trials} trials diverged: check the hyperparameters that are fixed, {plan.hyperparams}")
 
-    text, path = as_toml(with_params(study.best_params)), sweep.out / "best.toml"
-    with locked(sweep.out, "best"):
+    text, path = as_toml(with_params(study.best_params)), out / "best.toml"
+    with locked(out, "best"):
         if path.exists() and path.read_text("utf-8") != text:  # Another search's answer stays.
-            path = sweep.out / f"best-{digest(text)[:8]}.toml"
+            path = out / f"best-{digest(text)[:8]}.toml"
         write_atomically(path, text)
     found = [{"regret": trial.value, **trial.params} for trial in study.trials]
     return sorted(found, key=lambda trial: trial["regret"]), str(path)

@@ -4,16 +4,15 @@ import pytest
 from scipy import stats
 
 from commonlaw_agents import make_agent
-from commonlaw_agents.learned.network import SHIPPED
 from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import evaluate
 from support import STORED
 
 
-@pytest.mark.parametrize("options", [{}, {"weights": STORED / "v1/policy.npz"}], ids=["shipped", "version 1"])
-def test_an_exported_policy_equals_its_sb3_model(options):
+@pytest.mark.parametrize(("name", "options"), [("ppo-v1", {}), ("ppo", {"weights": STORED / "v1/policy.npz"})])
+def test_a_version_1_export_equals_its_sb3_model(name, options):
     env = gym.make_vec("CommonLaw-v0", 64, horizon=2000)
-    ours, theirs = make_agent("ppo", env, seed=0, **options), load_model(STORED / "shipped", env, seed=1)
+    ours, theirs = make_agent(name, env, seed=0, **options), load_model(STORED / "shipped", env, seed=1)
     observations, inside = env.reset(seed=0)[0], []
     for _ in range(300):
         actions = ours.predict(observations, deterministic=True)[0]
@@ -22,10 +21,10 @@ def test_an_exported_policy_equals_its_sb3_model(options):
         observations = env.step(actions)[0]
     draws = [agent.predict(np.tile(inside[0], (20_000, 1)))[0] for agent in (ours, theirs)]
     assert (stats.ks_2samp(*draws).pvalue > 1e-4).all()
-    assert SHIPPED.stat().st_size < 200_000
     assert ours.command.startswith("commonlaw train --algo ppo --env CommonLaw-v0")
 
 
+@pytest.mark.parametrize("name", ["ppo", "ppo-v1"])
 @pytest.mark.parametrize("deterministic", [False, True])
-def test_the_shipped_policy_reaches_its_target(deterministic):
-    assert evaluate("ppo", deterministic=deterministic).interval[1] <= 0.130
+def test_the_shipped_policies_reach_their_target(name, deterministic):
+    assert evaluate(name, deterministic=deterministic).interval[1] <= 0.130

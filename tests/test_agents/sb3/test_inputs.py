@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from commonlaw_agents.sb3 import load_model, make_vec_env
 from commonlaw_bench import evaluate
+from commonlaw_gym import ScaleFreeObservation
 
 pytestmark = pytest.mark.filterwarnings("error::commonlaw_gym.common.checks.CommonLawWarning")
 
@@ -180,3 +181,21 @@ def test_gsde_noise_is_seeded_and_each_episode_has_its_own(algorithm, period, en
     assert (stats.ks_2samp(first, np.array(redrawn)).pvalue > 1e-4).all()
     with pytest.raises(ValueError, match="pass the model"):
         score(model.policy)
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize("normalised", [False, True])
+def test_a_model_on_the_scale_free_view_gets_the_view_of_the_env_that_it_plays(algorithm, normalised, tmp_path):
+    viewed = VecNormalize(venv(scale_free=True), norm_obs=normalised)
+    model, other = train(algorithm, viewed), {"n_features": 5, "cost_scale": 3}
+    view = ScaleFreeObservation(gym.make("CommonLaw-v0", horizon=20, **other)).observation
+    expected = score(lambda raw: model.predict(viewed.normalize_obs(view(raw)), deterministic=True)[0], **other)
+    assert score(model, **other) == score(model, wrap=ScaleFreeObservation, **other) == pytest.approx(expected)
+    model.save(tmp_path / "model.zip")
+    if normalised:
+        with pytest.raises(ValueError, match="normalised observations"):
+            load_model(tmp_path, gym.make("CommonLaw-v0"))
+        viewed.save(tmp_path / "vecnormalize.pkl")
+    assert score(load_model(tmp_path, gym.make("CommonLaw-v0"), seed=0), **other) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="view with observe_cost=False"):
+        score(model, observe_cost=False)

@@ -19,6 +19,7 @@ def test_the_default_agents_are_ranked_and_reported(cli):
         assert text in result.out
     assert {path.name for path in Path("out").glob("*.*")} == {
         "results.json", "results.csv", "report.html", "regret.png", "regret.pdf", "court.png", "court.pdf",
+        "table.tex",
     }  # fmt: skip
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', Path("out/report.html").read_text())} == {"data:"}
     regrets = [record["regret"] for record in load_results("out")["records"] if record["horizon"] == 60]

@@ -1,9 +1,21 @@
 import csv
+import html
+import re
+import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from commonlaw_bench import evaluate, load_results, regret_bound
+from commonlaw_bench.report.latex import as_latex
+from commonlaw_bench.report.tables import Numbers, TextTable
+from commonlaw_gym.tables import EXAMPLE
 from support import SMALL_BENCH
 
 
@@ -25,3 +37,79 @@ def test_users_names_stay_text(cli):
     assert "'@mine:make" in cells
     assert not [cell for cell in cells if cell.startswith(("=", "@", "+"))]
     assert Path("out/groups.png").exists()
+    assert "<script" not in load_results("out")._repr_html_()
+
+
+def page_text(folder):
+    return html.unescape(re.sub(r"<style.*</style>|<[^>]*>", "", Path(folder, "report.html").read_text(), flags=re.S))
+
+
+def test_the_report_opens_with_its_finding_and_then_the_map(cli):
+    cli("bench --horizons 400 --episodes 256 --agents status-quo,planner,dynamic-compel --workers 1 --out out")
+    planner, idle = (evaluate(name, episodes=256, horizon=400) for name in ("planner", "status-quo"))
+    gap, page = idle.minus(planner), Path("out/report.html").read_text()
+    finding = re.search(r'class="finding">(.*?)<', page)[1]
+    assert finding.startswith(f"Over 400 cases, planner did best, with a regret of {planner.regret:.4f} per case.")
+    assert f"next, status-quo, by {gap.value:.2f} (95% interval {gap.low:.2f} to {gap.high:.2f})" in finding
+    assert f"{planner.regret / regret_bound(horizon=400) - 1:.0%} above the lower bound" in finding
+    assert page.index("finding") < page.index("court.png") < page.index("never sees a case") < page.index("<table")
+
+
+def test_a_lead_that_may_be_chance_is_not_called_clear(cli):
+    twins = "explore-then-commit:rulings=20,explore-then-commit:rulings=21"
+    assert "may be chance (95%" in cli("bench --horizons 200 --episodes 8 --workers 1 --agents", twins).out
+    same = "status-quo,explore-then-commit:rulings=0"
+    assert "tied exactly" in cli("bench --horizons 200 --episodes 8 --workers 1 --agents", same).out
+
+
+def test_the_report_s_command_runs_it_again(cli):
+    cli(SMALL_BENCH, '--agents planner --set costs={"kind":"fixed","value":1} --out out')
+    before, command = load_results("out"), re.search(r"runs it again:(.*)", page_text("out"))[1]
+    shutil.rmtree("out")
+    cli(*shlex.split(command)[1:])
+    assert load_results("out") == before
+
+
+def test_nothing_is_shown_or_promised_that_is_not_there(cli):
+    flags = "--horizons 30 --episodes 8 --workers 1 --env CommonLawCompel-v0 --set cases=rare-group --set cases.share=0"
+    cli("bench --agents status-quo,dynamic-compel", flags, "--out two")
+    cli("bench --agents status-quo", flags, "--out one")
+    assert "No case came to court under status-quo" in page_text("two")
+    assert not Path("one/court.png").exists()
+    for absent in ("exponent", "dotted", "surcharges", "subsidies per", "Against status-quo", "table's money"):
+        assert absent not in page_text("one")
+
+
+def test_a_table_s_scores_are_also_in_its_money(cli):
+    cli("bench --cases example --agents subsidy-sampling --horizons 100 --episodes 8 --workers 1 --out out")
+    score = evaluate("subsidy-sampling", episodes=8, horizon=100, cases="example")
+    mean_award = pd.read_csv(EXAMPLE)["award"].mean()
+    for amount in (score.error**0.5, score.court_costs, score.subsidy_paid):
+        assert f"{amount * mean_award:,.0f}" in page_text("out")
+
+
+@given(st.lists(st.floats(-1e9, 1e9) | st.none(), min_size=1, max_size=6))
+def test_a_column_s_decimals_line_up_and_its_largest_number_keeps_its_digits(values):
+    pairs = [(value, cell) for value, cell in zip(values, Numbers(lambda x: x).cells(values), strict=True) if value]
+    assert len({len(cell.partition("e")[0].partition(".")[2]) for _, cell in pairs}) <= 1
+    for value, cell in sorted(pairs, key=lambda pair: abs(pair[0]))[-1:]:
+        assert float(cell.replace(",", "")) == pytest.approx(value, rel=5e-3)
+
+
+NASTY = TextTable("50% of R&D", "", ["a_b", "#1"], [["[x] \\input{y} $^~", "-1.5"], ["*a--b <|>", "–"]])
+
+
+def test_latex_escapes_users_text():
+    text = as_latex(NASTY)
+    assert r"\caption{50\% of R\&D.}" in text
+    assert r"{[}x] \textbackslash{}input\{y\} \$\textasciicircum{}\textasciitilde{} & $-$1.5 \\" in text
+    assert r"{*}a-{}-b \textless{}\textbar{}\textgreater{} & -- \\" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_compiles_without_packages(cli):
+    cli(SMALL_BENCH, "--agents planner,ppo --out out")
+    body = as_latex(NASTY) + Path("out/table.tex").read_text()
+    Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
+    result = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout

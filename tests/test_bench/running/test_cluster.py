@@ -71,7 +71,7 @@ def test_training_and_scoring_need_no_shared_disk(cli, cluster):
     Path("t.csv").write_text("a,x\n" + "".join(f"{k % 7 + k % 3},{k % 3}\n" for k in range(50)))
     table = "--cases t.csv --award a --set horizon=30"
     train = f"train {table} --steps 4096 --seeds 2 --param n_envs=16 --param batch_size=256 --out run"
-    bench = f"bench {table} --agents run --episodes 16 --json"
+    bench = f"bench {table} --agents run --vary cost_scale=1,2 --episodes 16 --json"
     results = []
     for where in (f"--scheduler {cluster.scheduler_address}", "--workers 1"):
         assert cli(train, where).code == 0

@@ -12,18 +12,21 @@ import gymnasium as gym
 import numpy as np
 import psutil
 import pytest
+from scipy import stats
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import evaluate, load_results
+from commonlaw_bench.scoring.grid import grid
 from commonlaw_bench.training import tune
+from commonlaw_bench.training.envs import make_env
 from commonlaw_bench.training.folder import RunFolder
-from commonlaw_bench.training.plan import make_plan
+from commonlaw_bench.training.recipes import make_plan
 from commonlaw_gym import Settings
 from commonlaw_gym.tables import prepare
 from commonlaw_gym.tables.model import Fit
-from support import STORED
+from support import STORED, some_actions
 
 TINY = "--set horizon=40 --param n_envs=16 --param batch_size=128 --param net_arch=[8]"
 
@@ -46,9 +49,9 @@ def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_i
     assert cli(f"train --algo {algorithm} --env {env_id} --steps 4096 --seeds 2 --workers 1 --out run", more).code == 0
     assert {path.name for path in Path("run/seed-1").iterdir()} == {
         "model.zip",
-        "normalisation.json",
         "curve.json",
         "tensorboard",
+        *["normalisation.json"] * (algorithm != "ppo"),
     }
     logged = EventAccumulator("run/seed-1/tensorboard").Reload().Scalars("validation/regret_sampled")
     assert sorted(event.step for event in logged) == [2048, 4096]
@@ -62,7 +65,7 @@ def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_i
     )
     assert records["run"]["difference"] == pytest.approx(records["run"]["regret"] - records["status-quo"]["regret"])
     assert Path("out/learning.png").exists()
-    assert "does not fit" in cli("bench --env CommonLawConstant-v0 --agents run").err
+    assert "does not fit" in cli("bench --env CommonLawAnytime-v0 --agents run").err
 
 
 def test_ppo_really_learns(cli):
@@ -91,7 +94,8 @@ def stop_at_first_checkpoint(command, out, stop):
 
 
 def test_a_stopped_run_resumes_to_the_same_result(cli):
-    command = f"train --steps 16384 --seeds 2 {TINY}"
+    mixture = "--mix horizon=20,40,60 --mix n_features=0,3 --param members=4 --param stages=8"
+    command = f"train --steps 16384 --seeds 2 {TINY} {mixture}"
     assert cli(command, "--workers 1 --out whole").code == 0
     assert len(curves("whole")[1]) == 8
     for stop in (signal.SIGINT, signal.SIGKILL):
@@ -120,14 +124,60 @@ def test_tune_writes_hyperparameters_that_train_takes(cli):
     assert json.loads(Path("run/run.json").read_text())["plan"]["hyperparams"]["gamma"] == 0.5
 
 
-def test_an_export_acts_as_its_model(cli):
-    cli(f"train --steps 2048 --out run --param hide=[] {TINY}")
+@pytest.mark.parametrize(
+    ("env_id", "more"),
+    [
+        ("CommonLaw-v0", "--param hide=[]"),
+        ("CommonLaw-v0", "--mix n_features=0,5"),
+        ("CommonLawCompel-v0", "--param action_bias=0"),
+        ("CommonLawSubsidy-v0", "--param view=own"),
+        ("CommonLawAnytime-v0", ""),
+    ],
+)
+def test_an_export_acts_as_its_model(cli, env_id, more):
+    cli(f"train --steps 2048 --out run --env {env_id} {more} {TINY}")
     assert cli("export run --out policy.npz").code == 0
-    env = gym.make("CommonLaw-v0", horizon=40)
-    agents = (make_agent("ppo", env, weights="policy.npz"), load_model("run/seed-0", env))
-    observations = np.random.default_rng(0).random((200, 8), np.float32)
+    env = gym.make_vec(env_id, 200, horizon=70, cost_scale=2)
+    agents = (make_agent("ppo", env, 0, weights="policy.npz"), load_model("run/seed-0", env, 1))
+    env.reset(seed=0)
+    observations = [env.step(actions)[0] for actions in some_actions(env.action_space, 9)][-1]
     ours, theirs = (agent.predict(observations, deterministic=True)[0] for agent in agents)
     assert ours == pytest.approx(theirs, abs=1e-5)
+    draws = [agent.predict(np.tile(observations[0], (5000, 1)))[0] for agent in agents]
+    assert np.all(stats.ks_2samp(*draws).pvalue > 1e-4)
+
+
+def test_weights_that_knew_the_horizon_are_refused_without_it(cli):
+    cli(f"train --steps 1024 --out run {TINY}"), cli("export run --out policy.npz")
+    with pytest.raises(ValueError, match="need observe_horizon=True"):
+        make_agent("ppo", gym.make("CommonLawAnytime-v0"), weights="policy.npz")
+
+
+def test_a_mixture_gives_each_slot_its_settings_and_every_member_its_turn():
+    mixture = grid("CommonLaw-v0", {}, {"horizon": [3, 5], "settings": [{"n_features": 0}, {"noise_std": 2}, {}]})
+    plan = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {"members": 2, "n_envs": 5}, mixture)
+    dealt = [settings for stage in range(3) for settings in plan.members(7, stage)]
+    assert sorted(map(id, dealt)) == sorted(id(point.settings) for point in mixture)
+    members = [mixture[0].settings, mixture[4].settings]
+    env = make_env(plan, members, {})
+    env.seed(10), env.reset()
+    steps = [env.step(np.zeros((5, 2))) for _ in range(5)]
+    for slot, settings in enumerate([members[0]] * 3 + [members[1]] * 2):
+        alone = gym.make("CommonLaw-v0", **settings.keywords())
+        alone.reset(seed=10 + slot)
+        last = [alone.step([0, 0]) for _ in range(settings.horizon)][-1]
+        assert steps[settings.horizon - 1][3][slot]["regret"] == last[4]["regret"]
+
+
+def test_a_task_is_trained_by_name_and_joins_the_suite(cli):
+    small = "--steps 512 --param n_envs=8 --param batch_size=64 --param stagger=5"
+    assert cli("train --task wide --out wide", small).code == cli("train --task anytime --out any", small).code == 0
+    wide, anytime = (RunFolder(Path(name)).read()["plan"] for name in ("wide", "any"))
+    assert (wide["settings"]["n_features"], wide["mixture"]) == (10, {})
+    assert (anytime["env"], anytime["mixture"]) == ("CommonLawAnytime-v0", {"horizon": [200, 2000, 20_000]})
+    assert "mixture=" in cli("train --task wide --out wide --mix horizon=5,6", small).err
+    records = json.loads(cli("suite --agents wide --tasks short,constant,subsidy --episodes 4 --workers 1 --json").out)
+    assert [(each["task"], each["trained_on"]) for each in records] == [("constant", "shaped"), ("short", "shaped")]
 
 
 def test_tune_survives_diverging_trials_and_writes_a_dict_as_toml(cli, monkeypatch):

@@ -1,0 +1,51 @@
+"""The ``results.json`` of a command, and the folder that it goes to."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from commonlaw_bench.storage.documents import digest, read_document
+from commonlaw_bench.storage.frames import as_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a glance at each kind of results shows.
+_MAIN_COLUMNS = {
+    "commonlaw-bench": ["horizon", "agent", "regret", "stderr", "error", "court_costs", "court_visits"],
+    "commonlaw-statics": ["agent", "regret", "stderr", "error", "court_costs", "court_visits"],
+    "commonlaw-suite": ["task", "agent", "regret", "stderr", "ratio"],
+    "commonlaw-reproduce": ["claim", "statement", "measurement", "verdict"],
+}
+
+
+class Results(dict[str, Any]):
+    """The stored document, as a dict that prints as a table of its main scores."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each record, with every field."""
+        return as_frame(self["records"], self._main_columns())
+
+    def _main_columns(self) -> list[str]:
+        return [*self["request"].get("vary", ()), *_MAIN_COLUMNS[self["format"]]]
+
+    def __repr__(self) -> str:
+        return f"Results of {self['name']}\n{self.to_frame()[self._main_columns()]!r}"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame()[self._main_columns()].to_html(index=False, max_rows=60)
+
+
+def load_results(path: str | Path) -> Results:
+    """Read the ``results.json`` of ``commonlaw bench``, ``suite`` or ``reproduce``, given it or its folder."""
+    path = Path(path)
+    file = path / "results.json" if path.is_dir() else path
+    return Results(read_document(file, "bench", "statics", "reproduce", "suite"))
+
+
+def folder_for(out: Path, results: dict[str, Any]) -> Path:
+    """``out`` itself, unless it holds the results of another request. Those are never overwritten."""
+    try:
+        taken = (out / "results.json").exists() and digest(load_results(out)["request"]) != digest(results["request"])
+    except (ValueError, KeyError):
+        taken = True
+    return out / f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-") if taken else out
