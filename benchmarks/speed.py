@@ -1,10 +1,17 @@
-"""Steps per second, as a ratio to CartPole-v1 in the same run. Exits with 1 if a ratio is below its floor."""
+"""Speed, as ratios to CartPole-v1 in the same run. Exits with 1 if a figure misses its limit.
+
+``python benchmarks/speed.py [steps] [start] [training]`` runs those parts, and by default all three. CartPole from
+gymnax and from EnvPool joins the steps, if ``pip install gymnax envpool`` has brought them.
+"""
 
 import importlib.util
 import itertools
+import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +23,13 @@ import commonlaw_gym  # noqa: F401
 
 ROUNDS = 15
 FIRST_STEP = "import commonlaw_gym, gymnasium; e = gymnasium.make('CommonLaw-v0'); e.reset(); e.step([0, 0])"
+CARTPOLE_PPO = """
+import time, stable_baselines3
+model, start = stable_baselines3.PPO("MlpPolicy", "CartPole-v1", device="cpu"), time.perf_counter()
+model.learn(50_000)
+print(time.perf_counter() - start)
+"""
+OURS, CARTPOLE = "CommonLaw-v0", "CartPole-v1"
 
 Stepper = Callable[[int], None]
 
@@ -23,7 +37,7 @@ Stepper = Callable[[int], None]
 def actions_for(env_id: str, *batch: int) -> list[Any]:
     """Random pushes for CartPole. For us, compel about 5% of the cases."""
     rng = np.random.default_rng(0)
-    if env_id == "CartPole-v1":
+    if env_id == CARTPOLE:
         return list(rng.integers(2, size=(256, *batch)))
     actions = np.zeros((256, *batch, 2), np.float32)
     actions[..., 0] = rng.random((256, *batch)) < 0.05
@@ -54,7 +68,32 @@ def batched(env: Any, env_id: str) -> Stepper:
     return run
 
 
-def compare(name: str, ours: Stepper, theirs: Stepper, envs: int, steps: int, floor: float, goal: str) -> bool:
+def gymnax_cartpole(envs: int, steps: int) -> Stepper:
+    """One compiled ``lax.scan`` over all the steps, so Python plays no part. It keeps only the rewards."""
+    import gymnax
+    import jax
+
+    env, params = gymnax.make(CARTPOLE)
+    step = jax.vmap(env.step, (0, 0, 0, None))
+    start = jax.vmap(env.reset, (0, None))(jax.random.split(jax.random.key(0), envs), params)[1]
+    inputs = jax.random.split(jax.random.key(1), steps), jax.random.randint(jax.random.key(2), (steps, envs), 0, 2)
+
+    def advance(state: Any, key_and_actions: Any) -> Any:
+        key, actions = key_and_actions
+        _, state, rewards, *_ = step(jax.random.split(key, envs), state, actions, params)
+        return state, rewards
+
+    scan = jax.jit(lambda state, inputs: jax.lax.scan(advance, state, inputs))
+    return lambda _: jax.block_until_ready(scan(start, inputs))
+
+
+def envpool_cartpole(envs: int, steps: int) -> Stepper:
+    import envpool
+
+    return batched(envpool.make(CARTPOLE, env_type="gymnasium", num_envs=envs), CARTPOLE)
+
+
+def compare(name: str, ours: Stepper, theirs: Stepper, envs: int, steps: int, floor: float, goal: float) -> bool:
     """Take turns, so that both meet the same load on the machine, and report the median round."""
 
     def rate(run: Stepper) -> float:
@@ -65,34 +104,73 @@ def compare(name: str, ours: Stepper, theirs: Stepper, envs: int, steps: int, fl
     rounds = [(rate(ours), rate(theirs)) for _ in range(ROUNDS + 1)][1:]
     ratio = statistics.median(a / b for a, b in rounds)
     own, other = map(statistics.median, zip(*rounds, strict=True))
-    print(f"{name:<22}{own:>14,.0f}{other:>14,.0f}{ratio:>7.1f}×{floor:>6g}×{goal:>6}")
+    print(f"{name:<34}{own:>13,.0f}{other:>13,.0f}{ratio:>7.1f}×{floor:>6g}×{goal:>5g}×")
     return ratio >= floor
 
 
-def first_step_seconds() -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", FIRST_STEP], check=True)
-    return time.perf_counter() - start
-
-
-def main() -> None:
-    ids = ("CommonLaw-v0", "CartPole-v1")
-    print(f"{'steps per second':<22}{'CommonLaw':>14}{'yardstick':>14}{'ratio':>8}{'floor':>7}{'goal':>6}")
-    met = [compare("single env", single(ids[0]), single(ids[1]), 1, 20_000, 1.5, "3×")]
-    for envs, floor, goal in ((64, 5, "15×"), (4096, 1.5, "5×")):
-        ours, theirs = (batched(gym.make_vec(env_id, envs), env_id) for env_id in ids)
-        met.append(compare(f"{envs:,} envs", ours, theirs, envs, 2000, floor, goal))
+def step_rates() -> bool:
+    print(f"{'steps per second':<34}{'CommonLaw':>13}{'the other':>13}{'ratio':>8}{'floor':>7}{'goal':>6}")
+    met, peers = [], {"gymnax": gymnax_cartpole, "envpool": envpool_cartpole}
+    for envs, steps, floor, goal in ((1, 20_000, 1.5, 3), (64, 2000, 5, 15), (4096, 2000, 1.5, 5)):
+        size = f"{envs:,} envs" if envs > 1 else "single env"
+        ours, theirs = (
+            batched(gym.make_vec(each, envs), each) if envs > 1 else single(each) for each in (OURS, CARTPOLE)
+        )
+        met.append(compare(f"{size}, Gymnasium's CartPole", ours, theirs, envs, steps, floor, goal))
+        for peer in filter(importlib.util.find_spec, peers):
+            compare(f"{size}, {peer}'s CartPole", ours, peers[peer](envs, steps), envs, steps, 0, 1)
     if importlib.util.find_spec("stable_baselines3"):
         from stable_baselines3.common import env_util
 
         from commonlaw_agents import sb3
 
-        ours, theirs = (batched(maker.make_vec_env(ids[0], 64), ids[0]) for maker in (sb3, env_util))
-        met.append(compare("SB3 VecEnv, 64 envs", ours, theirs, 64, 250, 10, ""))
-        print("The yardstick is CartPole-v1; in the last row, SB3's make_vec_env on CommonLaw-v0.")
-    seconds = statistics.median(first_step_seconds() for _ in range(5))
-    print(f"From starting Python to the first step, with a warm cache: {seconds:.2f} s (limit 1.5 s)")
-    sys.exit(not all(met) or seconds > 1.5)
+        ours, theirs = (batched(maker.make_vec_env(OURS, 64), OURS) for maker in (sb3, env_util))
+        met.append(compare("64 envs, SB3's make_vec_env on ours", ours, theirs, 64, 250, 10, 10))
+    return all(met)
+
+
+def run_python(*arguments: str, **variables: str) -> tuple[float, str]:
+    """Return the seconds that a fresh Python took, and what it printed."""
+    start, environment = time.perf_counter(), {**os.environ, **variables}
+    result = subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True, text=True)
+    return time.perf_counter() - start, result.stdout
+
+
+def start_up() -> bool:
+    warm = statistics.median(run_python("-c", FIRST_STEP)[0] for _ in range(5))
+    print(f"From starting Python to the first step: {warm:.2f} s with a warm cache (limit 1.5 s)")
+    with tempfile.TemporaryDirectory() as folder:
+        compiling = run_python("-c", FIRST_STEP, NUMBA_CACHE_DIR=folder)[0] - warm
+        print(f"Compiling adds {compiling:.1f} s the first time (limit 12.5 s, goal 5 s)")
+        print(f"The default bench: {run_python('-m', 'commonlaw_bench', 'bench', '--out', folder)[0]:.0f} s")
+    return warm <= 1.5 and compiling <= 12.5
+
+
+def training() -> bool:
+    """Our time is that of the whole command, imports and validation included. CartPole's is that of ``learn`` alone."""
+    if not importlib.util.find_spec("stable_baselines3"):
+        print("Training is not timed: it needs the extra 'train'.")
+        return True
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    with tempfile.TemporaryDirectory() as folder:
+        command = ("-m", "commonlaw_bench")
+        ours = run_python(*command, "train", "--out", f"{folder}/run", OMP_NUM_THREADS="1")[0]
+        theirs = float(run_python("-c", CARTPOLE_PPO, OMP_NUM_THREADS="1")[1])
+        scoring = ("--agents", f"{folder}/run", "--horizons", "2000", "--control-variate", "--json")
+        records = json.loads(run_python(*command, "bench", *scoring, "--out", f"{folder}/bench")[1])
+    regret = next(record["regret"] for record in records if record["actions"] == "sampled")
+    print(f"commonlaw train: {ours:.0f} s to a regret of {regret:.4f} on unseen episodes (limit 0.121)")
+    print(f"That is {ours / theirs:.2f}× the {theirs:.0f} s of 50,000 PPO steps on CartPole (limit 1.5×, goal 0.75×)")
+    return regret <= 0.121 and ours / theirs <= 1.5
+
+
+def main() -> None:
+    parts = {"steps": step_rates, "start": start_up, "training": training}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown part {unknown.pop()!r}: the parts are {', '.join(parts)}")
+    met = [measure() for name, measure in parts.items() if name in (sys.argv[1:] or parts)]
+    sys.exit(not all(met))
 
 
 if __name__ == "__main__":
