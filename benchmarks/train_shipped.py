@@ -13,6 +13,7 @@ UNIFORM = {"kind": "uniform", "low": 2, "high": 5}
 WIDE = {"kind": "uniform", "low": 1, "high": 12}
 FIXED = {"kind": "fixed", "value": 3}
 SKEWED = {"kind": "lognormal", "median": 3, "sigma": 0.8, "low": 0.7, "high": 30}
+SELDOM = [-1.2, -4.0]  # An action bias that starts by compelling 2% of the cases.
 DOCKETS = [
     {"n_features": 0},
     {"n_features": 0, "noise_std": 2},
@@ -51,7 +52,7 @@ RUNS = {
         *("--seeds", "5", "--steps", "6000000"),
         *mix(horizon=[100, 400, 2000, 6000, 15_000], cost_scale=[0.6, 1, 3, 8]),
         *mix(costs=[UNIFORM, WIDE, FIXED, SKEWED], settings=DOCKETS),
-        *params(stages=12, hide=["novelty", "cost_ceiling"]),
+        *params(stages=12, hide=["novelty", "cost_ceiling"], action_bias=SELDOM),
     ],
     "hidden-cost": specialist("hidden-cost"),
     "subsidy": specialist("subsidy"),
@@ -59,8 +60,8 @@ RUNS = {
     "shift": [*specialist("shift", horizon=[400, 2000, 6000], n_features=[1, 2, 6]), *params(stagger=5000, members=8)],
     # None of its horizons is the suite's, or it would learn when the suite's episodes end.
     "anytime": [*specialist("anytime", horizon=[300, 1500, 8000]), *params(stagger=8000, members=8, gamma=0.98)],
-    "true-flagship": ["--task", "flagship", "--seeds", "3", "--param", "shaping=none"],
-    "true-constant": ["--task", "constant", "--seeds", "3", "--param", "shaping=none"],
+    "true-flagship": ["--task", "flagship", "--seeds", "3", *params(shaping="none", action_bias=SELDOM)],
+    "true-constant": ["--task", "constant", "--seeds", "3", *params(shaping="none", action_bias=SELDOM)],
 }
 
 

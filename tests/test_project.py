@@ -1,55 +1,31 @@
-"""The docs' examples, the scripts and the wheel."""
+"""The scripts and the wheel."""
 
 import ast
-import json
 import os
 import re
+import runpy
 import shlex
 import zipfile
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
-import pytest
-import typer
 
-from commonlaw_bench.cli import app
+from commonlaw_agents.learned.shipped import FOLDER
+from commonlaw_bench import evaluate
 from support import ROOT, run_python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+def test_the_single_file_ppo_beats_explore_then_commit(tmp_path):
+    flags = ["--horizon", "500", "--steps", "300000", "--num-envs", "128", "--minibatch-size", "1024"]
+    output = run_python(ROOT / "benchmarks/cleanrl_ppo.py", *flags, cwd=tmp_path, check=True).stdout
+    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", output).groups())
+    assert regret + 4 * stderr < evaluate("explore-then-commit", horizon=500, control_variate=True).regret
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_the_python_examples_run(page, tmp_path):
-    rng = np.random.default_rng(0)
-    columns = {name: rng.uniform(1, 100, 50) for name in ("award", "age", "fees")}
-    pd.DataFrame({**columns, "court": ["a", "b"] * 25}).to_csv(tmp_path / "claims.csv", index=False)
-    # Blocks that start a cluster need one.
-    code = "\n".join(block for block in blocks(page, "python") if "dask_jobqueue" not in block)
-    result = run_python("-c", code, cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-
-
-def test_the_example_agents_join_a_benchmark_when_saved_as_the_page_says(cli):
-    page = ROOT / "docs/agents.md"
-    Path("mine.py").write_text(blocks(page, "python")[-1], "utf-8")
-    result = cli(blocks(page, "sh")[-1].removeprefix("commonlaw"), "--episodes 4 --workers 1 --json")
-    assert len(json.loads(result.out)) == 3
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_commands_parse_and_the_links_lead_somewhere(page):
-    commands = typer.main.get_command(app).commands
-    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-        if line.startswith("commonlaw "):
-            _, name, *arguments = shlex.split(line, comments=True)
-            commands[name].make_context(name, arguments)
-    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / link).exists(), link
+def test_the_shipped_weights_name_the_commands_that_the_script_runs():
+    runs = runpy.run_path(str(ROOT / "benchmarks/train_shipped.py"))["RUNS"]
+    for path in {*FOLDER.glob("*.npz")} - {FOLDER / "v1.npz"}:
+        command = shlex.split(str(np.load(path)["command"]), comments=True)
+        assert command == ["commonlaw", "train", *runs[path.stem], "--out", f"runs/{path.stem}"]
 
 
 def test_a_gaussian_process_learns_what_least_squares_cannot():
@@ -69,7 +45,7 @@ def test_the_wheel_runs_bench_outside_the_checkout_without_pytorch(tmp_path):
         "import sys; sys.modules.update(torch=None, stable_baselines3=None, distributed=None);"
         "from commonlaw_bench import cli; print(cli.__file__); cli.main()"
     )
-    arguments = ["bench", "--horizons", "30", "--episodes", "4", "--workers", "1"]
+    arguments = ["bench", "--cases", "example", "--horizons", "30", "--episodes", "4", "--workers", "1"]
     result = run_python("-c", code, *arguments, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(tmp_path / "site")})
     assert result.returncode == 0, result.stderr
     assert result.stdout.startswith(str(tmp_path / "site"))

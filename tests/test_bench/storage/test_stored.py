@@ -25,6 +25,9 @@ def test_a_version_1_run_resumes_and_keeps_its_score(cli):
     shutil.copytree(STORED / "v1/run", "run")
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
     assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
+    assert (
+        RunFolder(Path("run")).stored_plan()["hyperparams"] == RunFolder(STORED / "v1/run").stored_plan()["hyperparams"]
+    )
     cli("bench --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
     old, new = (
         {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v1/bench", "out")
@@ -44,9 +47,10 @@ def test_a_version_1_run_on_a_table_resumes(cli):
     assert [point["steps"] for point in RunFolder(Path("run")).curve(0)["points"]] == [2048, 4096]
 
 
-def test_version_1_hyperparameters_train(cli):
-    assert cli("train --set horizon=40 --workers 1 --out run --hyperparams", STORED / "v1/hyperparams.toml").code == 0
-    stored = tomllib.loads((STORED / "v1/hyperparams.toml").read_text())["CommonLaw-v0"]
+@pytest.mark.parametrize("file", ["v1/hyperparams.toml", "v3/hyperparams.toml"])
+def test_stored_hyperparameters_train(cli, file):
+    assert cli("train --set horizon=40 --workers 1 --out run --hyperparams", STORED / file).code == 0
+    stored = tomllib.loads((STORED / file).read_text())["CommonLaw-v0"]
     assert RunFolder(Path("run")).read()["plan"]["hyperparams"] == stored
 
 
@@ -77,3 +81,22 @@ def test_a_version_2_run_resumes_and_keeps_its_score(cli):
         {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v2/bench", "out")
     )
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
+
+
+@pytest.mark.parametrize(("name", "text"), [("bench", "A model that you trained"), ("statics", "Regret by cost_scale")])
+def test_the_results_of_0_2_0_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, load_results(STORED / "v3" / name)).read_text()
+
+
+def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_score(cli):
+    shutil.copytree(STORED / "v3/run", "run"), shutil.copy(STORED / "v3/policy.npz", ".")
+    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
+    assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
+    cli("bench --set horizon=40 --agents run,ppo:weights=policy.npz --episodes 8 --workers 1 --out out")
+    old, new = (
+        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v3/bench", "out")
+    )
+    assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
+    assert new["ppo:weights=policy.npz (deterministic)"]["regret"] == pytest.approx(
+        old["run (deterministic)"]["regret"]
+    )

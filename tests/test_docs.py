@@ -1,0 +1,104 @@
+"""Follows each page as a reader would: in an empty folder, from top to bottom, with each example on its own."""
+
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from commonlaw_bench import evaluate
+from support import ROOT, SHARED, run_python
+
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+# Python runs as it is written. Commands are made smaller, by flags that follow the page's own.
+TRAINING = "--steps 256 --param n_envs=8 --param batch_size=64 --param stagger=5 --workers 1"
+SMALLER = {
+    "bench": "--episodes 4 --workers 1",
+    "suite": "--episodes 64 --workers 1",
+    "train": TRAINING,
+    "tune": f"{TRAINING} --trials 1",
+    "watch": "--frames 2",
+}
+
+
+def blocks(page):
+    """Each block's language, its code, and the name that the sentence before it says to save it under."""
+    pattern = r"(?:Save this as `([\w.]+)`:\s+)?```(python|sh)\n(.*?)```"
+    return [(language, code, name) for name, language, code in re.findall(pattern, page.read_text("utf-8"), re.DOTALL)]
+
+
+def smaller(line):
+    line = re.sub(r"(?<=horizon)(s |=)[\d,]+", lambda found: re.sub(r"00\b", "", found[0]), line).replace(",long", "")
+    _, name, *arguments = shlex.split(line, comments=True)
+    extra = SMALLER.get(name, "")
+    extra += " --horizons 30" * (name == "bench" and "horizon" not in line)
+    extra += " --tasks short" * (name == "suite" and "--tasks" not in line)
+    return [name, *map(Path, arguments), extra]  # The fixture does not split a path at spaces.
+
+
+def run_commands(cli, code):
+    for line in code.replace("\\\n", "").splitlines():
+        if "ausautoBI8999.csv" in line:  # The page says that this table is not part of the project.
+            if not SHARED.is_dir():
+                continue
+            shutil.copy(SHARED / "ausautoBI8999.csv", ".")
+        if line.startswith("commonlaw "):
+            result = cli(*smaller(line))
+            assert result.code == 0, f"{line}\n{result.err}"
+
+
+def follow(page, cli):
+    """Return what the Python examples printed."""
+    printed = ""
+    for language, code, name in blocks(page):
+        if language == "sh":
+            run_commands(cli, code)
+        elif "dask_jobqueue" not in code:  # That needs a SLURM cluster.
+            Path(name or "example.py").write_text(code, "utf-8")
+            result = run_python(name or "example.py")
+            assert result.returncode == 0, f"{code}\n{result.stderr}"
+            printed += result.stdout
+    return printed
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.name)
+def test_a_page_s_examples_run(page, cli):
+    follow(page, cli)
+
+
+def test_the_readme_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
+    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", follow(README, cli)).groups())
+    assert regret + 4 * stderr < evaluate("explore-then-commit", control_variate=True).regret
+    logged = EventAccumulator("runs/PPO_1").Reload().Scalars("rollout/regret")
+    assert logged[-1].value < logged[0].value
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_tutorial_runs_and_draws(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert " at 0x" not in json.dumps(
+        [output.get("text") or output.get("data", {}).get("text/html") for output in outputs]
+    )
