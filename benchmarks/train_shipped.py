@@ -49,10 +49,10 @@ def specialist(task: str, **values: list[Any]) -> list[str]:
 
 RUNS = {
     "general": [
-        *("--seeds", "5", "--steps", "6000000"),
-        *mix(horizon=[100, 400, 2000, 6000, 15_000], cost_scale=[0.6, 1, 3, 8]),
+        *("--seeds", "5", "--steps", "7000000"),
+        *mix(horizon=[100, 400, 2000, 6000, 15_000], cost_scale=[0.6, 1.5, 5]),
         *mix(costs=[UNIFORM, WIDE, FIXED, SKEWED], settings=DOCKETS),
-        *params(stages=12, hide=["novelty", "cost_ceiling"], action_bias=SELDOM),
+        *params(stages=14, hide=["novelty", "cost_ceiling"]),
     ],
     "hidden-cost": specialist("hidden-cost"),
     "subsidy": specialist("subsidy"),

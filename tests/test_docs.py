@@ -99,6 +99,4 @@ def test_the_tutorial_runs_and_draws(tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
-    assert " at 0x" not in json.dumps(
-        [output.get("text") or output.get("data", {}).get("text/html") for output in outputs]
-    )
+    assert " at 0x" not in json.dumps(outputs)

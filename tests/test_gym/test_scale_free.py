@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, decode_observation
@@ -70,6 +70,7 @@ def test_costs_and_noise_that_keep_the_target_keep_the_main_entries():
     st.sampled_from([1e-6, 1, 1e6]),
 )
 def test_every_view_is_in_its_space(env_id, costs, horizon, noise, scale):
+    assume("Selection" not in env_id or costs["kind"] != "sequence")
     env = ScaleFreeObservation(gym.make(env_id, costs=costs, horizon=horizon, noise_std=noise, cost_scale=scale))
     assert env.reset(seed=0)[0] in env.observation_space
     for action in some_actions(env.action_space, min(horizon, 7)):

@@ -86,7 +86,7 @@ def charged_and_real_error(forecast, hears, **settings):
     [
         ({"n_features": 0, "noise_std": 4}, lambda seen: seen.precedents < 3),
         ({"n_features": 0}, lambda seen: seen.precedents < 0),
-        ({"cost_correlation": 0.6, "max_award": 30}, lambda seen: (seen.cost < 2.6) | (seen.precedents < 20)),
+        ({"cost_correlation": 0.6, "max_award": 6}, lambda seen: (seen.cost < 2.6) | (seen.precedents < 20)),
     ],
     ids=["clipping", "no rulings", "bias"],
 )

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class TrainingPlan:
     settings: Settings
     hyperparams: dict[str, Any]
     mixture: Sequence[Point] = ()
+    recipe: dict[str, Any] = field(default_factory=dict)  # the shipped part of the hyperparameters
 
     def __post_init__(self) -> None:
         allowed, params = MECHANISMS[self.algorithm], self.hyperparams
@@ -118,7 +119,12 @@ class TrainingPlan:
         return math.ceil(self.hyperparams["steps"] * stages / self.stages / self._rollout) * self._rollout
 
     def describe(self) -> dict[str, Any]:
-        described = {"algorithm": self.algorithm, "env": self.env_id, "hyperparams": self.hyperparams}
+        described = {
+            "algorithm": self.algorithm,
+            "env": self.env_id,
+            "hyperparams": self.hyperparams,
+            "recipe": self.recipe,
+        }
         return json.loads(
             json.dumps({**described, "settings": self.settings.describe(), "mixture": values_of(self.mixture)})
         )

@@ -29,15 +29,20 @@ def make_plan(
     check.choice("algo", algorithm, MECHANISMS)
     own = _read(file) if file else {}
     given = (_layers(own, file, ["default", env_id]) if file else {}) | changes
-    is_from_version_1 = own.get("version") == 1 or (stored is not None and "view" not in stored["hyperparams"])
+    is_from_version_1 = own.get("version") == 1 or (stored is not None and "mixture" not in stored)
     usual = "own" if algorithm != "ppo" or is_from_version_1 or _hides_own_entries(given) else "scale-free"
     view = check.choice("view", given.get("view", usual), VIEWS)
-    path = _SHIPPED / ("ppo-scale-free.toml" if (algorithm, view) == ("ppo", "scale-free") else f"{algorithm}.toml")
     situations = [settings.mechanism] + ["mixture"] * bool(mixture) + ["unshaped"] * (given.get("shaping") == "none")
-    recipe = _layers(_read(path), path, ["default", *situations, env_id])
-    if recipe.get("view", "own") != view:
-        recipe["hide"] = []  # The recipe names entries of the other view.
-    return TrainingPlan(algorithm, env_id, settings, recipe | given, mixture)
+    # A run keeps the recipe that it began with, so that a later release's recipe does not strand it.
+    recipe = stored.get("recipe") if stored and stored["algorithm"] == algorithm else None
+    recipe = recipe or _shipped_recipe(algorithm, view, [*situations, env_id])
+    return TrainingPlan(algorithm, env_id, settings, recipe | given, mixture, recipe)
+
+
+def _shipped_recipe(algorithm: str, view: str, situations: list[str]) -> dict[str, Any]:
+    path = _SHIPPED / ("ppo-scale-free.toml" if (algorithm, view) == ("ppo", "scale-free") else f"{algorithm}.toml")
+    recipe = _layers(_read(path), path, ["default", *situations])
+    return recipe if recipe.get("view", "own") == view else recipe | {"hide": []}  # It names the other view's entries.
 
 
 def _hides_own_entries(given: dict[str, Any]) -> bool:

@@ -19,7 +19,7 @@ from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import evaluate, load_results
 from commonlaw_bench.scoring.grid import grid
-from commonlaw_bench.training import tune
+from commonlaw_bench.training import recipes, tune
 from commonlaw_bench.training.envs import make_env
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.recipes import make_plan
@@ -229,3 +229,11 @@ def test_a_table_is_known_by_its_content_and_options_not_by_its_fit(cli, monkeyp
     monkeypatch.setattr(prepare, "Fit", lambda features, awards: Fit(features, awards * (1 + 1e-14)))
     shutil.copy("cases.csv", "copy.csv")
     assert cli(command.replace("cases.csv", "copy.csv"), "--seeds 2").code == 0
+
+
+def test_a_run_outlives_a_change_of_the_shipped_recipe(cli, monkeypatch):
+    command = f"train --steps 1024 --out run --workers 1 {TINY}"
+    assert cli(command, "--param gamma=0.5").code == 0
+    monkeypatch.setattr(recipes, "_shipped_recipe", lambda *_: pytest.fail("the run has its own"))
+    assert cli(command, "--param gamma=0.5 --seeds 2").code == 0
+    assert "gamma=0.5, not" in cli(command).err
