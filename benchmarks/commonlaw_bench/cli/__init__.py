@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import commonlaw_gym
-from commonlaw_bench.cli import measuring, starting, training
+from commonlaw_bench.cli import bench, measuring, starting, training
 from commonlaw_bench.cli.groups import with_flag_groups
 from commonlaw_bench.report.terminal import say
 from commonlaw_gym.common.checks import CommonLawWarning
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    measuring.bench,
+    bench.bench,
     measuring.suite,
     measuring.reproduce,
     measuring.watch,

@@ -18,6 +18,15 @@ from commonlaw_gym.tables.options import LIST_OPTIONS, TableWarning
 
 Seed = Annotated[int, typer.Option(help="Fixes the dockets and every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only the records, as JSON.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun does only what is missing there.")]
+Wrap = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:NAME", help="A function that wraps a single env, for your own code and SB3 zips."),
+]
+AGENTS_HELP = (
+    "Built-in names, module:name, run folders or SB3 zips (which can run code when loaded). "
+    "Options follow an agent, as in kwik:delta=0.01. Repeatable."
+)
 
 
 def _table_option(metavar: str, text: str) -> Any:

@@ -119,12 +119,6 @@ class TrainingPlan:
         return math.ceil(self.hyperparams["steps"] * stages / self.stages / self._rollout) * self._rollout
 
     def describe(self) -> dict[str, Any]:
-        described = {
-            "algorithm": self.algorithm,
-            "env": self.env_id,
-            "hyperparams": self.hyperparams,
-            "recipe": self.recipe,
-        }
-        return json.loads(
-            json.dumps({**described, "settings": self.settings.describe(), "mixture": values_of(self.mixture)})
-        )
+        described = {"algorithm": self.algorithm, "env": self.env_id, "settings": self.settings.describe()}
+        tuning = {"hyperparams": self.hyperparams, "recipe": self.recipe}
+        return json.loads(json.dumps({**described, "mixture": values_of(self.mixture), **tuning}))

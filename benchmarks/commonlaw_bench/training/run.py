@@ -12,8 +12,9 @@ from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.folder import RunFolder
+from commonlaw_bench.training.model import new_model
 from commonlaw_bench.training.plan import TrainingPlan
-from commonlaw_bench.training.stage import new_model, train_stage
+from commonlaw_bench.training.stage import train_stage
 from commonlaw_gym.common import checks as check
 
 

@@ -1,6 +1,5 @@
 """One stage of training: a pure function from a checkpoint to the next, which any worker can run."""
 
-import inspect
 import io
 import pickle
 import time
@@ -11,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.learned.network import Network
@@ -19,7 +17,6 @@ from commonlaw_agents.sb3.agent import TrainedAgent
 from commonlaw_agents.sb3.algorithms import ALGORITHMS
 from commonlaw_agents.sb3.export import can_export, export_arrays
 from commonlaw_agents.sb3.fit import view_for
-from commonlaw_agents.sb3.inputs import ChosenInputs
 from commonlaw_agents.sb3.normalisation import normalisation_of
 from commonlaw_agents.sb3.rollout_state import continue_from
 from commonlaw_bench.scoring.factories import AgentFactory
@@ -27,15 +24,10 @@ from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
 from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_bench.training.checkpoint import Checkpoint
 from commonlaw_bench.training.envs import MixedVecEnv, make_env
-from commonlaw_bench.training.plan import MAX_ENVS, OWN, TrainingPlan
+from commonlaw_bench.training.model import new_model, set_schedules
+from commonlaw_bench.training.plan import MAX_ENVS, TrainingPlan
 from commonlaw_bench.training.stagger import stagger
 from commonlaw_gym import Settings
-from commonlaw_gym.common import checks as check
-from commonlaw_gym.scale_free import ScaleFreeView
-from commonlaw_gym.spaces import observation_names
-
-_LAST_FALL = 0.98  # At a learning rate of 0, the last rollout would be wasted.
-_SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")
 
 
 class Diverged(ValueError):
@@ -71,7 +63,7 @@ def _restore_model(plan: TrainingPlan, seed: int, checkpoint: Checkpoint, env: V
     model.set_logger(Logger(None, []))
     model.set_random_seed(int(np.random.SeedSequence([seed, stage]).generate_state(1)[0]))
     env.seed(first_env_seed(Purpose.TRAINING, seed) + stage * MAX_ENVS)
-    _set_schedules(model, plan, stage)
+    set_schedules(model, plan, stage)
     return model
 
 
@@ -108,58 +100,6 @@ def _next_checkpoint(
     if stage == 0 or point[plan.selected_by] < best or plan.get("keep") == "last":
         return replace(after, best_model=after.model, best_normalisation=normalisation_of(env) or {}, best_stage=stage)
     return after
-
-
-def new_model(plan: TrainingPlan, seed: int, env: VecNormalize | None = None) -> Any:
-    """Build the untrained model. This is also where bad hyperparameters show."""
-    params, algorithm = plan.hyperparams, ALGORITHMS[plan.algorithm]
-    theirs = [name for name in inspect.signature(algorithm).parameters if name not in _SET_BY_US]
-    check.keys(f"hyperparameter of {plan.algorithm}", params, [*OWN, *theirs])
-    shown = ScaleFreeView(plan.settings).names if plan.is_scale_free else observation_names(plan.settings)
-    names = [name if not name.startswith("feature_") else "features" for name in shown]
-    policy: dict[str, Any] = {
-        "features_extractor_class": ChosenInputs,
-        "features_extractor_kwargs": {"columns": [j for j, name in enumerate(names) if name not in params["hide"]]},
-        **{name: params[name] for name in ("net_arch", "log_std_init") if name in params},
-    }
-    passed = {name: value for name, value in params.items() if name not in OWN}
-    try:
-        model = algorithm(
-            "MlpPolicy",
-            env or make_env(plan, plan.members(seed, 0)[:1], {}),
-            policy_kwargs=policy,
-            seed=seed,
-            device="cpu",
-            **passed,
-        )
-        if plan.algorithm in ("ppo", "a2c"):
-            # Start by intervening seldom, as good policies do. Logits need twice the shift of a Gaussian's mean.
-            bias, shift = model.policy.action_net.bias.data, params.get("action_bias", 0.0)
-            bias[:] = torch.tensor([-shift, shift]) if plan.settings.mechanism == "compel" else torch.tensor(shift)
-            if plan.is_scale_free:
-                # A ruling's advantage is small beside the returns, and a random critic's errors would drown it.
-                model.policy.value_net.weight.data *= 0.01
-    except (AssertionError, TypeError, RuntimeError, MemoryError) as error:
-        raise ValueError(f"{plan.algorithm} refuses the hyperparameters {params}: {error}") from error
-    return model
-
-
-def _set_schedules(model: Any, plan: TrainingPlan, stage: int) -> None:
-    """SB3's schedules follow one call of ``learn``. Ours follow the whole run, a stage at a time.
-
-    The scale-free recipes have too few stages for that, so their learning rate falls with every rollout.
-    """
-    done = stage / plan.stages
-    model.lr_schedule = ConstantSchedule(plan.hyperparams["learning_rate"] * (1 - done))
-    if plan.is_scale_free:
-        # SB3's progress through this call of `learn` counts the steps of earlier stages too.
-        end = plan.steps_after(stage + 1) / plan.steps_after(plan.stages)
-        rate = plan.hyperparams["learning_rate"]
-        model.lr_schedule = LinearSchedule(rate, rate * (1 - _LAST_FALL * end), 1.0)
-    if plan.algorithm == "dqn":
-        ends = [model.exploration_initial_eps, model.exploration_final_eps]
-        model.exploration_rate = float(np.interp(done, [0, model.exploration_fraction], ends))
-        model.exploration_schedule = ConstantSchedule(model.exploration_rate)
 
 
 def _spread_slots(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int) -> None:

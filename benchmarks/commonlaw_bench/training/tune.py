@@ -15,9 +15,10 @@ from commonlaw_bench.scoring.seeds import MAX_SEED
 from commonlaw_bench.storage.documents import digest
 from commonlaw_bench.storage.files import locked, write_atomically
 from commonlaw_bench.training.checkpoint import Checkpoint
+from commonlaw_bench.training.model import new_model
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_bench.training.recipes import as_toml
-from commonlaw_bench.training.stage import Diverged, new_model, train_stage
+from commonlaw_bench.training.stage import Diverged, train_stage
 from commonlaw_gym.common import checks as check
 
 # Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.
