@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
-from commonlaw_gym.components.cases import Ball, Table
+from commonlaw_gym.components.cases import Ball, PluginCases, Table
 from commonlaw_gym.settings import Settings
 from commonlaw_gym.spaces import decode_observation
 from commonlaw_gym.vector import CommonLawVectorEnv
@@ -33,13 +33,15 @@ def second_moment(cases: Floats) -> Floats:
 
 
 def case_moment(settings: Settings) -> Floats:
-    """It is exact for the ball and for a table. Other dockets are sampled, in the same way at every horizon."""
+    """It is exact for the ball and for a table. Other dockets are sampled."""
     n, cases = settings.n_features, settings.cases
     if isinstance(cases, Ball):
         return np.diag([1 / (n + 2)] * n + [1.0])
-    key = json.dumps([cases.describe(), n])
+    # A plug-in is never asked about a case beyond the horizon. The built-in dockets look the same at every horizon.
+    length = min(settings.horizon, _LONGEST_SAMPLE) if isinstance(cases, PluginCases) else _LONGEST_SAMPLE
+    key = json.dumps([cases.describe(), n, length])
     if (moment := _latest.get(key)) is None:
-        rows = with_intercept(cases.features) if isinstance(cases, Table) else sample_cases(settings, _LONGEST_SAMPLE)
+        rows = with_intercept(cases.features) if isinstance(cases, Table) else sample_cases(settings, length)
         _latest.clear()
         moment = _latest[key] = second_moment(rows)
     return moment

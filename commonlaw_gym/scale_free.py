@@ -104,7 +104,9 @@ class ScaleFreeView:
         remaining: Any = seen.remaining if settings.observe_horizon else seen.case_number
         target = np.sqrt(np.maximum(remaining, 1) * (p * variance / mean_cost))
         rulings, bound, cases = np.maximum(seen.precedents, 0.5), seen.error_bound, with_intercept(seen.features)
-        leverage, rarity = bound * bound / variance, np.einsum("ij,ij->i", cases @ self._inverse_moment, cases)
+        rarity = np.einsum("ij,ij->i", cases @ self._inverse_moment, cases)
+        # A bound that is the same for every case says nothing of this one, so the precedents are taken to be typical.
+        leverage = rarity / rulings if settings.error_bound == "uniform" else bound * bound / variance
         depth, error_at_target = rulings / p, variance * p / target
         ratios = {
             "held": rulings / target,

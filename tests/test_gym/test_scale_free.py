@@ -115,3 +115,20 @@ class Halved(gym.Wrapper):
 def test_it_refuses_other_observations_than_the_env_s_own(inside):
     with pytest.raises(ValueError, match="Apply the view first"):
         ScaleFreeObservation(inside(gym.make("CommonLaw-v0"))).reset(seed=0)
+
+
+def test_a_plug_in_is_not_asked_about_a_case_beyond_the_horizon():
+    class Three:
+        n_features = 1
+
+        def reset(self, rng):
+            pass
+
+        def draw(self, rng, t):
+            return [[0.5], [-1.0], [0.0]][t - 1]
+
+        def true_award(self, x):
+            return 1.0
+
+    env = ScaleFreeObservation(ShapedReward(gym.make("CommonLaw-v0", cases=Three(), horizon=3), "real-error"))
+    assert env.reset(seed=0)[0] in env.observation_space

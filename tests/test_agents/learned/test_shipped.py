@@ -31,6 +31,7 @@ def test_it_follows_the_planner_and_the_theory_across_horizons():
         {"n_features": 10},
         {"noise_std": 2, "max_award": 8, "costs": {"kind": "uniform", "low": 1, "high": 20}},
         {"costs": {"kind": "discrete", "values": [1, 100], "probs": [0.99, 0.01]}, "horizon": 700},
+        {"error_bound": "uniform"},
         {"cases": "shift"},
         {"cost_correlation": -0.4},
     ],
