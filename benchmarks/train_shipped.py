@@ -49,14 +49,14 @@ def specialist(task: str, **values: list[Any]) -> list[str]:
 
 RUNS = {
     "general": [
-        *("--seeds", "5", "--steps", "7000000"),
+        *("--seeds", "5", "--steps", "5000000"),
         *mix(horizon=[100, 400, 2000, 6000, 15_000], cost_scale=[0.6, 1.5, 5]),
         *mix(costs=[UNIFORM, WIDE, FIXED, SKEWED], settings=DOCKETS),
-        *params(stages=14, hide=["novelty", "cost_ceiling"]),
+        *params(stages=10, stagger=2000, truncate=2000, hide=["novelty", "cost_ceiling"]),
     ],
     "hidden-cost": specialist("hidden-cost"),
     "subsidy": specialist("subsidy"),
-    "selection": specialist("selection", cost_scale=[0.2, 1, 3], cost_correlation=[-0.6, -0.2, 0.1, 0.4, 0.7]),
+    "selection": [*specialist("selection", cost_correlation=[-0.6, -0.2, 0.1, 0.4, 0.7]), *params(action_bias=SELDOM)],
     "shift": [*specialist("shift", horizon=[400, 2000, 6000], n_features=[1, 2, 6]), *params(stagger=5000, members=8)],
     # None of its horizons is the suite's, or it would learn when the suite's episodes end.
     "anytime": [*specialist("anytime", horizon=[300, 1500, 8000]), *params(stagger=8000, members=8, gamma=0.98)],

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
@@ -11,6 +11,26 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_gym import CommonLawVectorEnv, Settings, VectorScaleFreeObservation, VectorShapedReward
+
+
+class TruncatedVecEnv(CommonLawVecEnv):
+    """Starts a new episode after ``limit`` cases. SB3 then bootstraps from the critic, as under a time limit.
+
+    A stage is shorter than a long episode. Without this it would hardly see one begin, which is when most is decided.
+    """
+
+    def __init__(self, env: Any, limit: int) -> None:
+        super().__init__(env, step_info=False)
+        self.limit, self.ages = limit, np.zeros(env.num_envs, np.int64)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = super().step_wait()
+        self.ages = np.where(ended, 0, self.ages + 1)
+        if (cut := self.ages >= self.limit).any():
+            for i in np.flatnonzero(cut):
+                infos[i] = {"TimeLimit.truncated": True, "terminal_observation": cast(np.ndarray, observations)[i]}
+            observations, self.ages[cut] = self.env.reset(options={"reset_mask": cut})[0], 0
+        return observations, rewards, ended | cut, infos
 
 
 class MixedVecEnv(VecEnv):
@@ -72,7 +92,8 @@ def _make_vector(plan: TrainingPlan, settings: Settings, slots: int) -> CommonLa
     env: Any = CommonLawVectorEnv(slots, "SameStep", **settings.keywords())
     if (shaping := plan.hyperparams["shaping"]) != "none":
         env = VectorShapedReward(env, shaping)
-    return CommonLawVecEnv(VectorScaleFreeObservation(env) if plan.is_scale_free else env, step_info=False)
+    env, limit = VectorScaleFreeObservation(env) if plan.is_scale_free else env, plan.get("truncate")
+    return TruncatedVecEnv(env, limit) if limit < settings.horizon else CommonLawVecEnv(env, step_info=False)
 
 
 def _reward_weight(settings: Settings) -> float:

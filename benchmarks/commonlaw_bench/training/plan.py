@@ -12,6 +12,7 @@ from commonlaw_bench.scoring.grid import Point, values_of
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.scale_free import ENTRIES
+from commonlaw_gym.settings import MAX_HORIZON
 from commonlaw_gym.shaping import FORECASTS
 
 MECHANISMS = {
@@ -23,16 +24,25 @@ MECHANISMS = {
 
 # Hyperparameters that are ours. The rest go to the SB3 algorithm.
 OWN = (
-    *("steps", "stages", "n_envs", "stagger", "members", "keep"),
+    *("steps", "stages", "n_envs", "stagger", "truncate", "members", "keep"),
     *("shaping", "view", "hide", "action_bias", "net_arch", "log_std_init"),
 )
 VIEWS = ("own", "scale-free")
 HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
 
+_COUNTS = {"n_steps", "batch_size", "n_epochs", "buffer_size", "stages", "stagger", "truncate", "members"}
+
 MAX_ENVS = 2**20
 _SHORTEST_STAGE = 2048
 # What a plan means if it lacks these, as those of version 0.1.0 do.
-_UNSTATED: dict[str, Any] = {"view": "own", "stages": 20, "stagger": 20_000, "members": 16, "keep": "best"}
+_UNSTATED: dict[str, Any] = {
+    "view": "own",
+    "stages": 20,
+    "stagger": 20_000,
+    "truncate": MAX_HORIZON,
+    "members": 16,
+    "keep": "best",
+}
 # A model has one space of actions and one of observations.
 _SHARED_BY_MEMBERS = ("mechanism", "observe_cost", "observe_horizon")
 
@@ -68,15 +78,7 @@ class TrainingPlan:
         check.number("learning_rate", params["learning_rate"], 1e-12, 1)
         for name in {"gamma", "gae_lambda"} & params.keys():
             check.number(name, params[name], 0, 1)
-        for name in {
-            "n_steps",
-            "batch_size",
-            "n_epochs",
-            "buffer_size",
-            "stages",
-            "stagger",
-            "members",
-        } & params.keys():
+        for name in _COUNTS & params.keys():
             params[name] = check.integer(name, params[name], 1)
         for entry in params["hide"] if isinstance(params["hide"], list) else [None]:
             check.choice("each entry of the list hide", entry, ENTRIES if self.is_scale_free else HIDEABLE)

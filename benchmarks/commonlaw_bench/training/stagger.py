@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.sb3 import CommonLawVecEnv
+from commonlaw_bench.training.envs import TruncatedVecEnv
 
 
 def stagger(env: CommonLawVecEnv, act: Callable[[Any], Any], span: int, watch: Callable[[Any], None] | None) -> Any:
@@ -21,4 +22,6 @@ def stagger(env: CommonLawVecEnv, act: Callable[[Any], Any], span: int, watch: C
             observations = env.env.reset(options={"reset_mask": restarts == t})[0]
         if watch:
             watch(observations)
+    if isinstance(env, TruncatedVecEnv):
+        env.ages = span - 1 - restarts
     return observations

@@ -23,7 +23,7 @@ from commonlaw_bench.training import recipes, tune
 from commonlaw_bench.training.envs import make_env
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.recipes import make_plan
-from commonlaw_gym import Settings
+from commonlaw_gym import ScaleFreeObservation, Settings
 from commonlaw_gym.tables import prepare
 from commonlaw_gym.tables.model import Fit
 from support import STORED, some_actions
@@ -237,3 +237,15 @@ def test_a_run_outlives_a_change_of_the_shipped_recipe(cli, monkeypatch):
     monkeypatch.setattr(recipes, "_shipped_recipe", lambda *_: pytest.fail("the run has its own"))
     assert cli(command, "--param gamma=0.5 --seeds 2").code == 0
     assert "gamma=0.5, not" in cli(command).err
+
+
+def test_a_truncated_episode_hands_over_its_last_view_and_starts_again():
+    settings = Settings.parse(horizon=50)
+    plan = make_plan("ppo", "CommonLaw-v0", settings, None, {"n_envs": 1, "truncate": 3})
+    env, alone = make_env(plan, [settings], {}), ScaleFreeObservation(gym.make("CommonLaw-v0", horizon=50))
+    env.seed(4), env.reset(), alone.reset(seed=4)
+    steps = [(env.step(np.ones((1, 2))), alone.step([1, 1])[0]) for _ in range(3)]
+    assert [ours[2].item() for ours, _ in steps] == [False, False, True]
+    (views, _, _, (info,)), last = steps[-1]
+    assert info["TimeLimit.truncated"]
+    assert (*info["terminal_observation"], *views[0]) == pytest.approx((*last, *alone.reset()[0]), abs=1e-5)
