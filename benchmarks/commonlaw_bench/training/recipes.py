@@ -32,7 +32,8 @@ def make_plan(
     is_from_version_1 = own.get("version") == 1 or (stored is not None and "mixture" not in stored)
     usual = "own" if algorithm != "ppo" or is_from_version_1 or _hides_own_entries(given) else "scale-free"
     view = check.choice("view", given.get("view", usual), VIEWS)
-    situations = [settings.mechanism] + ["mixture"] * bool(mixture) + ["unshaped"] * (given.get("shaping") == "none")
+    kind, mechanism = "mixture" if mixture else "single", settings.mechanism
+    situations = [mechanism, kind, f"{kind}-{mechanism}"] + ["unshaped"] * (given.get("shaping") == "none")
     # A run keeps the recipe that it began with, so that a later release's recipe does not strand it.
     recipe = stored.get("recipe") if stored and stored["algorithm"] == algorithm else None
     recipe = recipe or _shipped_recipe(algorithm, view, [*situations, env_id])
