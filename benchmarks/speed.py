@@ -118,7 +118,8 @@ def step_rates() -> bool:
         )
         met.append(compare(f"{size}, Gymnasium's CartPole", ours, theirs, envs, steps, floor, goal))
         for peer in filter(importlib.util.find_spec, peers):
-            compare(f"{size}, {peer}'s CartPole", ours, peers[peer](envs, steps), envs, steps, 0, 1)
+            count = steps // 40 if peer == "envpool" else steps  # Its threads make small steps slow.
+            compare(f"{size}, {peer}'s CartPole", ours, peers[peer](envs, count), envs, count, 0, 1)
     if importlib.util.find_spec("stable_baselines3"):
         from stable_baselines3.common import env_util
 

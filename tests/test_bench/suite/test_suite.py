@@ -50,7 +50,7 @@ def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headli
         (wide.regret, wide.stderr)
     )
     headlines = {each["agent"]: each["ratio"] for each in results["headlines"]}
-    assert headlines.keys() == {"planner", "status-quo"}
+    assert headlines.keys() == {"planner", "ppo", "status-quo"}
     assert headlines["planner"] == pytest.approx(
         scipy_stats.gmean([records[task, "planner"]["ratio"] for task in TASKS])
     )

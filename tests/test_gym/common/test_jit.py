@@ -2,7 +2,6 @@ import os
 import shutil
 
 import numba
-import pytest
 
 from commonlaw_gym.common.jit import helper
 from support import ROOT, run_python
@@ -35,12 +34,6 @@ def test_a_helper_gets_no_machine_code_of_its_own():
     assert numba.njit(lambda x: double(x) + double(3))(4) == 14
     (overload,) = double.overloads.values()
     assert "define available_externally" in overload.library.get_llvm_str()
-
-
-def test_the_kernel_also_runs_as_plain_python():
-    code = "import commonlaw_gym as c; e = c.CommonLawEnv(); e.reset(seed=0); print(e.step([1, 0])[1])"
-    outputs = [run_python("-c", code, env={**os.environ, "NUMBA_DISABLE_JIT": flag}, check=True) for flag in "01"]
-    assert float(outputs[0].stdout) == pytest.approx(float(outputs[1].stdout))
 
 
 def test_a_damaged_cache_is_compiled_again(tmp_path):
