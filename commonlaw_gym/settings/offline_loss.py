@@ -1,7 +1,7 @@
 """L*, the loss that regret is measured from: the expected total error of the best offline learner.
 
 Least squares on all T rulings has σ²(n + 1). That is L* unless a plainer learner does better, as one can when the
-noise is large for the horizon, the horizon is tiny, or a table has huge awards. ``docs/model.md`` lists the rivals.
+noise is large for the horizon, the horizon is tiny, or a table has huge awards. ``docs/theory.md`` lists the rivals.
 """
 
 import json

@@ -131,8 +131,12 @@ def suite_finding(results: SuiteResults) -> list[str]:
         best = [min(records, key=lambda each: each.ratio) for records in own.values() if records]
         wins = Counter(printable(each.agent) for each in best).most_common()
         shares = listed([f"{name} on {count}" for name, count in wins])
+        if len(best) == 1:
+            opening = f"On {best[0].task}, the lowest regret is that of {wins[0][0]}."
+        else:
+            opening = f"Of the {len(best)} tasks that were run, the lowest regret is that of {shares}."
         return [
-            f"Of the {len(best)} tasks that were run, the lowest regret is that of {shares}.",
+            opening,
             f"It is {_between([each.ratio for each in best], 3)} times the task's reference.",
         ]
     first, *others = results.headlines

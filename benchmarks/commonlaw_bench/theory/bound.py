@@ -1,6 +1,6 @@
 """A lower bound on the regret of every policy that reads neither settlements nor rewards.
 
-``docs/model.md`` derives it. Any choice of tangents to the error gives a true bound, by weak duality. The search
+``docs/theory.md`` derives it. Any choice of tangents to the error gives a true bound, by weak duality. The search
 here only makes it tight.
 """
 
