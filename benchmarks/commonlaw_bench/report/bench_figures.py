@@ -79,7 +79,7 @@ def _regret_by_agent(results: BenchResults) -> Plate:
         margins = [[max(record.regret - record.interval[0], 0)], [max(record.interval[1] - record.regret, 0)]]
         axes.barh(k, record.regret, 0.6, xerr=margins, color=pens[record.agent]["color"], error_kw={"linewidth": 0.9})
         end = (max(record.interval[1], 0), k)
-        axes.annotate(f"{record.regret:.3g}", end, (3, 0), textcoords="offset points", va="center", size=9)
+        axes.annotate(f"{record.regret:#.3g}", end, (3, 0), textcoords="offset points", va="center", size=9)
     axes.margins(x=0.1)
     for floor in floors.values():
         axes.axvline(floor, **GUIDE)

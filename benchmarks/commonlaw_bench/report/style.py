@@ -21,7 +21,7 @@ MARKERS = "osD^vP<>X"
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2}
 BOUND: dict[str, Any] = {"color": "black", "linewidth": 1, "marker": "_", "markersize": 6}
 
-_MOST_TICKS = 9
+_MOST_TICKS = 14
 
 _STYLE: Any = {
     "font.size": 10,
@@ -81,7 +81,7 @@ def tick_at(axes: Axes, values: Sequence[float], log: bool) -> None:
     places = [math.log(value) if log else value for value in values]
     texts, labelled = [], -math.inf
     for value, place in zip(values, places, strict=True):
-        has_room = place - labelled >= (max(places) - min(places)) / (_MOST_TICKS + 2)
+        has_room = place - labelled >= (max(places) - min(places)) / _MOST_TICKS
         texts.append(setting_value(value) * has_room)
         labelled = place if has_room else labelled
     axes.set_xticks(values, texts)
