@@ -32,6 +32,16 @@ def second_moment(cases: Floats) -> Floats:
     return cases.T @ cases / len(cases)
 
 
+def invert_moment(moment: Floats) -> Floats:
+    """A direction that no case has is left out."""
+    return np.linalg.pinv(moment, 1e-12, hermitian=True).astype(np.float64, copy=False)
+
+
+def rarities(cases: Floats, inverse_moment: Floats) -> Floats:
+    """Each row's x̃ᵀE[x̃x̃ᵀ]⁻¹x̃, which averages n + 1 and is large for an uncommon case."""
+    return np.einsum("ij,ij->i", cases @ inverse_moment, cases)
+
+
 def case_moment(settings: Settings) -> Floats:
     """It is exact for the ball and for a table. Other dockets are sampled."""
     n, cases = settings.n_features, settings.cases

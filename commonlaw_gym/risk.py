@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from commonlaw_gym.case_moments import sample_cases, sampling_env, second_moment
+from commonlaw_gym.case_moments import invert_moment, rarities, sample_cases, sampling_env, second_moment
 from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components.cases import Shift
@@ -75,7 +75,7 @@ class RealError(Risk):
         self._log_risks, self._clipped_shares = _clipping_curve(awards, settings.max_award)
         self._selection = selection_of(settings)
         self._chance = self._selection.variance / self.variance if self._selection else 1.0
-        self._mean_cost = max(settings.costs.mean, 1e-9 * settings.costs.high)
+        self._mean_cost = settings.costs.positive_mean
         can_pick = (settings.observe_cost or settings.mechanism != "compel") and not self._selection
         # A court that picks informative cases gets more than one typical ruling for each that it pays for.
         self._bargain = (settings.costs.bargain if can_pick else self._mean_cost) / _high_gain(self.cases, self.moment)
@@ -133,7 +133,7 @@ class RealError(Risk):
 def _high_gain(cases: Floats, moment: Floats) -> float:
     """How many typical rulings one of the most informative tenth of the cases is worth, at most as in the unit ball."""
     p = len(moment)
-    gains = np.einsum("ij,ij->i", cases @ np.linalg.pinv(moment, 1e-12, hermitian=True), cases) / p
+    gains = rarities(cases, invert_moment(moment)) / p
     return float(np.clip(np.quantile(gains, 0.9), 1, (p + 2) / p))
 
 

@@ -15,7 +15,7 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from commonlaw_gym.case_moments import case_moment
+from commonlaw_gym.case_moments import case_moment, invert_moment, rarities
 from commonlaw_gym.common.arrays import with_intercept
 from commonlaw_gym.settings import Settings, settings_of
 from commonlaw_gym.settings.selection import selection_of
@@ -80,9 +80,9 @@ class ScaleFreeView:
         self._low, _, self._typical, self._weight = columns
         self._bottom, self._top = self.space.low[:, None], self.space.high[:, None]
         self._variance = max(settings.noise_std, 1e-4 * settings.max_award) ** 2
-        self._mean_cost = max(settings.costs.mean, 1e-9 * settings.costs.high)
+        self._mean_cost = settings.costs.positive_mean
         self._bargain = settings.costs.bargain / self._mean_cost
-        self._inverse_moment = np.linalg.pinv(case_moment(settings), 1e-12, hermitian=True)
+        self._inverse_moment = invert_moment(case_moment(settings))
         selection = self._selection = selection_of(settings)
         self._foretold = max(self._variance - selection.variance, 0.0) if selection else 0.0
 
@@ -104,7 +104,7 @@ class ScaleFreeView:
         remaining: Any = seen.remaining if settings.observe_horizon else seen.case_number
         target = np.sqrt(np.maximum(remaining, 1) * (p * variance / mean_cost))
         rulings, bound, cases = np.maximum(seen.precedents, 0.5), seen.error_bound, with_intercept(seen.features)
-        rarity = np.einsum("ij,ij->i", cases @ self._inverse_moment, cases)
+        rarity = rarities(cases, self._inverse_moment)
         # A bound that is the same for every case says nothing of this one, so the precedents are taken to be typical.
         leverage = rarity / rulings if settings.error_bound == "uniform" else bound * bound / variance
         depth, error_at_target = rulings / p, variance * p / target

@@ -46,6 +46,11 @@ class Costs(ABC):
         return check.as_call(options.pop("kind"), options)
 
     @property
+    def positive_mean(self) -> float:
+        """The mean, kept above 0 so that it can divide."""
+        return max(self.mean, 1e-9 * self.high)
+
+    @property
     def bargain(self) -> float:
         """The mean cost of the cheapest tenth of the cases."""
         shares, spent = self.below(self.low + (self.high - self.low) * np.linspace(0, 1, 257) ** 3)

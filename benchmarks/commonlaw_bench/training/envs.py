@@ -98,7 +98,7 @@ def _make_vector(plan: TrainingPlan, settings: Settings, slots: int) -> CommonLa
 
 def _reward_weight(settings: Settings) -> float:
     """Count rewards in mean costs, and weigh them up where rulings are rare, so that no member drowns the others."""
-    mean_cost = max(settings.costs.mean, 1e-9 * settings.costs.high)
+    mean_cost = settings.costs.positive_mean
     target = settings.noise_std * math.sqrt(settings.horizon * (settings.n_features + 1) / mean_cost)
     cases_per_ruling = min(max(settings.horizon / max(target, 1), 1), 300)
     return math.sqrt(cases_per_ruling) / mean_cost
