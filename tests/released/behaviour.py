@@ -1,20 +1,26 @@
 """Measures what a release promises, through public names alone.
 
-``python tests/released/behaviour.py`` prints the measurements as JSON. The file beside this one is that output for
-version 0.1.0. Never write it again: a later release adds a file of its own.
+``python tests/released/behaviour.py`` prints the measurements as JSON. Each file beside this one is that output for
+one release. Never write one again: a later release adds a file of its own.
 """
 
 import importlib
 import inspect
 import json
+import subprocess
+import sys
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import typer
 
+from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench import evaluate
 from commonlaw_bench.cli import app
+from commonlaw_gym import FixedInfoKeys, ScaleFreeObservation, Settings, ShapedReward
 
 PACKAGES = ["commonlaw_gym", "commonlaw_agents", "commonlaw_agents.sb3", "commonlaw_bench"]
 TABLE = {
@@ -25,8 +31,41 @@ TABLE = {
     "group": "court",
 }
 ENVS = {
-    **{f"CommonLaw{name}-v0": {} for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift")},
+    **{
+        f"CommonLaw{name}-v0": {}
+        for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime")
+    },
     "CommonLaw-v0 on a table": {"cases": TABLE},
+    "CommonLaw-v0 on the example": {"cases": {"kind": "example"}},
+    "CommonLaw-v0 away from every default": {
+        "n_features": 5,
+        "max_award": 8,
+        "noise_std": 1.7,
+        "costs": {"kind": "lognormal", "median": 3, "sigma": 0.8, "low": 0.5, "high": 30},
+        "cost_scale": 0.6,
+        "cost_correlation": -0.3,
+        "error_bound": "uniform",
+        "subsidy_weight": 0.2,
+        "compulsion_penalty": 0.3,
+    },
+}
+WRAPPERS = {
+    "frozen": ShapedReward,
+    "top-up": partial(ShapedReward, forecast="top-up"),
+    "real-error": partial(ShapedReward, forecast="real-error"),
+    "view": ScaleFreeObservation,
+}
+# Each of the offline learners is the best somewhere among these.
+OFFLINE = {
+    "the defaults": {},
+    "much noise": {"noise_std": 20, "horizon": 100},
+    "much noise and a shift": {"noise_std": 20, "horizon": 100, "cases": "shift"},
+    "one case": {"n_features": 0, "horizon": 1, "noise_std": 0.7},
+    "few cases": {"horizon": 8, "noise_std": 0.6},
+    "few cases in the unit ball": {"horizon": 8, "noise_std": 0.2, "max_award": 1, "learner": "norm-constrained"},
+    "the example": {"cases": "example"},
+    "the example, briefly": {"cases": "example", "horizon": 40},
+    "the example in order": {"cases": {"kind": "example", "order": "file"}},
 }
 AGENTS = {
     "status-quo": "CommonLaw-v0",
@@ -93,21 +132,57 @@ def mixed_action(space, t):
     return int(compel) if space.shape == () else np.array([compel - 0.5, subsidy][-space.shape[0] :], np.float32)
 
 
-def two_episodes(name):
+def make(name):
+    return gym.make(name.split()[0], **ENVS[name])
+
+
+def two_episodes(env):
     """Every value of every step, folded into sums whose weights tell the steps apart."""
-    env, columns = gym.make(name.split()[0], **ENVS[name]), {}
+    columns = {}
     for seed in (2022, None):
         observation, _ = env.reset(seed=seed)
         for t in range(2000):
-            step = dict(zip(env.unwrapped.observation_names, observation.tolist(), strict=True))
+            step = dict(zip(env.get_wrapper_attr("observation_names"), observation.tolist(), strict=True))
             observation, reward, terminated, truncated, info = env.step(mixed_action(env.action_space, t))
             step |= {f"info.{key}": value for key, value in info.items()}
             for key, value in {**step, "reward": reward, "terminated": terminated, "truncated": truncated}.items():
                 columns.setdefault(key, []).append(value)
     weights = 2 + np.sin(np.arange(STEPS_IN_A_BLOCK))
-    regrets = columns.pop("info.regret")
+    regrets = columns.pop("info.regret")[-2:]
     sums = {key: np.reshape(values, (-1, STEPS_IN_A_BLOCK)) @ weights for key, values in columns.items()}
     return {"info.regret": regrets, **{key: values.tolist() for key, values in sums.items()}}
+
+
+def wrapped_episodes(name):
+    """What one of the wrappers changes. The name is as in "top-up: CommonLaw-v0"."""
+    wrapper, env = name.split(": ")
+    sums = two_episodes(WRAPPERS[wrapper](make(env)))
+    if wrapper != "view":
+        return {"reward": sums["reward"]}
+    not_observed = ("info.", "reward", "terminated", "truncated")
+    return {key: values for key, values in sums.items() if not key.startswith(not_observed)}
+
+
+def stored_spec(name):
+    """The spec of an env in all the wrappers, and the episodes that it gave."""
+    env = FixedInfoKeys(ScaleFreeObservation(ShapedReward(make(name), "real-error")))
+    return {"spec": env.spec.to_json(), "episodes": two_episodes(env)}
+
+
+def identity(name):
+    """Stored runs and results are recognised by this text."""
+    return json.dumps(make(name).unwrapped.settings.identity())
+
+
+def offline_loss(name):
+    return Settings.parse(**OFFLINE[name]).offline_loss
+
+
+def suite_references():
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "commonlaw_bench", "suite", "--agents", "status-quo", "--episodes", "8"]
+        printed = subprocess.check_output([*command, "--workers", "1", "--json", "--out", out])
+    return {each["task"]: [each["reference_kind"], each["horizons"], each["reference"]] for each in json.loads(printed)}
 
 
 def scores(agent):
@@ -120,7 +195,13 @@ if __name__ == "__main__":
         "interface": interface(),
         "flags": flags(),
         "settings": {name: gym.make(name).unwrapped.settings.describe() for name in ENVS if not ENVS[name]},
-        "episodes": {name: two_episodes(name) for name in ENVS},
+        "agents": {name: place for place, name in enumerate(AGENT_NAMES)},
+        "identities": {name: identity(name) for name in ENVS},
+        "episodes": {name: two_episodes(make(name)) for name in ENVS},
+        "wrapped": {f"{wrapper}: {env}": wrapped_episodes(f"{wrapper}: {env}") for wrapper in WRAPPERS for env in ENVS},
+        "specs": {name: stored_spec(name) for name in ("CommonLawShift-v0", "CommonLaw-v0 away from every default")},
+        "offline": {name: offline_loss(name) for name in OFFLINE},
+        "references": suite_references(),
         "scores": {agent: scores(agent) for agent in AGENTS},
     }
     sections = [

@@ -1,4 +1,4 @@
-"""What version 0.1.0 promised. Later releases may add to it, and change none of it."""
+"""What each release promised. Later releases may add to it, and change none of it."""
 
 import hashlib
 import json
@@ -12,13 +12,33 @@ from commonlaw_agents import AGENT_NAMES
 from released import behaviour
 from support import STORED
 
-RELEASED = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 
-def test_every_name_still_takes_its_arguments():
+def each_pin(section):
+    """Run a test on every entry of this section, in every release that has it."""
+    pins = [
+        pytest.param(name, pinned, id=f"{version} {name}")
+        for version, release in RELEASES.items()
+        for name, pinned in release.get(section, {}).items()
+    ]
+    assert pins
+    return pytest.mark.parametrize(("name", "pinned"), pins)
+
+
+def assert_same_sums(today, pinned, tolerance):
+    assert list(today) == list(pinned)
+    for key, sums in pinned.items():
+        assert today[key] == pytest.approx(sums, rel=tolerance, abs=tolerance), key
+
+
+@each_release
+def test_every_name_still_takes_its_arguments(release):
     today = behaviour.interface()
-    today["commonlaw_bench.Evaluation"][3][0] = "tally"  # That argument's name was private; only its place is promised.
-    for name, released in RELEASED["interface"].items():
+    if release is RELEASES["0.1.0"]:  # That argument's name was private; only its place is promised.
+        today["commonlaw_bench.Evaluation"][3][0] = "tally"
+    for name, released in release["interface"].items():
         assert name in today
         positional = [each for each in released if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(positional)] == positional, name
@@ -26,34 +46,64 @@ def test_every_name_still_takes_its_arguments():
         assert "required" not in [each[2] for each in today[name] if each not in released], name
 
 
-def test_every_flag_keeps_its_default():
+@each_release
+def test_every_flag_keeps_its_default(release):
     today = behaviour.flags()
-    assert {flag: today.get(flag, "gone") for flag in RELEASED["flags"]} == RELEASED["flags"]
-    assert "required" not in [today[flag] for flag in today.keys() - RELEASED["flags"].keys()]
+    assert {flag: today.get(flag, "gone") for flag in release["flags"]} == release["flags"]
+    assert "required" not in [today[flag] for flag in today.keys() - release["flags"].keys()]
 
 
 def test_the_agents_keep_their_names():
     paper = ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling", "kwik")
     assert AGENT_NAMES[:8] == (*paper, "optimal", "planner", "ppo")
+    assert AGENT_NAMES[:10] == tuple(RELEASES["0.2.0"]["agents"])
 
 
-@pytest.mark.parametrize("env_id", RELEASED["settings"])
-def test_an_id_keeps_its_settings(env_id):
-    today = gym.make(env_id).unwrapped.settings.describe()
-    assert {name: today[name] for name in RELEASED["settings"][env_id]} == RELEASED["settings"][env_id]
+@each_pin("settings")
+def test_an_id_keeps_its_settings(name, pinned):
+    today = gym.make(name).unwrapped.settings.describe()
+    assert {setting: today[setting] for setting in pinned} == pinned
 
 
-@pytest.mark.parametrize("name", RELEASED["episodes"])
-def test_a_seed_keeps_its_episodes(name):
-    today = behaviour.two_episodes(name)
-    assert list(today) == list(RELEASED["episodes"][name])
-    for key, sums in RELEASED["episodes"][name].items():
-        assert today[key] == pytest.approx(sums, rel=1e-9, abs=1e-9), key
+@each_pin("identities")
+def test_settings_keep_their_identity_byte_for_byte(name, pinned):
+    assert behaviour.identity(name) == pinned
 
 
-@pytest.mark.parametrize("agent", RELEASED["scores"])
-def test_an_agent_keeps_its_scores(agent):
-    assert behaviour.scores(agent) == pytest.approx(RELEASED["scores"][agent], rel=1e-9)
+@each_pin("episodes")
+def test_a_seed_keeps_its_episodes(name, pinned):
+    assert_same_sums(behaviour.two_episodes(behaviour.make(name)), pinned, 1e-9)
+
+
+@each_pin("wrapped")
+def test_the_shaped_rewards_and_the_view_stay(name, pinned):
+    """The view is float32, and NumPy's versions differ in the last digit of its logarithms."""
+    tolerance = 1e-4 if name.startswith("view") else 1e-7
+    assert_same_sums(behaviour.wrapped_episodes(name), pinned, tolerance)
+
+
+@each_pin("specs")
+def test_a_stored_spec_with_wrappers_gives_its_episodes(name, pinned):
+    env = gym.make(EnvSpec.from_json(pinned["spec"]))
+    assert_same_sums(behaviour.two_episodes(env), pinned["episodes"], 1e-4)
+    assert json.loads(env.spec.to_json()) == json.loads(pinned["spec"])
+
+
+@each_pin("offline")
+def test_the_offline_loss_stays(name, pinned):
+    assert behaviour.offline_loss(name) == pytest.approx(pinned, rel=1e-7)
+
+
+def test_the_suite_keeps_its_tasks_and_references():
+    today = behaviour.suite_references()
+    assert list(today) == list(RELEASES["0.2.0"]["references"])
+    for task, (kind, horizons, reference) in RELEASES["0.2.0"]["references"].items():
+        assert today[task] == [kind, horizons, pytest.approx(reference, rel=1e-12)]
+
+
+@each_pin("scores")
+def test_an_agent_keeps_its_scores(name, pinned):
+    assert behaviour.scores(name) == pytest.approx(pinned, rel=1e-9)
 
 
 def test_a_stored_spec_makes_the_same_env():
