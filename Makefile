@@ -4,13 +4,16 @@ BIN := .venv/bin
 # Without cached bytecode, every worker process would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: bench test lint speed
+.PHONY: bench test quick lint speed
 
 bench: .venv/installed
 	$(BIN)/commonlaw bench $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+quick: .venv/installed-dev
+	$(MAKE) test ARGS='-m "not slow" $(ARGS)'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

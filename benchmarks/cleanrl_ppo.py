@@ -68,7 +68,8 @@ def to_actions(compelled: torch.Tensor, space: gym.Space[Any]) -> np.ndarray:
 
 def advantages_of(rewards: torch.Tensor, values: torch.Tensor, ended: torch.Tensor, args: Args) -> torch.Tensor:
     """``values`` has one more row than the others. The last case terminates, so nothing is bootstrapped past it."""
-    advantages, later = torch.zeros_like(rewards), torch.zeros(rewards.shape[1])
+    advantages = torch.zeros_like(rewards)
+    later = torch.zeros(rewards.shape[1])
     for t in reversed(range(len(rewards))):
         discount = args.gamma * (1 - ended[t])
         advantages[t] = later = rewards[t] + discount * (values[t + 1] + args.gae_lambda * later) - values[t]
@@ -109,7 +110,8 @@ def train(args: Args, writer: SummaryWriter) -> Agent:
     iterations = max(args.steps // (args.num_envs * args.rollout_steps), 1)
     for iteration in range(iterations):
         optimiser.param_groups[0]["lr"] = args.learning_rate * (1 - iteration / iterations)
-        steps, regrets = [], []
+        steps = []
+        regrets = []
         with torch.no_grad():
             for _ in range(args.rollout_steps):
                 seen = torch.from_numpy(view)
@@ -121,7 +123,8 @@ def train(args: Args, writer: SummaryWriter) -> Agent:
             views, compelled, rewards, ended = map(torch.stack, zip(*steps, strict=True))
             values = agent.critic(torch.cat([views, torch.from_numpy(view)[None]])).view(-1, args.num_envs)
             advantages = advantages_of(rewards, values, ended.float(), args)
-            views, compelled = views.flatten(0, 1), compelled.flatten()
+            views = views.flatten(0, 1)
+            compelled = compelled.flatten()
             log_probs = agent.policy(views).log_prob(compelled)
         returns = (advantages + values[:-1]).flatten()
         update(agent, optimiser, [views, compelled, log_probs, advantages.flatten(), returns], args)
@@ -133,7 +136,8 @@ def train(args: Args, writer: SummaryWriter) -> Agent:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for field in fields(Args):
-        flag, default = "--" + field.name.replace("_", "-"), field.default
+        flag = "--" + field.name.replace("_", "-")
+        default = field.default
         parser.add_argument(flag, type=type(default), default=default, help=f"by default {default}")
     args = Args(**vars(parser.parse_args()))
     torch.manual_seed(args.seed)

@@ -16,8 +16,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_bench import evaluate
+from commonlaw_gym.common.checks import UnsupportedSettings
 
 COSTS: dict[str, Any] = {
     "uniform": {"kind": "uniform", "low": 2, "high": 5},
@@ -53,7 +53,8 @@ def compare(env_id: str, point: Point) -> tuple[str, str]:
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     label, settings = point
-    episodes, scores = 512 if settings.get("horizon", 0) < 20_000 else 64, {}
+    episodes = 512 if settings.get("horizon", 0) < 20_000 else 64
+    scores = {}
     for name in ("planner", *RIVALS):
         with suppress(UnsupportedSettings):
             scores[name] = evaluate(name, env_id, episodes, control_variate=True, **settings)

@@ -57,7 +57,8 @@ def measure(name: str, work: Callable[[], Any]) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        table, lognormal = Path(folder, "cases.csv"), {"kind": "lognormal", "high": 100}
+        table = Path(folder, "cases.csv")
+        lognormal = {"kind": "lognormal", "high": 100}
         jobs: dict[str, Callable[[], Any]] = {
             "an episode of 4,096 envs": episode,
             "  horizon 20,000": partial(episode, horizon=20_000),

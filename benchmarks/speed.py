@@ -29,7 +29,8 @@ model, start = stable_baselines3.PPO("MlpPolicy", "CartPole-v1", device="cpu"), 
 model.learn(50_000)
 print(time.perf_counter() - start)
 """
-OURS, CARTPOLE = "CommonLaw-v0", "CartPole-v1"
+OURS = "CommonLaw-v0"
+CARTPOLE = "CartPole-v1"
 
 Stepper = Callable[[int], None]
 
@@ -45,7 +46,8 @@ def actions_for(env_id: str, *batch: int) -> list[Any]:
 
 
 def single(env_id: str) -> Stepper:
-    env, actions = gym.make(env_id), itertools.cycle(actions_for(env_id))
+    env = gym.make(env_id)
+    actions = itertools.cycle(actions_for(env_id))
     env.reset(seed=0)
 
     def run(steps: int) -> None:
@@ -110,7 +112,8 @@ def compare(name: str, ours: Stepper, theirs: Stepper, envs: int, steps: int, fl
 
 def step_rates() -> bool:
     print(f"{'steps per second':<34}{'CommonLaw':>13}{'the other':>13}{'ratio':>8}{'floor':>7}{'goal':>6}")
-    met, peers = [], {"gymnax": gymnax_cartpole, "envpool": envpool_cartpole}
+    met = []
+    peers = {"gymnax": gymnax_cartpole, "envpool": envpool_cartpole}
     for envs, steps, floor, goal in ((1, 20_000, 1.5, 3), (64, 2000, 5, 15), (4096, 2000, 1.5, 5)):
         size = f"{envs:,} envs" if envs > 1 else "single env"
         ours, theirs = (
@@ -132,7 +135,8 @@ def step_rates() -> bool:
 
 def run_python(*arguments: str, **variables: str) -> tuple[float, str]:
     """Return the seconds that a fresh Python took, and what it printed."""
-    start, environment = time.perf_counter(), {**os.environ, **variables}
+    start = time.perf_counter()
+    environment = {**os.environ, **variables}
     result = subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True, text=True)
     return time.perf_counter() - start, result.stdout
 

@@ -20,8 +20,10 @@ def draw_levels(levels: dict[str, tuple[float, int]], rng: np.random.Generator) 
 def synthetic_claims() -> pd.DataFrame:
     """Awards follow a linear rule, with skewed noise. Fees are unrelated to them."""
     rng = np.random.default_rng(2022)
-    (court, court_effect), (injury, injury_effect) = draw_levels(COURTS, rng), draw_levels(INJURIES, rng)
-    age, weeks_off = rng.integers(18, 80, ROWS), rng.poisson(6, ROWS)
+    (court, court_effect) = draw_levels(COURTS, rng)
+    (injury, injury_effect) = draw_levels(INJURIES, rng)
+    age = rng.integers(18, 80, ROWS)
+    weeks_off = rng.poisson(6, ROWS)
     fair_award = 14_000 + court_effect + injury_effect - 60 * age + 700 * weeks_off
     columns = {
         "claim_id": [f"SYNTHETIC-{number:04d}" for number in range(1, ROWS + 1)],

@@ -10,25 +10,17 @@ from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.engines import make_engine
 from commonlaw_gym.kernel.court import BAD_ACTION
-from commonlaw_gym.kernel.outcome import (
+from commonlaw_gym.kernel.state import (
     AMOUNTS,
-    AWARD,
-    COMPELLED,
-    COURT_COST,
     FLAGS,
-    REWARD,
-    SETTLEMENT,
-    SQUARED_ERROR,
-    SUBSIDY,
-    TERMINATED,
-    TRUE_AWARD,
-    WENT_TO_COURT,
     name_rows,
 )
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from commonlaw_gym.settings import Settings
+from commonlaw_gym.settings import Settings, documents_settings
+from commonlaw_gym.spaces import as_info
 
 
+@documents_settings
 class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     """A court system that learns the law only from the cases that reach court.
 
@@ -65,11 +57,10 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     An episode starts with a new true rule and no rulings. It terminates with case number `horizon`, whose
     `info` has the episode's `regret`. It is never truncated.
 
-    ## Arguments
-
-    `render_mode`, and the settings `horizon`, `n_features`, `max_award`, `noise_std`, `costs`, `cases`, `learner`,
-    `error_bound`, `mechanism`, `observe_cost`, `observe_horizon`, `cost_scale`, `cost_correlation`, `subsidy_weight`
-    and `compulsion_penalty`: see `docs/env.md`.
+    Args:
+        render_mode: None, "ansi", "rgb_array" or "human".
+        settings: any of the keywords below. `docs/env.md` has their limits and options.
+        {settings}
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -91,7 +82,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         shape = self._engine.observation_shape
         self._outputs = np.zeros(shape, np.float32), np.zeros((AMOUNTS, 1)), np.zeros((FLAGS, 1), bool)
         self._observation: NDArray[np.float32] = self._outputs[0].ravel()
-        self._amounts, self._flags = self._outputs[1].ravel(), self._outputs[2].ravel()
+        self._amounts = self._outputs[1].ravel()
+        self._flags = self._outputs[2].ravel()
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
@@ -100,7 +92,12 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        """Start the first episode of ``seed``, or without one the next episode of the last seed."""
+        """Start the first episode of ``seed``, or without one the next episode of the last seed.
+
+        Args:
+            seed: a whole number of at least 0.
+            options: ignored.
+        """
         seed = None if seed is None else check.integer("seed", seed, 0)
         super().reset(seed=seed)
         everything = np.ones(1, bool)
@@ -113,6 +110,11 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         return observation, {}
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        """Decide the case at hand, and present the next.
+
+        Args:
+            action: from `action_space`. Finite values outside a box are clipped.
+        """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
         engine = self._engine
@@ -123,18 +125,9 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         if engine.step(observations, amount_rows, flag_rows) == BAD_ACTION:
             self._running = True
             engine.refuse_actions(action)
-        amounts, flags = self._amounts.tolist(), self._flags.tolist()
-        ended = flags[TERMINATED]
-        info = {
-            "went_to_court": flags[WENT_TO_COURT],
-            "compelled": flags[COMPELLED],
-            "subsidy": amounts[SUBSIDY],
-            "court_cost": amounts[COURT_COST],
-            "settlement": amounts[SETTLEMENT],
-            "award": amounts[AWARD],
-            "true_award": amounts[TRUE_AWARD],
-            "squared_error": amounts[SQUARED_ERROR],
-        }
+        went_to_court, compelled, ended = self._flags.tolist()
+        reward, *amounts = self._amounts.tolist()
+        info = as_info(went_to_court, compelled, *amounts)
         if group is not None:
             info["group"] = group
         if ended:
@@ -142,11 +135,13 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
         self._running = not ended
         if self.viewer:
             self.viewer.record(name_rows(amount_rows, flag_rows), np.ones(1, bool))
-        return self._observation.copy(), amounts[REWARD], ended, False, info
+        return self._observation.copy(), reward, ended, False, info
 
     def render(self) -> Any:
+        """Draw the law and the loss so far, in the form that `render_mode` names."""
         return self.viewer.render()[0] if self.viewer else None
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self.viewer:
             self.viewer.close()

@@ -12,6 +12,8 @@ learner's real error, so it ignores clipping and bias. The forecast ``"real-erro
 with the env's own reward.
 """
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NoReturn, SupportsFloat
 
 import gymnasium as gym
@@ -20,71 +22,72 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.risk import RealError, Risk
+from commonlaw_gym.common.jit import BindsLazily, bind, pin
+from commonlaw_gym.scope import FIXED_LAW
 from commonlaw_gym.settings import settings_of
-from commonlaw_gym.spaces import are_own_observations, decode_observation
+from commonlaw_gym.shaped_reward import advance, build_shaping
+from commonlaw_gym.spaces import INFO_KEYS, are_own_observations
 from commonlaw_gym.wrapping import observation_wrapper, reward_wrapper
 
 FORECASTS = ("frozen", "top-up", "real-error")
+SCOPE = FIXED_LAW
 
 
-class _Shaper:
-    """Follows the rulings of some slots and computes their shaped rewards."""
+class _Shaper(BindsLazily):
+    """Checks what the env returns, and hands it to the compiled step."""
 
     def __init__(self, env: Any, slots: int, forecast: str) -> None:
-        settings = settings_of(env)
+        self.settings = settings_of(env)
+        SCOPE.require(self.settings, "reward shaping does not know the learner's error under these settings")
         if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
             _refuse_wrapper(inside)
-        self.settings, self.forecast = settings, check.choice("forecast", forecast, FORECASTS)
-        self.law = (RealError if forecast == "real-error" else Risk)(settings, slots)
-        self.left, self.case = np.zeros(slots), np.ones((slots, settings.n_features + 1))
-        self.to_come, self.rewards_are_checked = np.zeros(slots), False
+        self.state = build_shaping(self.settings, slots, check.choice("forecast", forecast, FORECASTS))
+        self._rewards_are_checked = False
+
+    @cached_property
+    def _advance(self) -> Callable[[bool], None]:
+        pinned = pin(self.state)
+        return partial(bind(advance, pinned, True), pinned)
 
     def start(self, observations: Any) -> None:
         """Note the observations of a reset. A wrapper of the user's own making shows only in what it returns."""
         if not are_own_observations(np.atleast_2d(observations), self.settings):
             _refuse_wrapper("a wrapper that changes the observations")
-        self.see(observations)
-        self.rewards_are_checked = False
+        self.state.step.observations[...] = observations
+        self._advance(False)
+        self._rewards_are_checked = False
 
-    def check_rewards(self, rewards: Any, info: dict[str, Any]) -> None:
+    def shape(self, observations: Any, rewards: Any, info: dict[str, Any]) -> Floats:
+        """Return the shaped rewards, in an array that the next step overwrites."""
+        if "final_info" in info or "award" not in info:
+            info = _with_every_slot(info)
+        if not self._rewards_are_checked:
+            self._check_rewards(rewards, info)
+        step = self.state.step
+        step.observations[...] = observations
+        step.rewards[...] = rewards
+        step.squared_errors[...] = info["squared_error"]
+        step.went_to_court[...] = info["went_to_court"]
+        step.court_costs[...] = info["court_cost"]
+        self._advance(True)
+        return step.rewards
+
+    def _check_rewards(self, rewards: Any, info: dict[str, Any]) -> None:
         """Compare the first rewards after a reset with the loss that the env reports."""
-        self.rewards_are_checked, settings = True, self.settings
-        error, in_court, cost, subsidy, compelled = (
-            _entry(info, key) for key in ("squared_error", "went_to_court", "court_cost", "subsidy", "compelled")
+        settings = self.settings
+        surcharges = settings.subsidy_weight * info["subsidy"] + np.where(
+            info["compelled"], settings.compulsion_penalty, 0
         )
-        loss = error + in_court * (cost + settings.subsidy_weight * subsidy + settings.compulsion_penalty * compelled)
+        loss = info["squared_error"] + np.where(info["went_to_court"], info["court_cost"] + surcharges, 0)
         if not np.allclose(rewards, -loss, rtol=1e-5, atol=0):
             _refuse_wrapper("a wrapper that changes the rewards")
-
-    def see(self, observations: Any) -> None:
-        """Note each slot's next case, and start afresh where it is the first of an episode."""
-        seen = decode_observation(observations, self.settings)
-        self.case[:, :-1], self.left[:] = seen.features, self.settings.horizon - seen.elapsed
-        if len(fresh := np.flatnonzero(self.left == self.settings.horizon)):
-            self.law.forget(fresh)
-        if self.law.meet(self.case) or len(fresh):
-            self.to_come = self._forecast(self.left)
-
-    def _forecast(self, left: Floats) -> Floats:
-        if self.forecast == "real-error" and not self.settings.observe_horizon:
-            # A forecast that knew the horizon would be noise to a policy that does not. So 2t cases are always left.
-            left = 2 * (self.settings.horizon - left + 1)
-        return self.law.frozen(left) if self.forecast == "frozen" else self.law.topped_up(left)
-
-    def shape(self, rewards: Floats, info: dict[str, Any]) -> Floats:
-        if not self.rewards_are_checked:
-            self.check_rewards(rewards, info)
-        if len(heard := np.flatnonzero(_entry(info, "went_to_court"))):
-            self.law.hear(heard, self.case[heard], np.atleast_1d(_entry(info, "court_cost"))[heard])
-        before, self.to_come = self.to_come, self._forecast(np.maximum(self.left - 1, 0))
-        shaped = rewards + _entry(info, "squared_error") - self.law.error + before - self.to_come
-        return np.where(self.left > 0, shaped, 0.0)
+        self._rewards_are_checked = True
 
 
-def _entry(info: dict[str, Any], key: str) -> Any:
+def _with_every_slot(info: dict[str, Any]) -> dict[str, Any]:
     """A slot's entry is in ``info`` or, after a same-step reset, in ``final_info``. The other has zero or nothing."""
-    return info.get(key, 0) + info["final_info"].get(key, 0) if "final_info" in info else info.get(key, 0)
+    final = info.get("final_info", {})
+    return {key: info.get(key, 0) + final.get(key, 0) for key in INFO_KEYS}
 
 
 def _refuse_wrapper(wrapper: str) -> NoReturn:
@@ -98,6 +101,7 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     """Shapes the reward of a single env. Apply it before any wrapper that changes observations or rewards.
 
     Args:
+        env: a single CommonLaw env.
         forecast: ``"frozen"`` forecasts R for each case left, so a ruling earns about
             ``(fall in R)·(cases left) − c``. ``"top-up"`` also lets the forecast buy more rulings at the mean
             cost, which keeps the first rulings' rewards on the scale of the costs. ``"real-error"`` tops up likewise,
@@ -116,13 +120,16 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        shaped = self._shaper.shape(np.array([reward]), info)
-        self._shaper.see(observation)
-        return observation, float(shaped[0]), terminated, truncated, info
+        return observation, self._shaper.shape(observation, reward, info).item(), terminated, truncated, info
 
 
 class VectorShapedReward(VectorWrapper):
-    """:class:`ShapedReward` for a vector env, in any autoreset mode."""
+    """:class:`ShapedReward` for a vector env, in any autoreset mode.
+
+    Args:
+        env: a CommonLaw vector env, whose slots have the same settings.
+        forecast: as for :class:`ShapedReward`.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], forecast: str = "frozen") -> None:
         super().__init__(env)
@@ -135,6 +142,4 @@ class VectorShapedReward(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        shaped = self._shaper.shape(rewards, info)
-        self._shaper.see(observations)
-        return observations, shaped, terminated, truncated, info
+        return observations, self._shaper.shape(observations, rewards, info).copy(), terminated, truncated, info

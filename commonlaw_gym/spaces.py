@@ -1,24 +1,81 @@
-"""The observation and action spaces, and the decoder that reads an observation by name."""
+"""What the env shows and takes: observations and their decoder, actions, and the keys of ``info``."""
 
+import inspect
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Observations, Record, Records, record
+from commonlaw_gym.common.jit import inlined, shared
 from commonlaw_gym.settings import MAX_HORIZON, Settings, settings_of
 
 # Counts are observed as log1p(count) / LOG_SCALE, so they mean the same at every horizon.
 LOG_SCALE = math.log1p(MAX_HORIZON)
 
 
+# The entries that may follow the features, in their order.
+ENTRY_NAMES = ("cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+
+
+def as_info(
+    went_to_court: Any,
+    compelled: Any,
+    subsidy: Any,
+    court_cost: Any,
+    settlement: Any,
+    award: Any,
+    true_award: Any,
+    squared_error: Any,
+) -> dict[str, Any]:
+    """What every step says of the case just decided. A literal is twice as fast as ``dict(zip(...))``."""
+    return {
+        "went_to_court": went_to_court,
+        "compelled": compelled,
+        "subsidy": subsidy,
+        "court_cost": court_cost,
+        "settlement": settlement,
+        "award": award,
+        "true_award": true_award,
+        "squared_error": squared_error,
+    }
+
+
+INFO_KEYS = tuple(inspect.signature(as_info).parameters)
+
+
+def observation_columns(settings: Settings) -> dict[str, int]:
+    """The place of each entry of an observation. The features come first."""
+    absent = ["case_number"] if settings.observe_horizon else ["elapsed", "remaining"]
+    if not settings.observe_cost:
+        absent.append("cost")
+    return _columns(settings.n_features, *absent)
+
+
+@cache
+def _columns(n_features: int, *absent: str) -> dict[str, int]:
+    features = [f"feature_{j}" for j in range(n_features)]
+    others = [name for name in ENTRY_NAMES if name not in absent]
+    return {name: place for place, name in enumerate(features + others)}
+
+
+def column_record(settings: Settings) -> Records:
+    """Those places for compiled code, which must know from the settings whether an entry is there."""
+    columns = observation_columns(settings)
+    return record(**{name: columns.get(name, 0) for name in ENTRY_NAMES})
+
+
 def observation_names(settings: Settings) -> tuple[str, ...]:
-    features = [f"feature_{j}" for j in range(settings.n_features)]
-    cost = ["cost"] if settings.observe_cost else []
-    time = ["elapsed", "remaining"] if settings.observe_horizon else ["case_number"]
-    return (*features, *cost, "settlement", "error_bound", "precedents", *time)
+    return tuple(observation_columns(settings))
+
+
+@shared
+def decode_count(entry: Any) -> Any:
+    """The whole number that a float64 entry is the logarithm of."""
+    return np.rint(np.exp(entry * LOG_SCALE) - 1.0)
 
 
 def observation_space(settings: Settings) -> spaces.Space[Any]:
@@ -33,20 +90,34 @@ def action_space(settings: Settings) -> spaces.Space[Any]:
     return spaces.Box(-1, 1, (2 if settings.mechanism == "both" else 1,), np.float32)
 
 
-class Observation:
-    """One observation or a batch, read by name and in natural units. See :func:`decode_observation`."""
+@inlined
+def cases_decided(settings: Record, columns: Record, observation: Observations) -> int:
+    """``Observation.elapsed`` for compiled code. ``settings`` has ``horizon`` and ``observe_horizon``."""
+    if settings.observe_horizon:
+        return int(np.rint(np.float64(observation[columns.elapsed]) * settings.horizon))
+    return int(decode_count(np.float64(observation[columns.case_number]))) - 1
 
-    __slots__ = ("_first", "_settings", "_values")
+
+class Observation:
+    """One observation or a batch, read by name and in natural units. :func:`decode_observation` makes it.
+
+    Args:
+        values: the observation as the env gave it.
+        settings: those of that env.
+    """
+
+    __slots__ = ("_columns", "_settings", "_values")
 
     def __init__(self, values: NDArray[Any], settings: Settings) -> None:
-        self._values, self._settings = values, settings
-        self._first = settings.n_features + settings.observe_cost  # where the settlement is
+        self._values = values
+        self._settings = settings
+        self._columns = observation_columns(settings)
 
-    def _entry(self, index: int, scale: float) -> Floats:
-        return np.multiply(self._values[..., index], scale, dtype=np.float64)
+    def _entry(self, name: str, scale: float = 1.0) -> Floats:
+        return np.multiply(self._values[..., self._columns[name]], scale, dtype=np.float64)
 
-    def _count(self, index: int) -> NDArray[np.int64]:
-        return np.rint(np.expm1(self._entry(index, LOG_SCALE))).astype(np.int64)
+    def _count(self, name: str) -> NDArray[np.int64]:
+        return decode_count(self._entry(name)).astype(np.int64)
 
     @property
     def entries(self) -> NDArray[Any]:
@@ -62,30 +133,30 @@ class Observation:
     def cost(self) -> Floats | None:
         """The cost of going to court, c; None if it is hidden."""
         settings = self._settings
-        return self._entry(settings.n_features, settings.costs.high) if settings.observe_cost else None
+        return self._entry("cost", settings.costs.high) if settings.observe_cost else None
 
     @property
     def settlement(self) -> Floats:
         """The award if the case settles."""
-        return self._entry(self._first, self._settings.max_award)
+        return self._entry("settlement", self._settings.max_award)
 
     @property
     def error_bound(self) -> Floats:
         """The bound on the settlement's root-mean-square error."""
-        return self._entry(self._first + 1, self._settings.max_award)
+        return self._entry("error_bound", self._settings.max_award)
 
     @property
     def precedents(self) -> NDArray[np.int64]:
         """The number of rulings so far, m. Float32 keeps it exact up to a million."""
-        return self._count(self._first + 2)
+        return self._count("precedents")
 
     @property
     def elapsed(self) -> NDArray[np.int64]:
         """The number of cases decided so far."""
         if not self._settings.observe_horizon:
-            return self._count(-1) - 1
-        _require_same_horizon(self._values, self._settings.horizon)
-        return np.rint(self._entry(-2, self._settings.horizon)).astype(np.int64)
+            return self._count("case_number") - 1
+        require_same_horizon(self._values, self._settings)
+        return np.rint(self._entry("elapsed", self._settings.horizon)).astype(np.int64)
 
     @property
     def case_number(self) -> NDArray[np.int64]:
@@ -103,39 +174,53 @@ class Observation:
 
 
 def decode_observation(observation: ArrayLike, env: Any) -> Observation:
-    """Read one observation, or a batch, of ``env`` (or of an env with these ``Settings``) in natural units."""
+    """Read an observation by name, and in natural units.
+
+    Args:
+        observation: one observation or a batch, as the env gave it.
+        env: that env, single or vector, or its ``Settings``.
+    """
     settings = env if isinstance(env, Settings) else settings_of(env)
     values = np.asarray(observation)
-    size = settings.n_features + settings.observe_cost + 4 + settings.observe_horizon
+    size = len(observation_columns(settings))
     if values.shape[-1:] != (size,):
         raise ValueError(f"an observation of this env has {size} entries, got shape {values.shape}")
-    _require_unscaled(values)
+    if values.size:
+        _require_unscaled(values.flat[settings.n_features : size].tolist())
     return Observation(values, settings)
 
 
 def are_own_observations(batch: NDArray[Any], settings: Settings) -> bool:
     """Whether rows could be such an env's own: normalising or rescaling would not leave their counts whole."""
+    columns = observation_columns(settings)
+    if batch.shape[1:] != (len(columns),):
+        return False
     if not (np.abs(batch) < 1 + 1e-5).all() or (batch[:, settings.n_features :] < -1e-5).any():
         return False
-    counts = np.expm1(batch[:, [-2 - settings.observe_horizon, -1]].astype(float) * LOG_SCALE)
-    whole = np.abs(counts - np.rint(counts)) < 0.01 + 1e-5 * counts
-    return bool(whole.all() and ((counts[:, 1] > 0.5) | (batch[:, -2] > 0.999)).all())
+    clock = "remaining" if settings.observe_horizon else "case_number"
+    counts = np.expm1(batch[:, [columns["precedents"], columns[clock]]].astype(float) * LOG_SCALE)
+    are_whole = np.abs(counts - np.rint(counts)) < 0.01 + 1e-5 * counts
+    clock_fits = counts[:, 1] > 0.5
+    if settings.observe_horizon:  # No case remains only when all have elapsed.
+        clock_fits |= batch[:, columns["elapsed"]] > 0.999
+    return bool(are_whole.all() and clock_fits.all())
 
 
-def _require_unscaled(values: NDArray[Any]) -> None:
-    """This runs at every step, so it reads the end of one row. Its margin lets a little added noise pass."""
-    last = values.reshape(-1)[-4:].tolist()
-    if last and not -0.25 <= min(last) <= max(last) <= 1.25:
+def _require_unscaled(entries: list[float]) -> None:
+    """This runs at every step, so it reads one row. Its margin lets a little added noise pass."""
+    if not -0.25 <= min(entries) <= max(entries) <= 1.25:
         raise ValueError(
-            f"an observation of this env ends in entries from 0 to 1, got {np.round(last, 3).tolist()}. "
+            f"an observation of this env ends in entries from 0 to 1, got {np.round(entries, 3).tolist()}. "
             "Pass the env's own observations, without a wrapper that normalises or rescales them"
         )
 
 
-def _require_same_horizon(values: NDArray[Any], horizon: int) -> None:
+def require_same_horizon(values: NDArray[Any], settings: Settings) -> None:
     """An episode's first observation shows its horizon. Read with another one, every case number would be wrong."""
-    if values.size and values.item(-2) == 0 and values.item(-3) == 0:
-        shown = math.expm1(values.item(-1) * LOG_SCALE)
+    columns = observation_columns(settings)
+    horizon = settings.horizon
+    if values.size and values.item(columns["elapsed"]) == 0 and values.item(columns["precedents"]) == 0:
+        shown = math.expm1(values.item(columns["remaining"]) * LOG_SCALE)
         if shown > 0.5 and abs(shown - horizon) > 0.5 + 1e-5 * horizon:
             raise ValueError(
                 f"this observation comes from an env with horizon={shown:.0f}, but is read with horizon={horizon}. "

@@ -1,6 +1,7 @@
 """The native vector env."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -11,33 +12,40 @@ from numpy.typing import NDArray
 
 from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Mask
+from commonlaw_gym.common.arrays import Mask, Observations
 from commonlaw_gym.engines import make_engine
-from commonlaw_gym.kernel.court import BAD_ACTION, Observations
-from commonlaw_gym.kernel.outcome import (
+from commonlaw_gym.kernel.court import BAD_ACTION
+from commonlaw_gym.kernel.state import (
     AMOUNTS,
-    AWARD,
     COMPELLED,
-    COURT_COST,
     FLAGS,
     REWARD,
-    SETTLEMENT,
-    SQUARED_ERROR,
-    SUBSIDY,
     TERMINATED,
-    TRUE_AWARD,
     WENT_TO_COURT,
     name_rows,
 )
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from commonlaw_gym.settings import Settings
+from commonlaw_gym.settings import Settings, documents_settings
+from commonlaw_gym.spaces import INFO_KEYS, as_info
+
+_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+_amounts_of_info = itemgetter(*range(REWARD + 1, AMOUNTS))
 
 
+@documents_settings
 class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
     """Many :class:`CommonLawEnv` in one call to the kernel; ``gym.make_vec`` returns it.
 
-    Seeded with ``s``, slot ``i`` equals the single env seeded with ``s + i``, bit for bit. All three autoreset
-    modes work, and ``reset(options={"reset_mask": mask})`` resets some slots.
+    Seeded with ``s``, slot ``i`` equals the single env seeded with ``s + i``, bit for bit.
+
+    Args:
+        num_envs: the number of slots.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's enum.
+        render_mode: None, "ansi", "rgb_array" or "human".
+        max_episode_steps: ``gym.make_vec`` hands it on. It must not be below the horizon.
+        disable_env_checker: likewise. There is no checker to disable.
+        settings: any of the keywords below, which all slots share.
+        {settings}
     """
 
     metadata = {  # noqa: RUF012
@@ -55,7 +63,6 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         disable_env_checker: bool | None = None,
         **settings: Any,
     ) -> None:
-        # `gym.make_vec` hands on its own last two arguments. There is no checker to disable.
         self.settings = Settings.parse(**settings)
         if max_episode_steps not in (None, -1) and max_episode_steps < self.settings.horizon:
             raise ValueError(
@@ -74,13 +81,20 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._has_groups = bool(self.settings.cases.group_names)
-        self._every_slot, self._no_slot = np.ones(self.num_envs, bool).copy, np.zeros(self.num_envs, bool).copy
+        self._every_slot = np.ones(self.num_envs, bool).copy
+        self._no_slot = np.zeros(self.num_envs, bool).copy
         self._started = False
         self._ended = 0
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
+        """Start new episodes.
+
+        Args:
+            seed: one number, of which slot ``i`` gets ``seed + i``; or a list, with a seed or None for each slot.
+            options: ``{"reset_mask": mask}`` resets only the slots where the mask is True.
+        """
         seeds = self._parse_seeds(seed)
         chosen = self._parse_mask((options or {}).get("reset_mask"))
         super().reset(seed=seeds[0])
@@ -88,7 +102,14 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         return self._begin(chosen), {}
 
     def step(self, actions: Any) -> tuple[Observations, NDArray[np.float64], Mask, Mask, dict[str, Any]]:
-        engine, size, waiting = self._engine, self.num_envs, self._ended
+        """Decide each slot's case, and present the next.
+
+        Args:
+            actions: a row for each slot.
+        """
+        engine = self._engine
+        size = self.num_envs
+        waiting = self._ended
         if not self._started or (waiting and self.autoreset_mode != AutoresetMode.NEXT_STEP):
             stopped = check.brief(np.flatnonzero(~engine.running).tolist()) if self._started else "any"
             raise gym.error.ResetNeeded(f"no episode is running in {stopped} of the slots: call reset() first")
@@ -96,32 +117,30 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         decided = engine.running if waiting else self._every_slot()
         groups = engine.world.case.group.copy() if self._has_groups else None
         observations = np.empty(engine.observation_shape, np.float32)
-        amounts, flags = np.empty((AMOUNTS, size)), np.empty((FLAGS, size), bool)
+        amounts = np.empty((AMOUNTS, size))
+        flags = np.empty((FLAGS, size), bool)
         self._started = False  # It stays so if a plug-in raises.
         ended = engine.step(observations, amounts, flags)
         self._started = True
         if ended == BAD_ACTION:
             engine.refuse_actions(actions)
         if waiting:  # The kernel ran these slots past their end; they now start afresh instead.
-            amounts[:, ~decided], flags[:, ~decided] = 0.0, False
+            amounts[:, ~decided] = 0.0
+            flags[:, ~decided] = False
         if self.viewer:
             self.viewer.record(name_rows(amounts, flags), decided)
 
-        terminated, self._ended = flags[TERMINATED], ended
-        info: dict[str, Any] = {
-            "went_to_court": flags[WENT_TO_COURT], "_went_to_court": decided,
-            "compelled": flags[COMPELLED], "_compelled": decided,
-            "subsidy": amounts[SUBSIDY], "_subsidy": decided,
-            "court_cost": amounts[COURT_COST], "_court_cost": decided,
-            "settlement": amounts[SETTLEMENT], "_settlement": decided,
-            "award": amounts[AWARD], "_award": decided,
-            "true_award": amounts[TRUE_AWARD], "_true_award": decided,
-            "squared_error": amounts[SQUARED_ERROR], "_squared_error": decided,
-        }  # fmt: skip
+        terminated = flags[TERMINATED]
+        self._ended = ended
+        info = as_info(flags[WENT_TO_COURT], flags[COMPELLED], *_amounts_of_info(amounts))
+        for key in _MASK_KEYS:
+            info[key] = decided
         if groups is not None:
-            info["group"], info["_group"] = groups * decided, decided
+            info["group"] = np.where(decided, groups, 0)
+            info["_group"] = decided
         if ended:
-            info["regret"], info["_regret"] = np.where(terminated, engine.regret(), 0.0), terminated.copy()
+            info["regret"] = np.where(terminated, engine.regret(), 0.0)
+            info["_regret"] = terminated.copy()
         if waiting:
             observations = self._begin(~decided)
         elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
@@ -132,7 +151,8 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
     def _begin(self, chosen: Mask) -> Observations:
         self._started = False
         observations = self._engine.begin(chosen)
-        self._started, self._ended = True, int((~self._engine.running).sum())
+        self._started = True
+        self._ended = int((~self._engine.running).sum())
         if self.viewer:
             self.viewer.begin(chosen)
         return observations
@@ -163,9 +183,15 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         return self._engine.world.episode.latest_noise
 
     def render(self) -> tuple[Any, ...] | None:
+        """Return a frame for each slot."""
         return self.viewer.render() if self.viewer else None
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if there is one.
+
+        Args:
+            kwargs: ignored.
+        """
         if self.viewer:
             self.viewer.close()
 
@@ -183,7 +209,8 @@ def _with_final_step(info: dict[str, Any], observations: Observations, ended: Ma
     for part, mask in ((going, ~ended), (final, ended)):
         for key, values in info.items():
             if not key.startswith("_") and (info["_" + key] & mask).any():
-                part[key], part["_" + key] = np.where(mask, values, np.zeros_like(values)), mask.copy()
+                part[key] = np.where(mask, values, np.zeros_like(values))
+                part["_" + key] = mask.copy()
     last = np.full(len(ended), None, object)
     for i in np.flatnonzero(ended):
         last[i] = observations[i]

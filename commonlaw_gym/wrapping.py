@@ -26,8 +26,9 @@ def layers(env: Any) -> Iterator[tuple[Any, Any]]:
         if isinstance(env, gym.Wrapper | vector.VectorWrapper) or "venv" in own:
             yield env, inner
         yield from layers(inner)
-    elif own.get("envs"):
-        yield from layers(own["envs"][0])
+    else:
+        for slot in own.get("envs") or ():
+            yield from layers(slot)
 
 
 def observation_wrapper(env: Any) -> str | None:

@@ -68,11 +68,13 @@ def follow(page, cli):
     return printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.name)
 def test_a_page_s_examples_run(page, cli):
     follow(page, cli)
 
 
+@pytest.mark.slow
 def test_the_readme_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
     regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", follow(README, cli)).groups())
     assert regret + 4 * stderr < evaluate("explore-then-commit", control_variate=True).regret
@@ -93,6 +95,7 @@ def test_the_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_draws(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)

@@ -1,6 +1,8 @@
 """The scripts and the wheel."""
 
 import ast
+import importlib
+import inspect
 import os
 import re
 import runpy
@@ -8,12 +10,15 @@ import shlex
 import zipfile
 
 import numpy as np
+import pytest
 
-from commonlaw_agents.learned.shipped import FOLDER
+from commonlaw_agents.learned import FOLDER
 from commonlaw_bench import evaluate
+from released.behaviour import PACKAGES
 from support import ROOT, run_python
 
 
+@pytest.mark.slow
 def test_the_single_file_ppo_beats_explore_then_commit(tmp_path):
     flags = ["--horizon", "500", "--steps", "300000", "--num-envs", "128", "--minibatch-size", "1024"]
     output = run_python(ROOT / "benchmarks/cleanrl_ppo.py", *flags, cwd=tmp_path, check=True).stdout
@@ -28,12 +33,14 @@ def test_the_shipped_weights_name_the_commands_that_the_script_runs():
         assert command == ["commonlaw", "train", *runs[path.stem], "--out", f"runs/{path.stem}"]
 
 
+@pytest.mark.slow
 def test_a_gaussian_process_learns_what_least_squares_cannot():
     output = run_python(ROOT / "benchmarks/gaussian_process.py", check=True).stdout
     linear, gaussian = map(float, re.findall(r"squared error (\S+)", output))
     assert gaussian < 0.1 < 0.5 < linear
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_bench_outside_the_checkout_without_pytorch(tmp_path):
     run_python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
@@ -64,3 +71,28 @@ def test_no_module_imports_a_private_name():
     ]
     assert "commonlaw_gym.common.checks" in imports
     assert [name for name in imports if re.search(r"\._[a-zA-Z]", name)] == []
+
+
+def documented_functions():
+    """Each public function and class, and each public method that Gymnasium or SB3 does not document for us."""
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            value = getattr(package, name)
+            if callable(value) and not getattr(value, "_is_protocol", False):
+                yield name, value
+            for member in vars(value) if inspect.isclass(value) else ():
+                is_inherited = any(hasattr(base, member) for base in value.__mro__[1:])
+                if not member.startswith("_") and not is_inherited and callable(getattr(value, member)):
+                    yield f"{name}.{member}", getattr(value, member)
+
+
+def test_help_explains_every_argument():
+    functions = dict(documented_functions())
+    assert {"evaluate", "Settings.parse", "Learner.update", "VectorShapedReward"} <= functions.keys()
+    missing = [
+        f"{name}({parameter})"
+        for name, function in functions.items()
+        for parameter in inspect.signature(function).parameters
+        if parameter != "self" and not re.search(rf"^ +{parameter}: \w*", function.__doc__ or "", re.MULTILINE)
+    ]
+    assert missing == []

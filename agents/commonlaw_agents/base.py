@@ -1,14 +1,20 @@
 """What an agent is, and what the built-in ones share."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Protocol
+from collections.abc import Iterator
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from commonlaw_gym import Observation, Settings, decode_observation
-from commonlaw_gym.common.arrays import Floats, Mask
+from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components.costs import CostSequence
+from commonlaw_gym.scope import FIXED_LAW, Scope
 from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 Actions = NDArray[Any]
@@ -20,11 +26,27 @@ class Agent(Protocol):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Any, Any]:
-        """Return the action, and the state to pass to the next call."""
+        """Return the action, and the state to pass to the next call.
+
+        Args:
+            observation: one observation, or a batch of them.
+            state: what the last call returned, for an agent with a memory; None at first.
+            episode_start: for each row, whether it is the first of an episode.
+            deterministic: whether to take the likeliest action rather than sample one.
+        """
 
 
-class UnsupportedSettings(ValueError):
-    """The agent cannot act, or the quantity cannot be computed, under these settings."""
+class Assumption(NamedTuple):
+    """One condition of a theorem."""
+
+    statement: str
+    holds: bool
+    sides: tuple[float, float] | None = None  # the two values, if it is an inequality
+
+    def as_failure(self) -> str:
+        if self.sides is None:
+            return self.statement
+        return f"{self.statement} ({self.sides[0]:.4g} > {self.sides[1]:.4g})"
 
 
 def require_horizon(settings: Settings, who: str, advice: str = "") -> None:
@@ -41,18 +63,64 @@ def require_unwrapped(env: Any, who: str) -> None:
 
 
 class Policy(ABC):
-    """An agent that reads decoded observations. Subclasses write ``act`` for a batch."""
+    """An agent that reads decoded observations. A subclass states its facts, and writes ``act`` for a batch."""
 
     name: ClassVar[str]
-    mechanisms: ClassVar[tuple[str, ...]] = ("both", "compel", "subsidy")
+    summary: ClassVar[str]  # what it does, for a reader who has not seen the code
+    reads: ClassVar[str | None] = None  # what it sees, apart from the cost
+    reads_cost: ClassVar[bool] = False  # where the env shows it
+    trained_on: ClassVar[str | None] = None  # the reward, "true" or "shaped", if it was trained
+    scope: ClassVar[Scope] = FIXED_LAW  # where it can act
+    exact_scope: ClassVar[Scope | None] = None  # where `exact_regret` holds
+    is_contender: ClassVar[bool] = True  # whether it competes for the lowest regret, and so joins the suite unasked
+    baseline_rank: ClassVar[float] = math.inf  # Paired differences are against the lowest that takes part.
 
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
-        if settings.mechanism not in self.mechanisms:
-            raise UnsupportedSettings(
-                f"{self.name} cannot act under mechanism={settings.mechanism!r}; "
-                f"it needs {' or '.join(map(repr, self.mechanisms))}"
-            )
-        self.settings, self.rng = settings, rng
+        self.scope.require(settings, f"{self.name} cannot act here")
+        self.settings = settings
+        self.rng = rng
+
+    @classmethod
+    def runs_by_default(cls, settings: Settings) -> bool:
+        """Whether a benchmark includes it unasked, if it can act."""
+        return cls.is_contender
+
+    @classmethod
+    def describe(cls, cost_is_shown: bool | None = None) -> str:
+        """Leave ``cost_is_shown`` out to speak of every env at once."""
+        if cls.reads is None:
+            return f"{cls.summary} It reads nothing."
+        if not cls.reads_cost or cost_is_shown is False:
+            cost = "It never sees a case's cost."
+        elif cost_is_shown:
+            cost = "It also sees each case's cost."
+        else:
+            cost = "It also sees each case's cost, where the env shows it."
+        return f"{cls.summary} It reads {cls.reads}. {cost}"
+
+    @classmethod
+    def assumptions(cls, settings: Settings, deterrence: bool) -> Iterator[Assumption]:
+        """Those of its theorem in the paper, if it has one; with or without those that only deterrence needs."""
+        return iter(())
+
+    @classmethod
+    def failed_assumptions(cls, settings: Settings, deterrence: bool = True) -> list[str]:
+        return [each.as_failure() for each in cls.assumptions(settings, deterrence) if not each.holds]
+
+    @classmethod
+    def rate_cost(cls, settings: Settings) -> str:
+        """The cost in its rate: the mean for subsidies, and the maximum for compelling."""
+        return "c_mean" if settings.mechanism == "subsidy" else "c_max"
+
+    @classmethod
+    def rate(cls, settings: Settings) -> float:
+        """α·sqrt(c/T), at which the paper's theorems say that regret falls. They hide a constant factor."""
+        cost = settings.costs.high if cls.rate_cost(settings) == "c_max" else settings.costs.mean
+        return settings.max_award * math.sqrt(cost / settings.horizon)
+
+    def exact_regret(self) -> float:
+        """Its expected regret, without sampling. It holds within ``exact_scope``."""
+        raise UnsupportedSettings(f"{self.name} cannot be solved exactly")
 
     def __repr__(self) -> str:
         return f"<agent {self.name}>"
@@ -78,29 +146,86 @@ class Policy(ABC):
         """Return the actions that compel the chosen cases, and leave the rest alone."""
         if self.settings.mechanism == "compel":
             return chosen.astype(np.int64)
-        actions = np.zeros((len(chosen), 2), np.float32)
-        actions[:, 0] = chosen
-        return actions
+        return self._box_actions(chosen, 0.0)
 
     def offer(self, subsidy: Floats) -> Actions:
         """Return the actions that offer these subsidies, floored at 0 and capped at c_max."""
-        actions = np.zeros((len(subsidy), 2 if self.settings.mechanism == "both" else 1), np.float32)
-        actions[:, -1] = np.minimum(np.maximum(subsidy / self.settings.costs.high, 0.0), 1.0)
+        return self._box_actions(np.zeros(len(subsidy), bool), subsidy)
+
+    def _box_actions(self, compelled: Mask, subsidy: Floats | float) -> Actions:
+        """Not compelling is written as -1. At 0, the threshold, the least noise in an imitation would compel."""
+        offers = np.minimum(np.maximum(subsidy / self.settings.costs.high, 0.0), 1.0)
+        if self.settings.mechanism == "subsidy":
+            return np.array(offers, np.float32)[:, None]
+        actions = np.empty((len(compelled), 2), np.float32)
+        actions[:, 0] = np.where(compelled, 1.0, -1.0)
+        actions[:, 1] = offers
         return actions
 
     def buy(self, seen: Observation, worth: Floats) -> Actions:
         """Return the actions that bring a case to court, by the cheaper means, if it costs less than ``worth``."""
-        settings, cost, t = self.settings, seen.cost, seen.case_number
-        weight, penalty, reach = settings.subsidy_weight, settings.compulsion_penalty, 2 * seen.error_bound
+        settings = self.settings
+        weight = settings.subsidy_weight
+        penalty = settings.compulsion_penalty
+        cost = seen.cost
         if cost is None and isinstance(settings.costs, CostSequence):
-            cost = settings.costs.values[(t - 1) % len(settings.costs.values)]
+            cost = settings.costs.values[seen.elapsed % len(settings.costs.values)]
         if settings.mechanism == "compel":
             return self.compel(worth > (settings.costs.mean if cost is None else cost) + penalty)
         if cost is None:  # A subsidy is a price: exactly the cases that are cheap enough take it.
-            return self.offer((worth - reach) / (1 + weight))
-        subsidy = np.maximum(cost - reach, 0.0)
-        compelled = (settings.mechanism == "both") & (subsidy > 0) & (penalty <= weight * subsidy)
-        wanted = worth > cost + np.where(compelled, penalty, weight * subsidy)
-        actions = self.offer(subsidy * (wanted & ~compelled))
-        actions[wanted & compelled, 0] = 1.0
-        return actions
+            return self.offer((worth - reach(seen.error_bound)) / (1 + weight))
+        subsidy = np.maximum(cost - reach(seen.error_bound), 0.0)
+        surcharge = weight * subsidy
+        if settings.mechanism == "subsidy":
+            return self.offer(np.where(worth > cost + surcharge, subsidy, 0.0))
+        wanted = (subsidy > 0) & (worth > cost + np.minimum(penalty, surcharge))
+        compelled = wanted & (penalty <= surcharge)
+        return self._box_actions(compelled, np.where(wanted & ~compelled, subsidy, 0.0))
+
+
+class News(NamedTuple):
+    """What a batch of observations shows of each slot, beside the one before."""
+
+    case_number: Integers
+    precedents: Integers
+    is_fresh: Mask  # The slot has begun an episode, or is seen for the first time.
+    was_heard: Mask  # Its last case went to court, since there is one more precedent.
+
+
+class RememberingPolicy(Policy):
+    """A policy that remembers which cases went to court, from observations alone.
+
+    The memory is ``predict``'s state, a tuple of arrays that is updated in place. The policy also keeps the
+    latest one, so a caller with only one env, or one vector, may leave ``state`` out.
+    """
+
+    news: News
+    memory: list[Floats]
+
+    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
+        super().__init__(settings, rng)
+        self._state: tuple[Any, ...] | None = None
+
+    @abstractmethod
+    def memory_shapes(self) -> list[tuple[int, ...]]:
+        """The shape of each part of one slot's memory. ``act`` keeps ``self.memory`` up to date with ``self.news``."""
+
+    def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
+        seen = decode_observation(batch, self.settings)
+        case_number = seen.case_number
+        is_fresh = case_number == 1
+        state = self._state if state is None else state
+        if state is None or len(state[0]) != len(batch):
+            state = self._blank_state(len(batch))
+            is_fresh[:] = True
+        self._state = state
+        last_precedents, *self.memory = state
+        precedents = seen.precedents
+        self.news = News(case_number, precedents, is_fresh, (precedents > last_precedents) & ~is_fresh)
+        last_precedents[:] = precedents
+        return self.act(seen), state
+
+    def _blank_state(self, slots: int) -> tuple[Any, ...]:
+        shapes = self.memory_shapes()
+        require_memory(f"{self.name} on {slots:,} envs", 8 * slots * sum(map(math.prod, shapes)))
+        return np.zeros(slots, np.int64), *(np.zeros((slots, *shape)) for shape in shapes)

@@ -11,6 +11,8 @@ class RandomActions(Policy):
     """Draws each action uniformly from the action space."""
 
     name = "random"
+    summary = "Acts at random."
+    is_contender = False
 
     def act(self, seen: Observation) -> Actions:
         slots = len(seen.entries)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy, require_unwrapped
-from commonlaw_agents.learned.shipped import Ppo, PpoV1
+from commonlaw_agents.learned import Ppo, PpoV1
 from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
 from commonlaw_agents.paper.kwik import Kwik
@@ -34,11 +34,17 @@ POLICIES = {policy.name: policy for policy in _CLASSES}
 AGENT_NAMES = tuple(POLICIES)
 
 
+def options_of(name: str) -> list[str]:
+    """They follow the settings and the generator in the class's signature."""
+    return list(inspect.signature(POLICIES[name]).parameters)[2:]
+
+
 def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> Agent:
     """Make a built-in agent for ``env``: a single env, a vector env or an SB3 ``VecEnv``.
 
     Args:
         name: one of ``AGENT_NAMES``.
+        env: the env that it will play, without wrappers that change observations or actions.
         seed: seeds the agent's own random choices.
         options: ``rulings`` for explore-then-commit; ``epsilon``, ``delta`` and ``thresholds`` for kwik;
             ``weights`` for ppo.
@@ -47,7 +53,7 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
         ValueError: if the agent cannot act under the env's settings, or a wrapper changes its observations or actions.
     """
     policy = POLICIES[check.choice("agent", name, POLICIES)]
-    check.keys(f"option of {name}", options, list(inspect.signature(policy).parameters)[2:])
+    check.keys(f"option of {name}", options, options_of(name))
     rng = np.random.default_rng(None if seed is None else check.integer("seed", seed, 0))
     settings = settings_of(env)
     require_unwrapped(env, name)

@@ -11,9 +11,9 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from matplotlib import colormaps, colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
-from commonlaw_bench.bench.lineup import parse_agent
+from commonlaw_bench.bench.agents import parse_agent
 from commonlaw_bench.report.style import COLOURS, label
-from commonlaw_bench.running.progress import Progress
+from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.user_agents import CheckedAgent, seeded_globals
 from commonlaw_bench.scoring.wrapped_envs import apply_wrap
@@ -21,11 +21,14 @@ from commonlaw_bench.storage.files import require_folder, write_atomically
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
 
-_TITLE_HEIGHT, _FRAME_MS, _LAST_FRAME_MS = 30, 200, 2500
+_TITLE_HEIGHT = 30
+_FRAME_MS = 200
+_LAST_FRAME_MS = 2500
 
 
 def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out: Path, progress: Progress) -> None:
-    frames, seed = check.integer("frames", frames, 2, 500), check.integer("seed", seed, 0)
+    frames = check.integer("frames", frames, 2, 500)
+    seed = check.integer("seed", seed, 0)
     check.integer("the number of agents", len(agents), 1, 8)
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a file that ends in .gif, got {str(out)!r}")
@@ -33,7 +36,8 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     factories = [parse_agent(name, settings).factories[0] for name in agents]
     # Frames are denser early on, where the rulings are.
     moments = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, frames) ** 2.5).astype(int)).tolist()
-    font, pictures = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 17), []
+    font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 17)
+    pictures = []
     for views in _film(factories, settings, seed, moments):
         strip = np.pad(np.hstack(views), ((_TITLE_HEIGHT, 0), (0, 0), (0, 0)), constant_values=255)
         picture = Image.fromarray(strip)

@@ -1,10 +1,12 @@
-"""Input checks whose errors name the value and what is allowed."""
+"""Input checks, whose errors name the value and what is allowed."""
 
 import difflib
+import importlib.util
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,21 @@ brief = _brief.repr
 
 class CommonLawWarning(UserWarning):
     """A result may not mean what it seems to. The command line shows these as plain sentences."""
+
+
+class UnsupportedSettings(ValueError):
+    """The agent cannot act, or the quantity cannot be computed, under these settings."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CommonLawWarning, stacklevel=3)
+
+
+def listed(words: Sequence[str], joint: str = "and") -> str:
+    """As in "a, b and c"."""
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {joint} {words[-1]}"
 
 
 def as_call(name: str, arguments: Mapping[str, Any]) -> str:
@@ -86,3 +103,16 @@ def keys(what: str, given: Collection[str], allowed: Collection[str], required: 
 def differences(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     """Say which of the wanted values are otherwise, as in "horizon=200, not 2000"."""
     return [f"{key}={found.get(key)!r}, not {value!r}" for key, value in wanted.items() if found.get(key) != value]
+
+
+class MissingExtra(ImportError):
+    """An optional part of the package is not installed."""
+
+
+def require_extra(extra: str, *modules: str, purpose: str = "this") -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtra(
+                f"{purpose} needs {module}, which comes with the extra {extra!r}. "
+                f"In a clone of commonlaw-gym, run: pip install '.[{extra}]'"
+            )

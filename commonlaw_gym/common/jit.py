@@ -1,80 +1,66 @@
 """How loops are compiled with Numba, and cached.
 
-Compiled functions allocate nothing, so they are compiled without reference counting, which would
-otherwise cost more than the dynamics. There is no fast-math: results do not depend on the vector width.
+Compiled functions must allocate nothing. There is no fast-math, so results do not depend on the vector width.
 """
 
-import gc
 import hashlib
 import inspect
 import pickletools
 import sys
 from collections import deque
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, NoReturn, TypeVar, cast
 
 import numba
-from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
-from commonlaw_gym.common.linking import HelperCompiler, without_literals
+from commonlaw_gym.common.checks import warn
 
 F = TypeVar("F", bound=Callable[..., Any])
+State = TypeVar("State")
 
-_KERNEL = "commonlaw_gym.kernel"
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-
-
-def inlined(function: F) -> F:
-    """Compile a function of the hot path into its callers."""
-    return cast(F, without_literals(numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)))
+_GYM = Path(__file__).parents[1]
+# Compiled code anywhere may call into these folders.
+_SHARED_FOLDERS = (_GYM, _GYM / "common", _GYM / "maths")
+_OPTIONS = {"error_model": "numpy"}
 
 
-def helper(function: F) -> F:
-    """Compile a function that only compiled code calls."""
-    return cast(F, without_literals(numba.njit(**_HELPER_OPTIONS)(function)))
+class Pinned(Generic[State]):
+    """A tuple of arrays, in the form in which compiled code takes it most quickly. Its arrays must stay the same."""
 
 
-def shared(function: F) -> F:
-    """Leave a function to Python, and let compiled code call it too."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+class _PlainNumba:
+    """Stands in for ``numba_private``, with Numba's public interface alone."""
+
+    OPTIONS: dict[str, Any] = {}  # noqa: RUF012
+    ENTRY_OPTIONS = INLINE_OPTIONS = OPTIONS
+    compile_helper = staticmethod(numba.njit)
+
+    @staticmethod
+    def Pinned(state: Any) -> Any:
+        return state
+
+    unpin = staticmethod(register_jitable(lambda pinned: pinned))
 
 
-def compiled(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk if anywhere is writable."""
+def _compile_entry(function: Any, backend: Any) -> Any:
     # Numba notices edits only in the function's own file. The name carries the files that it may call.
     function.__qualname__ += "_" + _digest_of_sources(Path(inspect.getfile(function)).parent)
+    if backend is _PlainNumba:
+        function.__qualname__ += "_plain"
     try:
-        dispatcher = numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
-        if not numba.config.DISABLE_JIT:
-            _discard_if_damaged(list(Path(dispatcher.stats.cache_path).glob(f"*.{function.__qualname__}-*.nb[ic]")))
+        entry = numba.njit(function, cache=True, **_OPTIONS, **backend.ENTRY_OPTIONS)
+        _discard_if_damaged(_cache_files(entry))
     except (RuntimeError, OSError):
-        dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(function)
-    return cast(F, dispatcher)
+        entry = numba.njit(function, **_OPTIONS, **backend.ENTRY_OPTIONS)
+    return entry
 
 
-class _EntryCompiler(Compiler):
-    """It runs only if the cache lacks the function."""
-
-    def compile_extra(self, function: Any) -> Any:
-        if function.__module__.startswith(_KERNEL):
-            _say_that_it_compiles()
-        collects = gc.isenabled()
-        gc.disable()  # Numba makes millions of small objects, and searching them for garbage takes a tenth of the time.
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
-
-
-@cache
-def _say_that_it_compiles() -> None:
-    if sys.stderr is not None:
-        print("commonlaw-gym: compiling the simulator. Later runs load it from a cache.", file=sys.stderr, flush=True)
+def _cache_files(entry: Any) -> list[Path]:
+    folder = entry.stats.cache_path
+    return list(Path(folder).glob(f"*.{entry.py_func.__qualname__}-*.nb[ic]")) if folder else []
 
 
 def _discard_if_damaged(files: list[Path]) -> None:
@@ -97,15 +83,81 @@ def _is_whole(file: Path) -> bool:
 
 @cache
 def _digest_of_sources(folder: Path) -> str:
-    paths = [*sorted(folder.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
+    paths = [path for each in (folder, *_SHARED_FOLDERS) for path in sorted(each.glob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
 
 
+def _choose_backend() -> Any:
+    if numba.config.DISABLE_JIT:
+        return _PlainNumba
+    try:
+        from commonlaw_gym.common import numba_private
+
+        if not numba.__version__.startswith(numba_private.TRIED_ON):
+            numba_private.try_out(_compile_entry(numba_private.trial, numba_private))
+    except Exception as error:
+        warn(
+            f"commonlaw-gym cannot use its shortcuts in Numba {numba.__version__} ({type(error).__name__}). "
+            "Results are the same, but compiling and small steps take several times as long"
+        )
+        return _PlainNumba
+    return numba_private
+
+
+_backend = _choose_backend()
+
+# In compiled code, this returns the state that was pinned.
+unpin: Callable[[Pinned[State]], State] = _backend.unpin
+
+
+def pin(state: State) -> Pinned[State]:
+    return _backend.Pinned(state)
+
+
+def inlined(function: F) -> F:
+    """Compile a function of the hot path into its callers."""
+    return _backend.compile_helper(function, **_OPTIONS, **_backend.INLINE_OPTIONS)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only compiled code calls."""
+    return _backend.compile_helper(function, **_OPTIONS)
+
+
+def shared(function: F) -> F:
+    """Leave a function to Python, and let compiled code call it too."""
+    return register_jitable(**_OPTIONS, **_backend.OPTIONS, **_backend.INLINE_OPTIONS)(function)
+
+
+def compiled(function: F) -> F:
+    """Compile a function that Python calls, at its first call. It is cached on disk if anywhere is writable."""
+    return cast(F, _refuse_without_jit) if numba.config.DISABLE_JIT else _compile_entry(function, _backend)
+
+
 def bind(function: F, *example: Any) -> F:
-    """Return the machine code of ``function`` for arguments of exactly the example's types.
+    """Return the machine code of a compiled function for arguments of exactly the example's types.
 
     It skips Numba's type dispatch, which takes longer than a step, so the caller vouches for the types.
     """
     if numba.config.DISABLE_JIT:
-        return function
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+        _refuse_without_jit()
+    return cast(Any, function).compile(tuple(map(numba.typeof, example)))
+
+
+class BindsLazily:
+    """For a class that keeps what ``bind`` returns in cached properties. A copy or a pickle leaves those out."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = [name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)]
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+
+def _refuse_without_jit(*_: Any) -> NoReturn:
+    raise ValueError("commonlaw-gym runs only as compiled code, which NUMBA_DISABLE_JIT=1 forbids. Unset that variable")
+
+
+@cache
+def say_if_compiling(entry: Any) -> None:
+    """Explain the wait, if the cache lacks this compiled function."""
+    if not numba.config.DISABLE_JIT and sys.stderr is not None and not _cache_files(entry):
+        print("commonlaw-gym: compiling the simulator. Later runs load it from a cache.", file=sys.stderr, flush=True)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import psutil
 
-CGROUP_ROOT, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
 
 # For cgroups of version 2 and 1: the controller, then the names of the limit, the usage and the reclaimable cache.
 _CGROUP_FILES = (

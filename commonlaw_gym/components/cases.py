@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ TABLE_ROW = np.dtype([("true_award", "f8"), ("ruling", "f8"), ("cost", "f8"), ("
 class Cases(ABC):
     """A stream of cases. If it has ``group_names``, ``info["group"]`` indexes them."""
 
+    kind: ClassVar[str]
     group_names: tuple[str, ...] = ()
 
     @abstractmethod
@@ -38,25 +39,29 @@ class Cases(ABC):
 class Ball(Cases):
     """Cases uniform in the unit ball."""
 
+    kind = "ball"
+
     def describe(self) -> dict[str, Any]:
-        return {"kind": "ball"}
+        return {"kind": self.kind}
 
 
 class RareGroup(Cases):
     """The last feature is 0, except in a small share of cases, where it is from 0.5 to 1."""
 
+    kind = "rare-group"
     group_names = ("common", "rare")
 
     def __init__(self, share: float = 0.01) -> None:
         self.share = check.number("cases['share']", share, 0, 1)
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "rare-group", "share": self.share}
+        return {"kind": self.kind, "share": self.share}
 
 
 class Shift(Cases):
     """Like :class:`RareGroup`, but the second group starts to arrive at a random point of the episode."""
 
+    kind = "shift"
     group_names = ("established", "newcomers")
 
     def __init__(self, share: float = 0.5, earliest: float = 0.25, latest: float = 0.75) -> None:
@@ -65,12 +70,14 @@ class Shift(Cases):
         self.latest = check.number("cases['latest']", latest, self.earliest, 1)
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "shift", "share": self.share, "earliest": self.earliest, "latest": self.latest}
+        return {"kind": self.kind, "share": self.share, "earliest": self.earliest, "latest": self.latest}
 
 
 @dataclass(eq=False, repr=False)
 class Table(Cases):
     """A user's table, prepared for replay. Money is in multiples of ``unit``. Envs share it, never copy it."""
+
+    kind = "table"
 
     features: Floats
     rows: NDArray[Any]  # of TABLE_ROW
@@ -88,7 +95,7 @@ class Table(Cases):
     dropped_rows: dict[str, list[Any]] = field(default_factory=dict)  # all of them, by reason
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "table", "digest": self.digest}
+        return {"kind": self.kind, "digest": self.digest}
 
     def fixes(self) -> dict[str, Any]:
         fixed = {"n_features": self.features.shape[1], "max_award": self.max_award, "noise_std": self.noise_std}
@@ -104,6 +111,8 @@ class Table(Cases):
 
 class PluginCases(Cases):
     """A user's stream."""
+
+    kind = plugins.KIND
 
     def __init__(self, plugin: plugins.CaseStream) -> None:
         self.plugin = plugins.CheckedCases(plugin)

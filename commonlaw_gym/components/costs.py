@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from commonlaw_gym.components import plugins
 class Costs(ABC):
     """A cost distribution on ``[low, high]``, the paper's ``[c_min, c_max]``, with mean c̄."""
 
+    kind: ClassVar[str]
     low: float
     high: float
     mean: float
@@ -32,6 +33,10 @@ class Costs(ABC):
     @abstractmethod
     def above(self, limit: Floats, power: float) -> Floats:
         """Return ``E[c^power; c > limit]``, for a positive limit and a power above -1."""
+
+    @abstractmethod
+    def cdf_points(self) -> tuple[Floats, Floats]:
+        """Return costs and their ``P(c ≤ cost)``, for compiled code to interpolate. An atom stands twice."""
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -62,6 +67,8 @@ class Costs(ABC):
 
 
 class Fixed(Costs):
+    kind = "fixed"
+
     def __init__(self, value: float) -> None:
         self.low = self.high = self.mean = check.number("costs['value']", value)
 
@@ -70,16 +77,21 @@ class Fixed(Costs):
         return share, share * self.mean
 
     def above(self, limit: Floats, power: float) -> Floats:
-        return (limit < self.mean) * (self.mean**power if self.mean else 0.0)
+        return np.where(limit < self.mean, self.mean**power if self.mean else 0.0, 0.0)
+
+    def cdf_points(self) -> tuple[Floats, Floats]:
+        return np.array([self.low, self.high]), np.array([0.0, 1.0])
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "fixed", "value": self.mean}
+        return {"kind": self.kind, "value": self.mean}
 
     def scaled(self, factor: float) -> Costs:
         return Fixed(factor * self.mean)
 
 
 class Uniform(Costs):
+    kind = "uniform"
+
     def __init__(self, low: float = 2.0, high: float = 5.0) -> None:
         self.low = check.number("costs['low']", low)
         self.high = check.number("costs['high']", high, self.low)
@@ -98,8 +110,11 @@ class Uniform(Costs):
         bottom = np.clip(limit, self.low, self.high)
         return (self.high ** (power + 1) - bottom ** (power + 1)) / ((power + 1) * (self.high - self.low))
 
+    def cdf_points(self) -> tuple[Floats, Floats]:
+        return np.array([self.low, self.high]), np.array([0.0, 1.0])
+
     def describe(self) -> dict[str, Any]:
-        return {"kind": "uniform", "low": self.low, "high": self.high}
+        return {"kind": self.kind, "low": self.low, "high": self.high}
 
     def scaled(self, factor: float) -> Costs:
         return Uniform(factor * self.low, factor * self.high)
@@ -108,12 +123,16 @@ class Uniform(Costs):
 class Empirical(Costs):
     """Finitely many costs with weights."""
 
+    kind = "discrete"
+
     def __init__(self, values: Floats, weights: Floats) -> None:
         self.atoms, index = np.unique(values[weights > 0], return_inverse=True)
         self.probs = np.bincount(index, weights[weights > 0]) / weights.sum()
         self.cdf = np.append(0.0, np.cumsum(self.probs))
         self._spent = np.append(0.0, np.cumsum(self.probs * self.atoms))
-        self.low, self.high, self.mean = float(self.atoms[0]), float(self.atoms[-1]), float(self._spent[-1])
+        self.low = float(self.atoms[0])
+        self.high = float(self.atoms[-1])
+        self.mean = float(self._spent[-1])
 
     def below(self, limit: Floats) -> tuple[Floats, Floats]:
         count = self.atoms.searchsorted(limit, "right")
@@ -123,8 +142,11 @@ class Empirical(Costs):
         terms = self.probs * np.where(self.atoms > 0, self.atoms, 1.0) ** power
         return np.append(np.cumsum(terms[::-1])[::-1], 0.0)[self.atoms.searchsorted(limit, "right")]
 
+    def cdf_points(self) -> tuple[Floats, Floats]:
+        return np.repeat(self.atoms, 2), np.repeat(self.cdf, 2)[1:-1]
+
     def describe(self) -> dict[str, Any]:
-        return {"kind": "discrete", "values": self.atoms.tolist(), "probs": self.probs.tolist()}
+        return {"kind": self.kind, "values": self.atoms.tolist(), "probs": self.probs.tolist()}
 
     def scaled(self, factor: float) -> Costs:
         twin = copy.copy(self)
@@ -146,6 +168,8 @@ def discrete(values: Any, probs: Any = None) -> Empirical:
 class CostSequence(Empirical):
     """Costs in a fixed order, cycled: the paper's adversarial costs."""
 
+    kind = "sequence"
+
     def __init__(self, values: Any) -> None:
         self.values = check.number_list("costs['values']", values)
         super().__init__(self.values, np.ones(len(self.values)))
@@ -154,7 +178,7 @@ class CostSequence(Empirical):
         return Fixed(self.values[(t - 1) % len(self.values)])
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": "sequence", "values": self.values.tolist()}
+        return {"kind": self.kind, "values": self.values.tolist()}
 
     def scaled(self, factor: float) -> Costs:
         return CostSequence(factor * self.values)
@@ -163,12 +187,16 @@ class CostSequence(Empirical):
 class CostColumn(Empirical):
     """The costs of a case table, where each row has its own."""
 
+    kind = "column"
+
     def describe(self) -> dict[str, Any]:
-        return {"kind": "column", "low": self.low, "high": self.high, "mean": self.mean}
+        return {"kind": self.kind, "low": self.low, "high": self.high, "mean": self.mean}
 
 
 class Lognormal(Costs):
     """``log c ~ N(log median, sigma²)``, conditioned on ``low ≤ c ≤ high``."""
+
+    kind = "lognormal"
 
     def __init__(self, high: float, low: float = 0.0, median: float = 1.0, sigma: float = 1.0) -> None:
         self.low = check.number("costs['low']", low)
@@ -216,8 +244,13 @@ class Lognormal(Costs):
     def above(self, limit: Floats, power: float) -> Floats:
         return self._moment(power, self._score(np.clip(limit, self.low, self.high)), self._top)
 
+    def cdf_points(self) -> tuple[Floats, Floats]:
+        start, spacing, table, _ = self._table
+        scores = start + spacing * np.arange(len(table))
+        return self.median * np.exp(self.sigma * scores), table.real.copy()
+
     def describe(self) -> dict[str, Any]:
-        return {"kind": "lognormal", "median": self.median, "sigma": self.sigma, "low": self.low, "high": self.high}
+        return {"kind": self.kind, "median": self.median, "sigma": self.sigma, "low": self.low, "high": self.high}
 
     def scaled(self, factor: float) -> Costs:
         return Lognormal(factor * self.high, factor * self.low, factor * self.median, self.sigma)
@@ -226,11 +259,13 @@ class Lognormal(Costs):
 class PluginCosts(Empirical):
     """A user's distribution. Its moments are estimated from a seeded sample."""
 
+    kind = plugins.KIND
     SAMPLE = 4096
 
     def __init__(self, plugin: plugins.CostDistribution) -> None:
         self.plugin = plugins.CheckedCosts(plugin)
-        source, rng = self.plugin.fresh(), np.random.default_rng(0)
+        source = self.plugin.fresh()
+        rng = np.random.default_rng(0)
         sample = np.array([source.draw(rng, t + 1) for t in range(self.SAMPLE)])
         super().__init__(sample, np.ones(self.SAMPLE))
         self.low, self.high = self.plugin.low, self.plugin.high

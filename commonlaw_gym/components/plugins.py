@@ -17,45 +17,84 @@ import numpy as np
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 
+KIND = "plug-in"
+
 
 class CaseStream(Protocol):
-    """Cases and their true rule. To report errors by group, add ``group_names`` and ``group(x) -> int``."""
+    """Cases and their true rule. To report errors by group, add ``group_names`` and ``group(x) -> int``.
+
+    Attributes:
+        n_features: how many numbers describe a case.
+    """
 
     n_features: int
 
     def reset(self, rng: np.random.Generator) -> None:
-        """Start an episode; draw the true rule here if it is random."""
+        """Start an episode; draw the true rule here if it is random.
+
+        Args:
+            rng: the episode's generator for cases.
+        """
 
     def draw(self, rng: np.random.Generator, t: int) -> Floats:
-        """Return the features of case number ``t``: ``n_features`` numbers from -1 to 1."""
+        """Return the features of case number ``t``: ``n_features`` numbers from -1 to 1.
+
+        Args:
+            rng: the episode's generator for cases.
+            t: the case's number, from 1.
+        """
 
     def true_award(self, x: Floats) -> float:
-        """Return f(x), from 0 to ``max_award``."""
+        """Return f(x), from 0 to ``max_award``.
+
+        Args:
+            x: a case's features.
+        """
 
 
 class CostDistribution(Protocol):
-    """Costs of going to court."""
+    """Costs of going to court.
+
+    Attributes:
+        low: the least cost, c_min.
+        high: the largest cost, c_max.
+    """
 
     low: float
     high: float
 
     def draw(self, rng: np.random.Generator, t: int) -> float:
-        """Return the cost of case number ``t``, from ``low`` to ``high``."""
+        """Return the cost of case number ``t``, from ``low`` to ``high``.
+
+        Args:
+            rng: the episode's generator for costs.
+            t: the case's number, from 1.
+        """
 
 
 class Learner(Protocol):
     """The paper's decision learning algorithm. Pass it in its untrained state."""
 
     def update(self, x: Floats, ruling: float) -> None:
-        """Take in one ruling."""
+        """Take in one ruling.
+
+        Args:
+            x: the features of the case that was heard.
+            ruling: what the court found, y.
+        """
 
     def predict(self, x: Floats) -> tuple[float, float]:
-        """Return the award for ``x`` and a bound on its root-mean-square error. Both are clipped to [0, α]."""
+        """Return the award for ``x`` and a bound on its root-mean-square error. Both are clipped to [0, α].
+
+        Args:
+            x: a case's features.
+        """
 
 
 class _Checked:
     """A plug-in whose every answer is checked before it reaches the court."""
 
+    kind = KIND
     setting: str
     built_in: str
     needs: tuple[str, ...]
@@ -84,7 +123,7 @@ class _Checked:
             digest.update(inspect.getsource(type(self.plugin)).encode())
         with suppress(pickle.PicklingError, AttributeError, TypeError):
             digest.update(pickle.dumps(self.plugin))
-        return {"kind": "plug-in", "class": type(self.plugin).__qualname__, "digest": digest.hexdigest()[:16]}
+        return {"kind": self.kind, "class": type(self.plugin).__qualname__, "digest": digest.hexdigest()[:16]}
 
     def _refuse(self, method: str, value: Any, wanted: str) -> NoReturn:
         raise ValueError(f"{self.name}.{method} returned {check.brief(value)}; it must return {wanted}")
@@ -103,7 +142,8 @@ class _Checked:
 
 
 class CheckedCases(_Checked):
-    setting, built_in = "cases", "a dict with a 'kind'"
+    setting = "cases"
+    built_in = "a dict with a 'kind'"
     needs = ("n_features", "reset", "draw", "true_award")
 
     def __init__(self, plugin: CaseStream) -> None:
@@ -130,7 +170,8 @@ class CheckedCases(_Checked):
 
 
 class CheckedCosts(_Checked):
-    setting, built_in = "costs", "a dict with a 'kind'"
+    setting = "costs"
+    built_in = "a dict with a 'kind'"
     needs = ("low", "high", "draw")
 
     def __init__(self, plugin: CostDistribution) -> None:
@@ -143,7 +184,8 @@ class CheckedCosts(_Checked):
 
 
 class CheckedLearner(_Checked):
-    setting, built_in = "learner", "'least-squares', 'norm-constrained'"
+    setting = "learner"
+    built_in = "'least-squares', 'norm-constrained'"
     needs = ("update", "predict")
 
     def update(self, x: Floats, ruling: float) -> None:

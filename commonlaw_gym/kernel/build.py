@@ -2,11 +2,31 @@
 
 import numpy as np
 
-from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.arrays import Floats, Integers, Records
+from commonlaw_gym.common.checks import choice
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components import cases, costs
 from commonlaw_gym.kernel import state
 from commonlaw_gym.settings import Settings
+from commonlaw_gym.spaces import column_record
+
+_MECHANISMS = {"both": state.BOTH, "compel": state.COMPEL, "subsidy": state.SUBSIDY}
+_COST_KINDS = {
+    "uniform": state.UNIFORM,
+    "fixed": state.UNIFORM,
+    "discrete": state.DISCRETE,
+    "lognormal": state.LOGNORMAL,
+    "sequence": state.SEQUENCE,
+    "column": state.COLUMN,
+    "plug-in": state.PLUGIN_COSTS,
+}
+_CASE_KINDS = {
+    "ball": state.BALL,
+    "rare-group": state.TWO_GROUPS,
+    "shift": state.TWO_GROUPS,
+    "table": state.SAMPLED_ROWS,
+    "plug-in": state.PLUGIN_CASES,
+}
 
 
 def build_world(settings: Settings, slots: int) -> state.World:
@@ -16,11 +36,10 @@ def build_world(settings: Settings, slots: int) -> state.World:
     require_memory(f"num_envs={slots:,} with n_features={settings.n_features}", size)
 
     rules = np.zeros(1, state.RULES)
-    for name in ("horizon", "n_features", "max_award", "noise_std", "subsidy_weight", "compulsion_penalty"):
-        rules[name] = getattr(settings, name)
-    rules["mechanism"] = {"both": state.BOTH, "compel": state.COMPEL, "subsidy": state.SUBSIDY}[settings.mechanism]
-    rules["observe_cost"], rules["observe_horizon"] = settings.observe_cost, settings.observe_horizon
-    rules["cost_correlation"], rules["cost_scale"] = settings.cost_correlation, settings.cost_scale
+    for name, value in settings.keywords().items():
+        if name in (state.RULES.names or ()) and isinstance(value, int | float):
+            rules[name] = value
+    rules["mechanism"] = _MECHANISMS[settings.mechanism]
     rules["uniform_bound"] = settings.error_bound == "uniform"
 
     def floats(*shape: int) -> Floats:
@@ -34,6 +53,7 @@ def build_world(settings: Settings, slots: int) -> state.World:
 
     return state.World(
         rules=rules,
+        columns=column_record(settings),
         actions=floats(2 if settings.mechanism == "both" else 1),
         docket=state.Docket(*_encode_costs(settings.costs, rules), *_encode_cases(settings.cases, rules)),
         episode=state.Episode(
@@ -43,7 +63,7 @@ def build_world(settings: Settings, slots: int) -> state.World:
         law=state.Law(
             coefficients=floats(p),
             # With a power of two between its entries, one slot's matrix would fall in a single set of the cache.
-            root=np.zeros((p, p, slots + 8 * (slots % 64 == 0))),
+            root=np.zeros((p, p, slots + 8 if slots % 64 == 0 else slots)),
             rank=integers(),
             least_squares=np.zeros((slots, p)),
             basis=np.zeros((slots, p, p)),
@@ -53,32 +73,37 @@ def build_world(settings: Settings, slots: int) -> state.World:
     )
 
 
-def _encode_costs(source: costs.Costs, rules: state.Records) -> tuple[Floats, Floats]:
-    rules["min_cost"], rules["max_cost"] = source.low, source.high
-    values = cdf = np.zeros(0)
-    if isinstance(source, costs.CostColumn):
-        rules["cost_kind"] = state.COLUMN
-    elif isinstance(source, costs.PluginCosts):
-        rules["cost_kind"] = state.PLUGIN_COSTS
-    elif isinstance(source, costs.CostSequence):
-        rules["cost_kind"], values = state.SEQUENCE, source.values
-    elif isinstance(source, costs.Empirical):
-        rules["cost_kind"], values, cdf = state.DISCRETE, source.atoms, source.cdf
-    elif isinstance(source, costs.Lognormal):
-        rules["cost_kind"], rules["median_cost"], rules["log_cost_std"] = (state.LOGNORMAL, source.median, source.sigma)
-    else:
-        rules["cost_kind"] = state.UNIFORM
-    return values, cdf
+def _code_of(what: str, source: costs.Costs | cases.Cases, codes: dict[str, int]) -> int:
+    """A subclass does not inherit its kind, since the kernel would draw as for the parent."""
+    kind = vars(type(source)).get("kind", type(source).__name__)
+    return codes[choice(f"the kind of {what} that the kernel draws", kind, codes)]
 
 
-def _encode_cases(source: cases.Cases, rules: state.Records) -> tuple[Floats, state.Records]:
+def _encode_costs(source: costs.Costs, rules: Records) -> tuple[Floats, Floats]:
+    """Fill in the rules, and return the docket's values and their distribution function."""
+    rules["cost_kind"] = kind = _code_of("costs", source, _COST_KINDS)
+    rules["min_cost"] = source.low
+    rules["max_cost"] = source.high
+    if isinstance(source, costs.Lognormal):
+        rules["median_cost"] = source.median
+        rules["log_cost_std"] = source.sigma
+    if isinstance(source, costs.CostSequence):
+        return source.values, np.zeros(0)
+    if isinstance(source, costs.Empirical) and kind == state.DISCRETE:
+        return source.atoms, source.cdf[1:-1]
+    return np.zeros(0), np.zeros(0)
+
+
+def _encode_cases(source: cases.Cases, rules: Records) -> tuple[Floats, Records]:
+    """Fill in the rules, and return a table's features and rows."""
+    rules["case_kind"] = _code_of("cases", source, _CASE_KINDS)
     if isinstance(source, cases.Table):
-        rules["case_kind"] = state.REPLAYED_ROWS if source.replay else state.SAMPLED_ROWS
+        if source.replay:
+            rules["case_kind"] = state.REPLAYED_ROWS
         return source.features, source.rows
     if isinstance(source, cases.RareGroup | cases.Shift):
-        rules["case_kind"], rules["group_share"] = state.TWO_GROUPS, source.share
-    else:
-        rules["case_kind"] = state.PLUGIN_CASES if isinstance(source, cases.PluginCases) else state.BALL
+        rules["group_share"] = source.share
     if isinstance(source, cases.Shift):
-        rules["earliest_onset"], rules["latest_onset"] = source.earliest, source.latest
+        rules["earliest_onset"] = source.earliest
+        rules["latest_onset"] = source.latest
     return np.zeros((0, 0)), np.zeros(0, cases.TABLE_ROW)

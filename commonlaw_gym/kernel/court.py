@@ -2,38 +2,33 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
-from commonlaw_gym.common.arrays import Floats, Integers, Mask
-from commonlaw_gym.common.jit import compiled, helper, inlined
-from commonlaw_gym.common.ties import OFFER_TIE, TIE
+from commonlaw_gym.common.arrays import Floats, Integers, Mask, Observations, Record
+from commonlaw_gym.common.jit import Pinned, compiled, helper, inlined, unpin
+from commonlaw_gym.common.linear import dot
+from commonlaw_gym.common.litigants import OFFER_TIE, TIE, reach
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_rule, draw_ruling
 from commonlaw_gym.kernel.draws import split
 from commonlaw_gym.kernel.learner import bound_errors, bound_errors_uniformly, clip, forget, learn, predict
-from commonlaw_gym.kernel.linear import dot
 from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball, start_in_unit_ball
-from commonlaw_gym.kernel.outcome import Outcome, name_rows
-from commonlaw_gym.kernel.pinning import Pinned, unpin
-from commonlaw_gym.kernel.state import Case, Episode, Keys, Law, Record, Scratch, World
+from commonlaw_gym.kernel.state import Case, Episode, Keys, Law, Outcome, Scratch, World, name_rows
 from commonlaw_gym.spaces import LOG_SCALE
 
 # What `advance` returns when an action is not allowed.
 BAD_ACTION = -1
 
-Observations = NDArray[np.float32]
-
 
 @compiled
-def open_episodes(pinned: Pinned, chosen: Mask, seeds: Keys, numbers: Integers) -> None:
+def open_episodes(pinned: Pinned[World], chosen: Mask, seeds: Keys, numbers: Integers) -> None:
     """In the chosen slots, start that number's episode of that seed: a new true rule, and no rulings."""
     world = unpin(pinned)
-    rules, episode = world.rules[0], world.episode
+    rules = world.rules[0]
+    episode = world.episode
     for i in range(len(chosen)):
         if chosen[i]:
             episode.key[i] = split(split(seeds[i], 0), numbers[i])
-            episode.case_number[i], episode.precedents[i] = 1, 0
+            episode.case_number[i] = 1
+            episode.precedents[i] = 0
             episode.total_loss[i] = episode.observed_precedents[i] = 0.0
             draw_rule(rules, episode, i)
             forget(rules, world.law, i)
@@ -41,14 +36,17 @@ def open_episodes(pinned: Pinned, chosen: Mask, seeds: Keys, numbers: Integers) 
 
 
 @compiled
-def advance(pinned: Pinned, has_actions: bool, observations: Observations, amounts: Floats, flags: Mask) -> int:
+def advance(pinned: Pinned[World], has_actions: bool, observations: Observations, amounts: Floats, flags: Mask) -> int:
     """Decide each slot's case if there are actions, and then present the case at hand. Return how many episodes ended.
 
     A reset has no actions. It shares this function so that presenting is compiled only once, and presenting a case
     again changes nothing.
     """
-    world, ended = unpin(pinned), 0
-    rules, episode, case = world.rules[0], world.episode, world.case
+    world = unpin(pinned)
+    ended = 0
+    rules = world.rules[0]
+    episode = world.episode
+    case = world.case
     if has_actions:
         if not actions_are_allowed(rules, world.actions):
             return BAD_ACTION
@@ -59,7 +57,7 @@ def advance(pinned: Pinned, has_actions: bool, observations: Observations, amoun
     draw_cases(rules, world.docket, episode, case, world.scratch)
     draw_costs(rules, world.docket, episode, case)
     offer_settlements(rules, episode, world.law, case, world.scratch)
-    observe(rules, episode, case, observations)
+    observe(rules, world.columns[0], episode, case, observations)
     return ended
 
 
@@ -76,29 +74,40 @@ def offer_settlements(rules: Record, episode: Episode, law: Law, case: Case, scr
 @helper
 def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None:
     """Step 2: the paper's d. A case goes to court if it is compelled, or if c − s ≤ 2·error_bound."""
-    can_compel, can_choose = rules.mechanism != state.SUBSIDY, rules.mechanism != state.COMPEL
-    order, offer, max_subsidy = actions[0], actions[-1], rules.max_cost * can_choose
+    can_compel = rules.mechanism != state.SUBSIDY
+    can_choose = rules.mechanism != state.COMPEL
+    order = actions[0]
+    offer = actions[1 if rules.mechanism == state.BOTH else 0]
+    max_subsidy = rules.max_cost if can_choose else 0.0
     for i in range(len(order)):
         subsidy = clip(offer[i], 1.0) * max_subsidy
         compelled = can_compel & (order[i] > 0.0)
         slack = OFFER_TIE if (subsidy > 0.0) | (case.cost[i] >= max_subsidy) else TIE
-        willing = can_choose & (case.cost[i] * (1.0 - slack) - subsidy <= 2.0 * case.error_bound[i])
-        outcome.subsidy[i], outcome.compelled[i], outcome.went_to_court[i] = (subsidy, compelled, compelled | willing)
+        willing = can_choose & (case.cost[i] * (1.0 - slack) - subsidy <= reach(case.error_bound[i]))
+        outcome.subsidy[i] = subsidy
+        outcome.compelled[i] = compelled
+        outcome.went_to_court[i] = compelled | willing
 
 
 @inlined
 def hear(world: World, outcome: Outcome) -> None:
     """Step 3: in court the ruling joins the data and the refitted learner gives the award. The rest settle."""
-    rules, case, law, heard, rulings = world.rules[0], world.case, world.law, world.scratch.heard, world.scratch.sums
+    rules = world.rules[0]
+    case = world.case
+    law = world.law
+    heard = world.scratch.heard
+    rulings = world.scratch.sums
     count = 0
     for i in range(len(outcome.award)):
-        outcome.award[i], heard[count] = case.settlement[i], i
+        outcome.award[i] = case.settlement[i]
+        heard[count] = i  # The next slot overwrites it unless this one went to court, which saves a branch.
         count += outcome.went_to_court[i]
     for k in range(count):
         rulings[k] = draw_ruling(rules, world.docket, world.episode, case, heard[k])
         add_precedent(world.episode, heard[k])
     for k in range(count):
-        i, x = heard[k], case.x[:, heard[k]]
+        i = heard[k]
+        x = case.x[:, heard[k]]
         if len(x) == 3:  # The same code, with its loops unrolled for the default size.
             learn(law, i, x, 3, rulings[k], world.scratch)
         else:
@@ -116,16 +125,20 @@ def add_precedent(episode: Episode, i: int) -> None:
 @helper
 def close_cases(rules: Record, episode: Episode, case: Case, outcome: Outcome) -> int:
     """Step 4: loss = (award − f(x))² + d·c, plus the surcharges, which are 0 in the paper."""
-    slots, weight, penalty, horizon = (len(case.key), rules.subsidy_weight, rules.compulsion_penalty, rules.horizon)
+    slots = len(case.key)
+    weight = rules.subsidy_weight
+    penalty = rules.compulsion_penalty
+    horizon = rules.horizon
     # Short loops, because the compiler does not vectorise one over many arrays.
     for i in range(slots):
         outcome.squared_error[i] = (outcome.award[i] - case.true_award[i]) ** 2
         outcome.true_award[i] = case.true_award[i]
     for i in range(slots):
-        court_costs = case.cost[i] + weight * outcome.subsidy[i] + penalty * outcome.compelled[i]
-        outcome.reward[i] = -(outcome.squared_error[i] + outcome.went_to_court[i] * court_costs)
+        court_costs = case.cost[i] + weight * outcome.subsidy[i] + (penalty if outcome.compelled[i] else 0.0)
+        outcome.reward[i] = -(outcome.squared_error[i] + (court_costs if outcome.went_to_court[i] else 0.0))
     for i in range(slots):
-        outcome.court_cost[i], outcome.settlement[i] = case.cost[i], case.settlement[i]
+        outcome.court_cost[i] = case.cost[i]
+        outcome.settlement[i] = case.settlement[i]
     ended = 0
     for i in range(slots):
         episode.total_loss[i] -= outcome.reward[i]
@@ -136,44 +149,44 @@ def close_cases(rules: Record, episode: Episode, case: Case, outcome: Outcome) -
 
 
 @helper
-def observe(rules: Record, episode: Episode, case: Case, observations: Observations) -> None:
-    """Write the entries in the order of ``spaces.observation_names``."""
-    n, per_cost = rules.n_features, 1.0 / rules.max_cost
-    for j in range(n):
+def observe(rules: Record, columns: Record, episode: Episode, case: Case, observations: Observations) -> None:
+    for j in range(rules.n_features):
         for i in range(len(observations)):
             observations[i, j] = case.x[j, i]
-    for i in range(len(observations) if rules.observe_cost else 0):
-        observations[i, n] = case.cost[i] * per_cost
-    if rules.observe_horizon:
-        _observe_with_horizon(rules, episode, case, observations)
-    else:
-        _observe_without_horizon(rules, episode, case, observations)
+    if rules.observe_cost:
+        cost = observations[:, columns.cost]
+        per_cost = 1.0 / rules.max_cost
+        for i in range(len(observations)):
+            cost[i] = case.cost[i] * per_cost
+    _observe_law_and_clock(rules, columns, episode, case, observations)
 
 
 @helper
-def _observe_with_horizon(rules: Record, episode: Episode, case: Case, observations: Observations) -> None:
-    settlement, error_bound, precedents, elapsed, remaining = (
-        observations[:, -5], observations[:, -4], observations[:, -3], observations[:, -2], observations[:, -1]
-    )  # fmt: skip
-    horizon, per_award = rules.horizon, 1.0 / rules.max_award
-    t, share_done, log_left = -1, 0.0, 0.0
+def _observe_law_and_clock(
+    rules: Record, columns: Record, episode: Episode, case: Case, observations: Observations
+) -> None:
+    """These entries share one loop, since each pass over a large batch of rows costs more than what it writes."""
+    settlement = observations[:, columns.settlement]
+    error_bound = observations[:, columns.error_bound]
+    precedents = observations[:, columns.precedents]
+    elapsed = observations[:, columns.elapsed]
+    shows_horizon = rules.observe_horizon
+    clock = observations[:, columns.remaining if shows_horizon else columns.case_number]
+    horizon = rules.horizon
+    per_award = 1.0 / rules.max_award
+    t = 0
+    share_elapsed = count = 0.0
     for i in range(len(observations)):
         if t != episode.case_number[i]:  # Slots mostly keep time, and then share the logarithm.
             t = episode.case_number[i]
-            share_done, log_left = (t - 1) / horizon, _observed_count(horizon - t + 1)
-        settlement[i], error_bound[i] = case.settlement[i] * per_award, case.error_bound[i] * per_award
-        precedents[i], elapsed[i], remaining[i] = episode.observed_precedents[i], share_done, log_left
-
-
-@helper
-def _observe_without_horizon(rules: Record, episode: Episode, case: Case, observations: Observations) -> None:
-    per_award, t, log_number = 1.0 / rules.max_award, -1, 0.0
-    for i in range(len(observations)):
-        if t != episode.case_number[i]:
-            t = episode.case_number[i]
-            log_number = _observed_count(t)
-        observations[i, -4], observations[i, -3] = case.settlement[i] * per_award, case.error_bound[i] * per_award
-        observations[i, -2], observations[i, -1] = episode.observed_precedents[i], log_number
+            share_elapsed = (t - 1) / horizon
+            count = _observed_count(horizon - t + 1 if shows_horizon else t)
+        settlement[i] = case.settlement[i] * per_award
+        error_bound[i] = case.error_bound[i] * per_award
+        precedents[i] = episode.observed_precedents[i]
+        clock[i] = count
+        if shows_horizon:
+            elapsed[i] = share_elapsed
 
 
 @inlined
@@ -183,7 +196,8 @@ def _observed_count(count: int) -> float:
 
 @helper
 def actions_are_allowed(rules: Record, actions: Floats) -> bool:
-    allowed, discrete = True, rules.mechanism == state.COMPEL
+    allowed = True
+    discrete = rules.mechanism == state.COMPEL
     for j in range(len(actions)):
         for i in range(actions.shape[1]):
             value = actions[j, i]

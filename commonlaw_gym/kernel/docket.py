@@ -2,12 +2,12 @@
 
 import math
 
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Record
 from commonlaw_gym.common.jit import helper, inlined
+from commonlaw_gym.common.linear import count_up_to, dot_slots
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.draws import Key, in_ball, normal, normal_cdf, normal_quantile, on_sphere, split, uniform
-from commonlaw_gym.kernel.linear import dot_slots
-from commonlaw_gym.kernel.state import Case, Docket, Episode, Record, Scratch
+from commonlaw_gym.kernel.state import Case, Docket, Episode, Scratch
 
 # The index of each draw, under a case's key and under the key of "case 0", the episode's own.
 _COST, _FEATURES, _NOISE, _GROUP, _DEPTH, _ROW = range(6)
@@ -17,7 +17,8 @@ _ONE_END, _OTHER_END, _DIRECTION, _ONSET = range(4)
 @helper
 def draw_rule(rules: Record, episode: Episode, i: int) -> None:
     """Draw f, which runs from one uniform award to another across the ball, and when a new group starts."""
-    key, n = split(episode.key[i], 0), rules.n_features
+    key = split(episode.key[i], 0)
+    n = rules.n_features
     one = rules.max_award * uniform(key, _ONE_END)
     other = rules.max_award * uniform(key, _OTHER_END) if n else one
     on_sphere(split(key, _DIRECTION), episode.true_rule, i, n, abs(other - one) / 2)
@@ -36,7 +37,7 @@ def draw_cases(rules: Record, docket: Docket, episode: Episode, case: Case, scra
         _draw_rows(rules, docket, episode, case)
     elif rules.case_kind != state.PLUGIN_CASES:
         two_groups = rules.case_kind == state.TWO_GROUPS
-        in_ball(scratch.keys, case.x, rules.n_features - two_groups, scratch.sums)
+        in_ball(scratch.keys, case.x, rules.n_features - 1 if two_groups else rules.n_features, scratch.sums)
         if two_groups:
             _draw_groups(rules, episode, case)
         dot_slots(episode.true_rule, case.x, case.true_award)
@@ -61,7 +62,8 @@ def _draw_rows(rules: Record, docket: Docket, episode: Episode, case: Case) -> N
         else:
             case.row[i] = (episode.case_number[i] - 1) % len(docket.table_rows)
         row = docket.table_rows[case.row[i]]
-        case.true_award[i], case.group[i] = row.true_award, row.group
+        case.true_award[i] = row.true_award
+        case.group[i] = row.group
         for j in range(rules.n_features):
             case.x[j, i] = docket.table_features[case.row[i], j]
 
@@ -70,12 +72,13 @@ def _draw_rows(rules: Record, docket: Docket, episode: Episode, case: Case) -> N
 def draw_costs(rules: Record, docket: Docket, episode: Episode, case: Case) -> None:
     slots = len(case.key)
     if rules.cost_kind == state.UNIFORM:
-        low, width = rules.min_cost, rules.max_cost - rules.min_cost
+        low = rules.min_cost
+        width = rules.max_cost - rules.min_cost
         for i in range(slots):
             case.cost[i] = low + width * uniform(case.key[i], _COST)
     elif rules.cost_kind == state.DISCRETE:
         for i in range(slots):
-            case.cost[i] = docket.cost_values[_interval(docket.cost_cdf, uniform(case.key[i], _COST))]
+            case.cost[i] = docket.cost_values[count_up_to(docket.cost_cdf, uniform(case.key[i], _COST))]
     elif rules.cost_kind == state.LOGNORMAL:
         for i in range(slots):
             case.cost[i] = _bounded_lognormal(rules, split(case.key[i], _COST))
@@ -88,17 +91,9 @@ def draw_costs(rules: Record, docket: Docket, episode: Episode, case: Case) -> N
 
 
 @helper
-def _interval(edges: Floats, value: float) -> int:
-    low, high = 0, len(edges) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= value else (low, middle)
-    return low
-
-
-@helper
 def _bounded_lognormal(rules: Record, key: Key) -> float:
-    attempt, cost = 0, -1.0
+    attempt = 0
+    cost = -1.0
     while not rules.min_cost <= cost <= rules.max_cost:
         cost = rules.median_cost * math.exp(rules.log_cost_std * normal(key, attempt))
         attempt += 1
@@ -110,12 +105,15 @@ def draw_ruling(rules: Record, docket: Docket, episode: Episode, case: Case, i: 
     """What the court finds: y = f(x) + N(0, σ²), or a table's recorded award."""
     if len(docket.table_rows):
         return docket.table_rows[case.row[i]].ruling
-    bias, luck, rho = 0.0, rules.noise_std * normal(case.key[i], _NOISE), rules.cost_correlation
+    bias = 0.0
+    chance = rules.noise_std * normal(case.key[i], _NOISE)
+    rho = rules.cost_correlation
     if rho != 0.0:
         bias = rules.noise_std * rho * normal_quantile(_cost_quantile(rules, case, i))
-        luck *= math.sqrt(1.0 - rho * rho)
-    episode.latest_noise[i, 0], episode.latest_noise[i, 1] = bias, luck
-    return case.true_award[i] + (bias + luck)
+        chance *= math.sqrt(1.0 - rho * rho)
+    episode.latest_noise[i, 0] = bias
+    episode.latest_noise[i, 1] = chance
+    return case.true_award[i] + (bias + chance)
 
 
 @helper

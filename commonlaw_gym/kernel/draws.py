@@ -13,7 +13,8 @@ from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.kernel.state import Keys
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
-_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
+_MIX_2 = np.uint64(0x94D049BB133111EB)
 
 Key = np.uint64
 
@@ -85,16 +86,20 @@ def in_ball(keys: Keys, x: Floats, n: int, squares: Floats) -> None:
 @inlined
 def _in_large_ball(key: Key, x: Floats, i: int, n: int) -> None:
     """A Gaussian direction, two coordinates at a time by Marsaglia's polar method, at a radius of U^(1/n)."""
-    j, index, square = 0, 1, 0.0
+    j = 0
+    index = 1
+    square = 0.0
     while j < n:
         u, v = 2.0 * uniform(key, index) - 1.0, 2.0 * uniform(key, index + 1) - 1.0
-        index, disc = index + 2, u * u + v * v
+        index = index + 2
+        disc = u * u + v * v
         if 0.0 < disc < 1.0:
             stretch = math.sqrt(-2.0 * math.log(disc) / disc)
             for coordinate in (u * stretch, v * stretch):
                 if j < n:
                     x[j, i] = coordinate
-                    square, j = square + coordinate * coordinate, j + 1
+                    square = square + coordinate * coordinate
+                    j = j + 1
     scale = uniform(key, 0) ** (1.0 / n) / math.sqrt(square)
     for j in range(n):
         x[j, i] *= scale
@@ -103,7 +108,8 @@ def _in_large_ball(key: Key, x: Floats, i: int, n: int) -> None:
 @helper
 def _try_cube(all_keys: Keys, x: Floats, n: int, all_squares: Floats, start: int, stop: int) -> None:
     """Draw each key's point of the cube, and move on the keys whose point is outside the ball."""
-    keys, squares = all_keys[start:stop], all_squares[start:stop]
+    keys = all_keys[start:stop]
+    squares = all_squares[start:stop]
     for i in range(len(keys)):
         squares[i] = 0.0
     for j in range(n):
@@ -113,4 +119,4 @@ def _try_cube(all_keys: Keys, x: Floats, n: int, all_squares: Floats, start: int
             coordinates[i] = coordinate
             squares[i] += coordinate * coordinate
     for i in range(len(keys)):
-        keys[i] += np.uint64(n * (squares[i] > 1.0)) * _GAMMA
+        keys[i] += np.uint64(n if squares[i] > 1.0 else 0) * _GAMMA

@@ -7,10 +7,10 @@ keeps the fit at the minimum-norm correction to the constant α/2.
 
 import math
 
-from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.arrays import Floats, Integers, Record
 from commonlaw_gym.common.jit import helper, inlined
-from commonlaw_gym.kernel.linear import dot, dot_slots, off_span
-from commonlaw_gym.kernel.state import Case, Law, Record, Scratch
+from commonlaw_gym.common.linear import dot, dot_slots, off_span
+from commonlaw_gym.kernel.state import Case, Law, Scratch
 
 # A case whose squared distance from the rulings' span is below this lies in it. ‖x̃‖ is at least 1.
 _IN_SPAN = 1e-16
@@ -44,8 +44,11 @@ def predict(rules: Record, law: Law, case: Case) -> None:
 @helper
 def bound_errors(rules: Record, law: Law, case: Case, scratch: Scratch) -> None:
     """Set the paper's err(L, D, x): σ·sqrt(x̃ᵀ(XᵀX)⁺x̃), at most α, and α outside the rulings' span."""
-    slots, p, bound = len(case.key), len(case.x), case.error_bound
-    top, noise = rules.max_award, rules.noise_std
+    slots = len(case.key)
+    p = len(case.x)
+    bound = case.error_bound
+    top = rules.max_award
+    noise = rules.noise_std
     for i in range(slots):
         bound[i] = 0.0
     for k in range(p):
@@ -56,7 +59,9 @@ def bound_errors(rules: Record, law: Law, case: Case, scratch: Scratch) -> None:
     for i in range(slots):
         bound[i] = min(noise * math.sqrt(bound[i]), top)
         lowest_rank = min(lowest_rank, law.rank[i])
-    for i in range(slots if lowest_rank < p else 0):
+    if lowest_rank == p:
+        return
+    for i in range(slots):
         if law.rank[i] < p and off_span(law.basis[i], law.rank[i], case.x[:, i], scratch.vectors[0]) > _IN_SPAN:
             bound[i] = top
 
@@ -72,8 +77,12 @@ def bound_errors_uniformly(rules: Record, precedents: Integers, case: Case) -> N
 @inlined
 def learn(law: Law, i: int, x: Floats, p: int, ruling: float, scratch: Scratch) -> None:
     """Refit slot ``i`` with one more ruling."""
-    root, fit, gain, whitened = law.root, law.least_squares[i], scratch.vectors[0], scratch.vectors[1]
-    rank, leverage = law.rank[i], 0.0
+    root = law.root
+    fit = law.least_squares[i]
+    gain = scratch.vectors[0]
+    whitened = scratch.vectors[1]
+    rank = law.rank[i]
+    leverage = 0.0
     for k in range(p):
         whitened[k] = dot(root[k, :, i], x, p)
         leverage += whitened[k] * whitened[k]

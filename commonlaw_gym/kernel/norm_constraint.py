@@ -5,10 +5,10 @@ For any other learner the constraint is None, and Numba then does not compile th
 
 import math
 
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Record
 from commonlaw_gym.common.jit import helper, inlined
-from commonlaw_gym.kernel.linear import cholesky, dot, off_span, solve_lower, solve_upper
-from commonlaw_gym.kernel.state import Constraint, Law, Record
+from commonlaw_gym.common.linear import cholesky, dot, off_span, solve_lower, solve_upper
+from commonlaw_gym.kernel.state import Constraint, Law
 
 
 @helper
@@ -30,7 +30,10 @@ def refit_in_unit_ball(
     """Turn slot ``i``'s coefficients from the least-squares fit into the constrained one."""
     if constraint is None:
         return
-    beta, free, p, rank = scratch[0], scratch[1], len(x), law.rank[i]
+    beta = scratch[0]
+    free = scratch[1]
+    p = len(x)
+    rank = law.rank[i]
     for j in range(p):
         beta[j] = law.least_squares[i, j]
         constraint.moment[i, j] += ruling * x[j]
@@ -57,7 +60,9 @@ def _ridge_of_unit_length(
 ) -> None:
     """Find λ with ‖(XᵀX + λI)⁻¹XᵀY‖ = 1, by Moré and Sorensen's (1983) Newton iteration, in O(n³)."""
     p = len(beta)
-    factor, solved, ridge = scratch[1:], scratch[0], 0.0
+    factor = scratch[1:]
+    solved = scratch[0]
+    ridge = 0.0
     for _ in range(100):
         for j in range(p):
             for k in range(j + 1):

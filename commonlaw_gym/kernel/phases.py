@@ -1,33 +1,32 @@
 """The steps of ``court.py`` one at a time, so that a user's Python can run between them."""
 
-from commonlaw_gym.common.arrays import Floats, Mask
-from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.common.arrays import Floats, Mask, Observations
+from commonlaw_gym.common.jit import Pinned, compiled, unpin
 from commonlaw_gym.kernel import court, docket, learner
-from commonlaw_gym.kernel.outcome import name_rows
-from commonlaw_gym.kernel.pinning import Pinned, unpin
+from commonlaw_gym.kernel.state import World, name_rows
 
 
 @compiled
-def draw(pinned: Pinned) -> None:
+def draw(pinned: Pinned[World]) -> None:
     world = unpin(pinned)
     docket.draw_cases(world.rules[0], world.docket, world.episode, world.case, world.scratch)
     docket.draw_costs(world.rules[0], world.docket, world.episode, world.case)
 
 
 @compiled
-def offer_settlements(pinned: Pinned) -> None:
+def offer_settlements(pinned: Pinned[World]) -> None:
     world = unpin(pinned)
     court.offer_settlements(world.rules[0], world.episode, world.law, world.case, world.scratch)
 
 
 @compiled
-def bound_errors_uniformly(pinned: Pinned) -> None:
+def bound_errors_uniformly(pinned: Pinned[World]) -> None:
     world = unpin(pinned)
     learner.bound_errors_uniformly(world.rules[0], world.episode.precedents, world.case)
 
 
 @compiled
-def decide(pinned: Pinned, amounts: Floats, flags: Mask) -> bool:
+def decide(pinned: Pinned[World], amounts: Floats, flags: Mask) -> bool:
     """Return whether the actions are allowed."""
     world = unpin(pinned)
     court.decide(world.rules[0], world.case, world.actions, name_rows(amounts, flags))
@@ -35,25 +34,25 @@ def decide(pinned: Pinned, amounts: Floats, flags: Mask) -> bool:
 
 
 @compiled
-def hear(pinned: Pinned, amounts: Floats, flags: Mask) -> None:
+def hear(pinned: Pinned[World], amounts: Floats, flags: Mask) -> None:
     world = unpin(pinned)
     court.hear(world, name_rows(amounts, flags))
 
 
 @compiled
-def take_ruling(pinned: Pinned, i: int) -> float:
+def take_ruling(pinned: Pinned[World], i: int) -> float:
     world = unpin(pinned)
     court.add_precedent(world.episode, i)
     return docket.draw_ruling(world.rules[0], world.docket, world.episode, world.case, i)
 
 
 @compiled
-def close_cases(pinned: Pinned, amounts: Floats, flags: Mask) -> int:
+def close_cases(pinned: Pinned[World], amounts: Floats, flags: Mask) -> int:
     world = unpin(pinned)
     return court.close_cases(world.rules[0], world.episode, world.case, name_rows(amounts, flags))
 
 
 @compiled
-def observe(pinned: Pinned, observations: court.Observations) -> None:
+def observe(pinned: Pinned[World], observations: Observations) -> None:
     world = unpin(pinned)
-    court.observe(world.rules[0], world.episode, world.case, observations)
+    court.observe(world.rules[0], world.columns[0], world.episode, world.case, observations)

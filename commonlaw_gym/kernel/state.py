@@ -4,15 +4,14 @@ A slot is one env of a vector. It is the last axis of every array, so that a loo
 compiles to vector instructions. p = n + 1 counts the intercept.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.arrays import Floats, Integers, Mask, Records, record_type
+from commonlaw_gym.common.jit import shared
 
-Records = NDArray[Any]
-Record = Any
 Keys = NDArray[np.uint64]
 
 BOTH, COMPEL, SUBSIDY = range(3)
@@ -20,11 +19,7 @@ BALL, TWO_GROUPS, SAMPLED_ROWS, REPLAYED_ROWS, PLUGIN_CASES = range(5)
 UNIFORM, DISCRETE, LOGNORMAL, SEQUENCE, COLUMN, PLUGIN_COSTS = range(6)
 
 
-def _record(**fields: type) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
-RULES = _record(
+RULES = record_type(
     horizon=np.int64,
     n_features=np.int64,
     max_award=np.float64,
@@ -53,7 +48,7 @@ class Docket(NamedTuple):
     """What cases and costs are drawn from. Never written, and shared by all slots."""
 
     cost_values: Floats
-    cost_cdf: Floats
+    cost_cdf: Floats  # at each value but the last
     table_features: Floats
     table_rows: Records
 
@@ -109,6 +104,7 @@ class Scratch(NamedTuple):
 
 class World(NamedTuple):
     rules: Records  # (1,)
+    columns: Records  # (1,): the place of each entry of an observation
     actions: Floats  # (1 or 2, slots)
     docket: Docket
     episode: Episode
@@ -116,3 +112,40 @@ class World(NamedTuple):
     law: Law
     constraint: Constraint | None
     scratch: Scratch
+
+
+# What a step decided travels as two arrays, one of amounts and one of flags, because each array that Python allocates
+# or hands to compiled code costs a noticeable share of a step. The rows that go to `info` are in its order.
+AMOUNTS = 7
+FLAGS = 3
+REWARD, OFFER, COURT_COST, SETTLEMENT, AWARD, TRUE_AWARD, SQUARED_ERROR = range(AMOUNTS)
+WENT_TO_COURT, COMPELLED, TERMINATED = range(FLAGS)
+
+
+class Outcome(NamedTuple):
+    reward: Floats
+    subsidy: Floats
+    court_cost: Floats
+    settlement: Floats
+    award: Floats
+    true_award: Floats
+    squared_error: Floats
+    went_to_court: Mask
+    compelled: Mask
+    terminated: Mask
+
+
+@shared
+def name_rows(amounts: Floats, flags: Mask) -> Outcome:
+    return Outcome(
+        reward=amounts[REWARD],
+        subsidy=amounts[OFFER],
+        court_cost=amounts[COURT_COST],
+        settlement=amounts[SETTLEMENT],
+        award=amounts[AWARD],
+        true_award=amounts[TRUE_AWARD],
+        squared_error=amounts[SQUARED_ERROR],
+        went_to_court=flags[WENT_TO_COURT],
+        compelled=flags[COMPELLED],
+        terminated=flags[TERMINATED],
+    )

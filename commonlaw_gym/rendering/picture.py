@@ -1,21 +1,20 @@
 """The ``rgb_array`` and ``human`` frames."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
+from commonlaw_gym.common.drawing import drawing
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.rendering.scene import Scene
 
-_SIZE, _DPI = (4.8, 4.8), 100
+_SIZE = (4.8, 4.8)
+_DPI = 100
 _TRUE, _LEARNED, _COURT, _SETTLED = "#222222", "#0072B2", "#D55E00", "#999999"
-_STYLE: Any = {"font.size": 8.5, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE = {"font.size": 8.5}
 
 
 class Painter:
@@ -34,13 +33,13 @@ class Painter:
 
     def paint(self, scene: Scene) -> NDArray[np.uint8]:
         canvas = FigureCanvasAgg(self._figure)
-        with rc_context(_STYLE):
+        with drawing(_STYLE, _names_in(scene)):
             self._draw(scene)
             canvas.draw()
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
     def show(self, scene: Scene) -> None:
-        with rc_context(_STYLE):
+        with drawing(_STYLE, _names_in(scene)):
             self._draw(scene)
             self._figure.canvas.draw_idle()
             self._figure.canvas.flush_events()
@@ -52,7 +51,8 @@ class Painter:
             pyplot.close(self._figure)
 
     def _draw(self, scene: Scene) -> None:
-        figure, settings = self._figure, scene.engine.settings
+        figure = self._figure
+        settings = scene.engine.settings
         figure.clear()
         figure.text(0.5, 0.96, scene.headline(), ha="center", size=10)
         if settings.n_features < 2:
@@ -65,6 +65,10 @@ class Painter:
         _draw_loss(figure.add_axes((0.13, 0.1, 0.82, 0.24)), scene)
 
 
+def _names_in(scene: Scene) -> str:
+    return scene.feature_name(0) if scene.engine.settings.n_features == 1 else ""
+
+
 def _scatter(axes: Axes, across: np.ndarray, up: np.ndarray, in_court: bool) -> None:
     if in_court:
         axes.scatter(across, up, s=20, c=_COURT, edgecolors="white", linewidths=0.5, label="litigated", zorder=4)
@@ -75,7 +79,8 @@ def _scatter(axes: Axes, across: np.ndarray, up: np.ndarray, in_court: bool) -> 
 def _draw_curves(axes: Axes, scene: Scene) -> None:
     """Awards against the one feature, or without features against the case number."""
     settings = scene.engine.settings
-    n, line = settings.n_features, np.linspace(-1, 1, 81)
+    n = settings.n_features
+    line = np.linspace(-1, 1, 81)
     across = line if n else (line + 1) / 2 * max(scene.decided, 10)
     true, learned = scene.laws(line[:, None][:, :n])
     axes.plot(across, true, c=_TRUE, ls="--", label="true law", zorder=5)

@@ -65,7 +65,8 @@ def _summaries(
     sheet: Sheet, options: Options, award: int, filled: Mask, awards: Floats, unreadable: Mask
 ) -> dict[str, Mask]:
     """Mark the totals, and the notes that stand in the award's column. Warn of the rows that may be totals."""
-    protected, places = _rows_named(sheet, options, "keep_rows"), np.flatnonzero(~np.isnan(awards) | unreadable)
+    protected = _rows_named(sheet, options, "keep_rows")
+    places = np.flatnonzero(~np.isnan(awards) | unreadable)
     totals, notes = np.zeros((2, len(awards)), bool)
     if len(places):
         shapes = RowShapes(sheet, options, filled, places, award)

@@ -64,14 +64,19 @@ class Cells:
     def __init__(
         self, sheet: Sheet, j: int, options: Options, others: list["Cells"], blanked: Mask | None = None
     ) -> None:
-        self._sheet, self._j, self._options, self._others = sheet, j, options, others
-        self.name, self._column = sheet.names[j], sheet.columns[j]
+        self._sheet = sheet
+        self._j = j
+        self._options = options
+        self._others = others
+        self.name = sheet.names[j]
+        self._column = sheet.columns[j]
         if blanked is not None:
             self._column = self._column.mask(blanked, "" if is_text(self._column) else None)
 
     def leniently(self, read: Callable[["Cells"], Floats]) -> tuple[Floats, Mask]:
         """Read with ``numbers`` or ``days``, as if the cells that cannot be read were blank; and mark those."""
-        cells, unreadable = self, np.zeros(len(self._column), bool)
+        cells = self
+        unreadable = np.zeros(len(self._column), bool)
         while True:
             try:
                 return read(cells), unreadable
@@ -199,7 +204,8 @@ class Cells:
         shown = {tuple(other.proven_marks()) for other in self._others} & {(".",), (",",)}
         if len(shown) == 1:
             return shown.pop()[0]
-        commas, euros = self._bare.str.contains(",").any(), self._text.str.contains("€|EUR").any()
+        commas = self._bare.str.contains(",").any()
+        euros = self._text.str.contains("€|EUR").any()
         usual_point = not commas and not euros and not self._sheet.semicolons
         if not usual_point and not self._text.str.match("-?[$£]").any():
             self._refuse_values(
@@ -252,7 +258,8 @@ class Cells:
         if not is_text(self._column):
             return _days(pd.to_datetime(self._column, utc=True))
         self._refuse_values(~self._date_like, "is not a date. Write it as 2024-12-31")
-        text, year_last = self._text, _matches(self._text, _YEAR_LAST)
+        text = self._text
+        year_last = _matches(self._text, _YEAR_LAST)
         if year_last.any():
             order = r"\3/\1/\4\5" if self._day_first(year_last) else r"\1/\3/\4\5"
             text = text.str.replace(f"^{_YEAR_LAST}$", order, regex=True)
@@ -270,7 +277,8 @@ class Cells:
         if self._options.dayfirst is not None:
             return self._options.dayfirst
         parts = self._text[year_last].str.extract(_YEAR_LAST)
-        first, second = parts[0].to_numpy(int), parts[2].to_numpy(int)
+        first = parts[0].to_numpy(int)
+        second = parts[2].to_numpy(int)
         if (first > 12).any() or (second > 12).any():
             return bool((first > 12).sum() >= (second > 12).sum())
         unclear = np.zeros_like(year_last)

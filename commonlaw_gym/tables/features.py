@@ -38,10 +38,12 @@ def encode_columns(
     sheet: Sheet, cells: list[Cells], options: Options, roles: dict[str, int]
 ) -> tuple[list[Encoded], list[str]]:
     """Encode the named columns, or else every usable one. Also say which were left out, and why."""
-    categorical, chosen = sheet.find_all(options.categorical), options.features is not None
+    categorical = sheet.find_all(options.categorical)
+    chosen = options.features is not None
     others = [j for j in range(len(cells)) if j not in (roles["award"], roles.get("cost"))]
     used: list[Encoded] = []
-    skipped, room = [], min(MAX_FEATURES, MAX_CELLS // len(sheet.rows))
+    skipped = []
+    room = min(MAX_FEATURES, MAX_CELLS // len(sheet.rows))
     for j in others if options.features is None else sheet.find_all(options.features):
         name = sheet.names[j] or f"column {j + 1}"
         if j == roles["award"]:
@@ -72,18 +74,21 @@ def _named_column_error(sheet: Sheet, name: str, reason: Exception) -> ValueErro
 
 def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool) -> tuple[Features, str]:
     """Return a column's features, and how it was read. One that the user has ``chosen`` is strict, and never an id."""
-    name, blank = cells.name, cells.blanks()
+    name = cells.name
+    blank = cells.blanks()
     if blank.all():
         raise Unusable("is empty")
     if categorical or cells.kind == "text":
         return _indicators(cells, int((~blank).sum()))
     read = Cells.days if cells.kind == "date" else Cells.numbers
     values, unreadable = (read(cells), np.zeros_like(blank)) if chosen else cells.leniently(read)
-    how, stray_rows = cells.kind, row_list(sheet.rows[unreadable].tolist())
+    how = cells.kind
+    stray_rows = row_list(sheet.rows[unreadable].tolist())
     if unreadable.sum() > _MOST_UNREADABLE * (~blank).sum():
         raise Unusable(f"is no {cells.kind} like the others in {stray_rows}")
     if unreadable.any():
-        blank, how = blank | unreadable, f"{how}; {stray_rows} cannot be read, so blank"
+        blank = blank | unreadable
+        how = f"{how}; {stray_rows} cannot be read, so blank"
     known = values[~blank]
     if not chosen and cells.kind == "number" and _counts_rows(name, known):
         raise Unusable("looks like an id")
@@ -130,7 +135,8 @@ def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[int]]:
             block = np.array([values[part] for _, values in varying], float).reshape(len(varying), part.stop - start)
             yield part, (block.T - means) / spreads
 
-    residual, kept = np.sum([block.T @ block for _, block in chunks()], axis=0) / rows, []
+    residual = np.sum([block.T @ block for _, block in chunks()], axis=0) / rows
+    kept = []
     for j in range(len(varying)):
         if residual[j, j] > 1e-9:
             kept.append(j)

@@ -1,11 +1,14 @@
-"""The linear model of a table: its true rule, its noise and its largest award."""
+"""The linear model of a table: its true rule, its noise, its largest award, and when not to trust it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
+from commonlaw_gym.tables.sheet import listed
 
 _FOLDS = 10
 # A row of this leverage sets about half of its own fitted value, as one of two in a category does.
@@ -22,11 +25,13 @@ class Fit:
     awards: Floats
 
     def __post_init__(self) -> None:
-        self.gram, mean = self.features.T @ self.features, self.awards.mean()
+        self.gram = self.features.T @ self.features
+        mean = self.awards.mean()
         slopes = np.zeros(len(self.gram))
         for _ in range(2):  # A round of refinement restores the accuracy that the normal equations lose.
             slopes += np.linalg.solve(self.gram, self.features.T @ (self.awards - mean - self.features @ slopes))
-        self.rule, self.fitted = np.append(slopes, mean), mean + self.features @ slopes
+        self.rule = np.append(slopes, mean)
+        self.fitted = mean + self.features @ slopes
         self.squared_residuals = (self.awards - self.fitted) ** 2
         self.spread = float(self.awards.var()) * len(self.awards)
 
@@ -43,7 +48,8 @@ class Fit:
         """By ten-fold cross-validation: each row is predicted by a fit that has not seen it."""
         shuffled = np.random.default_rng(0).permutation(len(self.awards))
         folds = [np.sort(rows) for rows in np.array_split(shuffled, min(_FOLDS, len(shuffled)))]
-        grams, moments = [], []
+        grams = []
+        moments = []
         for rows in folds:
             cases = with_intercept(self.features[rows])
             grams.append(cases.T @ cases)
@@ -76,3 +82,45 @@ class Fit:
 
     def _explained(self, residual: float) -> float:
         return 1 - residual / self.spread if self.spread else 1.0
+
+
+# What is known before a ruling does not predict real awards this well.
+_TOO_GOOD = 0.9
+_FEWEST_ROWS_FOR_A_COEFFICIENT = 3
+
+
+def model_warnings(fit: Fit, columns: Sequence[str], rows: Sequence[Any]) -> Iterator[str]:
+    """``columns`` names the column that each feature comes from, and ``rows`` each row."""
+    if leaks := _leaks(fit, columns):
+        yield (
+            f"possible leakage: {listed(map(repr, leaks), 8)} all but give{'s' * (len(leaks) == 1)} away the award "
+            f"(R² = {fit.r_squared:.3f}). If that is the award under another name, a part "
+            "of it, or known only after the ruling, leave it out by naming the features"
+        )
+    count, features = fit.features.shape
+    overfits = fit.r_squared > 0.5 and fit.held_out_r_squared < fit.r_squared - 0.5
+    if features and (overfits or count < _FEWEST_ROWS_FOR_A_COEFFICIENT * (features + 1)):
+        yield (
+            f"too few rows for the features: with {features} features on {count:,} rows, R² is {fit.r_squared:.2f} "
+            f"when fitted, and {fit.held_out_r_squared:.2f} on held-out rows. Name fewer features"
+        )
+    worst = int(fit.squared_residuals.argmax())
+    total = fit.squared_residuals.sum()
+    most = max(0.5, 9 / count)  # Among few rows, an ordinary one can make half of the variance.
+    if fit.squared_residuals[worst] > most * total > 1e-9 * fit.spread:
+        yield (
+            f"one award, in row {rows[worst]}, makes {fit.squared_residuals[worst] / total:.0%} of σ², and so sets how "
+            "much every case is worth hearing. Check that it is a case, and consider the option cap, as in cap=0.99"
+        )
+
+
+def _leaks(fit: Fit, columns: Sequence[str]) -> list[str]:
+    """The columns that predict the award too well alone; or else those that do so together, as its parts would."""
+    own = {name: np.flatnonzero(np.array(columns) == name).tolist() for name in dict.fromkeys(columns)}
+    is_real = fit.held_out_r_squared > _TOO_GOOD
+    alone = [name for name, js in own.items() if fit.r_squared_with(js) > _TOO_GOOD and (is_real or len(js) <= 2)]
+    if alone or not is_real:
+        return alone
+    without = {name: fit.r_squared_with(sorted(set(range(len(columns))) - set(js))) for name, js in own.items()}
+    needed = [name for name in own if 1 - without[name] > 2 * (1 - fit.r_squared) + 1e-9]
+    return needed or sorted(own, key=lambda name: -fit.r_squared_with(own[name]))[:2]

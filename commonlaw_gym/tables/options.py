@@ -47,14 +47,7 @@ class Options:
                 object.__setattr__(self, name, _name(name, value))
         for name in LIST_OPTIONS:
             if (value := getattr(self, name)) is not None or name != "features":
-                names = (
-                    ()
-                    if value is None
-                    else value
-                    if hasattr(value, "__iter__") and not isinstance(value, str)
-                    else [value]
-                )
-                object.__setattr__(self, name, tuple(_name(name, each) for each in names))
+                object.__setattr__(self, name, tuple(_name(name, each) for each in _as_list(value)))
         if (check.choice("cases['order']", self.order, ("random", "file", "date")) == "date") != bool(self.date):
             raise ValueError(
                 f"order='date' and a date column go together, got order={self.order!r}, date={self.date!r}"
@@ -83,6 +76,12 @@ class Options:
     @property
     def named_columns(self) -> list[str]:
         return [name for name in (self.award, self.cost, self.group, self.date, *(self.features or ())) if name]
+
+
+def _as_list(value: Any) -> Any:
+    if value is None:
+        return []
+    return value if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
 
 
 def _name(option: str, value: Any) -> str:

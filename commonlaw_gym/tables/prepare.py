@@ -13,9 +13,8 @@ from commonlaw_gym.components.cases import TABLE_ROW, Table
 from commonlaw_gym.components.costs import CostColumn
 from commonlaw_gym.tables.case_rows import keep_cases
 from commonlaw_gym.tables.cells import Cells, cells_of
-from commonlaw_gym.tables.diagnosis import model_warnings
 from commonlaw_gym.tables.features import Encoded, Features, encode_columns, into_unit_ball
-from commonlaw_gym.tables.model import Fit
+from commonlaw_gym.tables.model import Fit, model_warnings
 from commonlaw_gym.tables.options import MAX_GROUPS, Options
 from commonlaw_gym.tables.sheet import Sheet, listed, row_list
 
@@ -48,8 +47,10 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     awards, tails = _apply_cap(awards, options.cap)
     unit, unit_name = _unit(awards, options)
 
-    cells, rows = cells_of(sheet, options), np.zeros(len(awards), TABLE_ROW)
-    rows["ruling"], rows["cost"] = awards / unit, costs / unit
+    cells = cells_of(sheet, options)
+    rows = np.zeros(len(awards), TABLE_ROW)
+    rows["ruling"] = awards / unit
+    rows["cost"] = costs / unit
     groups = _groups(cells[roles["group"]], rows) if options.group else []
     order = _date_order(cells[roles["date"]]) if options.date else slice(None)
     used, skipped = encode_columns(sheet, cells, options, roles)
@@ -58,7 +59,8 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     used = [each._replace(features=[(name, values[order]) for name, values in each.features]) for each in used]
     design = _design(sheet, used, skipped, may_leave_out=options.features is None)
 
-    fit, given_top = Fit(design.matrix, rows["ruling"]), options.max_award and options.max_award / unit
+    fit = Fit(design.matrix, rows["ruling"])
+    given_top = options.max_award and options.max_award / unit
     digest = _digest(rows, _all_features(design.used), [options.order == "random", given_top, groups])
     top = check.number(f"the largest award, in units of {unit:g},", given_top or fit.max_award(), check.SMALLEST_AMOUNT)
     rows["true_award"] = np.clip(fit.fitted, 0, top)
@@ -71,11 +73,11 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         "rows": f"{len(rows):,} used, {how_drawn}",
         "dropped": sheet.describe_dropped(),
         "columns": ", ".join(f"{role} {sheet.names[j]}" for role, j in roles.items()),
-        "features": f"{len(design.names)}" + f", from {sources}" * bool(sources),
+        "features": f"{len(design.names)}, from {sources}" if sources else f"{len(design.names)}",
         "left out": "; ".join(design.left_out),
         "groups": listed(groups, 12),
         "unit": f"{unit:,.6g} of the table's money ({unit_name})",
-        "negative awards": f"{len(negative):,}, used as recorded ({row_list(negative)})" * bool(negative),
+        "negative awards": f"{len(negative):,}, used as recorded ({row_list(negative)})" if negative else "",
         "tails": f"{tails}; the largest is {rows['ruling'].max():.4g} units",
         "α": f"{top:.4g} units",
         "σ": f"{fit.noise_std:.4g} units",
@@ -121,7 +123,8 @@ def _all_features(used: list[Encoded]) -> Features:
 
 def _design(sheet: Sheet, used: list[Encoded], skipped: list[str], may_leave_out: bool) -> _Design:
     """A fit needs more rows than coefficients. Of the columns that nobody named, the widest give way until it has."""
-    count, features = len(sheet.rows), _all_features(used)
+    count = len(sheet.rows)
+    features = _all_features(used)
     matrix, kept = into_unit_ball(features, count)
     if count <= len(kept) + 1:
         if not may_leave_out:

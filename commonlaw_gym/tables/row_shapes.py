@@ -13,7 +13,36 @@ from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.tables.cells import Cells, cells_of
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.sheet import BadCells, Sheet, fold, is_text
-from commonlaw_gym.tables.total_labels import MENTIONS_TOTAL, mentions_total, says_only_total
+
+_WORDS = (
+    "(?:sub|grand)?[- ]?totals?|totale[sn]?|totali|totaux|totaal|subtotaal|totalt|totais|i alt|sums?|summa|summe|somme|"
+    "suma|soma|somma|zwischensumme|gesamt(?:summe|betrag)?|insgesamt|razem|ogółem|celkem|spolu|összesen|yhteensä|"
+    "toplam|ukupno|jumlah|итого|всего|всього|разом|σύνολο|المجموع|الإجمالي|"
+    "averages?|avg|mean|median|durchschnitt|mittelwert|moyenne|promedio|média|gemiddelde|среднее"
+)
+_WITHOUT_SPACES = "合计|合計|总计|總計|総計|小计|小計|平均|합계|총계|소계|평균"
+# What a total's label may also hold, and a party's name will not be made of.
+_FILLER = (
+    "grand|sub|overall|running|net|gross|combined|all|of|for|and|the|to|in|with|plus|per|incl|including|general|geral|"
+    "général|generale|amounts?|paid|payments?|payouts?|awards?|awarded|settlements?|settled|judge?ments?|verdicts?|"
+    "resolved|closed|claims?|cases?|fees|costs?|expenses?|year|fiscal|fy|ytd|date|quarter|q|month|page|usd|eur"
+)
+
+# Arrow's regular expressions know word boundaries only for ASCII, so the neighbours of a word are spelt out.
+_EDGE = r"[\s!-@\[-`{-~]"
+MENTIONS_TOTAL = rf"(?i:(?:^|{_EDGE})(?:{_WORDS})(?:$|{_EDGE}))|{_WITHOUT_SPACES}"
+
+
+def mentions_total(text: str) -> bool:
+    """True of "TOTAL RESOLVED 2019:", and also of "Total Petroleum Inc"."""
+    return bool(re.search(MENTIONS_TOTAL, text))
+
+
+def says_only_total(text: str) -> bool:
+    """True of "TOTAL RESOLVED 2019:", but not of "Total Petroleum Inc"."""
+    rest = re.sub(rf"(?i:\b(?:{_WORDS}|{_FILLER})\b)|{_WITHOUT_SPACES}", "", re.sub(r"\d+", " ", text))
+    return mentions_total(text) and not re.search(r"[^\W_]", rest)
+
 
 # Cases fill a usual column in at least this share of the rows. Up to half of the rows may be subtotals.
 _USUAL = 0.45
@@ -54,7 +83,10 @@ class RowShapes:
     """Looks at the rows that have something in the award's column. ``places`` are their positions in the sheet."""
 
     def __init__(self, sheet: Sheet, options: Options, filled: Mask, places: Integers, award: int) -> None:
-        self._sheet, self._places, self._filled, self._award = sheet, places, filled[:, places], award
+        self._sheet = sheet
+        self._places = places
+        self._filled = filled[:, places]
+        self._award = award
         self.usual = [j for j, own in enumerate(self._filled) if j != award and own.mean() >= _USUAL]
         sampled = places[:: len(places) // _SAMPLE + 1]
         sample = replace(sheet, columns=[column.iloc[sampled] for column in sheet.columns])
@@ -114,7 +146,9 @@ class RowShapes:
     def _part(self, i: int, j: int, summed: Integers) -> str:
         if not self._filled[j, i]:
             return "blanks"
-        text, kind, form = self.text(i, j), self._kinds[j], self._id_forms.get(j)
+        text = self.text(i, j)
+        kind = self._kinds[j]
+        form = self._id_forms.get(j)
         if form and _form(text) == form and not mentions_total(text):
             return "id"
         if mentions_total(text) or (kind != "text" and re.search(r"^\D*[^\W\d]{4}\D*$", text)):

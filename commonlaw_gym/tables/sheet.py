@@ -22,7 +22,9 @@ class BadCells(ValueError):
 
     def __init__(self, message: str, rows: Mask, cause: str, ambiguous: bool) -> None:
         super().__init__(message)
-        self.rows, self.cause, self.ambiguous = rows, cause, ambiguous
+        self.rows = rows
+        self.cause = cause
+        self.ambiguous = ambiguous
 
     def __reduce__(self) -> Any:
         return ValueError, self.args
@@ -95,7 +97,9 @@ class Sheet:
 
     def find_all(self, names: Sequence[str]) -> list[int]:
         """Find each column once. A list typed with commas cuts a name that has one, so neighbours may be joined."""
-        known, found, start = set(map(fold, self.names)), [], 0
+        known = set(map(fold, self.names))
+        found = []
+        start = 0
         while start < len(names):
             stops = range(start + 1, len(names) + 1)
             stop = next((stop for stop in stops if fold(",".join(names[start:stop])) in known), start + 1)
@@ -110,7 +114,8 @@ class Sheet:
     def refuse(self, j: int, bad: Any, cause: str, ambiguous: bool = False) -> NoReturn:
         """Raise for the first cell of column ``j`` that ``bad`` marks."""
         first = int(np.argmax(np.asarray(bad)))
-        row, value = self.rows[first], check.brief(str(self.columns[j].iloc[first]))
+        row = self.rows[first]
+        value = check.brief(str(self.columns[j].iloc[first]))
         message = f"{self.source}, row {row}, column {self.names[j]!r}: {value} {cause}"
         raise BadCells(message, np.asarray(bad), f"has {value} in row {row}, which {cause}", ambiguous)
 

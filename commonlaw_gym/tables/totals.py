@@ -19,7 +19,9 @@ _BEYOND_CHANCE = 5
 _NEARLY = 0.005
 # Judging a row takes a pass over the table. Beyond so many unusual rows, or rows times passes, only the likeliest are
 # judged: those near an edge, those of the rarest patterns, and those that add up. The rest are cases with blanks.
-_MOST_SUSPECTS, _MOST_WORK, _EDGE = 1000, 20_000_000, 10
+_MOST_SUSPECTS = 1000
+_MOST_WORK = 20_000_000
+_EDGE = 10
 # Longer tables are not scanned for totals that lack nothing.
 _MOST_SCANNED = 100_000
 
@@ -35,7 +37,10 @@ class TotalFinder:
     """Judges the rows that have an award. ``after_gap`` marks those below a blank row or a heading."""
 
     def __init__(self, awards: Floats, shapes: RowShapes, after_gap: Mask, protected: Mask) -> None:
-        self.awards, self.shapes, self.after_gap, self.protected = awards, shapes, after_gap, protected
+        self.awards = awards
+        self.shapes = shapes
+        self.after_gap = after_gap
+        self.protected = protected
         self.is_total = np.zeros(len(awards), bool)
         self.unclear: dict[int, str] = {}
         self._stands_out = self._standing_out()
@@ -76,7 +81,8 @@ class TotalFinder:
         order = np.arange(len(self.awards))[:: 1 if downwards else -1]
         gaps = np.flatnonzero(self.after_gap) if downwards else len(order) - np.flatnonzero(self.after_gap)[::-1]
         suspects = sorted(int(order[i]) for i in self.suspects)
-        after_totals, previous = [0], 0
+        after_totals = [0]
+        previous = 0
         for place in suspects:
             i = int(order[place])
             if not self.is_total[i] and self.awards[i]:
@@ -112,7 +118,8 @@ class TotalFinder:
 
     def _judge(self, i: int, matches: Iterator[Match]) -> None:
         for match in matches:
-            shape, count = self.shapes.shape(i, match.summed), len(match.summed)
+            shape = self.shapes.shape(i, match.summed)
+            count = len(match.summed)
             if shape.is_bare and match.exact:
                 self._sums[self.shapes.pattern(i)][i] = count
             if shape.is_bare and self._is_convincing(i, shape, match):
@@ -152,7 +159,8 @@ class TotalFinder:
         rows = np.array([i for i in self.suspects if not self.is_total[i] and self._could_be_summary(i)], int)
         everything = self.awards[~self.is_total].sum()
         for run in np.split(rows, np.flatnonzero((np.diff(rows) > 1) | self.after_gap[rows[1:]]) + 1):
-            rest, running = everything - self.awards[run].sum(), self.awards[run].cumsum()
+            rest = everything - self.awards[run].sum()
+            running = self.awards[run].cumsum()
             counts = [count for count, total in enumerate(running, 1) if count > 1 and _equal(total, rest)]
             if counts and (~self.is_total).sum() - len(run) >= _BEYOND_CHANCE:
                 self.is_total[run[: counts[0]]] = True
@@ -167,7 +175,8 @@ class TotalFinder:
             return
         total = abs(self.awards[cases].sum())
         for i, shape in bare.items():
-            is_outside, is_large = not cases[0] < i < cases[-1], abs(self.awards[i]) >= 0.9 * total
+            is_outside = not cases[0] < i < cases[-1]
+            is_large = abs(self.awards[i]) >= 0.9 * total
             if self._is_figure(i, shape, cases, is_outside, is_large):
                 self.is_total[i] = True
             elif shape.blanks and (shape.mentions_total or is_large or (is_outside and not shape.facts)):
@@ -178,7 +187,8 @@ class TotalFinder:
 
         It ``is_outside`` above or below all the cases, and ``is_large`` if it is about their sum or more.
         """
-        amount, by_a_total = self.awards[i], self.is_total[max(i - 1, 0) : i + 2].any()
+        amount = self.awards[i]
+        by_a_total = self.is_total[max(i - 1, 0) : i + 2].any()
         if not shape.blanks and not shape.says_total and len(cases) < _BEYOND_CHANCE:
             return False
         if shape.is_labelled and (shape.says_total or by_a_total or is_large):
@@ -191,7 +201,8 @@ class TotalFinder:
 
     def _doubt_the_end(self) -> None:
         """Figures about a table gather at its end, whatever their shape."""
-        amounts, count = np.where(self.is_total, 0, self.awards), len(self.awards)
+        amounts = np.where(self.is_total, 0, self.awards)
+        count = len(self.awards)
         for start in np.flatnonzero(self.after_gap)[-3:].tolist():
             if count - start < start >= _BEYOND_CHANCE and _equal(amounts[start:].sum(), amounts[:start].sum()):
                 self.unclear |= dict.fromkeys(range(start, count), "its block adds up to the sum of all the rows above")
@@ -219,19 +230,25 @@ def _rarest(patterns: np.ndarray, most: int) -> Mask:
 def _add_up_the_rows_between(amounts: Floats, unusual: Mask, most: int) -> Mask:
     """Which unusual rows are the sum of the rows up to the next one. Among very many, a few are so by chance."""
     running = np.cumsum(np.where(unusual, 0, amounts))
-    above, below = np.diff(running[unusual], prepend=0), np.diff(running[unusual], append=running[-1])
+    above = np.diff(running[unusual], prepend=0)
+    below = np.diff(running[unusual], append=running[-1])
     adds_up = np.isclose(amounts[unusual], above) | np.isclose(amounts[unusual], below)
     return adds_up & (adds_up.mean() > 0.2 or adds_up.sum() < most)
 
 
 def _running_sums(amounts: Floats) -> Mask:
     """Mark the amounts that add up three or more before them, counted from the first or from the last such amount."""
-    marked, total, count = np.zeros(len(amounts), bool), 0.0, 0
+    marked = np.zeros(len(amounts), bool)
+    total = 0.0
+    count = 0
     for i, amount in enumerate(amounts.tolist()):
         if count >= 3 and amount and _equal(amount, total):
-            marked[i], total, count = True, 0.0, 0
+            marked[i] = True
+            total = 0.0
+            count = 0
         else:
-            total, count = total + amount, count + 1
+            total = total + amount
+            count = count + 1
     return marked
 
 

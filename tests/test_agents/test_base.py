@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from commonlaw_agents import make_agent
+from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_gym import decode_observation
 
 
@@ -11,7 +11,7 @@ from commonlaw_gym import decode_observation
     [
         ({}, 10, [1, 0]),
         ({"compulsion_penalty": 1, "subsidy_weight": 0.5}, 11, [1, 0]),
-        ({"compulsion_penalty": 3, "subsidy_weight": 0.5}, 12, [0, 0.4]),
+        ({"compulsion_penalty": 3, "subsidy_weight": 0.5}, 12, [-1, 0.4]),
         ({"mechanism": "subsidy", "subsidy_weight": 0.25}, 11, [0.4]),
         ({"mechanism": "compel", "compulsion_penalty": 3}, 13, 1),
         ({"mechanism": "compel", "compulsion_penalty": 3, "observe_cost": False}, 13, 1),
@@ -22,7 +22,7 @@ def test_a_ruling_is_bought_by_the_cheaper_means_once_it_is_worth_its_price(sett
     env = gym.make("CommonLaw-v0", costs={"kind": "fixed", "value": 10}, **settings)
     seen = decode_observation(np.tile(env.reset(seed=0)[0], (2, 1)), env)
     too_dear, bought = make_agent("planner", env).buy(seen, price + np.array([-0.01, 0.01]))
-    assert not too_dear.any()
+    assert too_dear.tolist() in ([-1, 0], [0], 0)
     assert bought.tolist() == pytest.approx(action)
 
 
@@ -31,3 +31,13 @@ def test_with_the_cost_hidden_the_offer_is_the_dearest_one_worth_making():
     seen = decode_observation(env.reset(seed=0)[0][None], env)
     offer = 20 * make_agent("planner", env).buy(seen, np.array([15.0])).item()
     assert (6 + offer) + 0.5 * offer == pytest.approx(15)
+
+
+@pytest.mark.parametrize("name", [name for name in AGENT_NAMES if name not in ("random", "ppo", "ppo-v1")])
+def test_an_imitation_that_is_off_by_a_little_compels_the_same_cases(name):
+    env = gym.make_vec("CommonLawConstant-v0", 64, horizon=100)
+    agent, observations = make_agent(name, env, seed=0), env.reset(seed=0)[0]
+    for _ in range(100):
+        actions = agent.predict(observations)[0]
+        observations, *_, info = env.step(actions + np.float32([1e-6, 0]))
+        assert actions[:, 0].tolist() == np.where(info["compelled"], 1, -1).tolist()

@@ -53,7 +53,7 @@ def test_a_remembering_agent_treats_slots_and_episodes_apart(name):
         for i in range(3):
             action, states[i] = shared.predict(observations[i], states[i])
             assert action.tolist() == actions[i].tolist()
-        observations, compelled = vector.step(actions)[0], compelled + actions[:, 0].sum()
+        observations, compelled = vector.step(actions)[0], compelled + (actions[:, 0] > 0).sum()
         if t == 40:
             observations, _ = vector.reset(options={"reset_mask": np.array([True, False, False])})
     assert 10 < compelled < 900

@@ -1,4 +1,6 @@
 import math
+import pickle
+from copy import deepcopy
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +11,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, decode_observation
-from commonlaw_gym.scale_free import ENTRIES
+from commonlaw_gym.view import ENTRIES
 from support import COSTS, IDS, some_actions
 
 
@@ -132,3 +134,22 @@ def test_a_plug_in_is_not_asked_about_a_case_beyond_the_horizon():
 
     env = ScaleFreeObservation(ShapedReward(gym.make("CommonLaw-v0", cases=Three(), horizon=3), "real-error"))
     assert env.reset(seed=0)[0] in env.observation_space
+
+
+def test_final_observations_are_views_over_a_list_of_infos_too():
+    plain = gym.make_vec("CommonLaw-v0", 2, autoreset_mode="SameStep", horizon=1)
+    listed = gym.wrappers.vector.DictInfoToList(gym.make_vec("CommonLaw-v0", 2, autoreset_mode="SameStep", horizon=1))
+    infos = []
+    for env in map(VectorScaleFreeObservation, (plain, listed)):
+        env.reset(seed=0)
+        infos.append(env.step(np.ones((2, 2)))[4])
+    assert [own["final_obs"].tolist() for own in infos[1]] == np.stack(infos[0]["final_obs"]).tolist()
+
+
+@pytest.mark.parametrize("copy", [deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_of_the_wrappers_goes_on_by_itself(copy):
+    env = ScaleFreeObservation(ShapedReward(gym.make("CommonLaw-v0"), "real-error"))
+    env.reset(seed=0), env.step([1, 0])
+    twin = copy(env)
+    ours, theirs = ([each.step([1, 0])[:2] for _ in range(5)] for each in (env, twin))
+    np.testing.assert_equal(ours, theirs)

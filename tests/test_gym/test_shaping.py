@@ -73,7 +73,7 @@ def charged_and_real_error(forecast, hears, **settings):
     """Each episode's total error as the shaping charges it, and as it was. The forecast cancels but for its start."""
     env = VectorShapedReward(gym.make_vec("CommonLaw-v0", 2048, mechanism="compel", **settings), forecast)
     observations, _ = env.reset(seed=0)
-    charged, real = env._shaper.to_come.copy(), 0.0
+    charged, real = env._shaper.state.courts["to_come"].copy(), 0.0
     for _ in range(2000):
         observations, rewards, _, _, info = env.step(hears(decode_observation(observations, env)))
         charged -= rewards + info["went_to_court"] * info["court_cost"]

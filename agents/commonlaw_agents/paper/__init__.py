@@ -1,1 +1,1 @@
-"""The policies of Hartline, Linna, Shan and Tang, a file each."""
+"""The policies of Hartline, Linna, Shan and Tang, a file each. ``theorems.py`` has what their analyses share."""

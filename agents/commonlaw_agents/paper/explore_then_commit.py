@@ -1,19 +1,28 @@
 """The paper's explore-then-commit algorithm."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from commonlaw_agents.base import Actions, Policy, require_horizon
+from commonlaw_agents.base import Actions, Assumption, require_horizon
+from commonlaw_agents.paper.theorems import (
+    RegretPolicy,
+    compelling_bound,
+)
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.scope import FIXED_LAW
 
 
-class ExploreThenCommit(Policy):
+class ExploreThenCommit(RegretPolicy):
     """Compels the first ``rulings`` cases: by default ⌈α·sqrt(T / c_max)⌉."""
 
     name = "explore-then-commit"
-    mechanisms = ("both", "compel")
+    summary = "Compels the first cases, and then stops."
+    reads = "the case number and the horizon"
+    scope = FIXED_LAW.but(mechanism=("both", "compel"))
+    baseline_rank = 1
 
     def __init__(self, settings: Settings, rng: np.random.Generator, rulings: int | None = None) -> None:
         super().__init__(settings, rng)
@@ -23,8 +32,12 @@ class ExploreThenCommit(Policy):
             rulings = math.ceil(settings.max_award * math.sqrt(settings.horizon / settings.costs.high) * (1 - 1e-12))
         self.rulings = check.integer("rulings", rulings, 0)
 
+    @classmethod
+    def assumptions(cls, settings: Settings, deterrence: bool) -> Iterator[Assumption]:
+        """Theorem 4.1."""
+        return compelling_bound(settings)
+
     def chance(self, t: int) -> float:
-        """The probability that case number ``t`` is compelled."""
         return float(t <= self.rulings)
 
     def act(self, seen: Observation) -> Actions:

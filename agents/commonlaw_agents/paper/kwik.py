@@ -1,15 +1,20 @@
 """The paper's individual-accuracy policy, after Strehl and Littman's KWIK linear regression."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
-from commonlaw_agents.base import Actions, UnsupportedSettings, require_horizon
-from commonlaw_agents.memory import RememberingPolicy
+from commonlaw_agents.base import Actions, Assumption, RememberingPolicy, require_horizon
+from commonlaw_agents.paper.theorems import (
+    good_learner,
+)
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Floats, Mask
+from commonlaw_gym.common.arrays import Floats, with_intercept
+from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.scope import FIXED_LAW
 
 # The most that float32 features leave of a case in a direction that it does not have.
 _ROUNDING = 1e-6
@@ -22,7 +27,10 @@ class Kwik(RememberingPolicy):
     """
 
     name = "kwik"
-    mechanisms = ("both", "compel")
+    summary = "Compels every case whose settlement might be far off."
+    reads = "the features of the cases"
+    scope = FIXED_LAW.but(mechanism=("both", "compel"))
+    is_contender = False
 
     def __init__(
         self,
@@ -33,25 +41,43 @@ class Kwik(RememberingPolicy):
         thresholds: str = "calibrated",
     ) -> None:
         super().__init__(settings, rng)
-        epsilon, delta = check.number("epsilon", epsilon, 1e-12), check.number("delta", delta, 1e-12, 1)
+        epsilon = check.number("epsilon", epsilon, 1e-12)
+        delta = check.number("delta", delta, 1e-12, 1)
         rule = _calibrated if check.choice("thresholds", thresholds, ("calibrated", "paper")) != "paper" else _paper
         self.alpha_1, self.alpha_2 = rule(settings, epsilon, delta)
 
-    def blank_memory(self) -> tuple[Floats, ...]:
-        p = self.settings.n_features + 1
-        return np.zeros((p, p)), np.zeros(p), np.eye(p)
+    @classmethod
+    def runs_by_default(cls, settings: Settings) -> bool:
+        """It joins where there may be groups to protect."""
+        return settings.cases.kind in ("rare-group", "shift", "table")
 
-    def remember(self, heard: Mask, cases: Floats) -> None:
-        gram, eigenvalues, eigenvectors = self.memory
-        if heard.any():
-            gram[heard] += cases[heard, :, None] * cases[heard, None, :]
+    @classmethod
+    def assumptions(cls, settings: Settings, deterrence: bool) -> Iterator[Assumption]:
+        """Theorem 6.1."""
+        return good_learner(settings)
+
+    def memory_shapes(self) -> list[tuple[int, ...]]:
+        p = self.settings.n_features + 1
+        return [(p,), (p, p), (p,), (p, p)]
+
+    def _remember(self, cases: Floats) -> tuple[Floats, Floats]:
+        """Bring XᵀX up to date, and return its eigenvalues and eigenvectors."""
+        last_cases, gram, eigenvalues, eigenvectors = self.memory
+        if (fresh := self.news.is_fresh).any():
+            gram[fresh] = eigenvalues[fresh] = 0.0
+            eigenvectors[fresh] = np.eye(cases.shape[1])
+        if (heard := self.news.was_heard).any():
+            gram[heard] += last_cases[heard, :, None] * last_cases[heard, None, :]
             eigenvalues[heard], eigenvectors[heard] = np.linalg.eigh(gram[heard])
+        last_cases[:] = cases
+        return eigenvalues, eigenvectors
 
     def act(self, seen: Observation) -> Actions:
-        _, eigenvalues, eigenvectors = self.memory
-        squares = np.einsum("ij,ijk->ik", self.cases(seen), eigenvectors) ** 2
+        cases = with_intercept(seen.features)
+        eigenvalues, eigenvectors = self._remember(cases)
+        squares = np.einsum("ij,ijk->ik", cases, eigenvectors) ** 2
         known = eigenvalues >= 1
-        q = np.sqrt(np.einsum("ik,ik->i", squares, known / np.maximum(eigenvalues, 1)))
+        q = np.sqrt(np.einsum("ik,ik->i", squares, np.where(known, 1 / np.maximum(eigenvalues, 1), 0.0)))
         u = np.sqrt(np.einsum("ik,ik->i", squares, ~known))
         return self.compel((q > self.alpha_1) | (u > self.alpha_2))
 
@@ -68,9 +94,13 @@ def _calibrated(settings: Settings, epsilon: float, delta: float) -> tuple[float
     """Thresholds that fail with probability at most δ/T a case. ``docs/model.md`` derives them."""
     require_horizon(settings, "kwik", ", unless you pass thresholds='paper'")
     if settings.learner == "least-squares":
-        freedom, alpha_2, allowance = 1, _ROUNDING, epsilon
+        freedom = 1
+        alpha_2 = _ROUNDING
+        allowance = epsilon
     elif settings.learner == "norm-constrained" and settings.max_award <= 1:
-        freedom, alpha_2, allowance = settings.n_features + 1, epsilon / 40, 0.95 * epsilon
+        freedom = settings.n_features + 1
+        alpha_2 = epsilon / 40
+        allowance = 0.95 * epsilon
     else:
         raise UnsupportedSettings(
             "kwik's calibrated thresholds hold for learner='least-squares', and for 'norm-constrained' with "

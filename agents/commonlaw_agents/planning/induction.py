@@ -9,10 +9,10 @@ from functools import wraps
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_agents.planning.precedent_range import likely_precedents
 from commonlaw_gym import Settings
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.components.costs import Costs
 
 _KEPT_BYTES = 2**27
@@ -33,46 +33,57 @@ class Plan:
     """
 
     def __init__(self, horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None = None) -> None:
-        self._horizon, self._costs = horizon, costs
+        self._horizon = horizon
+        self._costs = costs
         self._gains = np.ones((1, 1)) if gains is None else gains[:, None]
-        best = self._gains.max()
-        self._low, self._high = likely_precedents(horizon, errors * best, reach * best**0.5, costs)
+        self._low, self._high = _states_to_solve(horizon, errors, reach, costs, gains)
         self._top = int(self._high.max())
-        if gains is not None:  # The real state can stray from an approximate plan, so that covers them all.
-            self._low, self._high = 0 * self._low, np.minimum(np.arange(1, horizon + 1), self._top)
-        if (self._high - self._low).sum() > _MOST_STATES:
-            raise UnsupportedSettings(
-                f"horizon={horizon:,} with up to {self._top:,} precedents is more than the "
-                f"{_MOST_STATES:,} states that can be solved exactly"
-            )
-        self._errors, self._reach = errors[: self._top + 1].copy(), reach[: self._top + 1] * np.sqrt(self._gains)
-        # The table of worths can outgrow memory. So V is saved once a block, and blocks are solved again on demand.
-        self._block = math.isqrt(horizon) + 1
-        self._blocks: OrderedDict[int, NDArray[np.float32]] = OrderedDict()
-        self._most_blocks = max(_KEPT_BYTES // (4 * self._block * int((self._high - self._low).max())), 2)
-        last = (horizon - 1) // self._block
-        self._saved = {last + 1: np.zeros(self._top + 1)}
-        self.loss_from_scratch = np.zeros(horizon)  # V(t, 0), where that state can be reached
-        for block in range(last, -1, -1):
-            self._solve(block)
-        self.loss = float(self._saved[0][0])
+        self._errors = errors[: self._top + 1].copy()
+        self._reach = reach[: self._top + 1] * np.sqrt(self._gains)
 
-    def _solve(self, block: int) -> None:
-        value, start = self._saved[block + 1].copy(), block * self._block
-        lows, highs = self._low[start : start + self._block], self._high[start : start + self._block]
-        worths = np.zeros((len(lows), (highs - lows).max()), np.float32)
-        for row in reversed(range(len(lows))):
-            low, high = int(lows[row]), int(highs[row])
-            value[low : high + 1] += self._errors[low : high + 1]
-            worth = value[low:high] - value[low + 1 : high + 1]
-            price = self._gains * worth
-            share, spent = self._costs.at(start + row + 1).below(np.maximum(price, self._reach[:, low:high]))
-            change = spent - share * price
-            value[low:high] += change[0] if len(change) == 1 else change.mean(0)
-            worths[row, : high - low], self.loss_from_scratch[start + row] = worth, value[0]
-        self._saved[block], self._blocks[block] = value, worths
-        if len(self._blocks) > self._most_blocks:
-            self._blocks.popitem(last=False)
+        # The table of worths can outgrow memory. So the cases are cut into blocks, V is saved where each block starts,
+        # and only the blocks that were solved last are kept. Any other is solved again when it is needed.
+        self._block_length = math.isqrt(horizon) + 1
+        bytes_in_a_block = 4 * self._block_length * int((self._high - self._low).max())
+        self._most_blocks = max(_KEPT_BYTES // bytes_in_a_block, 2)
+        self._worths: OrderedDict[int, NDArray[np.float32]] = OrderedDict()
+        blocks = math.ceil(horizon / self._block_length)
+        self._value_at_start = {blocks: np.zeros(self._top + 1)}  # Nothing is lost after the last case.
+
+        self.loss_from_scratch = np.zeros(horizon)  # V(t, 0), where that state can be reached
+        for block in reversed(range(blocks)):
+            self._solve_block(block)
+        self.loss = float(self._value_at_start[0][0])
+
+    def _solve_block(self, block: int) -> None:
+        value = self._value_at_start[block + 1].copy()
+        start = block * self._block_length
+        stop = min(start + self._block_length, self._horizon)
+        worths = np.zeros((stop - start, (self._high[start:stop] - self._low[start:stop]).max()), np.float32)
+        for t in range(stop, start, -1):
+            worth = self._step_back(t, value)
+            worths[t - 1 - start, : len(worth)] = worth
+            self.loss_from_scratch[t - 1] = value[0]
+        self._value_at_start[block] = value
+        self._worths[block] = worths
+        if len(self._worths) > self._most_blocks:
+            self._worths.popitem(last=False)
+
+    def _step_back(self, t: int, value: Floats) -> Floats:
+        """Turn V(t + 1, ·) into V(t, ·) in place, and return what a ruling on case t is worth in each state.
+
+        A case that settles leaves W(m). One that is heard leaves W(m) − worth + c. So V(t, m) is W(m) plus the mean of
+        c − worth over the cases that are heard.
+        """
+        low, high = int(self._low[t - 1]), int(self._high[t - 1])
+        value[low : high + 1] += self._errors[low : high + 1]  # This is W.
+        worth = value[low:high] - value[low + 1 : high + 1]
+        worth_by_gain = self._gains * worth
+        dearest_heard = np.maximum(worth_by_gain, self._reach[:, low:high])
+        share_heard, spent = self._costs.at(t).below(dearest_heard)
+        change = spent - share_heard * worth_by_gain
+        value[low:high] += change[0] if len(change) == 1 else change.mean(0)  # A mean of one row is slow.
+        return worth
 
     def worth(self, case_number: NDArray[np.int64], precedents: Floats) -> Floats:
         """What a ruling saves, on this case and those after it. Fractions of a precedent are interpolated."""
@@ -85,12 +96,32 @@ class Plan:
         return worth
 
     def _worth_at(self, t: int, precedents: Floats) -> Floats:
-        (block, row), (low, high) = divmod(t - 1, self._block), (self._low[t - 1], self._high[t - 1])
-        if block not in self._blocks:
-            self._solve(block)
-        worth = np.interp(precedents, np.arange(low, high), self._blocks[block][row, : high - low])
+        block, row = divmod(t - 1, self._block_length)
+        if block not in self._worths:
+            self._solve_block(block)
+        low, high = self._low[t - 1], self._high[t - 1]
+        worth = np.interp(precedents, np.arange(low, high), self._worths[block][row, : high - low])
         # Beyond the table, worth falls as the error's slope does.
         return worth * (self._top / np.maximum(precedents, self._top)) ** 2
+
+
+def _states_to_solve(
+    horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None
+) -> tuple[Integers, Integers]:
+    """Before case t, those with ``low[t - 1] ≤ m < high[t - 1]``."""
+    if gains is None:
+        low, high = likely_precedents(horizon, errors, reach, costs)
+    else:  # The real state can stray from an approximate plan, so that covers all up to the highest.
+        best = gains.max()
+        top = likely_precedents(horizon, errors * best, reach * best**0.5, costs)[1].max()
+        low = np.zeros(horizon, np.int64)
+        high = np.minimum(np.arange(1, horizon + 1), top)
+    if (high - low).sum() > _MOST_STATES:
+        raise UnsupportedSettings(
+            f"horizon={horizon:,} with up to {high.max():,} precedents is more than the "
+            f"{_MOST_STATES:,} states that can be solved exactly"
+        )
+    return low, high
 
 
 def remembered(solve: Callable[[Settings], Plan]) -> Callable[[Settings], Plan]:

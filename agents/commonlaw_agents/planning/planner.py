@@ -7,110 +7,67 @@ case's cost foretells its ruling.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, cast
 
 import numpy as np
 
-from commonlaw_agents.base import Actions
-from commonlaw_agents.memory import RememberingPolicy
-from commonlaw_agents.planning import gains
+from commonlaw_agents.base import Actions, RememberingPolicy
+from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_gains
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
-from commonlaw_agents.planning.risk import add_bias, add_cases, add_rulings, measure_bias, measure_risk
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.common.arrays import Floats, record
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.components.costs import Fixed
-from commonlaw_gym.settings.selection import Selection, cheap_cases_mislead, selection_of
-
-
-class _Memory(NamedTuple):
-    inverse: Floats  # (XᵀX + ridge)⁻¹
-    moment: Floats  # the mean of x̃x̃ᵀ over recent cases
-    best_recent_gain: Floats
-    bias: Floats  # the coefficients' expected error, given the costs of the cases heard
-    mean_noise: Floats  # what the latest case's cost implied
+from commonlaw_gym.maths.risk import RiskTracker, ridge_of
+from commonlaw_gym.maths.selection import Selection, bands_of, selection_of
+from commonlaw_gym.spaces import observation_columns
 
 
 class Planner(RememberingPolicy):
     """Brings a case to court if its ruling saves more than it costs, and more than waiting would."""
 
     name = "planner"
+    summary = "Brings a case to court if its ruling saves more than it costs."
+    reads = "the features, the error bound and the counts of cases and rulings"
+    reads_cost = True
 
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
         super().__init__(settings, rng)
-        self.p, selection = settings.n_features + 1, selection_of(settings)
-        self.selection = selection if settings.observe_cost else None
-        misleading = selection if selection and cheap_cases_mislead(settings, selection) else None
+        selection = selection_of(settings)
+        misleading = selection if selection and _cheap_cases_mislead(settings, selection) else None
         # A subsidy draws in the cheap cases. If those mislead and the cost is hidden, cases must be picked blindly.
         self.is_blind = bool(misleading) and not settings.observe_cost
         planned = _as_a_fair_sample(settings, misleading) if misleading else settings
         self.prices = RulingPrices(planned) if settings.observe_horizon else AnytimePrices(planned)
-        # A direction without rulings counts as an error of α, as it does in the error bound.
-        self.ridge = max(settings.noise_std / settings.max_award, 1e-4) ** 2
-        self.highest_planned_gain = gains.future_gains(settings.n_features).max()
+        self._bands = bands_of(selection)
+        self._constants = record(
+            ridge=ridge_of(settings),
+            observe_horizon=settings.observe_horizon,
+            root_of_horizon=math.sqrt(settings.horizon),
+            highest_planned_gain=float(future_gains(settings.n_features).max()),
+            follows_bias=bool(selection) and settings.observe_cost,
+            unforetold_variance=selection.variance if selection else 0.0,
+            cost_column=observation_columns(settings).get("cost", 0),
+            max_cost=settings.costs.high,
+        )
 
-    def blank_memory(self) -> _Memory:
-        square, vector, number = np.zeros((self.p, self.p)), np.zeros(self.p), np.zeros(())
-        return _Memory(np.eye(self.p) / self.ridge, square, number, vector, number)
-
-    def remember(self, heard: Mask, cases: Floats) -> None:
-        memory = _Memory(*self.memory)
-        if self.selection:
-            add_bias(memory.inverse, heard, cases, memory.mean_noise, memory.bias, np.empty(self.p))
-        add_rulings(memory.inverse, heard, cases, np.empty(self.p))
+    def memory_shapes(self) -> list[tuple[int, ...]]:
+        p = self.settings.n_features + 1
+        return [(p, p), (p,), (p, p), (), (p,), ()]
 
     def act(self, seen: Observation) -> Actions:
-        t, cases = seen.case_number, self.cases(seen)
-        risk, fall = self._follow_risk(t, cases)
-        gain = self._scale_to_plan(t, self._gain(seen, risk, fall))
-        worth = gain * self._price(seen, t, risk, gain)
-        if self.selection:
-            worth *= self._allow_for_bias(self.selection, seen, cases, fall)
+        appraisal = self._appraise(seen)
+        worth = appraisal.gain * self.prices.price(self.news.case_number, appraisal.held)
+        if (holds_back := self.prices.holds_back(self.news.case_number)).any():
+            worth[holds_back & (self.news.precedents == 0)] = 0.0
         return self._buy_blindly(worth) if self.is_blind else self.buy(seen, worth)
 
-    def _window(self, t: Integers) -> Floats | float:
-        """How many cases are recent: enough to average out chance, and few enough for a shift to show."""
-        return self.p * (math.sqrt(self.settings.horizon) if self.settings.observe_horizon else 4 * np.sqrt(t))
-
-    def _follow_risk(self, t: Integers, cases: Floats) -> tuple[Floats, Floats]:
-        """Return the risk, and its fall if this case is heard. Then count the case among the recent ones.
-
-        A case that counted itself among the cases to come would overrate its own ruling. Only the first has to.
-        """
-        memory = _Memory(*self.memory)
-        if t.min() == 1:
-            add_cases(memory.moment, cases, (t == 1).astype(float))
-        risk, fall = np.empty((2, len(cases)))
-        measure_risk(memory.inverse, memory.moment, cases, risk, fall, np.empty(self.p))
-        add_cases(memory.moment, cases, 1 / np.minimum(t, self._window(t)))
-        return risk, fall
-
-    def _gain(self, seen: Observation, risk: Floats, fall: Floats) -> Floats:
-        """Until there are enough rulings to determine a rule, any one is as good as another."""
-        return np.where(seen.precedents < self.settings.n_features, 1.0, gains.gain_of_ruling(risk, fall, self.p))
-
-    def _scale_to_plan(self, t: Integers, gain: Floats) -> Floats:
-        """If no recent case had the highest gain that the plan waits for, let the best of them stand in for it."""
-        best = _Memory(*self.memory).best_recent_gain
-        best[:] = np.maximum(best * (1 - 1 / self._window(t)), np.minimum(gain, gains.gain_at_edge(self.p)))
-        return gain * np.maximum(self.highest_planned_gain / np.maximum(best, 1e-9), 1.0)
-
-    def _price(self, seen: Observation, t: Integers, risk: Floats, gain: Floats) -> Floats:
-        """The price of a typical ruling. It falls as a large gain adds several, so the middle one is priced."""
-        held = gains.typical_rulings(risk, self.p) - self.ridge
-        price = self.prices.price(t, held + (gain - 1) / 2)
-        if (holds_back := self.prices.holds_back(t)).any():
-            price[holds_back & (seen.precedents == 0)] = 0.0
-        return price
-
-    def _allow_for_bias(self, selection: Selection, seen: Observation, cases: Floats, fall: Floats) -> Floats:
-        """The fall in error that a ruling brings, over the σ²·fall that its price assumes.
-
-        A cheap case that adds to the law's bias is worth less than that. A dear one that cancels bias is worth more.
-        """
-        memory, bias_fall = _Memory(*self.memory), np.empty(len(cases))
-        memory.mean_noise[:] = selection.mean_noise(cast(Floats, seen.cost))
-        measure_bias(memory.inverse, memory.moment, cases, memory.mean_noise, memory.bias, bias_fall, np.empty(self.p))
-        return 1 + bias_fall / (selection.variance * np.maximum(fall, 1e-300))
+    def _appraise(self, seen: Observation) -> Appraisal:
+        memory = Memory(*self.memory)
+        tracker = RiskTracker(memory.inverse, memory.bias, np.empty(self.settings.n_features + 1))
+        observations = np.ascontiguousarray(seen.entries, np.float32)
+        found = Appraisal(np.empty(len(observations)), np.empty(len(observations)))
+        appraise(self._constants, self._bands, memory, tracker, self.news, observations, found)
+        return found
 
     def _buy_blindly(self, worth: Floats) -> Actions:
         """Bring a case to court whatever it costs, if its ruling is worth the mean cost."""
@@ -119,6 +76,17 @@ class Planner(RememberingPolicy):
             mean_price = settings.costs.mean + settings.subsidy_weight * settings.costs.high
             return self.offer(np.where(worth > mean_price, settings.costs.high, 0.0))
         return self.compel(worth > settings.costs.mean + settings.compulsion_penalty)
+
+
+def _cheap_cases_mislead(settings: Settings, selection: Selection) -> bool:
+    """Whether the bias of hearing the cheapest cases outweighs what their low costs save."""
+    costs = settings.costs
+    p = settings.n_features + 1
+    bias = selection.mean_noise(np.array([costs.low + (costs.mean - costs.low) / 5])).item()
+    if isinstance(settings.cases, Table):  # Its bands differ beyond chance, but need not rise or fall with the cost.
+        bias = float(np.abs(selection.means).max())
+    horizon = settings.horizon if settings.observe_horizon else math.inf
+    return bias**2 > 2 * settings.noise_std * math.sqrt(p / horizon) * (costs.mean**0.5 - costs.low**0.5)
 
 
 def _as_a_fair_sample(settings: Settings, selection: Selection) -> Settings:

@@ -39,7 +39,8 @@ def _from_here_on(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
 def _precedents_at_price(horizon: int, price: Floats, costs: Costs) -> tuple[Integers, Integers]:
     """The typical precedents before each case if cases that cost up to ``price[m]`` are heard, and a margin."""
     if isinstance(costs, CostSequence):
-        counts, prices = [0], price.tolist()
+        counts = [0]
+        prices = price.tolist()
         for cost in np.resize(costs.values, horizon - 1).tolist():
             counts.append(counts[-1] + (cost <= prices[counts[-1]]))
         return np.array(counts), np.zeros(horizon, np.int64)
@@ -56,4 +57,4 @@ def _margin(variance: Floats) -> Integers:
     Bernstein's inequality asks for ten standard deviations plus 100/3, rounded up here. The constant matters when
     the variance is small, since a count's tail is then much longer than a normal one.
     """
-    return np.ceil(10 * np.sqrt(variance) + 40 * (variance > 0)).astype(np.int64)
+    return np.ceil(10 * np.sqrt(variance) + np.where(variance > 0, 40, 0)).astype(np.int64)

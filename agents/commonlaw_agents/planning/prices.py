@@ -5,24 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from commonlaw_agents.planning.expected_error import squared_errors, unasked_reach
 from commonlaw_agents.planning.gains import future_gains
 from commonlaw_agents.planning.induction import Plan, remembered
-from commonlaw_agents.planning.optimal import costs_to_choose_from
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PluginCases
-from commonlaw_gym.settings import MAX_HORIZON, untaught_error
+from commonlaw_gym.maths.offline_loss import untaught_error
+from commonlaw_gym.maths.precedents import costs_to_choose_from, squared_errors, unasked_reach
+from commonlaw_gym.settings import MAX_HORIZON
 
 # These bound the work; results barely depend on them.
-_MOST_STEPS, _MOST_STEPS_WITH_FEATURES = 100_000, 20_000
+_MOST_STEPS = 100_000
+_MOST_STEPS_WITH_FEATURES = 20_000
 
 
 class RulingPrices:
     """Backward induction over (case number, typical rulings held)."""
 
     def __init__(self, settings: Settings) -> None:
-        self._plan, self._cases_per_step = _solve(settings), _cases_per_step(settings)
+        self._plan = _solve(settings)
+        self._cases_per_step = _cases_per_step(settings)
         self._start_pays = _start_pays(settings, self._plan)
 
     def price(self, case_number: Integers, rulings_held: Floats) -> Floats:
@@ -65,7 +68,7 @@ class AnytimePrices:
 
 def _may_never_start(settings: Settings) -> bool:
     """With features, a fit on few rulings is worse than none. That is a choice only if nobody comes unasked."""
-    unasked = settings.mechanism != "compel" and settings.costs.low <= 2 * settings.max_award
+    unasked = settings.mechanism != "compel" and settings.costs.low <= reach(settings.max_award)
     return settings.n_features > 0 and not unasked and not isinstance(settings.cases, PluginCases)
 
 
@@ -76,11 +79,12 @@ def _cases_per_step(settings: Settings) -> float:
 
 @remembered
 def _solve(settings: Settings) -> Plan:
-    n, unit = settings.n_features, math.sqrt(_cases_per_step(settings))
+    n = settings.n_features
+    unit = math.sqrt(_cases_per_step(settings))
     held = unit * np.arange(round(settings.horizon / unit**2) + 1.0)
-    errors, reach = unit * squared_errors(settings, held), unasked_reach(settings, held)
+    errors = unit * squared_errors(settings, held)
     gains = future_gains(n) if n or unit > 1 else None
-    return Plan(len(held) - 1, errors, reach, costs_to_choose_from(settings), gains)
+    return Plan(len(held) - 1, errors, unasked_reach(settings, held), costs_to_choose_from(settings), gains)
 
 
 def _start_pays(settings: Settings, plan: Plan) -> Mask | None:

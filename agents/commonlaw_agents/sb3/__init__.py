@@ -1,11 +1,14 @@
 """Stable-Baselines3 glue. It needs the extra ``train``."""
 
-from commonlaw_gym.common.extras import require_extra
+from commonlaw_gym.common.checks import require_extra
 
 require_extra("train", "stable_baselines3")
 
-from commonlaw_agents.sb3.callbacks import LogRegret  # noqa: E402
 from commonlaw_agents.sb3.trained import load_model  # noqa: E402
-from commonlaw_agents.sb3.vec_env import CommonLawVecEnv, make_vec_env  # noqa: E402
+from commonlaw_agents.sb3.vec_env import (  # noqa: E402
+    CommonLawVecEnv,
+    LogRegret,
+    make_vec_env,
+)
 
 __all__ = ["CommonLawVecEnv", "LogRegret", "load_model", "make_vec_env"]

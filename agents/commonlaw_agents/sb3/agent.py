@@ -11,8 +11,9 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from commonlaw_agents.sb3.normalisation import Normalisation
-from commonlaw_gym.scale_free import ScaleFreeView
-from commonlaw_gym.spaces import LOG_SCALE
+from commonlaw_gym import Settings, decode_observation
+from commonlaw_gym.spaces import observation_names
+from commonlaw_gym.view import ScaleFreeView
 
 
 class TrainedAgent:
@@ -21,11 +22,15 @@ class TrainedAgent:
     def __init__(
         self,
         model: BaseAlgorithm,
+        settings: Settings,
         normalisation: Normalisation | None,
         seed: int | None = None,
         view: ScaleFreeView | None = None,
     ) -> None:
-        self.model, self.normalisation, self.view = model, normalisation, view
+        self.model = model
+        self.normalisation = normalisation
+        self.view = view
+        self.settings = settings
         self.is_seeded = seed is not None
         self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
         self._rng = np.random.default_rng(seed)
@@ -71,17 +76,17 @@ class TrainedAgent:
 
     def _epsilon_greedy(self, inputs: Any, rate: float) -> Any:
         """DQN's own ``predict`` tosses one coin for a whole batch, which would tie its episodes together."""
-        actions, choices = self.model.predict(inputs, deterministic=True)[0], self.model.action_space.n  # type: ignore[attr-defined]
+        actions = self.model.predict(inputs, deterministic=True)[0]
+        choices = self.model.action_space.n  # type: ignore[attr-defined]
         explore = self._rng.random(actions.shape) < rate
         return np.where(explore, self._rng.integers(choices, size=actions.shape), actions)
 
     def _starts(self, observation: Any) -> Any:
-        """For a caller who leaves out ``episode_start``: nothing has elapsed, or the case number is 1."""
-        rows = np.reshape(
-            observation,
-            (-1, np.shape(observation)[-1] if self.view else np.prod(self.model.observation_space.shape or 1)),
-        )
-        return (rows[:, -2] == 0) & ((rows[:, -3] == 0) | np.isclose(rows[:, -1], np.log(2) / LOG_SCALE))
+        """For a caller who leaves out ``episode_start``."""
+        size = len(observation_names(self.settings))
+        if np.shape(observation)[-1:] != (size,):
+            raise ValueError("under wrappers, a gSDE model needs episode_start to know when to draw new noise")
+        return decode_observation(np.reshape(observation, (-1, size)), self.settings).elapsed == 0
 
     @contextmanager
     def _own_generator(self) -> Iterator[None]:
@@ -103,24 +108,24 @@ class _StateDependentNoise:
     def __init__(self, model: BaseAlgorithm) -> None:
         self._policy: Any = model.policy
         self._period = model.sde_sample_freq
-        self._matrices, self._ages = torch.zeros(0), np.zeros(0, int)
+        self._matrices = torch.zeros(0)
+        self._ages = np.zeros(0, int)
 
     def prepare(self, episode_start: Any) -> None:
         """Give the policy a matrix for each slot of the next batch."""
-        due, distribution = (
-            np.array(episode_start, bool, ndmin=1),
-            getattr(self._policy, "actor", self._policy).action_dist,
-        )
+        due = np.array(episode_start, bool, ndmin=1)
+        distribution = getattr(self._policy, "actor", self._policy).action_dist
         if len(due) != len(self._ages):
-            due[:], self._ages = True, np.zeros(len(due), int)
-        due |= self._ages == self._period if self._period > 0 else False
+            due[:] = True
+            self._ages = np.zeros(len(due), int)
+        if self._period > 0:
+            due |= self._ages == self._period
         if due.any():
             self._policy.reset_noise(len(due))
             fresh = distribution.exploration_matrices.detach()
-            self._matrices = (
-                fresh
-                if due.all()
-                else torch.where(torch.tensor(due).to(fresh.device)[:, None, None], fresh, self._matrices)
-            )
+            if not due.all():
+                fresh = torch.where(torch.tensor(due).to(fresh.device)[:, None, None], fresh, self._matrices)
+            self._matrices = fresh
         self._ages = np.where(due, 1, self._ages + 1)
-        distribution.exploration_matrices, distribution.exploration_mat = self._matrices, self._matrices[0]
+        distribution.exploration_matrices = self._matrices
+        distribution.exploration_mat = self._matrices[0]

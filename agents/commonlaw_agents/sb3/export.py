@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from stable_baselines3 import A2C, PPO
 
-from commonlaw_agents.learned.network import FORMAT_VERSION
+from commonlaw_agents.learned import FORMAT_VERSION
 from commonlaw_agents.sb3.agent import TrainedAgent
 from commonlaw_gym import Settings, spaces
 
@@ -39,6 +39,7 @@ def export_arrays(agent: TrainedAgent, settings: Settings, command: str) -> byte
     if settings.mechanism != "compel":
         arrays["log_std"] = policy.log_std.detach().numpy()
     for k, layer in enumerate(layers):
-        arrays[f"weight_{k}"], arrays[f"bias_{k}"] = (layer.weight.detach().numpy(), layer.bias.detach().numpy())
+        arrays[f"weight_{k}"] = layer.weight.detach().numpy()
+        arrays[f"bias_{k}"] = layer.bias.detach().numpy()
     np.savez(buffer := io.BytesIO(), **arrays)
     return buffer.getvalue()

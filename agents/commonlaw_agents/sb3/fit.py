@@ -15,9 +15,9 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
 from commonlaw_gym.common.checks import CommonLawWarning
-from commonlaw_gym.scale_free import ScaleFreeView, is_view_space
-from commonlaw_gym.settings import settings_of
+from commonlaw_gym.settings import settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
+from commonlaw_gym.view import ScaleFreeView, is_view_space
 from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 _HOW_TO_WRAP = "If it was trained under wrappers, give them to evaluate as wrap=, or to bench as --wrap"
@@ -35,22 +35,27 @@ def view_for(model: Any, env: Any) -> ScaleFreeView | None:
 
 def require_spaces(name: str, model: Any, env: Any) -> None:
     """Refuse a model, or a policy, whose spaces are not those of the env as it is wrapped."""
-    settings = settings_of(env)
-    observations, source = observation_space(settings), f"n_features={settings.n_features} with "
+    settings = settings_of_slots(env)[0]  # Slots share their spaces.
+    observations = observation_space(settings)
+    source = f"n_features={settings.n_features} with "
     source += f"observe_cost={settings.observe_cost}"
     if wrapper := _changes_observations(env):
-        observations, source = getattr(env, "single_observation_space", env.observation_space), wrapper
+        observations = getattr(env, "single_observation_space", env.observation_space)
+        source = wrapper
     elif view := view_for(model, env):
         shown = f"observe_cost={settings.observe_cost} and observe_horizon={settings.observe_horizon}"
-        observations, source = view.space, f"the scale-free view with {shown}"
+        observations = view.space
+        source = f"the scale-free view with {shown}"
     if not _same_space(model.observation_space, observations, in_any_order=bool(wrapper)):
         raise ValueError(
             f"{name} does not fit this env: its observation space is {model.observation_space}, but "
             f"{source} gives {observations}. {_HOW_TO_WRAP}"
         )
-    actions, source = action_space(settings), f"mechanism={settings.mechanism!r}"
+    actions = action_space(settings)
+    source = f"mechanism={settings.mechanism!r}"
     if wrapper := action_wrapper(env):
-        actions, source = getattr(env, "single_action_space", env.action_space), wrapper
+        actions = getattr(env, "single_action_space", env.action_space)
+        source = wrapper
     if model.action_space != actions:
         raise ValueError(
             f"{name} does not fit this env: its action space is {model.action_space}, but "
@@ -84,7 +89,8 @@ def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Stati
 
 def was_normalised(model: BaseAlgorithm, env: Any) -> bool | None:
     """Whether ``VecNormalize`` changed the model's observations in training; None if the model does not show it."""
-    inputs, originals = last_inputs(model), last_unnormalised_inputs(model)
+    inputs = last_inputs(model)
+    originals = last_unnormalised_inputs(model)
     if not model.num_timesteps:
         return None
     if originals is None:
@@ -116,9 +122,10 @@ def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, env: A
 
 def _are_unchanged(inputs: Any, model: BaseAlgorithm, env: Any) -> bool | None:
     """Whether inputs are as the env, or the scale-free view, gives them; None if that cannot be told."""
+    settings = settings_of_slots(env)[0]
     if inputs is not None and is_view_space(model.observation_space):
-        return ScaleFreeView(settings_of(env)).could_give(inputs)
-    return None if inputs is None or _changes_observations(env) else are_own_observations(inputs, settings_of(env))
+        return ScaleFreeView(settings).could_give(inputs)
+    return None if inputs is None or _changes_observations(env) else are_own_observations(inputs, settings)
 
 
 def _changes_observations(env: Any) -> str | None:

@@ -20,4 +20,5 @@ def last_unnormalised_inputs(model: BaseAlgorithm) -> Any:
 def continue_from(model: BaseAlgorithm, env: VecNormalize, observations: np.ndarray) -> None:
     """Make the next ``learn`` go on from these raw observations, in the middle of their episodes."""
     env.old_obs = model._last_original_obs = observations
-    model._last_obs, model._last_episode_starts = env.normalize_obs(observations), np.zeros(env.num_envs, bool)
+    model._last_obs = env.normalize_obs(observations)
+    model._last_episode_starts = np.zeros(env.num_envs, bool)

@@ -1,17 +1,21 @@
 """SB3 models, saved or in memory, as agents."""
 
+import importlib.util
 import io
+import json
 import warnings
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import stable_baselines3 as sb3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.save_util import json_to_data
 
 from commonlaw_agents.base import Agent
 from commonlaw_agents.sb3.agent import TrainedAgent
-from commonlaw_agents.sb3.algorithms import algorithm_of
 from commonlaw_agents.sb3.fit import choose_normalisation, require_spaces, view_for, was_normalised
 from commonlaw_agents.sb3.normalisation import (
     Normalisation,
@@ -22,6 +26,47 @@ from commonlaw_agents.sb3.normalisation import (
 )
 from commonlaw_agents.sb3.rollout_state import last_inputs
 from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.settings import settings_of, settings_of_slots
+
+ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "dqn": sb3.DQN, "sac": sb3.SAC}
+
+# The policy's class tells most algorithms apart. Those that share one come after any with a subclass of it, and each
+# has a setting that the ones after it lack. DDPG's models load as TD3's.
+_SIGNS = {
+    "RecurrentPPO": None,
+    "MaskablePPO": None,
+    "TRPO": "cg_max_steps",
+    "PPO": "clip_range",
+    "A2C": None,
+    "QRDQN": None,
+    "DQN": None,
+    "TQC": None,
+    "CrossQ": None,
+    "SAC": None,
+    "TD3": None,
+    "ARS": None,
+}
+
+
+def algorithm_of(name: str, content: bytes) -> Any:
+    try:
+        stored = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
+        policy_module = stored["policy_class"].get("__module__", "")
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, AttributeError) as error:
+        raise ValueError(f"{name} is not a Stable-Baselines3 model: {error}") from error
+    libraries = [sb3]
+    if importlib.util.find_spec("sb3_contrib"):
+        libraries.append(importlib.import_module("sb3_contrib"))
+    elif policy_module.startswith("sb3_contrib"):
+        raise ValueError(f"{name} is a model of sb3-contrib. To load it, run: pip install sb3-contrib")
+    policy = json_to_data(json.dumps({"policy": stored["policy_class"]})).get("policy", object)
+    for algorithm in (getattr(each, title) for title in _SIGNS for each in libraries if hasattr(each, title)):
+        sign = _SIGNS[algorithm.__name__]
+        if issubclass(policy, tuple(algorithm.policy_aliases.values())) and (sign is None or sign in stored):
+            return algorithm
+    raise ValueError(
+        f"{name} is not a model of {', '.join(_SIGNS)} or DDPG. Load it yourself, and pass the model to evaluate"
+    )
 
 
 @dataclass(frozen=True)
@@ -35,7 +80,8 @@ class SavedModel:
     @classmethod
     def read(cls, path: Path, statistics: Path | None = None) -> "SavedModel":
         """Read an SB3 zip, and the statistics at the given path or else those that lie with it."""
-        content, found = path.read_bytes(), (statistics, False) if statistics else find_statistics(path)
+        content = path.read_bytes()
+        found = (statistics, False) if statistics else find_statistics(path)
         if found and (normalisation := read_normalisation(found[0])):
             return cls(str(path), content, Statistics(normalisation, str(found[0]), found[1]))
         return cls(str(path), content, None)
@@ -46,7 +92,7 @@ class SavedModel:
         model = algorithm.load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
         require_spaces(self.name, model, env)
         normalisation = choose_normalisation(self.name, model, env, self.statistics)
-        return TrainedAgent(model, normalisation, seed, view_for(model, env))
+        return TrainedAgent(model, settings_of_slots(env)[0], normalisation, seed, view_for(model, env))
 
 
 def load_model(
@@ -57,6 +103,7 @@ def load_model(
     SB3 files can run code when they are loaded: load only files that you trust.
 
     Args:
+        path: the zip, with or without its suffix, or the folder that holds a ``model.zip``.
         env: wrapped as it was in training, except for ``VecNormalize``, whose statistics the agent applies itself.
             It also applies the scale-free view, if the model needs that and the env lacks it.
         seed: seeds the sampled actions.
@@ -76,11 +123,11 @@ def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
         require_spaces("the model", agent.model, env)
         view = view_for(agent.model, env)
         if not agent.is_seeded:
-            return TrainedAgent(agent.model, agent.normalisation, seed, view)
+            return TrainedAgent(agent.model, agent.settings, agent.normalisation, seed, view)
         return agent.with_view(view) if view or agent.view else agent
     if isinstance(agent, BaseAlgorithm):
         require_spaces("the model", agent, env)
-        return TrainedAgent(agent, _live_normalisation(agent, env), seed, view_for(agent, env))
+        return TrainedAgent(agent, settings_of(env), _live_normalisation(agent, env), seed, view_for(agent, env))
     if isinstance(agent, BasePolicy):
         require_spaces("the policy", agent, env)
         if view_for(agent, env):

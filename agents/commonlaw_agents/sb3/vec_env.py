@@ -1,38 +1,53 @@
-"""An SB3 ``VecEnv`` over the native vector env."""
+"""What training with SB3 needs: a ``VecEnv`` over the native vector env, and regret in the logs."""
 
 import time
+from contextlib import suppress
 from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from commonlaw_gym import VectorScaleFreeObservation, VectorShapedReward
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.settings import settings_of
+from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
+from commonlaw_gym.spaces import INFO_KEYS, as_info
+from commonlaw_gym.wrapping import layers
 
 
 class CommonLawVecEnv(VecEnv):
-    """Adapts a CommonLaw vector env in same-step autoreset mode, wrapped or not.
+    """Adapts a CommonLaw vector env, wrapped or not and in any autoreset mode.
 
-    An episode's last info has ``terminal_observation``, ``regret`` and, as under SB3's ``Monitor``, ``episode``,
-    whose return is the true one even if the reward is shaped.
+    An episode's last info has ``terminal_observation`` and, as under SB3's ``Monitor``, ``episode``. Where it also has
+    ``regret``, as it does unless the episode was cut short, that return is the true one even if the reward is shaped.
 
     Args:
+        env: the vector env.
         step_info: whether to copy each step's info into a dict for each env. SB3 does not read it.
     """
 
+    settings: Settings
+
     def __init__(self, env: VectorEnv[Any, Any, Any], step_info: bool = True) -> None:
-        self.settings = settings_of(env)
-        if (mode := env.metadata.get("autoreset_mode")) != AutoresetMode.SAME_STEP:
-            raise ValueError(f"SB3 needs a vector env with autoreset_mode='SameStep', got {mode}")
-        self.env, self._step_info, self._start = env, step_info, time.time()
+        slots = settings_of_slots(env)
+        self._slot_settings = slots if len(slots) > 1 else slots * env.num_envs
+        with suppress(ValueError):  # Slots that differ have no settings in common.
+            self.settings = settings_of(env)
+        self.env = env
+        self._step_info = step_info
+        self._start = time.time()
+        self._steps = 0
+        self._first_steps = np.zeros(env.num_envs, np.int64)
+        self._returns = np.zeros(env.num_envs)
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> np.ndarray:
         observations, _ = self.env.reset(seed=cast(Any, self._seeds))
+        self._returns[:] = 0.0
+        self._first_steps[:] = self._steps
         self._reset_seeds()
         self._reset_options()  # The env takes none.
         return observations
@@ -41,21 +56,46 @@ class CommonLawVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, info = self.env.step(self._actions)
-        infos = _split(info) if self._step_info and "award" in info else [{} for _ in range(self.num_envs)]
-        if "final_info" in info:
-            final, settings = _split(info["final_info"]), self.settings
+        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        infos = self._split(info) if self._step_info else [{} for _ in range(self.num_envs)]
+        self._returns += rewards
+        self._steps += 1
+        ended = terminated | truncated
+        if ended.any():
+            has_restarted = info.get("_final_obs", np.zeros(self.num_envs, bool))
+            finals = self._split(info.get("final_info", {}))
+            unfinished = self._split(info)
             for i in np.flatnonzero(ended):
-                regret = float(info["final_info"]["regret"][i])
-                loss = regret * settings.horizon + settings.offline_loss
-                episode = {"r": -loss, "l": settings.horizon, "t": time.time() - self._start}
-                infos[i] = {
-                    **final[i],
-                    "regret": regret,
-                    "episode": episode,
-                    "terminal_observation": info["final_obs"][i],
-                }
+                last = finals[i] if has_restarted[i] else unfinished[i]
+                last["terminal_observation"] = info["final_obs"][i] if has_restarted[i] else observations[i].copy()
+                last["TimeLimit.truncated"] = bool(truncated[i] and not terminated[i])
+                last["episode"] = self._end_episode(i, last.get("regret"))
+                infos[i] = last
+            if (waiting := ended & ~has_restarted).any():
+                observations = self.env.reset(options={"reset_mask": waiting})[0]
         return observations, rewards.astype(np.float32), ended, infos
+
+    def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """A dict for each slot. This is most of a step's time."""
+        if all(key in info for key in INFO_KEYS):
+            infos = list(map(as_info, *(info[key].tolist() for key in INFO_KEYS)))
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        for own in infos:
+            own["TimeLimit.truncated"] = False
+        for key in ("group", "regret"):
+            for i in np.flatnonzero(info[f"_{key}"]) if key in info else ():
+                infos[i][key] = info[key][i].item()
+        return infos
+
+    def _end_episode(self, i: int, regret: float | None) -> dict[str, Any]:
+        settings = self._slot_settings[i]
+        episode = {"r": float(self._returns[i]), "l": int(self._steps - self._first_steps[i])}
+        if regret is not None:
+            episode = {"r": -(regret * settings.horizon + settings.offline_loss), "l": settings.horizon}
+        self._returns[i] = 0.0
+        self._first_steps[i] = self._steps
+        return episode | {"t": time.time() - self._start}
 
     def close(self) -> None:
         self.env.close()
@@ -64,9 +104,16 @@ class CommonLawVecEnv(VecEnv):
         return list(self.env.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The outermost wrapper that has the attribute gives it."""
         name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
-        value = getattr(self.env.unwrapped, name)
-        return [value for _ in self._get_indices(indices)]
+        inner: Any = self.env.unwrapped
+        wrappers = [each for each, _ in layers(self.env) if isinstance(each, VectorWrapper)]
+        owner = next((each for each in (*wrappers, inner) if hasattr(each, name)), inner)
+        if hasattr(owner, name) or not hasattr(inner, "get_attr"):
+            values = [getattr(owner, name)] * self.num_envs
+        else:  # A vector of single envs asks each of them.
+            values = inner.get_attr(name)
+        return [values[i] for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise AttributeError(f"cannot set {attr_name!r}: the slots share frozen settings, so make a new env instead")
@@ -82,24 +129,6 @@ class CommonLawVecEnv(VecEnv):
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
-def _split(info: dict[str, Any]) -> list[dict[str, Any]]:
-    keys = ("went_to_court", "compelled", "subsidy", "court_cost", "settlement", "award", "true_award", "squared_error")
-    # A literal is twice as fast as dict(zip(...)), and this is most of a step's time.
-    infos = [
-        {
-            "went_to_court": in_court, "compelled": compelled, "subsidy": subsidy, "court_cost": cost,
-            "settlement": settlement, "award": award, "true_award": truth, "squared_error": error,
-            "TimeLimit.truncated": False,
-        }
-        for in_court, compelled, subsidy, cost, settlement, award, truth, error in zip(
-            *(info[key].tolist() for key in keys), strict=True
-        )
-    ]  # fmt: skip
-    for each, group in zip(infos, info.get("group", ()), strict=False):
-        each["group"] = int(group)
-    return infos
-
-
 def make_vec_env(
     env_id: str = "CommonLaw-v0",
     n_envs: int = 64,
@@ -112,8 +141,12 @@ def make_vec_env(
     """A fast stand-in for SB3's ``make_vec_env``.
 
     Args:
+        env_id: any of the CommonLaw ids.
+        n_envs: the number of slots.
+        seed: slot ``i`` gets ``seed + i`` at the first reset.
         shaping: the ``forecast`` of ``VectorShapedReward``.
         scale_free: whether to observe through ``VectorScaleFreeObservation``.
+        settings: as for ``gym.make``.
     """
     env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **settings)
     shaped = env if shaping is None else VectorShapedReward(env, shaping)
@@ -121,3 +154,20 @@ def make_vec_env(
     if seed is not None:
         adapted.seed(seed)
     return adapted
+
+
+class LogRegret(BaseCallback):
+    """Logs the mean regret of the episodes that have ended since the last entry, as ``rollout/regret``.
+
+    It goes wherever the model logs: to TensorBoard under ``tensorboard_log``, and to the terminal under ``verbose=1``.
+    Regret is the env's own, whatever is done to the reward.
+
+    Args:
+        verbose: SB3's own argument, which has no effect here.
+    """
+
+    def _on_step(self) -> bool:
+        for i in self.locals["dones"].nonzero()[0]:
+            if "regret" in (info := self.locals["infos"][i]):
+                self.logger.record_mean("rollout/regret", info["regret"])
+        return True

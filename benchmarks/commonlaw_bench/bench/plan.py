@@ -1,18 +1,17 @@
 """What a benchmark will score. Making a plan checks the request, so that bad input fails before any work."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from commonlaw_bench.bench.lineup import BenchAgent, default_agents, parse_agent
+from commonlaw_bench.bench.agents import BenchAgent, default_agents, parse_agent
 from commonlaw_bench.bench.records import Request
-from commonlaw_bench.running.code_digest import CODE_DIGEST
-from commonlaw_bench.scoring.spec import EvaluationSpec
+from commonlaw_bench.running.jobs import CODE_DIGEST
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_gym import Settings
 
 DEFAULT_HORIZONS = (200, 2000, 20000)
-
-_BASELINES = ("explore-then-commit", "subsidy-sampling", "status-quo")
 
 
 class Row(NamedTuple):
@@ -48,7 +47,8 @@ class BenchPlan:
         return [False, True] if self.deterministic is None and agent.trained else [bool(self.deterministic)]
 
     def name(self, row: Row) -> str:
-        return row.agent.name + " (deterministic)" * (row.deterministic and self.deterministic is None)
+        is_second_row = row.deterministic and self.deterministic is None
+        return f"{row.agent.name} (deterministic)" if is_second_row else row.agent.name
 
     def specs(self, row: Row) -> list[EvaluationSpec]:
         """An evaluation for each training seed."""
@@ -96,7 +96,8 @@ def plan_bench(
 ) -> BenchPlan:
     """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
     settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
-    shortest, focus = settings_at[min(horizons)], settings.horizon if settings.horizon in horizons else max(horizons)
+    shortest = settings_at[min(horizons)]
+    focus = settings.horizon if settings.horizon in horizons else max(horizons)
     agents = [parse_agent(name, shortest, epsilon, wrap) for name in dict.fromkeys(names or default_agents(shortest))]
     if wrap is not None and not any(agent.takes_wrap for agent in agents):
         raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
@@ -108,4 +109,6 @@ def choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:
     by_name = {agent.name: agent for agent in agents}
     if wanted is not None and wanted not in by_name:
         raise ValueError(f"the baseline must be one of the agents ({', '.join(by_name)}), got {wanted!r}")
-    return next((by_name[name] for name in (wanted, *_BASELINES) if name in by_name), agents[0])
+    if wanted is not None:
+        return by_name[wanted]
+    return min(agents, key=lambda agent: agent.facts.baseline_rank if agent.name == agent.built_in else math.inf)

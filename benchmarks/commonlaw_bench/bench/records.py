@@ -1,9 +1,9 @@
-"""The results of ``commonlaw bench``. ``results.json`` holds these fields under these names."""
+"""The results of ``bench``, with ``--vary`` or without. ``results.json`` holds these fields under these names."""
 
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from commonlaw_bench.storage.documents import document
+from commonlaw_bench.storage.files import document
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Record:
 
     @property
     def label(self) -> str:
-        return self.agent + " (sampled)" * (self.actions == "sampled")
+        return f"{self.agent} (sampled)" if self.actions == "sampled" else self.agent
 
 
 @dataclass(frozen=True)
@@ -137,12 +137,62 @@ class BenchResults:
     def from_document(cls, stored: dict[str, Any]) -> "BenchResults":
         records = [read_record(each) for each in stored["records"]]
         focus = Focus(**stored["focus"] | {"agents": [AgentDetail(**each) for each in stored["focus"]["agents"]]})
-        request, learning = Request(**stored["request"]), Learning(**stored["learning"])
+        request = Request(**stored["request"])
+        learning = Learning(**stored["learning"])
         return cls(stored["name"], request, stored["versions"], stored["table"], records, focus, learning)
 
 
 def read_record(stored: dict[str, Any]) -> Record:
-    """Version 1 had no loss, but it had the parts of it."""
-    loss = stored["error"] + stored["court_costs"] + stored["surcharges"]
-    values: dict[str, Any] = {"loss": loss, **stored, "deterrence": DeterrenceRecord(**stored["deterrence"])}
-    return Record(**{field.name: values[field.name] for field in fields(Record) if field.name in values})
+    """A stored record of ``--vary`` also has a field for each varied setting."""
+    values: dict[str, Any] = {**stored, "deterrence": DeterrenceRecord(**stored["deterrence"])}
+    return Record(**{field.name: values[field.name] for field in fields(Record)})
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of values, with its records from the lowest regret to the highest."""
+
+    values: dict[str, Any]
+    records: list[Record]
+
+
+@dataclass(frozen=True)
+class StaticsResults:
+    name: str
+    request: dict[str, Any]  # that of a benchmark, and under "vary" each setting's values
+    versions: dict[str, str]
+    table: dict[str, str]  # what was done to a user's case table
+    cells: list[Cell]
+
+    @property
+    def varied(self) -> dict[str, list[Any]]:
+        return self.request["vary"]
+
+    @property
+    def agents(self) -> list[str]:
+        return [name for name, _ in self.request["agents"]]
+
+    @property
+    def subject(self) -> str:
+        """The table of cases, or else the env id."""
+        return self.table.get("table", self.name)
+
+    def of(self, agent: str) -> list[Record]:
+        """The agent's record in each cell."""
+        return [record for cell in self.cells for record in cell.records if record.agent == agent]
+
+    def to_document(self) -> dict[str, Any]:
+        records = [{**cell.values, **asdict(record)} for cell in self.cells for record in cell.records]
+        content = {name: getattr(self, name) for name in ("name", "request", "versions", "table")}
+        return document("statics", **content, records=records)
+
+    @classmethod
+    def from_document(cls, stored: dict[str, Any]) -> "StaticsResults":
+        records = stored["records"]
+        size = len(stored["request"]["agents"])
+        cells = [
+            Cell({key: records[start][key] for key in stored["request"]["vary"]}, list(map(read_record, own)))
+            for start in range(0, len(records), size)
+            if (own := records[start : start + size])
+        ]
+        return cls(stored["name"], stored["request"], stored["versions"], stored["table"], cells)

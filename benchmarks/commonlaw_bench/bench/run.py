@@ -1,22 +1,39 @@
-"""Does the work of a plan: the evaluations, and the exact solutions."""
+"""Does the work of a plan, which is evaluations and exact solutions, and turns what they find into records."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
-from commonlaw_agents.base import UnsupportedSettings
-from commonlaw_agents.planning.exactness import require_exact
-from commonlaw_bench.bench.plan import BenchPlan
-from commonlaw_bench.bench.records import BenchResults, Learning
-from commonlaw_bench.bench.summary import Measurements, summarise
-from commonlaw_bench.running.progress import no_progress
+import numpy as np
+
+from commonlaw_bench.bench.plan import BenchPlan, Row
+from commonlaw_bench.bench.records import AgentDetail, BenchResults, DeterrenceRecord, Focus, Learning, Record
+from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
+from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
+from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import built_in
-from commonlaw_bench.scoring.spec import EvaluationSpec
+from commonlaw_bench.scoring.recorder import era_edges
+from commonlaw_bench.storage.files import versions
 from commonlaw_bench.theory import bound, exact
 from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.components.cases import Table
 
 _BOUND = "the lower bound"
+
+
+class Measurements(NamedTuple):
+    scores: dict[Row, list[Evaluation]]  # one for each training seed
+    exact: dict[tuple[str, int], float]  # by agent and horizon, where the regret is known exactly
+    bounds: dict[int, float]  # by horizon, where there is one
+
+    def regrets(self, row: Row) -> Floats:
+        """In the shape (training seeds, episodes)."""
+        return np.array([each.regrets for each in self.scores[row]])
 
 
 def run_bench(plan: BenchPlan, sweep: Sweep) -> BenchResults:
@@ -48,20 +65,17 @@ def _bound_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
     return {
         (_BOUND, horizon): CachedJob([_BOUND, settings.identity()], partial(_solve, _BOUND, settings), 1000)
         for horizon, settings in plan.settings_at.items()
-        if not bound.unmet_needs(settings)
+        if bound.SCOPE.covers(settings)
     }
 
 
 def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
-    try:
-        require_exact(plan.settings_at[plan.focus], "the regret")
-    except UnsupportedSettings:
-        return {}
-    names = {"optimal", *(agent.plain_name for agent in plan.agents if agent.plain_name in exact.SOLVABLE)}
+    names = {"optimal", *(agent.plain_name for agent in plan.agents if agent.plain_name in exact.SCOPES)}
     return {
         (name, horizon): CachedJob(["exact", name, settings.identity()], partial(_solve, name, settings), horizon)
         for name in sorted(names)
         for horizon, settings in plan.settings_at.items()
+        if exact.SCOPES[name].covers(settings)
     }
 
 
@@ -89,3 +103,115 @@ def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
         for name, run in runs.items()
     }
     return Learning(curves, levels)
+
+
+def summarise(plan: BenchPlan, measured: Measurements, learning: Learning) -> BenchResults:
+    return BenchResults(
+        name=plan.env_id,
+        request=plan.request(),
+        versions=versions(),
+        table=describe_table(plan.settings_at[max(plan.settings_at)]),
+        records=rank(plan, measured),
+        focus=_focus(plan, measured),
+        learning=learning,
+    )
+
+
+def rank(plan: BenchPlan, measured: Measurements) -> list[Record]:
+    """The records by horizon, and then from the lowest regret to the highest."""
+    regrets = {row: stats.across_seeds(measured.regrets(row)) for row in measured.scores}
+    records = [_record(plan, row, measured, regrets) for row in measured.scores]
+    return sorted(records, key=lambda record: (record.horizon, record.regret))
+
+
+def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row, stats.Estimate]) -> Record:
+    """Over training seeds, regret and loss are interquartile means, deterrence is the worst, and the rest pooled."""
+    facts = row.agent.facts
+    settings = plan.settings_at[row.horizon]
+    regret = regrets[row]
+    warn_if_negative(plan.name(row), regret.value, regret.stderr)
+    baseline = measured.regrets(Row(plan.baseline, row.horizon, bool(plan.deterministic)))
+    rivals = [
+        each for each in regrets if each.horizon == row.horizon and each.deterministic == bool(plan.deterministic)
+    ]
+    behind = stats.across_seeds(
+        measured.regrets(row), measured.regrets(min(rivals, key=lambda each: regrets[each].value))
+    )
+    difference = stats.across_seeds(measured.regrets(row), baseline)
+    pooled = Evaluation.pooled(measured.scores[row])
+    deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
+    slope = stats.exponent(list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at])
+    rate = facts.rate(settings)
+    optimum = measured.exact.get(("optimal", row.horizon))
+    bound = measured.bounds.get(row.horizon)
+    return Record(
+        env=plan.env_id,
+        agent=plan.name(row),
+        actions=("deterministic" if row.deterministic else "sampled") if row.agent.trained else None,
+        horizon=row.horizon,
+        episodes=plan.episodes,
+        regret=regret.value,
+        stderr=regret.stderr,
+        interval=[regret.low, regret.high],
+        seed_regrets=measured.regrets(row).mean(1).tolist(),
+        difference=difference.value,
+        difference_interval=[difference.low, difference.high],
+        loss=regret.value + settings.offline_loss / row.horizon,
+        error=pooled.error,
+        court_costs=pooled.court_costs,
+        surcharges=pooled.surcharges,
+        court_visits=pooled.court_visits,
+        subsidy_paid=pooled.subsidy_paid,
+        worst_settled_error=pooled.worst_settled_error,
+        share_settled_off=pooled.share_settled_off,
+        error_by_group=pooled.error_by_group,
+        deterrence=DeterrenceRecord(*deterrence, deterrence.deters),
+        baseline=plan.baseline.name,
+        rate=rate,
+        rate_cost=facts.rate_cost(settings),
+        exact=measured.exact.get((row.agent.plain_name, row.horizon)),
+        optimum=optimum,
+        failed_assumptions=facts.failed_assumptions(settings),
+        exponent=slope.value if slope else None,
+        over_rate=regret.value / rate,
+        over_optimum=regret.value / optimum if optimum and optimum > 0 else None,
+        bound=bound,
+        over_bound=regret.value / bound if bound and bound > 0 else None,
+        estimator=pooled.estimator,
+        behind_best=behind.value,
+        behind_best_interval=[behind.low, behind.high],
+        unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
+    )
+
+
+def _focus(plan: BenchPlan, measured: Measurements) -> Focus:
+    settings = plan.settings_at[plan.focus]
+    sums = {
+        plan.name(row): Evaluation.pooled(own).sums for row, own in measured.scores.items() if row.horizon == plan.focus
+    }
+    return Focus(
+        horizon=plan.focus,
+        eras=era_edges(plan.focus).tolist(),
+        costs=[settings.costs.low, settings.costs.high],
+        groups=list(settings.cases.group_names),
+        agents=[AgentDetail(name, _per_case(*own.court_map), _per_case(*own.timeline)) for name, own in sums.items()],
+    )
+
+
+def _per_case(cases: Floats, totals: Floats) -> Any:
+    return np.ma.divide(totals, cases).tolist()
+
+
+def describe_table(settings: Settings, horizon: int | None = None) -> dict[str, str]:
+    """What was done to a user's table, and what stands in for a missing cost column."""
+    table = settings.cases
+    costs = settings.costs
+    if not isinstance(table, Table):
+        return {}
+    source = "from the cost column" if table.costs else f"{costs.describe()['kind']}, from the setting `costs`"
+    if settings.cost_scale != 1:
+        source += f", times cost_scale={settings.cost_scale:g}"
+    summary = {**table.summary, "costs": f"{costs.low:.4g} to {costs.high:.4g} units, mean {costs.mean:.4g}; {source}"}
+    if table.replay and (horizon or settings.horizon) > len(table.rows):
+        summary["replay"] = f"starts over after row {len(table.rows):,}, since the horizon is longer"
+    return summary

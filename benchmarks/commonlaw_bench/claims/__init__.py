@@ -5,10 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from commonlaw_bench.claims import accuracy, deterrence, learning, rates, skewed_costs
-from commonlaw_bench.claims.evidence import Evidence
-from commonlaw_bench.claims.experiment import Experiment
-from commonlaw_bench.running.code_digest import CODE_DIGEST
-from commonlaw_bench.storage.documents import document, versions
+from commonlaw_bench.claims.experiment import Evidence, Experiment
+from commonlaw_bench.running.jobs import CODE_DIGEST
+from commonlaw_bench.storage.files import document, versions
 
 CLAIMS: dict[int, Callable[[Experiment], Evidence]] = {
     1: learning.error_falls,
@@ -22,7 +21,9 @@ CLAIMS: dict[int, Callable[[Experiment], Evidence]] = {
 
 def reproduce(experiment: Experiment, numbers: Sequence[int] = tuple(CLAIMS)) -> dict[str, Any]:
     """Test the claims, and return the results document."""
-    records, charts, notes = [], [], []
+    records = []
+    charts = []
+    notes = []
     for done, number in enumerate(numbers):
         findings, drawn, remarks = CLAIMS[number](experiment.at_claim(done, len(numbers)))
         records += [{"claim": number, **finding.describe()} for finding in findings]

@@ -3,16 +3,19 @@
 import math
 from typing import Any
 
-from commonlaw_bench.claims.evidence import Chart, Evidence, Finding, Series
-from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
 
-_ENV, _EPSILON, _DELTA = "CommonLawKwik-v0", 0.1, 0.05
+_ENV = "CommonLawKwik-v0"
+_EPSILON = 0.1
+_DELTA = 0.05
 
 
 def kwik_protects_everyone(experiment: Experiment) -> Evidence:
     episodes, horizon = (256, 5000) if experiment.quick else (4096, 20_000)
-    accuracies, sizes, dear_shares = ((0.1, 0.2, 0.4), (1, 2, 4) if experiment.quick else (1, 2, 4, 8), (0.1, 0.3, 0.9))
+    accuracies = (0.1, 0.2, 0.4)
+    sizes = (1, 2, 4) if experiment.quick else (1, 2, 4, 8)
+    dear_shares = (0.1, 0.3, 0.9)
     specs: dict[Any, Any] = {"main": experiment.spec("kwik", episodes, _ENV, paired=True)}
     # Growth is measured on the ball. With a rare group, the wait for its first cases would mask it.
     for epsilon in accuracies:
@@ -23,7 +26,8 @@ def kwik_protects_everyone(experiment: Experiment) -> Evidence:
         costs = {"kind": "discrete", "values": [1, 20], "probs": [1 - share, share]}
         specs["c", share] = experiment.spec("kwik", 64, _ENV, costs=costs)
     scores = experiment.run(specs)
-    kwik, rulings = scores["main"], math.ceil(scores["main"].court_visits)
+    kwik = scores["main"]
+    rulings = math.ceil(scores["main"].court_visits)
     rival = experiment.run(
         {0: experiment.spec("explore-then-commit", episodes, _ENV, {"rulings": rulings}, paired=True)}
     )[0]

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
-from commonlaw_bench.claims.evidence import Chart, Evidence, Finding, Series
-from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import AgentFactory
@@ -40,13 +39,15 @@ def subsidies_deter(experiment: Experiment) -> Evidence:
     spec = partial(experiment.spec, episodes=episodes, env_id="CommonLawSubsidy-v0", deterrence=True, horizon=horizon)
     specs = {name: spec("subsidy-sampling", costs=costs) for name, costs in _COSTS.items()}
     specs[_NO_FIRST_PHASE] = spec(WITHOUT_FIRST_PHASE.name, factory=WITHOUT_FIRST_PHASE, costs=_COSTS["costs 9 or 25"])
-    scores, findings = experiment.run(specs), []
+    scores = experiment.run(specs)
+    findings = []
     for name, score in scores.items():
         own = [_worst_payoff(name, score), *([] if name == _NO_FIRST_PHASE else [_cases_drawn_in(name, score)])]
         findings += [finding.under_theorem_of("subsidy-sampling", [score], deterrence=True) for finding in own]
     numbers = np.unique(np.geomspace(1, horizon, 50).round().astype(int)).tolist()
     series = [Series(name, numbers, [_payoff(score, t) for t in numbers]) for name, score in scores.items()]
-    title, payoff = "The payoff of breaking the law", "E[s − c − settlement]"
+    title = "The payoff of breaking the law"
+    payoff = "E[s − c − settlement]"
     return Evidence(findings, [Chart("deterrence", title, "case number t", payoff, series, level=0.0, log_y=False)])
 
 

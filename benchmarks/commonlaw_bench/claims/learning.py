@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_bench.claims.evidence import Chart, Evidence, Finding, Series
-from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
 
@@ -15,7 +14,9 @@ _TEST_CASES = 128
 
 def error_falls(experiment: Experiment) -> Evidence:
     """Compel m cases, then measure the settlements of fresh ones. α is large, so that clipping hides nothing."""
-    counts, sizes, noises = (256, 1024, 4096), (1, 4, 16), (0.25, 1.0, 4.0)
+    counts = (256, 1024, 4096)
+    sizes = (1, 4, 16)
+    noises = (0.25, 1.0, 4.0)
     points = [*((m, 4, 1.0) for m in counts), *((512, n, 1.0) for n in sizes), *((256, 4, noise) for noise in noises)]
     episodes = 1024 if experiment.quick else 4096
     fixed: dict[str, Any] = {"mechanism": "compel", "max_award": 1000.0}
@@ -66,7 +67,8 @@ def learning_stalls(experiment: Experiment) -> Evidence:
             for t in horizons
         }
     )
-    findings, series = [], []
+    findings = []
+    series = []
     for bound in episodes:
         own = [scores[bound, t] for t in horizons]
         series.append(Series(f"{bound} error bound", horizons, [stats.mean(each.regrets) for each in own]))
@@ -80,7 +82,9 @@ def learning_stalls(experiment: Experiment) -> Evidence:
 
 
 def _stall_findings(regrets: Series, scores: list[Evaluation]) -> list[Finding]:
-    who, first, last = f"No intervention, {regrets.label}", scores[0], scores[-1]
+    who = f"No intervention, {regrets.label}"
+    first = scores[0]
+    last = scores[-1]
     # People stop coming once the bound is below c_min/2. The real error is allowed to be half of that.
     floor = (last.settings.costs.low / 4) ** 2
     added = stats.mean(last.sums.court_visits - first.sums.court_visits)

@@ -2,10 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from commonlaw_bench.claims.evidence import Chart, Evidence, Finding, Series
-from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.scoring import stats
-from commonlaw_bench.scoring.spec import EvaluationSpec
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
 
 COMPELLING = ("explore-then-commit", "dynamic-compel")
 SUBSIDISING = "subsidy-sampling"

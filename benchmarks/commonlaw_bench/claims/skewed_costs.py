@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from commonlaw_bench.claims.evidence import Chart, Evidence, Finding, Series
-from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.claims.experiment import Chart, Evidence, Experiment, Finding, Series
 from commonlaw_bench.claims.rates import COMPELLING, SUBSIDISING
 from commonlaw_bench.scoring import stats
 
@@ -21,7 +20,8 @@ _NOTE = (
 
 def subsidies_beat_compelling(experiment: Experiment) -> Evidence:
     """Costs are 1 or, one time in a hundred, 100. Each policy runs under its own mechanism."""
-    noises, agents = (1.0, 3.0) if experiment.quick else (0.5, 1.0, 1.5, 2.0, 3.0), (*COMPELLING, SUBSIDISING)
+    noises = (1.0, 3.0) if experiment.quick else (0.5, 1.0, 1.5, 2.0, 3.0)
+    agents = (*COMPELLING, SUBSIDISING)
     scores = experiment.run(
         {
             (agent, noise): experiment.spec(
@@ -38,7 +38,8 @@ def subsidies_beat_compelling(experiment: Experiment) -> Evidence:
     )
 
     def compare(rival: str, noise: float, subsidies_win: bool) -> Finding:
-        ours, theirs = scores[SUBSIDISING, noise], scores[rival, noise]
+        ours = scores[SUBSIDISING, noise]
+        theirs = scores[rival, noise]
         statement = (
             f"c̄ = 1.99, c_max = 100, σ = {noise:g}: subsidies {'win' if subsidies_win else 'lose'}. "
             f"Their regret ({ours.regret:.3f}) minus that of {rival} ({theirs.regret:.3f})"

@@ -11,11 +11,10 @@ from typing import Annotated, Any
 import typer
 
 import commonlaw_gym
-from commonlaw_bench.cli import bench, measuring, starting, training
-from commonlaw_bench.cli.groups import with_flag_groups
+from commonlaw_bench.cli import measuring, starting, training
+from commonlaw_bench.cli.options import with_flag_groups
 from commonlaw_bench.report.terminal import say
-from commonlaw_gym.common.checks import CommonLawWarning
-from commonlaw_gym.common.extras import MissingExtra
+from commonlaw_gym.common.checks import CommonLawWarning, MissingExtra
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -24,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    bench.bench,
+    measuring.bench,
     measuring.suite,
     measuring.reproduce,
     measuring.watch,

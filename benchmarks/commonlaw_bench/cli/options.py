@@ -1,15 +1,19 @@
-"""The flags that several commands share."""
+"""What several commands share: their flags, and their last step."""
 
+import inspect
+import json
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from commonlaw_bench.bench.summary import describe_table
-from commonlaw_bench.cli.parsing import parse_pairs, split
+from commonlaw_bench.bench.run import describe_table
+from commonlaw_bench.parsing import command_line, parse_pairs, split
+from commonlaw_bench.report import terminal
 from commonlaw_bench.report.terminal import show_summary
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.grid import Point, Values, grid
@@ -115,3 +119,42 @@ def _as_list(key: str, value: Any) -> Any:
 
 def explain_table(settings: Settings, horizon: int | None = None, stderr: bool = False) -> None:
     show_summary(describe_table(settings, horizon), stderr)
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a group of flags as one dataclass, which Typer cannot do by itself."""
+    shown: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            shown += inspect.signature(groups[name]).parameters.values()
+        else:
+            shown.append(parameter)
+
+    @wraps(command)
+    def run(**values: Any) -> None:
+        gathered = {
+            name: group(**{field.name: values.pop(field.name) for field in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**values, **gathered)
+
+    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in shown])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in shown}
+    return run
+
+
+def publish(out: Path, results: dict[str, Any], as_json: bool) -> None:
+    from commonlaw_bench.report.files import report_of, write_report, write_results
+
+    command = command_line()
+    folder = write_results(out, {**results, "command": command})
+    report = report_of(results)
+    terminal.show_report(report, only_finding=as_json)
+    page = write_report(folder, report, command)
+    if as_json:
+        print(json.dumps(results["records"], indent=1))
+    if folder != out:
+        terminal.say(f"{out} holds other results, which are kept.", stderr=as_json)
+    terminal.say(f"Report: {page}", stderr=as_json)

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from commonlaw_bench.cli.options import EnvFlags, Seed, WorkerFlags, explain_table
-from commonlaw_bench.cli.parsing import command_line, parse_lists, parse_pairs
+from commonlaw_bench.parsing import command_line, parse_lists, parse_pairs
 from commonlaw_bench.report import terminal
-from commonlaw_bench.report.tables import TextTable, figure
+from commonlaw_bench.report.tables import TextTable, number
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.grid import Values
 from commonlaw_bench.suite.tasks import TASKS, Task
@@ -19,7 +19,7 @@ from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_bench.training.recipes import make_plan
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.extras import require_extra
+from commonlaw_gym.common.checks import require_extra
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the work. The same command resumes there.")]
 
@@ -53,7 +53,8 @@ class TrainingFlags:
             env_flags, mix = _on_task(TASKS[check.choice("--task", self.task, TASKS)], env_flags, mix)
         # A setting that is mixed may also be set. Its value then applies to validation.
         mixture = env_flags.without(mix).grid(mix) if mix else []
-        algorithm, settings = self.algo.lower(), env_flags.settings()
+        algorithm = self.algo.lower()
+        settings = env_flags.settings()
         plan = make_plan(algorithm, env_flags.env_id, settings, self.hyperparams, self.changes, mixture, stored)
         require_extra("train", "stable_baselines3", "tensorboard", "optuna")
         explain_table(plan.settings)
@@ -86,7 +87,8 @@ def train(
     plan = training_flags.plan(env_flags, RunFolder(out).stored_plan())
     from commonlaw_bench.training.run import train as run
 
-    pool, command = worker_flags.start(), command_line()
+    pool = worker_flags.start()
+    command = command_line()
     try:
         with terminal.showing_progress("training") as progress:
             curves = run(plan, seed, seeds, out, pool, command, progress)
@@ -95,13 +97,14 @@ def train(
         raise
     rows = []
     for curve in curves:
-        best, seconds = curve["points"][curve["selected"]], sum(point["seconds"] for point in curve["points"])
+        best = curve["points"][curve["selected"]]
+        seconds = sum(point["seconds"] for point in curve["points"])
         rows.append(
             [
                 str(curve["seed"]),
                 f"{best['steps']:,}",
-                figure(best["sampled"]),
-                figure(best["deterministic"]),
+                number(best["sampled"]),
+                number(best["deterministic"]),
                 f"{seconds:.0f}",
             ]
         )
@@ -138,6 +141,6 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FILE.npz", help="The arrays to write.")],
 ) -> None:
     """Write a run's median seed as plain arrays, which the agent ppo runs without PyTorch."""
-    from commonlaw_bench.training.export import export_median
+    from commonlaw_bench.training.run import export_median
 
     terminal.say(f"Wrote seed {export_median(run, out)} to {out}")

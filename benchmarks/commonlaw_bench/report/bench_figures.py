@@ -11,7 +11,7 @@ from commonlaw_bench.bench.records import AgentDetail, BenchResults, Focus
 from commonlaw_bench.report.style import (
     BOUND,
     GUIDE,
-    Plate,
+    ReportFigure,
     agent_pens,
     error_bars,
     label,
@@ -20,12 +20,13 @@ from commonlaw_bench.report.style import (
     new_figure,
     tick_at,
 )
-from commonlaw_bench.report.tables import listed, printable
+from commonlaw_bench.report.tables import printable
+from commonlaw_gym.common.checks import listed
 
 _MOST_GROUPS = 6
 
 
-def bench_plates(results: BenchResults) -> Iterator[Plate]:
+def bench_figures(results: BenchResults) -> Iterator[ReportFigure]:
     """Of a trained agent they show the sampled actions. Its deterministic ones are in the tables."""
     agents = {each.agent: each for each in results.focus.agents}
     shown = [agents[record.agent] for record in results.ranked(results.focus.horizon)]
@@ -50,13 +51,17 @@ def _floors(results: BenchResults) -> tuple[str, dict[int, float]]:
     return "lower bound", {each.horizon: each.bound for each in results.records if each.bound and each.bound > 0}
 
 
-def _regret_by_horizon(results: BenchResults) -> Plate:
-    figure, pens, handles = new_figure(3.6), _pens(results), {}
-    axes, horizons = figure.subplots(), results.request.horizons
+def _regret_by_horizon(results: BenchResults) -> ReportFigure:
+    figure = new_figure(3.6)
+    pens = _pens(results)
+    handles = {}
+    axes = figure.subplots()
+    horizons = results.request.horizons
     for name in (record.agent for record in reversed(results.ranked(horizons[-1]))):
         points = [(record.regret, *record.interval) for record in results.records if record.agent == name]
         handles[name] = error_bars(axes, horizons, points, **pens[name])
-    caption, (floor_name, floors) = "Regret against the horizon, with 95% intervals. Lower is better.", _floors(results)
+    caption = "Regret against the horizon, with 95% intervals. Lower is better."
+    (floor_name, floors) = _floors(results)
     if floors:
         handles[floor_name] = axes.plot(list(floors), list(floors.values()), **BOUND)[0]
     if all(record.regret > 0 for record in results.records):
@@ -68,13 +73,15 @@ def _regret_by_horizon(results: BenchResults) -> Plate:
     tick_at(axes, horizons, log=True)
     axes.set(xlabel="cases in an episode", ylabel="regret per case", title=label(results.subject))
     legend(figure, handles)
-    return Plate("regret", caption, figure)
+    return ReportFigure("regret", caption, figure)
 
 
-def _regret_by_agent(results: BenchResults) -> Plate:
-    records, pens = results.ranked(results.focus.horizon), _pens(results)
+def _regret_by_agent(results: BenchResults) -> ReportFigure:
+    records = results.ranked(results.focus.horizon)
+    pens = _pens(results)
     figure = new_figure(1.1 + 0.32 * len(records))
-    axes, (floor_name, floors) = figure.subplots(), _floors(results)
+    axes = figure.subplots()
+    (floor_name, floors) = _floors(results)
     for k, record in enumerate(records):
         margins = [[max(record.regret - record.interval[0], 0)], [max(record.interval[1] - record.regret, 0)]]
         axes.barh(k, record.regret, 0.6, xerr=margins, color=pens[record.agent]["color"], error_kw={"linewidth": 0.9})
@@ -86,8 +93,10 @@ def _regret_by_agent(results: BenchResults) -> Plate:
     axes.set_yticks(range(len(records)), [label(record.agent, 28) for record in records])
     axes.invert_yaxis()
     axes.set(xlabel=f"regret per case, over {results.focus.horizon:,} cases", title=label(results.subject))
-    caption = "Regret, with 95% intervals. Lower is better." + f" The dotted line is the {floor_name}." * bool(floors)
-    return Plate("regret", caption, figure)
+    caption = "Regret, with 95% intervals. Lower is better."
+    if floors:
+        caption += f" The dotted line is the {floor_name}."
+    return ReportFigure("regret", caption, figure)
 
 
 def _panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
@@ -113,8 +122,10 @@ def _court_shares(focus: Focus, agent: AgentDetail) -> np.ndarray:
     return shares[:1] if focus.costs[0] == focus.costs[1] else shares
 
 
-def _court_map(results: BenchResults, agents: list[AgentDetail]) -> Plate:
-    focus, unit, shown = results.focus, results.records[0].unit, list(filter(_hears_a_case, agents))
+def _court_map(results: BenchResults, agents: list[AgentDetail]) -> ReportFigure:
+    focus = results.focus
+    unit = results.records[0].unit
+    shown = list(filter(_hears_a_case, agents))
     figure, panels = _panels(len(shown), 1.6, sharex=True, sharey=True)
     low, high = np.array(focus.costs) * (unit or 1)
     colours = colormaps["magma_r"].with_extremes(bad="#dddddd")
@@ -126,9 +137,9 @@ def _court_map(results: BenchResults, agents: list[AgentDetail]) -> Plate:
         axes.yaxis.set_major_formatter(lambda cost, _: f"{cost:,.0f}" if cost >= 1000 else f"{cost:.4g}")
         if low == high:
             axes.set_yticks([low])
-        tick_at(axes, [10**k for k in range(len(str(focus.horizon)))][:: 1 + (focus.horizon >= 10**4)], log=True)
+        tick_at(axes, [10**k for k in range(len(str(focus.horizon)))][:: 2 if focus.horizon >= 10**4 else 1], log=True)
     figure.supxlabel("case number", size=10)
-    figure.supylabel("cost of going to court" + ", in money" * bool(unit), size=10)
+    figure.supylabel("cost of going to court, in money" if unit else "cost of going to court", size=10)
     ticks = [0, 0.01, 0.1, 0.25, 0.5, 1]
     figure.colorbar(
         mesh, ax=panels, label="share heard in court", ticks=ticks, format=ticker.PercentFormatter(1), aspect=30
@@ -138,11 +149,13 @@ def _court_map(results: BenchResults, agents: list[AgentDetail]) -> Plate:
         caption += " Grey marks where no case fell."
     if silent := [printable(agent.agent) for agent in agents if not _hears_a_case(agent)]:
         caption += f" No case came to court under {listed(silent)}."
-    return Plate("court", caption, figure)
+    return ReportFigure("court", caption, figure)
 
 
-def _group_errors(results: BenchResults, agents: list[AgentDetail]) -> Plate:
-    focus, pens, handles = results.focus, _pens(results), {}
+def _group_errors(results: BenchResults, agents: list[AgentDetail]) -> ReportFigure:
+    focus = results.focus
+    pens = _pens(results)
+    handles = {}
     errors = {name: np.array([agent.group_error[g] for agent in agents], float) for g, name in enumerate(focus.groups)}
     present = [name for name, own in errors.items() if not np.isnan(own).all()]
     figure, panels = _panels(min(len(present), _MOST_GROUPS), 2.0, sharex=True, sharey=True)
@@ -151,18 +164,22 @@ def _group_errors(results: BenchResults, agents: list[AgentDetail]) -> Plate:
         for agent, own in zip(agents, errors[group], strict=True):
             handles[agent.agent] = axes.plot(middles, own, **pens[agent.agent], markersize=2.5)[0]
         axes.set_title(label(group, 22), size=10)
-        axes.set(xlim=(0, focus.horizon), xlabel="case number" * bool(axes.get_xticklabels()))
+        axes.set(xlim=(0, focus.horizon), xlabel="case number" if axes.get_xticklabels() else "")
     if any((errors[group] > 0).any() for group in present[:_MOST_GROUPS]):
         log_axis(panels[0], "y")
     figure.supylabel("squared error per case", size=10)
     legend(figure, handles)
-    some = f", for the first {_MOST_GROUPS} groups" * (len(present) > _MOST_GROUPS)
-    return Plate("groups", f"How wrong each group's awards are as time passes{some}.", figure)
+    some = f", for the first {_MOST_GROUPS} groups" if len(present) > _MOST_GROUPS else ""
+    return ReportFigure("groups", f"How wrong each group's awards are as time passes{some}.", figure)
 
 
-def _learning_curves(results: BenchResults) -> Plate:
-    figure, pens, handles = new_figure(3.6), _pens(results), {}
-    axes, runs, levels = figure.subplots(), results.learning.runs, results.learning.levels
+def _learning_curves(results: BenchResults) -> ReportFigure:
+    figure = new_figure(3.6)
+    pens = _pens(results)
+    handles = {}
+    axes = figure.subplots()
+    runs = results.learning.runs
+    levels = results.learning.levels
     for run, seeds in runs.items():
         steps = np.array([point["steps"] for point in seeds[0]["points"]]) / 1e6
         for mode, line in (("sampled", "-"), ("deterministic", "--")):
@@ -171,10 +188,10 @@ def _learning_curves(results: BenchResults) -> Plate:
             handles[f"{run} ({mode})"] = axes.plot(steps, np.median(regrets, axis=0), **style)[0]
             axes.fill_between(steps, regrets.min(0), regrets.max(0), color=style["color"], alpha=0.12, linewidth=0)
     caption = "Regret on the validation episodes during training."
-    caption += " A line is the median seed, and its band the seeds' range." * any(
-        len(each) > 1 for each in runs.values()
-    )
-    caption += " Level lines are the other agents on the same episodes." * bool(levels)
+    if any(len(each) > 1 for each in runs.values()):
+        caption += " A line is the median seed, and its band the seeds' range."
+    if levels:
+        caption += " Level lines are the other agents on the same episodes."
     for name in sorted(levels, key=levels.__getitem__, reverse=True):
         level = GUIDE if name == "optimal" else {"color": pens[name]["color"], "linewidth": 1}
         handles[name] = axes.axhline(levels[name], **level)
@@ -182,4 +199,4 @@ def _learning_curves(results: BenchResults) -> Plate:
         log_axis(axes, "y")
     axes.set(xlabel="training steps (millions)", ylabel="regret per case", title="Learning curves")
     legend(figure, handles)
-    return Plate("learning", caption, figure)
+    return ReportFigure("learning", caption, figure)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from operator import attrgetter
 
 from commonlaw_bench.bench.records import BenchResults, Record
-from commonlaw_bench.report.tables import Columns, Numbers, TextTable, listed, make_table, printable
+from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, printable
+from commonlaw_gym.common.checks import listed
 
 AGENT: Columns = {"agent": attrgetter("label")}
 
@@ -25,8 +26,9 @@ def estimator_note(was_asked: bool, records: Sequence[Record]) -> str:
     plain = [printable(record.agent) for record in records if record.estimator == "plain mean"]
     if len(plain) == len(records):
         return " The control variate does not apply here, so the plain mean was used."
-    exceptions = f" The plain mean was used for {listed(list(dict.fromkeys(plain)))}." * bool(plain)
-    return " Scores use a control variate." + exceptions
+    if plain:
+        return f" Scores use a control variate. The plain mean was used for {listed(list(dict.fromkeys(plain)))}."
+    return " Scores use a control variate."
 
 
 def regret_table(results: BenchResults, horizon: int) -> TextTable:
@@ -94,7 +96,8 @@ def accuracy_table(results: BenchResults) -> TextTable:
         return Numbers(lambda record: record.error_by_group[name])
 
     caption = "How far settled cases are from their true awards."
-    caption += " Each group's column is its squared error per case." * bool(results.focus.groups)
+    if results.focus.groups:
+        caption += " Each group's column is its squared error per case."
     columns: Columns = {
         **AGENT,
         "worst error": field("worst_settled_error"),
@@ -115,7 +118,8 @@ def loss_table(results: BenchResults) -> TextTable:
         "subsidies per episode": _if_any("subsidy_paid", records),
     }
     caption = "Regret is this loss, less that of the best offline learner."
-    caption += " A subsidy is a transfer, and so no part of it." * any(record.subsidy_paid for record in records)
+    if any(record.subsidy_paid for record in records):
+        caption += " A subsidy is a transfer, and so no part of it."
     return make_table(f"Where the loss goes, {over}", caption, records, columns)
 
 

@@ -1,39 +1,78 @@
-"""Writes a results document, its figures and its self-contained HTML report."""
+"""Builds the report of a results document, and writes it out: JSON, CSV, LaTeX, the figures and the HTML page."""
 
 import base64
+import csv
+import io
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from commonlaw_bench.report.csv_file import as_csv
+from commonlaw_bench.bench.records import BenchResults, StaticsResults
+from commonlaw_bench.report.bench import bench_report
+from commonlaw_bench.report.claims import claims_report
+from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.latex import as_latex
-from commonlaw_bench.report.pages import page_of
-from commonlaw_bench.report.style import Plate, styled
-from commonlaw_bench.storage.documents import write_document
-from commonlaw_bench.storage.files import locked, write_atomically
-from commonlaw_bench.storage.results import folder_for
+from commonlaw_bench.report.style import ReportFigure, styled
+from commonlaw_bench.report.suite import suite_report
+from commonlaw_bench.report.tables import printable
+from commonlaw_bench.report.vary import statics_report
+from commonlaw_bench.storage.files import locked, write_atomically, write_document
+from commonlaw_bench.storage.results import flatten, folder_for
+from commonlaw_bench.suite.run import SuiteResults
 
 
-def write_report(out: Path, results: dict[str, Any]) -> Path:
-    """Return the path of the HTML report."""
+def report_of(results: dict[str, Any]) -> Report:
+    match results["format"]:
+        case "commonlaw-bench":
+            return bench_report(BenchResults.from_document(results))
+        case "commonlaw-statics":
+            return statics_report(StaticsResults.from_document(results))
+        case "commonlaw-suite":
+            return suite_report(SuiteResults.from_document(results))
+    return claims_report(results)
+
+
+def write_results(out: Path, results: dict[str, Any]) -> Path:
+    """Save the numbers, before any drawing can fail. Return the folder that they went to."""
     with locked(out, "results"):  # Two commands must not both find the folder free.
         folder = folder_for(out, results)
         write_document(folder / "results.json", results)
     write_atomically(folder / "results.csv", "\ufeff" + as_csv(results["records"]))
-    page = page_of(results)
-    write_atomically(folder / "table.tex", latex := as_latex(page.tables[0]))
-    with styled():
-        figures = [_save(plate, folder) for plate in page.plates]
+    return folder
+
+
+def write_report(folder: Path, report: Report, command: str | None = None) -> Path:
+    """Return the path of the HTML page."""
+    latex = as_latex(report.tables[0], report.caveats)
+    write_atomically(folder / "table.tex", latex)
+    with styled(repr(report)):
+        figures = [_save(figure, folder) for figure in report.figures()]
     template = jinja2.Template(Path(__file__).with_name("report.html.j2").read_text("utf-8"), autoescape=True)
-    shown = template.render(**page._asdict(), figures=figures, latex=latex, command=results.get("command"))
-    write_atomically(folder / "report.html", shown)
+    page = template.render(vars(report), figures=figures, latex=latex, command=command)
+    write_atomically(folder / "report.html", page)
     return folder / "report.html"
 
 
-def _save(plate: Plate, folder: Path) -> dict[str, str]:
+def _save(figure: ReportFigure, folder: Path) -> dict[str, str]:
     """Write a figure's two files, and return what the page needs to show it."""
-    picture = plate.encode("png")
-    write_atomically(folder / f"{plate.name}.png", picture)
-    write_atomically(folder / f"{plate.name}.pdf", plate.encode("pdf"))
-    return {"name": plate.name, "caption": plate.caption, "png": base64.b64encode(picture).decode()}
+    picture = figure.encode("png")
+    write_atomically(folder / f"{figure.name}.png", picture)
+    write_atomically(folder / f"{figure.name}.pdf", figure.encode("pdf"))
+    return {"name": figure.name, "caption": figure.caption, "png": base64.b64encode(picture).decode()}
+
+
+def as_csv(records: list[dict[str, Any]]) -> str:
+    """The records' single values. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        return "'" + value if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+    def as_text(value: Any) -> Any:
+        return "; ".join(map(str, value)) if isinstance(value, list) else value
+
+    rows = [{printable(key): cell(as_text(value)) for key, value in flatten(each).items()} for each in records]
+    writer = csv.DictWriter(text := io.StringIO(), list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

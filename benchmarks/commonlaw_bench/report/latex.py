@@ -1,8 +1,10 @@
 """A table as LaTeX that needs no package."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 
-from commonlaw_bench.report.tables import TextTable
+from commonlaw_bench.report.tables import TextTable, printable
 
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -21,12 +23,40 @@ _ESCAPES = {
 }
 
 
+_SYMBOLS = {
+    "c̄": r"\bar c", "α": r"\alpha", "σ": r"\sigma", "ε": r"\varepsilon", "δ": r"\delta", "ρ": r"\rho", "λ": r"\lambda",
+    "≤": r"\le", "≥": r"\ge", "−": "-", "×": r"\times", "·": r"\cdot", "±": r"\pm", "…": r"\ldots",
+    "²": "^2", "³": "^3", "⁴": "^4", "⁶": "^6",
+}  # fmt: skip
+_ESCAPES |= {symbol: f"${command}$" for symbol, command in _SYMBOLS.items()}
+# The accents that LaTeX's default fonts have, by their combining characters.
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+_LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
+_ESCAPES |= {letter: f"\\{command}{{}}" for letter, command in _LETTERS.items()}
+_OTHER_SCRIPT = r"\ifdefined\Umathchar "
+
+
 def escape(text: str) -> str:
     """Two hyphens in a name stay two."""
-    return "".join(_ESCAPES.get(character, character) for character in text.replace("--", "-\0-")).replace("\0", "{}")
+    characters = re.findall("c̄|.", unicodedata.normalize("NFC", printable(text)).replace("--", "-\0-"))
+    return "".join(map(_escape_character, characters)).replace("\0", "{}")
 
 
-def as_latex(table: TextTable) -> str:
+def _escape_character(character: str) -> str:
+    if character in _ESCAPES or character.isascii():
+        return _ESCAPES.get(character, character)
+    parts = unicodedata.normalize("NFD", character)
+    letter, accent = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
+        return f"\\{_ACCENTS[accent]}{{{letter}}}"
+    return rf"{_OTHER_SCRIPT}{character}\else?\fi{{}}"  # Only the Unicode engines have that command.
+
+
+def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
+    caption = " ".join([f"{table.title}.", table.caption, *caveats]).strip()
+
     def row(cells: list[str], has_numbers: bool = True) -> str:
         texts = [escape(" ".join(cell.split())) for cell in cells]
         signed = [
@@ -39,7 +69,7 @@ def as_latex(table: TextTable) -> str:
     lines = [
         r"\begin{table}",
         r"  \centering",
-        rf"  \caption{{{escape(f'{table.title}. {table.caption}'.strip())}}}",
+        rf"  \caption{{{escape(caption)}}}",
         rf"  \begin{{tabular}}{{{alignments}}}",
         r"    \hline",
         row(table.header, has_numbers=False),
@@ -49,4 +79,8 @@ def as_latex(table: TextTable) -> str:
         r"  \end{tabular}",
         r"\end{table}",
     ]
+    if any(_OTHER_SCRIPT in line for line in lines):
+        lines.insert(
+            0, "% pdfLaTeX shows ? for other scripts than Latin. XeLaTeX and LuaLaTeX show them, given a font."
+        )
     return "\n".join(lines) + "\n"

@@ -3,17 +3,17 @@
 import io
 import itertools
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-from matplotlib import rc_context, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench.report.tables import printable, setting_value
+from commonlaw_gym.common.drawing import drawing
 
 # Okabe and Ito's palette, which survives colour blindness. Markers tell lines apart in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31", "#666666")
@@ -25,9 +25,6 @@ _MOST_TICKS = 14
 
 _STYLE: Any = {
     "font.size": 10,
-    "text.parse_math": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
     "axes.titlesize": 11,
     "legend.frameon": False,
     "lines.markersize": 4.5,
@@ -36,7 +33,7 @@ _STYLE: Any = {
 }
 
 
-class Plate(NamedTuple):
+class ReportFigure(NamedTuple):
     name: str
     caption: str
     figure: Figure
@@ -49,11 +46,9 @@ class Plate(NamedTuple):
         return buffer.getvalue()
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
+def styled(text: str) -> AbstractContextManager[None]:
+    """``text`` holds every name that the figures may show."""
+    return drawing(_STYLE, text)
 
 
 def label(text: str, most: int = 44) -> str:
@@ -79,10 +74,11 @@ def tick_at(axes: Axes, values: Sequence[float], log: bool) -> None:
     """Put the horizontal ticks at the values that were run. One that would crowd its neighbour gets no label."""
     axes.set_xscale("log" if log else "linear")
     places = [math.log(value) if log else value for value in values]
-    texts, labelled = [], -math.inf
+    texts = []
+    labelled = -math.inf
     for value, place in zip(values, places, strict=True):
         has_room = place - labelled >= (max(places) - min(places)) / _MOST_TICKS
-        texts.append(setting_value(value) * has_room)
+        texts.append(setting_value(value) if has_room else "")
         labelled = place if has_room else labelled
     axes.set_xticks(values, texts)
     axes.xaxis.set_minor_locator(ticker.NullLocator())

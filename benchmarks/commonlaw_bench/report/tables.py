@@ -15,20 +15,22 @@ class TextTable(NamedTuple):
 
 
 def printable(text: Any) -> str:
-    """Spell out control characters, so that a name cannot steer a terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda found: ascii(found[0])[1:-1], str(text))
-
-
-def figure(value: float | None, digits: int = 4) -> str:
-    if value is None:
-        return "–"
-    return (
-        f"{value:,.0f}" if abs(value) >= 10 ** min(digits, 3) else f"{value:#.{digits}g}".rstrip(".") if value else "0"
+    """Spell out control characters, so that a name cannot steer a terminal, and the bytes of one that is not UTF-8."""
+    return re.sub(
+        r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], str(text)
     )
 
 
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return "–"
+    if abs(value) >= 10 ** min(digits, 3):
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
+
+
 def span(interval: list[float] | None, digits: int = 3) -> str:
-    return "–" if interval is None else " to ".join(figure(end, digits) for end in interval)
+    return "–" if interval is None else " to ".join(number(end, digits) for end in interval)
 
 
 def setting_value(value: Any) -> str:
@@ -37,11 +39,6 @@ def setting_value(value: Any) -> str:
 
 def settings_at(values: dict[str, Any]) -> str:
     return " and ".join(f"{key} = {setting_value(value)}" for key, value in values.items())
-
-
-def listed(words: Sequence[str]) -> str:
-    """As in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 class Numbers(NamedTuple):

@@ -1,22 +1,37 @@
 """Results and progress in the terminal."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from commonlaw_bench.bench.records import BenchResults
-from commonlaw_bench.report import bench_tables, claim_tables, findings, statics_tables, tables
-from commonlaw_bench.report.spelling import spell_for
-from commonlaw_bench.report.suite_tables import suite_notes, suite_tables
-from commonlaw_bench.running.progress import Progress
-from commonlaw_bench.statics.records import StaticsResults
-from commonlaw_bench.suite.records import SuiteResults
+from commonlaw_bench.report import tables
+from commonlaw_bench.running.jobs import Progress
+
+if TYPE_CHECKING:  # It would load Matplotlib for every command.
+    from commonlaw_bench.report.content import Report
+
+_MOST_NOTES = 10
+
+# Plain spellings of the paper's symbols, for consoles that cannot show them.
+_SPELLINGS = {
+    "c̄": "c_mean", "α": "alpha", "σ": "sigma", "ε": "epsilon", "δ": "delta", "ρ": "rho", "χ": "chi",
+    "≤": "<=", "≥": ">=", "≪": "<<", "−": "-", "–": "-", "×": "x", "·": "*", "±": "+/-", "…": "...",
+    "²": "^2", "³": "^3", "⁴": "^4", "⁶": "^6",
+}  # fmt: skip
+
+
+def spell_for(encoding: str, text: str) -> str:
+    """Replace the symbols that ``encoding`` lacks."""
+    for symbol, spelling in _SPELLINGS.items():
+        if symbol in text and symbol.encode(encoding, "ignore").decode(encoding) != symbol:
+            text = text.replace(symbol, spelling)
+    return text
 
 
 def console(stderr: bool = False) -> Console:
@@ -38,7 +53,8 @@ def say(text: Any, stderr: bool = False, style: str = "") -> None:
 @contextmanager
 def showing_progress(label: str) -> Iterator[Progress]:
     """A bar on a terminal, and a line each tenth in a log. Both go to stderr."""
-    out, tenths = console(stderr=True), -1
+    out = console(stderr=True)
+    tenths = -1
     columns = (
         progress.TextColumn(label),
         progress.BarColumn(),
@@ -84,54 +100,23 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
         console(stderr).print(grid, "")
 
 
-def show_bench(results: BenchResults) -> None:
-    shown = [
-        *(bench_tables.regret_table(results, horizon) for horizon in results.request.horizons),
-        *bench_tables.money_tables(results),
-        *bench_tables.seed_tables(results),
-        *bench_tables.comparison_tables(results),
-        bench_tables.theory_table(results),
-    ]
-    if results.focus.groups:
-        shown.append(bench_tables.accuracy_table(results))
-    if results.request.settings["mechanism"] == "subsidy":
-        shown.append(bench_tables.deterrence_table(results))
-    for table in shown:
-        show_table(table)
-    _show_failed_assumptions(bench_tables.assumption_notes(results))
-    say(" ".join(findings.bench_finding(results)), style="bold")
+def show_report(report: "Report", only_finding: bool = False) -> None:
+    """With ``only_finding``, the tables are left out and the rest goes to stderr, since stdout is for the records."""
+    if not only_finding:
+        for table in report.tables:
+            show_table(table)
+        _show_failed_assumptions(report.failed_assumptions)
+        for remark in report.remarks:
+            say(remark, style="dim")
+    for caveat in report.caveats:
+        say(caveat, stderr=only_finding, style="yellow")
+    say(" ".join(report.finding), stderr=only_finding, style="bold")
 
 
-def show_statics(results: StaticsResults) -> None:
-    for table in (*statics_tables.main_tables(results), *statics_tables.money_tables(results)):
-        show_table(table)
-    if statics_tables.assumption_notes(results):
-        say("Some of these settings break an assumption of a theorem. The report lists them.", style="dim")
-    say(" ".join(findings.statics_finding(results)), style="bold")
-
-
-def show_claims(results: dict[str, Any]) -> None:
-    show_table(claim_tables.claims_table(results))
-    for note in results["notes"]:
-        say(note)
-    _show_failed_assumptions(claim_tables.assumption_notes(results))
-
-
-def show_suite(results: SuiteResults, stderr: bool = False) -> None:
-    """With ``stderr``, only the headline is shown, since the records then go to stdout."""
-    if stderr:
-        for each in results.headlines:
-            say(f"{each.agent}: {each.ratio:.3f} ({tables.span(each.interval, 4)})", stderr=True)
-        return
-    for table in suite_tables(results):
-        show_table(table)
-    for note in suite_notes(results):
-        say(note, style="dim")
-    say(" ".join(findings.suite_finding(results)), style="bold")
-
-
-def _show_failed_assumptions(notes: list[str]) -> None:
+def _show_failed_assumptions(notes: Sequence[str]) -> None:
     if notes:
         say("Assumptions of the theorems that fail here:", style="bold")
-        for note in notes:
-            say(f"  {note}")
+    for note in notes[:_MOST_NOTES]:
+        say(f"  {note}")
+    if len(notes) > _MOST_NOTES:
+        say(f"  The report lists {len(notes) - _MOST_NOTES} more.")

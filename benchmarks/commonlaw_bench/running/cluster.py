@@ -9,33 +9,36 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
-from commonlaw_bench.running.code_digest import CODE_DIGEST
-from commonlaw_bench.running.jobs import RESUME, Pool, Work
-from commonlaw_bench.running.parcels import Packer, Parcel
+from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Pool, Work
+from commonlaw_bench.running.payloads import Packer, Payload
 from commonlaw_gym.common.checks import CommonLawWarning
 
-_SECONDS_TO_CONNECT, _SECONDS_TO_ANSWER, _SECONDS_TO_CLOSE = 10, 60, 3
+_SECONDS_TO_CONNECT = 10
+_SECONDS_TO_ANSWER = 60
+_SECONDS_TO_CLOSE = 3
 
 
 def _make_runner() -> Callable[..., Any]:
     """An inner function travels as its code, so it can speak up even where this package is missing or older."""
 
-    def run(*parcel: Any) -> Any:
+    def run(*payload: Any) -> Any:
         try:
-            from commonlaw_bench.running.parcels import run_parcel
+            from commonlaw_bench.running.payloads import run_payload
         except ImportError as error:
             raise ValueError(f"a worker has other commonlaw-gym code than this command, or none: {error}") from None
-        return run_parcel(*parcel)
+        return run_payload(*payload)
 
     return run
 
 
 class _ClusterPool:
     def __init__(self, client: Client, address: str) -> None:
-        self._client, self._address = client, address
-        self._executor, self._runner = client.get_executor(pure=False), _make_runner()
+        self._client = client
+        self._address = address
+        self._executor = client.get_executor(pure=False)
+        self._runner = _make_runner()
         self._packer = Packer(self._send)
-        self._in_flight: dict[Future[Any], Parcel] = {}
+        self._in_flight: dict[Future[Any], Payload] = {}
 
     def _send(self, content: bytes) -> Any:
         """As a task's result, unlike scattered data, it outlives the worker that holds it."""
@@ -46,10 +49,10 @@ class _ClusterPool:
     def submit(self, work: Work) -> Future[Any]:
         if self._client.status != "running":
             self.check()
-        parcel = self._packer.pack(work)
-        handles = [shipment.handle for shipment in parcel.shipments]
-        future = self._executor.submit(self._runner, CODE_DIGEST, parcel.body, *handles)
-        self._in_flight[future] = parcel
+        payload = self._packer.pack(work)
+        handles = [shipment.handle for shipment in payload.shipments]
+        future = self._executor.submit(self._runner, CODE_DIGEST, payload.body, *handles)
+        self._in_flight[future] = payload
         future.add_done_callback(self._in_flight.pop)
         return future
 

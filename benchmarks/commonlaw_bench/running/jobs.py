@@ -1,17 +1,47 @@
-"""A job, and how a worker runs one."""
+"""A job, how a worker runs one, and how long work reports its progress."""
 
+import hashlib
 import socket
 import sys
 import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from commonlaw_bench.running.code_digest import CODE_DIGEST
+import commonlaw_agents
+import commonlaw_gym
 from commonlaw_gym.common.checks import CommonLawWarning
+
+
+def _digest_of_files() -> str:
+    """Identifies this package's code, so that no result comes from another release, or from before an edit."""
+    digest = hashlib.sha256()
+    for root in (
+        Path(commonlaw_gym.__file__).parent,
+        Path(commonlaw_agents.__file__).parent,
+        Path(__file__).parents[1],
+    ):
+        names = (path.relative_to(root).as_posix() for pattern in ("*.py", "*.npz") for path in root.rglob(pattern))
+        for name in sorted(name for name in names if "/." not in f"/{name}"):  # Editors keep hidden copies.
+            digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+# It is taken on import, because a process goes on running the code that it loaded, whatever happens to the files.
+CODE_DIGEST = _digest_of_files()
+
+
+# It is called with the work done, and the whole of it.
+Progress = Callable[[float, float], None]
+
+
+def no_progress(done: float, total: float) -> None:
+    """Show nothing."""
+
 
 RESUME = "Finished work is saved: run the same command to go on"
 

@@ -10,15 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from commonlaw_bench.running.code_digest import CODE_DIGEST
-from commonlaw_bench.running.jobs import Job
-from commonlaw_bench.running.progress import Progress, no_progress
+from commonlaw_bench.running.jobs import CODE_DIGEST, Job, Progress, no_progress
 from commonlaw_bench.running.workers import Workers
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.recorder import EpisodeSums
-from commonlaw_bench.scoring.spec import EvaluationSpec
-from commonlaw_bench.storage.documents import FORMAT_VERSIONS, digest
-from commonlaw_bench.storage.files import require_folder, write_atomically
+from commonlaw_bench.storage.files import FORMAT_VERSIONS, digest, require_folder, write_atomically
 
 Arrays = dict[str, Any]
 K = TypeVar("K")
@@ -50,13 +47,15 @@ class Sweep:
         paths = [self.out / "pieces" / f"{digest([CODE_DIGEST, job.identity])}.npz" for job in jobs]
         distinct = dict(zip(paths, jobs, strict=True))
         results = {path: arrays for path in distinct if (arrays := _read(path)) is not None}
-        total, done = (sum(job.effort for job in distinct.values()), sum(distinct[path].effort for path in results))
+        total = sum(job.effort for job in distinct.values())
+        done = sum(distinct[path].effort for path in results)
 
         def save(path: Path, arrays: Arrays) -> None:
             nonlocal done
             np.savez(buffer := io.BytesIO(), version=FORMAT_VERSIONS["piece"], **arrays)
             write_atomically(path, buffer.getvalue())
-            results[path], done = arrays, done + distinct[path].effort
+            results[path] = arrays
+            done = done + distinct[path].effort
             self.progress(done, total)
 
         self.progress(done, total)

@@ -36,13 +36,21 @@ class Deterrence(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """An agent's scores. Per case, ``loss = error + court_costs + surcharges`` and ``regret = loss − L*/T``."""
+    """An agent's scores. Per case, ``loss = error + court_costs + surcharges`` and ``regret = loss − L*/T``.
+
+    Args:
+        settings: those of the env that it played.
+        seed: the seed that chose the dockets.
+        epsilon: the error above which a settled case counts as off.
+        sums: each episode's totals, from which the attributes follow.
+        control_variate: whether one was used. If not, scores are plain means.
+    """
 
     settings: Settings
     seed: int
     epsilon: float
     sums: EpisodeSums
-    control_variate: bool = False  # whether one was used; if not, scores are plain means
+    control_variate: bool = False
 
     @property
     def estimator(self) -> str:
@@ -55,7 +63,7 @@ class Evaluation:
     @property
     def regrets(self) -> Floats:
         """Each episode's regret."""
-        return self.sums.regret - self.sums.luck / self.settings.horizon
+        return self.sums.regret - self.sums.correction / self.settings.horizon
 
     @property
     def regret(self) -> float:
@@ -78,7 +86,7 @@ class Evaluation:
     @property
     def error(self) -> float:
         """Squared error per case."""
-        return float((self.sums.error - self.sums.luck).mean()) / self.settings.horizon
+        return float((self.sums.error - self.sums.correction).mean()) / self.settings.horizon
 
     @property
     def court_costs(self) -> float:
@@ -132,11 +140,19 @@ class Evaluation:
 
     @classmethod
     def pooled(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
-        """The episodes of several evaluations under the same settings, as one."""
+        """The episodes of several evaluations under the same settings, as one.
+
+        Args:
+            parts: the evaluations.
+        """
         return replace(parts[0], sums=EpisodeSums.join([part.sums for part in parts]))
 
     def minus(self, other: "Evaluation") -> stats.Estimate:
-        """This regret minus the other's, paired over their shared dockets."""
+        """This regret minus the other's, paired over their shared dockets.
+
+        Args:
+            other: an evaluation with the same seed and number of episodes.
+        """
         if (self.seed, self.episodes) != (other.seed, other.episodes):
             raise ValueError(
                 "a paired difference needs the same seed and episodes, got "
@@ -148,8 +164,9 @@ class Evaluation:
         """A row for each episode. The columns' means are the attributes of the same names."""
         import pandas as pd
 
-        sums, horizon = self.sums, self.settings.horizon
-        per_case = {"error": (sums.error - sums.luck) / horizon, "court_costs": sums.court_costs / horizon}
+        sums = self.sums
+        horizon = self.settings.horizon
+        per_case = {"error": (sums.error - sums.correction) / horizon, "court_costs": sums.court_costs / horizon}
         totals = {"court_visits": sums.court_visits, "subsidy_paid": sums.subsidy_paid}
         loss = self.regrets + self.settings.offline_loss / horizon
         return pd.DataFrame({"regret": self.regrets, "loss": loss, **per_case, **totals}).rename_axis("episode")

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from commonlaw_agents import Agent, make_agent
+from commonlaw_agents.registry import POLICIES, options_of
 from commonlaw_bench.scoring.user_agents import adopt, is_agent
 from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_bench.scoring.wrapped_envs import Wrap, apply_wrap
 from commonlaw_gym import CommonLawEnv, Settings
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import MAX_HORIZON
 
 _AS_FUNCTION = "If it maps observations to actions itself, call its first parameter `observations`"
@@ -46,7 +48,9 @@ class AgentFactory:
 
 def built_in(name: str, /, **options: Any) -> AgentFactory:
     identity = {"name": name, **options}
-    if name == "ppo" and "weights" in options:  # The file's content counts, and a worker may not see the file.
+    if "weights" in options and "weights" in options_of(
+        name
+    ):  # The file's content counts, and a worker may not see the file.
         options["weights"] = Path(str(options["weights"])).read_bytes()
         identity["weights"] = hashlib.sha256(options["weights"]).hexdigest()
     return AgentFactory(name, identity, partial(_make_built_in, name, options))
@@ -59,8 +63,10 @@ def _make_built_in(name: str, options: dict[str, Any], env: Any, seed: int) -> A
 
 
 def by_name(name: str, target: float, /, **options: Any) -> AgentFactory:
-    """A built-in agent for an evaluation that counts errors above ``target``, which is then also kwik's aim."""
-    return built_in(name, **({"epsilon": target} if name == "kwik" else {}) | options)
+    """A built-in agent for an evaluation that counts errors above ``target``. If it has an aim, that is it."""
+    if "epsilon" in options_of(check.choice("agent", name, POLICIES)):
+        options = {"epsilon": target} | options
+    return built_in(name, **options)
 
 
 def from_object(agent: Any) -> AgentFactory:

@@ -10,14 +10,16 @@ from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.common.jit import bind, compiled
 
-PERIODS, ERAS, COST_BANDS = 20, 12, 10
+PERIODS = 20
+ERAS = 12
+COST_BANDS = 10
 
 
 class EpisodeSums(NamedTuple):
     """The last axis of the first fields is the episode. The others are sums over episodes."""
 
     regret: Floats
-    luck: Floats  # what a control variate takes from the total error; else 0
+    correction: Floats  # what a control variate takes from the total error; else 0
     error: Floats
     court_costs: Floats
     court_visits: Floats
@@ -49,11 +51,12 @@ class Recorder:
     """Adds each step's info to the sums."""
 
     def __init__(self, settings: Settings, episodes: int, epsilon: float, deterrence: bool) -> None:
-        groups, costs = max(len(settings.cases.group_names), 1), settings.costs
+        groups = max(len(settings.cases.group_names), 1)
+        costs = settings.costs
         self.sums = EpisodeSums(
             *np.zeros((8, episodes)),
             *np.zeros((3, groups, episodes)),
-            np.zeros((2, settings.horizon * deterrence)),  # type: ignore[call-arg]
+            np.zeros((2, settings.horizon if deterrence else 0)),  # type: ignore[call-arg]
             np.zeros((2, groups, PERIODS)),
             np.zeros((2, ERAS, COST_BANDS)),
         )
@@ -83,10 +86,13 @@ def _add(
     min_cost: float,
     bands_per_cost: float,
 ) -> None:
-    period, era = (t - 1) * PERIODS // horizon, int(ERAS * math.log(t) / math.log(horizon + 1))
-    payoffs, squares = 0.0, 0.0
+    period = (t - 1) * PERIODS // horizon
+    era = int(ERAS * math.log(t) / math.log(horizon + 1))
+    payoffs = 0.0
+    squares = 0.0
     for i in range(len(in_court)):
-        error, g = squared_error[i], group[i]
+        error = squared_error[i]
+        g = group[i]
         band = min(int((cost[i] - min_cost) * bands_per_cost), COST_BANDS - 1)
         sums.error[i] += error
         sums.group_cases[g, i] += 1
@@ -107,4 +113,5 @@ def _add(
         payoffs += payoff
         squares += payoff * payoff
     if sums.payoff.shape[1]:
-        sums.payoff[0, t - 1], sums.payoff[1, t - 1] = payoffs, squares
+        sums.payoff[0, t - 1] = payoffs
+        sums.payoff[1, t - 1] = squares

@@ -10,7 +10,14 @@ from commonlaw_gym.common.arrays import Floats, Integers
 
 
 class Estimate(NamedTuple):
-    """A value, its standard error, and its 95% interval."""
+    """A measured value with its uncertainty.
+
+    Args:
+        value: the estimate.
+        stderr: its standard error.
+        low: the lower end of its 95% interval.
+        high: the upper end.
+    """
 
     value: float
     stderr: float
@@ -78,7 +85,8 @@ def across_seeds(scores: Floats, baseline: Floats | None = None) -> Estimate:
     if not parts:
         return mean(by_episode)
     parts.append((mean(by_episode).stderr ** 2, len(by_episode) - 1))
-    variance, spread = sum(part for part, _ in parts), sum(part**2 / freedom for part, freedom in parts)
+    variance = sum(part for part, _ in parts)
+    spread = sum(part**2 / freedom for part, freedom in parts)
     return _around(by_episode.mean(), variance**0.5, variance**2 / spread if spread else np.inf)
 
 

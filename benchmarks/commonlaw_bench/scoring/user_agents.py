@@ -11,8 +11,8 @@ from gymnasium import spaces
 
 from commonlaw_agents import Agent
 from commonlaw_agents.base import Policy, require_unwrapped
-from commonlaw_gym.common.checks import brief, differences
-from commonlaw_gym.settings import LATER_SETTINGS, settings_of
+from commonlaw_gym.common.checks import brief
+from commonlaw_gym.settings import changes_between, settings_of
 
 
 def is_agent(thing: Any) -> bool:
@@ -38,10 +38,10 @@ def adopt(name: str, agent: Any, env: Any, seed: int) -> Agent:
 
 
 def _require_own_env(agent: Policy, env: Any) -> None:
-    theirs, ours = (LATER_SETTINGS | each.identity() for each in (agent.settings, settings_of(env)))
+    ours = settings_of(env).identity()
     if not agent.settings.observe_horizon:
         del ours["horizon"]
-    if changed := differences(theirs, ours):
+    if changed := changes_between(agent.settings.identity(), ours):
         raise ValueError(
             f"this {agent.name} was made for other settings ({'; '.join(changed)}). Pass the name {agent.name!r} "
             "instead, or make the agent for an env with the settings that it is scored under"
@@ -65,7 +65,9 @@ class CheckedAgent:
     """Names the agent when its answer is wrong. The env would only name the action, or a wrapper might hide it."""
 
     def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int) -> None:
-        self.name, self.agent, space = name, agent, action_space
+        self.name = name
+        self.agent = agent
+        space = action_space
         self._shape = None if space.shape is None else (slots, *space.shape)
         self._choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None
         values = f"whole numbers from {self._choices[0]} to {self._choices[-1]}" if self._choices else "finite numbers"
@@ -80,7 +82,9 @@ class CheckedAgent:
         return (answer[0] if self._shape is None else self._as_actions(answer[0])), answer[1]
 
     def _as_actions(self, answer: Any) -> np.ndarray:
-        shape, choices, wanted = self._shape, self._choices, self._wanted
+        shape = self._shape
+        choices = self._choices
+        wanted = self._wanted
         try:
             actions = np.asarray(answer)
         except (ValueError, TypeError, RuntimeError):

@@ -48,7 +48,8 @@ class _Tap(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, settings: Settings, seed: int) -> None:
         super().__init__(CommonLawEnv(**settings.keywords()))
-        self.seed, self.decided = seed, 0
+        self.seed = seed
+        self.decided = 0
         self.infos: deque[dict[str, Any]] = deque()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -72,8 +73,10 @@ def play_wrapped(
     for env, seed in zip(envs, seeds, strict=True):
         env.action_space.seed(seed)
     observations = [env.reset(seed=seed)[0] for env, seed in zip(envs, seeds, strict=True)]
-    space, action_space = envs[0].observation_space, utils.batch_space(envs[0].action_space, len(envs))
-    state, starts = None, np.ones(len(envs), bool)
+    space = envs[0].observation_space
+    action_space = utils.batch_space(envs[0].action_space, len(envs))
+    state = None
+    starts = np.ones(len(envs), bool)
     for _ in range(settings.horizon):
         while not all(tap.infos for tap in taps):
             room: Any = utils.create_empty_array(space, len(envs))

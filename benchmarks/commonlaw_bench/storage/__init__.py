@@ -1,1 +1,1 @@
-"""Files that users keep: written atomically, and marked with their format's version."""
+"""Writing files safely, and reading those of every release."""

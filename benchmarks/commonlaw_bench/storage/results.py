@@ -1,10 +1,10 @@
-"""The ``results.json`` of a command, and the folder that it goes to."""
+"""The ``results.json`` of a command, the folder that it goes to, and its records as flat rows."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from commonlaw_bench.storage.documents import digest, read_document
-from commonlaw_bench.storage.frames import as_frame
+from commonlaw_bench.storage.files import digest, read_document
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +36,11 @@ class Results(dict[str, Any]):
 
 
 def load_results(path: str | Path) -> Results:
-    """Read the ``results.json`` of ``commonlaw bench``, ``suite`` or ``reproduce``, given it or its folder."""
+    """Read the ``results.json`` of ``commonlaw bench``, ``suite`` or ``reproduce``.
+
+    Args:
+        path: that file, or its folder.
+    """
     path = Path(path)
     file = path / "results.json" if path.is_dir() else path
     return Results(read_document(file, "bench", "statics", "reproduce", "suite"))
@@ -49,3 +53,31 @@ def folder_for(out: Path, results: dict[str, Any]) -> Path:
     except (ValueError, KeyError):
         taken = True
     return out / f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-") if taken else out
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The fields that hold a value for each of several names. Any other dict is the value of a varied setting.
+_NESTED = ("error_by_group", "deterrence")
+
+
+def flatten(record: dict[str, Any]) -> dict[str, Any]:
+    """An interval becomes ``KEY.low`` and ``KEY.high``, and a dict of scores a column for each. Lists stay."""
+    flat = {}
+    for key, value in record.items():
+        if key in _NESTED:
+            flat.update({f"{key}.{part}": each for part, each in value.items()})
+        elif key.endswith(("interval", "allowed")):
+            flat[f"{key}.low"], flat[f"{key}.high"] = value or (None, None)
+        else:
+            flat[key] = value
+    return flat
+
+
+def as_frame(records: list[dict[str, Any]], first: Sequence[str] = ()) -> "pd.DataFrame":
+    """``first`` names the columns to move to the front."""
+    import pandas as pd
+
+    frame = pd.DataFrame(map(flatten, records))
+    return frame[list(dict.fromkeys([*first, *frame.columns]))]

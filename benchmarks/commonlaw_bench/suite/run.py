@@ -1,24 +1,87 @@
-"""Scores each agent on each task that it can play."""
+"""Scores each agent on each task that it can play. ``results.json`` holds the records under these names."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from commonlaw_agents import AGENT_NAMES
-from commonlaw_bench.bench.lineup import BenchAgent, resolve_agent
-from commonlaw_bench.running.code_digest import CODE_DIGEST
+from commonlaw_agents.registry import POLICIES
+from commonlaw_bench.bench.agents import BenchAgent, resolve_agent
+from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import Evaluation
-from commonlaw_bench.scoring.spec import EvaluationSpec
-from commonlaw_bench.storage.documents import versions
-from commonlaw_bench.suite.records import Headline, SuiteResults, TaskRecord
+from commonlaw_bench.storage.files import document, versions
 from commonlaw_bench.suite.tasks import SEED, TASKS, VERSION, Task
 from commonlaw_gym.common import checks as check
 
-# kwik does not aim at low regret, random aims at nothing, and ppo-v1 is kept only for comparison.
-DEFAULT_AGENTS = tuple(name for name in AGENT_NAMES if name not in ("kwik", "random", "ppo-v1"))
+
+@dataclass(frozen=True)
+class TaskRecord:
+    """One agent on one task. Over several horizons, the regret and the reference are geometric means."""
+
+    task: str
+    agent: str
+    regret: float
+    stderr: float
+    reference: float
+    reference_kind: str
+    ratio: float
+    ratio_interval: list[float]
+    horizons: list[int]
+    regrets: list[float]  # at each horizon
+    episodes: int
+    training_seeds: int
+    trained_on: str | None  # the reward: "true", "shaped" or "not stated"; None for an agent that is not trained
+    estimator: str
+    suite_version: int
+
+
+@dataclass(frozen=True)
+class Headline:
+    """The geometric mean of the ratios of an agent that ran every task."""
+
+    agent: str
+    ratio: float
+    interval: list[float]
+
+
+@dataclass(frozen=True)
+class SuiteResults:
+    name: str
+    request: dict[str, Any]
+    versions: dict[str, str]
+    records: list[TaskRecord]
+    headlines: list[Headline]
+    skipped: dict[str, dict[str, str]]  # for each agent, why it cannot play some tasks
+
+    @property
+    def tasks(self) -> list[str]:
+        return list(dict.fromkeys(record.task for record in self.records))
+
+    @property
+    def agents(self) -> list[str]:
+        """Those with a headline come first, the best at the top; then those that ran the most tasks."""
+        ran = [record.agent for record in self.records]
+        rest = sorted(dict.fromkeys(ran), key=lambda agent: -ran.count(agent))
+        return list(dict.fromkeys([*(headline.agent for headline in self.headlines), *rest]))
+
+    def record(self, task: str, agent: str) -> TaskRecord | None:
+        return next((each for each in self.records if (each.task, each.agent) == (task, agent)), None)
+
+    def to_document(self) -> dict[str, Any]:
+        return document("suite", **asdict(self))
+
+    @classmethod
+    def from_document(cls, stored: dict[str, Any]) -> "SuiteResults":
+        records = [TaskRecord(**each) for each in stored["records"]]
+        headlines = [Headline(**each) for each in stored["headlines"]]
+        return cls(stored["name"], stored["request"], stored["versions"], records, headlines, stored["skipped"])
+
+
+DEFAULT_AGENTS = tuple(name for name, policy in POLICIES.items() if policy.is_contender)
 
 
 class _Cell(NamedTuple):
@@ -89,7 +152,8 @@ def _ratio(agent: BenchAgent, tasks: list[Task], scores: Scores) -> stats.Estima
 
 def _record(agent: BenchAgent, task: Task, scores: Scores) -> TaskRecord:
     own = [scores[_Cell(agent, task.name, horizon)] for horizon in task.references]
-    ratio, reference = _ratio(agent, [task], scores), float(np.prod([*task.references.values()]) ** (1 / len(own)))
+    ratio = _ratio(agent, [task], scores)
+    reference = float(np.prod([*task.references.values()]) ** (1 / len(own)))
     return TaskRecord(
         task=task.name,
         agent=agent.name,

@@ -7,9 +7,12 @@ from commonlaw_gym import Settings
 from commonlaw_gym.registration import settings_for
 
 VERSION = 1
-EPISODES, SEED = 2048, 0
+EPISODES = 2048
+SEED = 0
 
-OPTIMUM, BOUND, BEST_KNOWN = "optimum", "bound", "best known"
+OPTIMUM = "optimum"
+BOUND = "bound"
+BEST_KNOWN = "best known"
 
 
 @dataclass(frozen=True)

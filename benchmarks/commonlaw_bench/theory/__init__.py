@@ -1,1 +1,1 @@
-"""What is known without playing: exact regrets, the paper's rates, and its theorems' assumptions."""
+"""What is known without playing: exact regrets, and lower bounds."""

@@ -5,11 +5,13 @@ import math
 import numpy as np
 from scipy import special
 
-from commonlaw_agents.planning.expected_error import clipped_error
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.maths.clipping import clipped_error, one_sided_error
 
-_AWARD_BINS, _DIRECTIONS, _RANGES = 400, 32, 64
+_AWARD_BINS = 400
+_DIRECTIONS = 32
+_RANGES = 64
 
 
 def error_curves(settings: Settings, radii: Floats, precisions: Floats) -> Floats:
@@ -19,8 +21,8 @@ def error_curves(settings: Settings, radii: Floats, precisions: Floats) -> Float
         return clipped_error(settings.max_award, spreads)[None]
     edges = np.linspace(0, 1, _AWARD_BINS + 1)
     room = settings.max_award * (edges[:-1, None] + edges[1:, None]) / 2 / spreads
-    # E[min(max(Z, 0), room)²]. Errors upwards and downwards have the same mean, since f is symmetric about α/2.
-    one_side = special.gammainc(1.5, room**2 / 2) / 2 + room**2 * special.ndtr(-room)
+    # Errors upwards and downwards have the same mean, since f is symmetric about α/2.
+    one_side = one_sided_error(room)
     return 2 * spreads**2 * (np.diff(_award_cdf(settings.n_features, radii, edges)) @ one_side)
 
 

@@ -1,7 +1,7 @@
 """The envs that one stage of training plays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -21,7 +21,8 @@ class TruncatedVecEnv(CommonLawVecEnv):
 
     def __init__(self, env: Any, limit: int) -> None:
         super().__init__(env, step_info=False)
-        self.limit, self.ages = limit, np.zeros(env.num_envs, np.int64)
+        self.limit = limit
+        self.ages = np.zeros(env.num_envs, np.int64)
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = super().step_wait()
@@ -29,7 +30,8 @@ class TruncatedVecEnv(CommonLawVecEnv):
         if (cut := self.ages >= self.limit).any():
             for i in np.flatnonzero(cut):
                 infos[i] = {"TimeLimit.truncated": True, "terminal_observation": cast(np.ndarray, observations)[i]}
-            observations, self.ages[cut] = self.env.reset(options={"reset_mask": cut})[0], 0
+            observations = self.env.reset(options={"reset_mask": cut})[0]
+            self.ages[cut] = 0
         return observations, rewards, ended | cut, infos
 
 
@@ -37,7 +39,8 @@ class MixedVecEnv(VecEnv):
     """Several vectors side by side, each with its own settings and a weight on its rewards."""
 
     def __init__(self, members: Sequence[CommonLawVecEnv], weights: Sequence[float]) -> None:
-        self.members, sizes = members, [member.num_envs for member in members]
+        self.members = members
+        sizes = [member.num_envs for member in members]
         self._owners = [member for member in members for _ in range(member.num_envs)]
         self._slots = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
         self._weights = np.repeat(weights, sizes).astype(np.float32)
@@ -92,7 +95,8 @@ def _make_vector(plan: TrainingPlan, settings: Settings, slots: int) -> CommonLa
     env: Any = CommonLawVectorEnv(slots, "SameStep", **settings.keywords())
     if (shaping := plan.hyperparams["shaping"]) != "none":
         env = VectorShapedReward(env, shaping)
-    env, limit = VectorScaleFreeObservation(env) if plan.is_scale_free else env, plan.get("truncate")
+    env = VectorScaleFreeObservation(env) if plan.is_scale_free else env
+    limit = plan.get("truncate")
     return TruncatedVecEnv(env, limit) if limit < settings.horizon else CommonLawVecEnv(env, step_info=False)
 
 
@@ -102,3 +106,19 @@ def _reward_weight(settings: Settings) -> float:
     target = settings.noise_std * math.sqrt(settings.horizon * (settings.n_features + 1) / mean_cost)
     cases_per_ruling = min(max(settings.horizon / max(target, 1), 1), 300)
     return math.sqrt(cases_per_ruling) / mean_cost
+
+
+def stagger(env: CommonLawVecEnv, act: Callable[[Any], Any], span: int, watch: Callable[[Any], None] | None) -> Any:
+    """Play ``span`` steps without learning, restart the slots in turn, and return the last observations."""
+    restarts = np.arange(env.num_envs) * span // env.num_envs
+    due = set(restarts.tolist())
+    observations = env.reset()
+    for t in range(span):
+        observations = env.env.step(act(observations))[0]
+        if t in due:
+            observations = env.env.reset(options={"reset_mask": restarts == t})[0]
+        if watch:
+            watch(observations)
+    if isinstance(env, TruncatedVecEnv):
+        env.ages = span - 1 - restarts
+    return observations

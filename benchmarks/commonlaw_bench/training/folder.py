@@ -1,18 +1,58 @@
-"""The layout of a run folder."""
+"""The layout of a run folder, and of the checkpoints in it."""
 
+import io
 import json
+import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.storage import documents, files
-from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.identity import changed_settings, with_current_regrets
+from commonlaw_bench.storage import files
+from commonlaw_bench.storage.files import checked, document
+from commonlaw_bench.storage.upgrades import changed_settings, with_current_regrets
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import differences
+
+_BLOBS = ("model", "best_model", "replay_buffer")
+_BEST_STAGE = "best_leg"  # Its name in the stored format.
+
+
+@dataclass
+class Checkpoint:
+    """All that is needed to go on training one seed. It is one zip, so that it is replaced atomically.
+
+    It holds no env state: each stage starts its own episodes, so a resumed run equals an unbroken one.
+    """
+
+    model: bytes = b""
+    best_model: bytes = b""
+    replay_buffer: bytes = b""
+    running_stats: dict[str, Any] = field(default_factory=dict)
+    best_normalisation: dict[str, Any] = field(default_factory=dict)
+    best_stage: int = 0
+    points: list[dict[str, Any]] = field(default_factory=list)
+
+    def to_bytes(self) -> bytes:
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            state = {name: value for name, value in vars(self).items() if name not in _BLOBS}
+            state[_BEST_STAGE] = state.pop("best_stage")
+            archive.writestr("state.json", json.dumps(document("checkpoint", state=state)))
+            for name in _BLOBS:
+                archive.writestr(name, getattr(self, name))
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, source: Any) -> "Checkpoint":
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                state = checked(json.loads(archive.read("state.json")), source, "checkpoint")["state"]
+                state["best_stage"] = state.pop(_BEST_STAGE)
+                return cls(**state | {name: archive.read(name) for name in _BLOBS})
+        except (zipfile.BadZipFile, KeyError) as error:
+            raise ValueError(f"{source} is damaged ({error}); delete it to train that seed from the start") from error
 
 
 @dataclass(frozen=True)
@@ -30,7 +70,7 @@ class RunFolder:
     def read(self) -> dict[str, Any]:
         if not (self.path / "run.json").exists():
             raise ValueError(f"{self.path} is not a run folder: it has no run.json and no model.zip")
-        return documents.read_document(self.path / "run.json", "run")
+        return files.read_document(self.path / "run.json", "run")
 
     def stored_plan(self) -> dict[str, Any] | None:
         return self.read()["plan"] if (self.path / "run.json").is_file() else None
@@ -42,25 +82,25 @@ class RunFolder:
             run: dict[str, Any] = {
                 "seeds": [],
                 "commands": [],
-                "versions": documents.versions("stable-baselines3", "torch"),
+                "versions": files.versions("stable-baselines3", "torch"),
             }
             if (self.path / "run.json").exists():
                 self._require_same_plan(run := self.read(), plan)
-            updated = documents.document(
+            updated = files.document(
                 "run",
                 plan=plan.describe(),
                 seeds=sorted({*run["seeds"], *seeds}),
                 commands=list(dict.fromkeys([*run["commands"], command])),
                 versions=run["versions"],
             )
-            documents.write_document(self.path / "run.json", updated)
+            files.write_document(self.path / "run.json", updated)
 
     def _require_same_plan(self, run: dict[str, Any], plan: TrainingPlan) -> None:
         old, new = (
             {
                 "algorithm": each["algorithm"],
                 "env": each["env"],
-                "mixture": each.get("mixture", {}),
+                "mixture": each["mixture"],
                 **each["hyperparams"],
             }
             for each in (run["plan"], plan.describe())
@@ -90,7 +130,7 @@ class RunFolder:
 
     def curve(self, seed: int, settings: Settings | None = None) -> dict[str, Any]:
         """Given the run's settings, its regrets are measured as today's are."""
-        curve = documents.read_document(self.seed_path(seed) / "curve.json", "curve")
+        curve = files.read_document(self.seed_path(seed) / "curve.json", "curve")
         return curve | {"points": with_current_regrets(curve["points"], settings)} if settings else curve
 
     def checkpoint(self, seed: int, settings: Settings) -> Checkpoint:
@@ -111,5 +151,5 @@ class RunFolder:
         (self.seed_path(seed) / "checkpoint.zip").unlink(missing_ok=True)
 
     def _save_curve(self, seed: int, checkpoint: Checkpoint) -> None:
-        curve = documents.document("curve", seed=seed, selected=checkpoint.best_stage, points=checkpoint.points)
-        documents.write_document(self.seed_path(seed) / "curve.json", curve)
+        curve = files.document("curve", seed=seed, selected=checkpoint.best_stage, points=checkpoint.points)
+        files.write_document(self.seed_path(seed) / "curve.json", curve)

@@ -11,9 +11,10 @@ import numpy as np
 from commonlaw_bench.scoring.grid import Point, values_of
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.scale_free import ENTRIES
 from commonlaw_gym.settings import MAX_HORIZON
 from commonlaw_gym.shaping import FORECASTS
+from commonlaw_gym.spaces import ENTRY_NAMES
+from commonlaw_gym.view import ENTRIES
 
 MECHANISMS = {
     "ppo": ("both", "compel", "subsidy"),
@@ -28,7 +29,7 @@ OWN = (
     *("shaping", "view", "hide", "action_bias", "net_arch", "log_std_init"),
 )
 VIEWS = ("own", "scale-free")
-HIDEABLE = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+HIDEABLE = ("features", *ENTRY_NAMES)
 
 _COUNTS = {"n_steps", "batch_size", "n_epochs", "buffer_size", "stages", "stagger", "truncate", "members"}
 
@@ -62,7 +63,8 @@ class TrainingPlan:
     recipe: dict[str, Any] = field(default_factory=dict)  # the shipped part of the hyperparameters
 
     def __post_init__(self) -> None:
-        allowed, params = MECHANISMS[self.algorithm], self.hyperparams
+        allowed = MECHANISMS[self.algorithm]
+        params = self.hyperparams
         if self.settings.mechanism not in allowed:
             needs = "discrete actions, as in CommonLawCompel-v0" if self.algorithm == "dqn" else "continuous actions"
             fitting = [name for name, mechanisms in MECHANISMS.items() if self.settings.mechanism in mechanisms]
@@ -85,7 +87,7 @@ class TrainingPlan:
         self._check_mixture()
 
     def _check_mixture(self) -> None:
-        for name in _SHARED_BY_MEMBERS + ("n_features",) * (not self.is_scale_free):
+        for name in _SHARED_BY_MEMBERS if self.is_scale_free else (*_SHARED_BY_MEMBERS, "n_features"):
             if any(getattr(point.settings, name) != getattr(self.settings, name) for point in self.mixture):
                 raise ValueError(f"a mixture cannot vary {name} under view={self.get('view')!r}: it changes the spaces")
 

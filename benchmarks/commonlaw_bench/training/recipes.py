@@ -8,8 +8,9 @@ from typing import Any
 import tomli_w
 
 from commonlaw_bench.scoring.grid import Point
-from commonlaw_bench.storage.documents import checked, document
-from commonlaw_bench.training.plan import HIDEABLE, MECHANISMS, VIEWS, TrainingPlan
+from commonlaw_bench.storage.files import checked, document
+from commonlaw_bench.storage.upgrades import hides_as_version_1_did
+from commonlaw_bench.training.plan import MECHANISMS, VIEWS, TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 
@@ -25,30 +26,46 @@ def make_plan(
     mixture: Sequence[Point] = (),
     stored: dict[str, Any] | None = None,
 ) -> TrainingPlan:
-    """Layer the shipped recipe, ``file`` and ``changes``. ``stored`` is the plan of a run that is to be resumed."""
+    """The hyperparameters are a recipe, overridden by the user's ``file``, overridden by ``changes``.
+
+    ``stored`` is the plan of a run that is to be resumed.
+    """
     check.choice("algo", algorithm, MECHANISMS)
-    own = _read(file) if file else {}
-    given = (_layers(own, file, ["default", env_id]) if file else {}) | changes
-    is_from_version_1 = own.get("version") == 1 or (stored is not None and "mixture" not in stored)
-    usual = "own" if algorithm != "ppo" or is_from_version_1 or _hides_own_entries(given) else "scale-free"
-    view = check.choice("view", given.get("view", usual), VIEWS)
-    kind, mechanism = "mixture" if mixture else "single", settings.mechanism
-    situations = [mechanism, kind, f"{kind}-{mechanism}"] + ["unshaped"] * (given.get("shaping") == "none")
-    # A run keeps the recipe that it began with, so that a later release's recipe does not strand it.
-    recipe = stored.get("recipe") if stored and stored["algorithm"] == algorithm else None
-    recipe = recipe or _shipped_recipe(algorithm, view, [*situations, env_id])
+    users_file = _read(file) if file else {}
+    from_file = _merged_tables(users_file, file, ["default", env_id]) if file else {}
+    given = from_file | changes
+    view = _choose_view(algorithm, given, users_file, stored or {})
+    if stored and stored["algorithm"] == algorithm and stored["recipe"]:
+        recipe = stored["recipe"]  # A run keeps the recipe that it began with, so that no later one strands it.
+    else:
+        recipe = _shipped_recipe(algorithm, view, _situations(env_id, settings, bool(mixture), given))
     return TrainingPlan(algorithm, env_id, settings, recipe | given, mixture, recipe)
 
 
+def _choose_view(algorithm: str, given: dict[str, Any], *sources: dict[str, Any]) -> str:
+    """PPO takes the scale-free view, unless a stored file or the request is from before there was one."""
+    if "view" in given:
+        return check.choice("view", given["view"], VIEWS)
+    predates_view = any(source.get("predates_view") for source in sources) or hides_as_version_1_did(given)
+    return "scale-free" if algorithm == "ppo" and not predates_view else "own"
+
+
+def _situations(env_id: str, settings: Settings, is_mixture: bool, given: dict[str, Any]) -> list[str]:
+    """The names of a shipped file's tables that apply, from the most general to the most particular."""
+    kind = "mixture" if is_mixture else "single"
+    names = ["default", settings.mechanism, kind, f"{kind}-{settings.mechanism}"]
+    if given.get("shaping") == "none":
+        names.append("unshaped")
+    return [*names, env_id]
+
+
 def _shipped_recipe(algorithm: str, view: str, situations: list[str]) -> dict[str, Any]:
-    path = _SHIPPED / ("ppo-scale-free.toml" if (algorithm, view) == ("ppo", "scale-free") else f"{algorithm}.toml")
-    recipe = _layers(_read(path), path, ["default", *situations])
-    return recipe if recipe.get("view", "own") == view else recipe | {"hide": []}  # It names the other view's entries.
-
-
-def _hides_own_entries(given: dict[str, Any]) -> bool:
-    """Version 0.1.0 knew only the env's own observations. A list that it could have taken still means those."""
-    return isinstance(hidden := given.get("hide"), list) and all(entry in HIDEABLE for entry in hidden)
+    name = "ppo-scale-free" if algorithm == "ppo" and view == "scale-free" else algorithm
+    path = _SHIPPED / f"{name}.toml"
+    recipe = _merged_tables(_read(path), path, situations)
+    if recipe.get("view", "own") != view:
+        recipe["hide"] = []  # Its list names the other view's entries.
+    return recipe
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -58,7 +75,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from error
 
 
-def _layers(tables: dict[str, Any], path: Path, keys: list[str]) -> dict[str, Any]:
+def _merged_tables(tables: dict[str, Any], path: Path, keys: list[str]) -> dict[str, Any]:
     """Later tables override earlier ones."""
     layers = [tables[key] for key in keys if isinstance(tables.get(key), dict)]
     if not layers:

@@ -1,4 +1,4 @@
-"""``commonlaw train``: several seeds, stage by stage, saved here wherever they run."""
+"""``commonlaw train`` and ``export``: several seeds, stage by stage, saved here wherever they run."""
 
 from functools import partial
 from pathlib import Path
@@ -6,15 +6,16 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
-from commonlaw_bench.running.jobs import Job
-from commonlaw_bench.running.progress import Progress, no_progress
+from commonlaw_agents.sb3.export import export_arrays
+from commonlaw_agents.sb3.trained import SavedModel
+from commonlaw_bench.running.jobs import Job, Progress, no_progress
 from commonlaw_bench.running.workers import Workers
-from commonlaw_bench.scoring.seeds import MAX_SEED
-from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.folder import RunFolder
-from commonlaw_bench.training.model import new_model
+from commonlaw_bench.scoring.evaluate import MAX_SEED
+from commonlaw_bench.storage.files import write_atomically
+from commonlaw_bench.training.folder import Checkpoint, RunFolder
 from commonlaw_bench.training.plan import TrainingPlan
-from commonlaw_bench.training.stage import train_stage
+from commonlaw_bench.training.stage import new_model, train_stage
+from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 
 
@@ -59,3 +60,18 @@ def _log(folder: Path, point: dict[str, Any]) -> None:
     with SummaryWriter(str(folder)) as writer:
         for name, value in {**scalars, **point["log"]}.items():
             writer.add_scalar(name, value, point["steps"])
+
+
+def export_median(folder: Path, out: Path) -> int:
+    """Export the seed whose validation regret is the median, and return it. Test episodes play no part."""
+    run = RunFolder(folder)
+    curves = [run.curve(seed) for seed in run.finished_seeds()]
+    curves.sort(key=lambda curve: curve["points"][curve["selected"]]["sampled"])
+    seed = curves[len(curves) // 2]["seed"]
+    stored = run.read()
+    described = stored["plan"]["settings"]
+    shape = {name: described[name] for name in ("n_features", "mechanism", "observe_cost", "observe_horizon")}
+    settings = Settings.parse(**shape)
+    agent = SavedModel.read(run.model_path(seed)).load(settings)
+    write_atomically(out, export_arrays(agent, settings, f"{stored['commands'][-1]}  # seed {seed}"))
+    return seed

@@ -1,5 +1,6 @@
 """One stage of training: a pure function from a checkpoint to the next, which any worker can run."""
 
+import inspect
 import io
 import pickle
 import time
@@ -10,24 +11,87 @@ from typing import Any, cast
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from commonlaw_agents.learned.network import Network
+from commonlaw_agents.learned import Network
 from commonlaw_agents.sb3.agent import TrainedAgent
-from commonlaw_agents.sb3.algorithms import ALGORITHMS
 from commonlaw_agents.sb3.export import can_export, export_arrays
 from commonlaw_agents.sb3.fit import view_for
+from commonlaw_agents.sb3.inputs import ChosenInputs
 from commonlaw_agents.sb3.normalisation import normalisation_of
 from commonlaw_agents.sb3.rollout_state import continue_from
+from commonlaw_agents.sb3.trained import ALGORITHMS
+from commonlaw_bench.scoring.evaluate import EvaluationSpec, Purpose, first_env_seed
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.seeds import Purpose, first_env_seed
-from commonlaw_bench.scoring.spec import EvaluationSpec
-from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.envs import MixedVecEnv, make_env
-from commonlaw_bench.training.model import new_model, set_schedules
-from commonlaw_bench.training.plan import MAX_ENVS, TrainingPlan
-from commonlaw_bench.training.stagger import stagger
+from commonlaw_bench.training.envs import MixedVecEnv, make_env, stagger
+from commonlaw_bench.training.folder import Checkpoint
+from commonlaw_bench.training.plan import MAX_ENVS, OWN, TrainingPlan
 from commonlaw_gym import Settings
+from commonlaw_gym.common import checks as check
+from commonlaw_gym.spaces import observation_names
+from commonlaw_gym.view import ScaleFreeView
+
+_LAST_FALL = 0.98  # At a learning rate of 0, the last rollout would be wasted.
+_SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")
+
+
+def new_model(plan: TrainingPlan, seed: int, env: VecNormalize | None = None) -> Any:
+    """Build the untrained model. This is also where bad hyperparameters show."""
+    params = plan.hyperparams
+    algorithm = ALGORITHMS[plan.algorithm]
+    theirs = [name for name in inspect.signature(algorithm).parameters if name not in _SET_BY_US]
+    check.keys(f"hyperparameter of {plan.algorithm}", params, [*OWN, *theirs])
+    shown = ScaleFreeView(plan.settings).names if plan.is_scale_free else observation_names(plan.settings)
+    names = [name if not name.startswith("feature_") else "features" for name in shown]
+    policy: dict[str, Any] = {
+        "features_extractor_class": ChosenInputs,
+        "features_extractor_kwargs": {"columns": [j for j, name in enumerate(names) if name not in params["hide"]]},
+        **{name: params[name] for name in ("net_arch", "log_std_init") if name in params},
+    }
+    passed = {name: value for name, value in params.items() if name not in OWN}
+    try:
+        model = algorithm(
+            "MlpPolicy",
+            env or make_env(plan, plan.members(seed, 0)[:1], {}),
+            policy_kwargs=policy,
+            seed=seed,
+            device="cpu",
+            **passed,
+        )
+        if plan.algorithm in ("ppo", "a2c"):
+            _set_last_layers(model.policy, plan)
+    except (AssertionError, TypeError, RuntimeError, MemoryError) as error:
+        raise ValueError(f"{plan.algorithm} refuses the hyperparameters {params}: {error}") from error
+    return model
+
+
+def _set_last_layers(policy: Any, plan: TrainingPlan) -> None:
+    # Logits need twice the shift of a Gaussian's mean.
+    bias = policy.action_net.bias.data
+    shift = plan.hyperparams.get("action_bias", 0.0)
+    bias[:] = torch.tensor([-shift, shift] if plan.settings.mechanism == "compel" else shift)
+    if plan.is_scale_free:
+        # A ruling's advantage is small beside the returns, and a random critic's errors would drown it.
+        policy.value_net.weight.data *= 0.01
+
+
+def set_schedules(model: Any, plan: TrainingPlan, stage: int) -> None:
+    """SB3's schedules follow one call of ``learn``. Ours follow the whole run, a stage at a time.
+
+    The scale-free recipes have too few stages for that, so their learning rate falls with every rollout.
+    """
+    done = stage / plan.stages
+    model.lr_schedule = ConstantSchedule(plan.hyperparams["learning_rate"] * (1 - done))
+    if plan.is_scale_free:
+        # SB3's progress through this call of `learn` counts the steps of earlier stages too.
+        end = plan.steps_after(stage + 1) / plan.steps_after(plan.stages)
+        rate = plan.hyperparams["learning_rate"]
+        model.lr_schedule = LinearSchedule(rate, rate * (1 - _LAST_FALL * end), 1.0)
+    if plan.algorithm == "dqn":
+        ends = [model.exploration_initial_eps, model.exploration_final_eps]
+        model.exploration_rate = float(np.interp(done, [0, model.exploration_fraction], ends))
+        model.exploration_schedule = ConstantSchedule(model.exploration_rate)
 
 
 class Diverged(ValueError):
@@ -35,7 +99,8 @@ class Diverged(ValueError):
 
 
 def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkpoint:
-    started, stage = time.perf_counter(), len(checkpoint.points)
+    started = time.perf_counter()
+    stage = len(checkpoint.points)
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     env = make_env(plan, plan.members(seed, stage), checkpoint.running_stats)
@@ -85,14 +150,15 @@ def _next_checkpoint(
     plan: TrainingPlan, before: Checkpoint, model: Any, env: VecNormalize, point: dict[str, Any]
 ) -> Checkpoint:
     model.save(saved := io.BytesIO())
-    buffer, stage = getattr(model, "replay_buffer", None), len(before.points)
+    buffer = getattr(model, "replay_buffer", None)
+    stage = len(before.points)
     after = replace(
         before,
         model=saved.getvalue(),
         replay_buffer=b"" if buffer is None else pickle.dumps(buffer),
         running_stats={
             name: {key: np.asarray(value).tolist() for key, value in vars(getattr(env, name)).items()}
-            for name in ("obs_rms",) * env.norm_obs + ("ret_rms",)
+            for name in (["obs_rms", "ret_rms"] if env.norm_obs else ["ret_rms"])
         },
         points=[*before.points, point],
     )
@@ -103,7 +169,8 @@ def _next_checkpoint(
 
 
 def _spread_slots(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int) -> None:
-    seed, last = int(torch.randint(2**31, ())), []
+    seed = int(torch.randint(2**31, ()))
+    last = []
     watch = env.obs_rms.update if stage == 0 and env.norm_obs else None
     for k, member in enumerate(cast(MixedVecEnv, env.venv).members):
         span = min(member.settings.horizon, plan.get("stagger"))
@@ -122,7 +189,7 @@ def _actor(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Call
 
 def _agent(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Network | TrainedAgent:
     """The model as it stands. NumPy runs it several times faster, but runs of version 0.1.0 drew with PyTorch."""
-    agent = TrainedAgent(model, normalisation_of(env), seed, view_for(model, settings))
+    agent = TrainedAgent(model, settings, normalisation_of(env), seed, view_for(model, settings))
     if agent.view and can_export(model):
         return Network(settings, np.random.default_rng(seed), export_arrays(agent, settings, ""))
     return agent

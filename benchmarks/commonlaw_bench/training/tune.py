@@ -9,16 +9,14 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
-from commonlaw_bench.running.progress import no_progress
+from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
-from commonlaw_bench.scoring.seeds import MAX_SEED
-from commonlaw_bench.storage.documents import digest
-from commonlaw_bench.storage.files import locked, write_atomically
-from commonlaw_bench.training.checkpoint import Checkpoint
-from commonlaw_bench.training.model import new_model
+from commonlaw_bench.scoring.evaluate import MAX_SEED
+from commonlaw_bench.storage.files import digest, locked, write_atomically
+from commonlaw_bench.training.folder import Checkpoint
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_bench.training.recipes import as_toml
-from commonlaw_bench.training.stage import Diverged, train_stage
+from commonlaw_bench.training.stage import Diverged, new_model, train_stage
 from commonlaw_gym.common import checks as check
 
 # Trials are asked for in rounds of a fixed size, so that the search is the same for any number of workers.
@@ -42,7 +40,8 @@ def tune(
     plan: TrainingPlan, trials: int, seed: int, sweep: Sweep, out: Path, fixed: set[str]
 ) -> tuple[list[dict[str, Any]], str]:
     """Return the trials, best first, and the file that holds the best. ``fixed`` names what is not searched."""
-    trials, seed = check.integer("trials", trials, 1, 10_000), check.integer("seed", seed, 0, MAX_SEED)
+    trials = check.integer("trials", trials, 1, 10_000)
+    seed = check.integer("seed", seed, 0, MAX_SEED)
     new_model(plan, seed)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=2 * _ROUND))
@@ -68,7 +67,8 @@ def tune(
     if study.best_value == math.inf:
         raise ValueError(f"all {trials} trials diverged: check the hyperparameters that are fixed, {plan.hyperparams}")
 
-    text, path = as_toml(with_params(study.best_params)), out / "best.toml"
+    text = as_toml(with_params(study.best_params))
+    path = out / "best.toml"
     with locked(out, "best"):
         if path.exists() and path.read_text("utf-8") != text:  # Another search's answer stays.
             path = out / f"best-{digest(text)[:8]}.toml"

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from commonlaw_gym.tables.formats import columnar, statistical
-from commonlaw_gym.tables.formats.compressed import read_unpacked
+from commonlaw_gym.tables.formats import frames, statistical
 from commonlaw_gym.tables.formats.delimited import read_delimited
-from commonlaw_gym.tables.formats.json_records import is_json, read_json
-from commonlaw_gym.tables.formats.source import Source, require_no_other_format
+from commonlaw_gym.tables.formats.frames import is_json, read_json
+from commonlaw_gym.tables.formats.source import Source, read_unpacked, require_no_other_format
 from commonlaw_gym.tables.formats.workbook import read_workbook
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.sheet import Sheet
@@ -15,8 +14,8 @@ from commonlaw_gym.tables.sheet import Sheet
 Reader = Callable[[Source, Options], Sheet]
 
 _BY_FIRST_BYTES: dict[bytes | tuple[bytes, ...], Reader] = {
-    b"PAR1": columnar.read_parquet,
-    (b"ARROW1", b"FEA1"): columnar.read_feather,
+    b"PAR1": frames.read_parquet,
+    (b"ARROW1", b"FEA1"): frames.read_feather,
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): read_workbook,
     b"<stata_dta>": statistical.read_stata,
     (b"$FL2", b"$FL3"): statistical.read_spss,

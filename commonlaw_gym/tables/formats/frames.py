@@ -1,14 +1,19 @@
-"""From a pandas DataFrame to a sheet."""
+"""From a pandas DataFrame to a sheet, and the formats that are read as one: Parquet, Feather and JSON."""
 
+import json
 import math
+import re
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
-from commonlaw_gym.tables.options import MAX_CELLS, MAX_ROWS, require_size
+from commonlaw_gym.common.memory import require_memory
+from commonlaw_gym.tables.formats.source import Source, reading
+from commonlaw_gym.tables.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, Options, require_size
 from commonlaw_gym.tables.sheet import TEXT, Sheet
 
 
@@ -50,3 +55,80 @@ def _as_text(cell: Any) -> Any:
 def require_shape(source: str, rows: int, columns: int) -> None:
     require_size(source, rows, MAX_ROWS, "rows")
     require_size(source, rows * columns, MAX_CELLS, "cells")
+
+
+def read_parquet(source: Source, options: Options) -> Sheet:
+    from pyarrow import parquet
+
+    with reading(source.name, "Parquet"):
+        shape = parquet.read_metadata(pa.BufferReader(source.content))
+        _require_room(source, shape.num_rows, shape.num_columns)
+        unpacked = sum(shape.row_group(k).total_byte_size for k in range(shape.num_row_groups))
+        require_size(source.name, unpacked, MAX_BYTES, "bytes once unpacked")
+        frame = pd.read_parquet(pa.BufferReader(source.content))
+    return _with_named_index(frame, source)
+
+
+def read_feather(source: Source, options: Options) -> Sheet:
+    from pyarrow import dataset
+
+    with reading(source.name, "Feather"):
+        if source.content.startswith(b"ARROW1"):  # The first version of Feather has no compression.
+            file = dataset.IpcFileFormat().make_fragment(pa.BufferReader(source.content))
+            _require_room(source, file.count_rows(), len(file.physical_schema))
+        frame = pd.read_feather(pa.BufferReader(source.content))
+    return _with_named_index(frame, source)
+
+
+def _require_room(source: Source, rows: int, columns: int) -> None:
+    require_shape(source.name, rows, columns)
+    require_memory(f"reading {source.name}", 16 * rows * columns)
+
+
+def _with_named_index(frame: pd.DataFrame, source: Source) -> Sheet:
+    return read_frame(frame.reset_index() if any(frame.index.names) else frame, source.name, 1)
+
+
+_START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{\]]|\{\s*")')
+# Python's objects for a record take about this many times its text.
+_COPIES = 8
+
+
+def is_json(source: Source) -> bool:
+    return source.suffix in (".json", ".jsonl", ".ndjson") or bool(_START.match(source.content[:1000]))
+
+
+def read_json(source: Source, options: Options) -> Sheet:
+    require_memory(f"reading {source.name}", _COPIES * len(source.content))
+    with reading(source.name, "JSON"):
+        records = _records(_values(source.content.decode(options.encoding or json.detect_encoding(source.content))))
+    require_shape(source.name, len(records), len({key for record in records for key in record}))
+    return read_frame(pd.json_normalize(records), source.name, 1)
+
+
+def _values(text: str) -> list[Any]:
+    """One value, or one for each line."""
+    try:
+        return [json.loads(text)]
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+    values = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            values += [json.loads(line)] if line.strip() else []
+        except json.JSONDecodeError as error:
+            raise ValueError(f"line {number}, column {error.colno}: {error.msg}") from None
+    return values
+
+
+def _records(values: list[Any]) -> list[dict[str, Any]]:
+    """The records are the lines, the one list, or the one such list in an object."""
+    (whole, *more) = values
+    places = [values] if more else list(whole.values()) if isinstance(whole, dict) else [whole]
+    found = [each for each in places if isinstance(each, list) and each and all(isinstance(r, dict) for r in each)]
+    if len(found) != 1:
+        raise ValueError(
+            'it must hold one list of records, as in [{"award": 100, "age": 30}, ...], or one on each line'
+        )
+    return found[0]

@@ -1,9 +1,19 @@
-"""A file's content, and what every reader says when it cannot read it."""
+"""A file's content, unpacked if it is compressed, and what every reader says when it cannot read it."""
 
+import bz2
+import gzip
+import lzma
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple, NoReturn
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple, NoReturn
+
+from commonlaw_gym.common.memory import require_memory
+from commonlaw_gym.tables.options import MAX_BYTES, require_size
+from commonlaw_gym.tables.sheet import listed
 
 _READABLE = "CSV, TSV, Excel, ODS, Parquet, Feather, JSON, JSON Lines, Stata, SPSS, SAS and R data"
 
@@ -54,3 +64,71 @@ def reading(name: str, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise ValueError(f"cannot read {name} as {kind}: {error}") from error
+
+
+Opener = Callable[[], AbstractContextManager[Any]]
+
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
+_STREAMS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
+_WORKBOOK_PARTS = ("xl/", "mimetype")
+_OTHER_PARTS = {"word/document": "a Word document", "ppt/": "a PowerPoint file", "Index/Document": "an iWork document"}
+_NOTES = (".md", ".pdf", ".doc", ".docx", ".html", ".rtf")
+_BLOCK = 2**22
+# Reading a table takes at least this many times its size.
+_COPIES = 3
+
+
+def read_unpacked(path: Path) -> Source:
+    require_size(path.name, path.stat().st_size, MAX_BYTES, "bytes")
+    with path.open("rb") as file:
+        start = file.read(10)
+    for first_bytes, open_stream in _STREAMS.items():
+        if start.startswith(first_bytes):
+            return Source(path.name, Path(path.stem).suffix.lower(), _unpack(path.name, partial(open_stream, path)))
+    if start.startswith(b"PK\x03\x04") and (member := _table_in_zip(path)):
+        content = _unpack(path.name, partial(_open_member, path, member))
+        return Source(path.name, PurePosixPath(member).suffix.lower(), content)
+    require_memory(f"reading {path.name}", _COPIES * path.stat().st_size)
+    return Source(path.name, path.suffix.lower(), path.read_bytes())
+
+
+def _unpack(name: str, opener: Opener) -> bytes:
+    """A small file can unpack to any size. So it is measured first, a block at a time, and only then kept."""
+    size = 0
+    with reading(name, "a compressed file"), opener() as stream:
+        while size <= MAX_BYTES and (block := stream.read(_BLOCK)):
+            size += len(block)
+    require_size(name, size, MAX_BYTES, "or more bytes once unpacked")
+    require_memory(f"reading {name}", _COPIES * size)
+    with opener() as stream:
+        return stream.read()
+
+
+def _table_in_zip(path: Path) -> str | None:
+    """The name of the one table in a zip archive; None if the archive is itself a workbook."""
+    with reading(path.name, "a workbook or a zip archive"), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    require_size(path.name, sum(member.file_size for member in members), MAX_BYTES, "bytes once unpacked")
+    names = [member.filename for member in members if not member.is_dir()]
+    for part, kind in _OTHER_PARTS.items():
+        if any(name.startswith(part) for name in names):
+            refuse_format(path.name, kind)
+    if any(name.startswith(_WORKBOOK_PARTS) for name in names):
+        return None
+    tables = [name for name in names if not _is_beside_the_table(PurePosixPath(name))]
+    if len(tables) != 1:
+        raise ValueError(
+            f"{path.name} must hold one table, but holds {listed(tables) or 'none'}. Unpack the one to use"
+        )
+    return tables[0]
+
+
+def _is_beside_the_table(member: PurePosixPath) -> bool:
+    hidden = any(part.startswith((".", "__MACOSX")) for part in member.parts)
+    return hidden or member.suffix.lower() in _NOTES or member.stem.lower() in ("readme", "license", "licence")
+
+
+@contextmanager
+def _open_member(path: Path, member: str) -> Iterator[Any]:
+    with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
+        yield stream

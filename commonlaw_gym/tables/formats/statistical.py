@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from commonlaw_gym.common.extras import require_extra
+from commonlaw_gym.common.checks import require_extra
 from commonlaw_gym.tables.formats.frames import read_frame, require_shape
 from commonlaw_gym.tables.formats.source import Source, reading
 from commonlaw_gym.tables.options import MAX_ROWS, Options
@@ -15,7 +15,8 @@ from commonlaw_gym.tables.sheet import Sheet, fold, listed
 
 def read_stata(source: Source, options: Options) -> Sheet:
     with reading(source.name, "Stata"), pd.read_stata(io.BytesIO(source.content), iterator=True) as reader:
-        frame, label_sets = reader.read(MAX_ROWS + 1, convert_categoricals=False), reader.value_labels()
+        frame = reader.read(MAX_ROWS + 1, convert_categoricals=False)
+        label_sets = reader.value_labels()
         # Pandas does not publish which set of labels a variable uses. Most sets are named after their variable.
         set_names = getattr(reader, "_lbllist", frame.columns)
     labels = {name: label_sets.get(used, {}) for name, used in zip(frame.columns, set_names, strict=True)}
@@ -53,7 +54,8 @@ def _read_with_readstat(function: str, kind: str, source: Source, options: Optio
 
 def _with_labels(frame: pd.DataFrame, labels: dict[str, dict[Any, str]], source: Source, options: Options) -> Sheet:
     """Labels on most rows make a column a category. A few, such as "99 or older", leave it a number, as money is."""
-    money, kept = {fold(options.award), fold(options.cost or "")}, []
+    money = {fold(options.award), fold(options.cost or "")}
+    kept = []
     for name in (name for name in frame.columns if labels.get(name)):
         labelled = frame[name].map(labels[name])
         if fold(name) not in money and 2 * labelled.count() >= frame[name].count():

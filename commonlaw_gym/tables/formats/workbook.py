@@ -34,9 +34,10 @@ def read_workbook(source: Source, options: Options) -> Sheet:
     frames = {title: _body(source, pages[title], tops[title], headers[title].above) for title in titles}
     if len(frames) > 1:
         return _stacked(source, frames, [title for title in pages if title not in holders])
-    (title,), above = titles, headers[titles[0]].above
+    (title,) = titles
+    above = headers[titles[0]].above
     sheet = read_frame(frames[title], source.name, above + 2)
-    sheet.notes.append(f"sheet {title!r}" + f"; the header is row {above + 1}" * bool(above))
+    sheet.notes.append(f"sheet {title!r}; the header is row {above + 1}" if above else f"sheet {title!r}")
     return sheet
 
 

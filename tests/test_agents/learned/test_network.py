@@ -9,6 +9,7 @@ from commonlaw_bench import evaluate
 from support import STORED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), [("ppo-v1", {}), ("ppo", {"weights": STORED / "v1/policy.npz"})])
 def test_a_version_1_export_equals_its_sb3_model(name, options):
     env = gym.make_vec("CommonLaw-v0", 64, horizon=2000)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from commonlaw_agents import make_agent
-from commonlaw_agents.learned.shipped import FOLDER
+from commonlaw_agents.learned import FOLDER
 from commonlaw_bench import evaluate
 from commonlaw_bench.suite.tasks import TASKS
 
@@ -15,6 +15,7 @@ def scores(episodes, **settings):
     return [evaluate(name, episodes=episodes, control_variate=True, **settings) for name in names]
 
 
+@pytest.mark.slow
 def test_it_follows_the_planner_and_the_theory_across_horizons():
     regrets = {}
     for horizon, episodes in ((200, 4096), (2000, 1024), (20_000, 128)):
@@ -25,6 +26,7 @@ def test_it_follows_the_planner_and_the_theory_across_horizons():
     assert np.polyfit(np.log(list(regrets)), np.log(list(regrets.values())), 1)[0] == pytest.approx(-0.5, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

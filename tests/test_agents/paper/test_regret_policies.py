@@ -9,6 +9,7 @@ from commonlaw_bench import evaluate
 from commonlaw_gym import decode_observation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "regret", "error", "visits"),
     [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from commonlaw_agents.planning.expected_error import clipped_error
+from commonlaw_gym.maths.clipping import clipped_error
 
 
 def test_the_clipped_error_has_its_reference_values():

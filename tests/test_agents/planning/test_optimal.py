@@ -6,9 +6,9 @@ import pytest
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.planning import induction
-from commonlaw_agents.planning.expected_error import clipped_error
 from commonlaw_bench import exact_regret
 from commonlaw_gym import Settings
+from commonlaw_gym.maths.clipping import clipped_error
 from support import COSTS
 
 

@@ -8,10 +8,11 @@ import pytest
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate
 from commonlaw_gym import Settings, decode_observation
-from commonlaw_gym.settings.selection import selection_of
+from commonlaw_gym.maths.selection import selection_of
 from support import COSTS, SHARED
 
 
+@pytest.mark.slow
 def test_the_planner_reaches_its_target():
     assert evaluate("planner", episodes=4096).interval[1] <= 0.120
 
@@ -25,6 +26,7 @@ def test_the_planner_is_near_optimal_without_features(costs, env_id):
     assert planner.minus(optimal).high <= 0.03 * optimal.regret
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "horizon", "costs"),
     [
@@ -77,6 +79,7 @@ def test_the_planner_does_not_wait_for_cases_that_never_come(stream):
     assert planner.minus(paper).high < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "horizon", "target"),
     [("Selection", 2000, 0.135), ("Selection", 20_000, 0.044), ("Anytime", 2000, 0.150), ("Anytime", 20_000, 0.048)],

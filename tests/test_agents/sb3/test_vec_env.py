@@ -1,6 +1,10 @@
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import TimeLimit
 from stable_baselines3.common import env_util
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
@@ -11,10 +15,19 @@ from commonlaw_agents.sb3 import CommonLawVecEnv, make_vec_env
 from support import some_actions
 
 
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("limit", [None, 4])
 @pytest.mark.parametrize("env_id", ["CommonLawShift-v0", "CommonLawCompel-v0"])
-def test_the_vec_env_equals_sb3_s_own(env_id):
-    ours = make_vec_env(env_id, 3, seed=5, horizon=7)
-    theirs = env_util.make_vec_env(env_id, 3, seed=5, env_kwargs={"horizon": 7})
+def test_the_vec_env_equals_sb3_s_own(env_id, limit, mode):
+    if limit:
+        vector = gym.make_vec(
+            env_id, 3, "sync", {"autoreset_mode": mode}, [partial(TimeLimit, max_episode_steps=4)], horizon=7
+        )
+    else:
+        vector = gym.make_vec(env_id, 3, autoreset_mode=mode, horizon=7)
+    ours = CommonLawVecEnv(vector)
+    ours.seed(5)
+    theirs = env_util.make_vec_env(env_id, 3, seed=5, env_kwargs={"horizon": 7, "max_episode_steps": limit})
     for _ in range(2):  # The seed applies once.
         assert np.array_equal(ours.reset(), theirs.reset())
         for actions in some_actions(ours.env.action_space, 17):
@@ -36,8 +49,9 @@ def test_the_vec_env_s_attributes():
     assert env.render().shape == (960, 480, 3)
     with pytest.raises(AttributeError):
         env.set_attr("horizon", 3)
-    with pytest.raises(ValueError, match="SameStep"):
-        CommonLawVecEnv(gym.make_vec("CommonLaw-v0", 2))
+    view = make_vec_env(n_envs=2, scale_free=True)
+    assert view.get_attr("observation_names", 0)[0][0] == "held"
+    assert view.get_attr("observation_space", 0) == [view.observation_space]
 
 
 @pytest.mark.parametrize("name", ["status-quo", "explore-then-commit", "planner", "kwik"])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from commonlaw_bench import evaluate, exact_regret, load_results, regret_bound
-from commonlaw_bench.bench.summary import describe_table
+from commonlaw_bench.bench.run import describe_table
 from commonlaw_gym import Settings
 from support import SHARED, SMALL_BENCH
 
@@ -48,6 +48,7 @@ def test_json_holds_the_same_numbers_as_the_library(cli):
         assert record["exact"] == (None if record["agent"] == "planner" else exact_regret(record["agent"], **settings))
 
 
+@pytest.mark.slow
 def test_a_user_s_factory(cli):
     Path("my_court.py").write_text(
         "import numpy as np\n"
@@ -62,6 +63,7 @@ def test_a_user_s_factory(cli):
     assert records[0]["optimum"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the real tables are not part of the project")
 @pytest.mark.parametrize(
     ("file", "flags", "rows"),

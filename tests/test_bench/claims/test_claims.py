@@ -10,8 +10,7 @@ import pytest
 from commonlaw_agents import make_agent
 from commonlaw_bench import claims
 from commonlaw_bench.claims.deterrence import WITHOUT_FIRST_PHASE
-from commonlaw_bench.claims.evidence import Finding
-from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.claims.experiment import Experiment, Finding
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.factories import AgentFactory, built_in
@@ -90,6 +89,7 @@ def is_refuted(record):
     return record["verdict"] == "FAIL" and ((least is not None and high < least) or (most is not None and low > most))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", claims.CLAIMS)
 def test_every_check_has_a_control_that_fails_it(claim, tmp_path):
     checks = zip(*(records_with(stand_ins, claim, tmp_path) for stand_ins in CONTROLS[claim]), strict=True)
@@ -101,6 +101,7 @@ def test_a_kwik_that_aims_too_wide_fails(tmp_path):
     assert is_refuted(records_with({"kwik": careless}, 6, tmp_path)[0])
 
 
+@pytest.mark.slow
 def test_the_quick_run_confirms_every_claim_and_says_what_it_does_not_show(cli):
     result = cli("reproduce --quick --json --out out")
     records, page = json.loads(result.out), Path("out/report.html").read_text()

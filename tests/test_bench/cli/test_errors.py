@@ -74,6 +74,7 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     assert "pip install '.[cluster]'" in cli("bench --scheduler tcp://127.0.0.1:1").err
 
 
+@pytest.mark.slow
 def test_a_notebook_s_backend_and_an_old_console_do_no_harm(tmp_path):
     variables = {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYTHONIOENCODING": "cp1252"}
     result = run_python("-m", "commonlaw_bench", *SMALL_BENCH.split(), cwd=tmp_path, env=variables, encoding="cp1252")

@@ -23,6 +23,7 @@ def test_h_shows_the_help(cli, command):
     assert "Usage" in cli(command, "-h").out
 
 
+@pytest.mark.slow
 def test_the_example_runs_by_name_as_its_copy_does(cli):
     suggested = shlex.split(cli("example").out.splitlines()[-1])[2:]
     by_name, copy = (cli(SMALL_BENCH, "--agents planner --json", *flags) for flags in (["--cases example"], suggested))

@@ -46,6 +46,7 @@ def cluster(tmp_path_factory):
                 process.wait()
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker_with_identical_results(cli, cluster, monkeypatch):
     doomed = next(worker for worker in cluster.scheduler.workers.values() if worker.name == "doomed")
     lost, write = threading.Event(), sweep.write_atomically
@@ -66,6 +67,7 @@ def test_a_sweep_survives_a_killed_worker_with_identical_results(cli, cluster, m
     assert remote.out == cli(command, "--out three --workers 3").out
 
 
+@pytest.mark.slow
 def test_training_and_scoring_need_no_shared_disk(cli, cluster):
     """The paths are relative, so the workers cannot open them."""
     Path("t.csv").write_text("a,x\n" + "".join(f"{k % 7 + k % 3},{k % 3}\n" for k in range(50)))
@@ -106,6 +108,7 @@ def bench_on(address, folder):
     return started(*arguments.split(), cwd=folder, stderr=subprocess.PIPE)
 
 
+@pytest.mark.slow
 def test_the_command_says_that_it_has_no_workers_and_ends_when_the_scheduler_dies(tmp_path):
     with scheduler_alone() as (scheduler, address), bench_on(address, tmp_path) as command:
         assert any("has no workers" in line for line in command.stderr)
@@ -116,6 +119,7 @@ def test_the_command_says_that_it_has_no_workers_and_ends_when_the_scheduler_die
     assert "Traceback" not in rest
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_code_is_refused_and_nothing_is_kept(tmp_path):
     shutil.copytree(ROOT / "agents/commonlaw_agents", tmp_path / "worker/commonlaw_agents")
     with (tmp_path / "worker/commonlaw_agents/paper/status_quo.py").open("a") as file:

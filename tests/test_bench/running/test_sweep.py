@@ -1,11 +1,14 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from commonlaw_bench import load_results
 from commonlaw_bench.running import sweep
 from support import SMALL_BENCH
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_is_missing_and_overwrites_nothing_else(cli, monkeypatch):
     played, play = [], sweep._play
     monkeypatch.setattr(sweep, "_play", lambda spec, batch: played.append(spec) or play(spec, batch))

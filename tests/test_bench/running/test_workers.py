@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from commonlaw_bench.running import local, parcels, workers
-from commonlaw_bench.running.code_digest import CODE_DIGEST
-from commonlaw_bench.running.jobs import Job
+from commonlaw_bench.running import payloads, workers
+from commonlaw_bench.running.jobs import CODE_DIGEST, Job
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import built_in
-from commonlaw_bench.scoring.spec import EvaluationSpec
 from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_gym import Settings
 
@@ -22,21 +21,21 @@ def test_a_table_is_sent_once_however_many_jobs_use_it():
     frame = pd.DataFrame(np.random.default_rng(0).random((20_000, 4)), columns=list("acxy"))
     settings = Settings.parse(cases={"kind": "table", "path": frame, "award": "a", "cost": "c"}, horizon=9)
     sent = []
-    packer = parcels.Packer(lambda content: sent.append(content) or content)
+    packer = payloads.Packer(lambda content: sent.append(content) or content)
     for seed in range(4):
         spec = EvaluationSpec(built_in("planner"), settings, 4, seed)
         body, shipments = packer.pack(partial(spec.play, range(4)))
         assert len(body) < 10_000
-        remote = parcels.run_parcel(CODE_DIGEST, body, *(each.handle for each in shipments))
+        remote = payloads.run_payload(CODE_DIGEST, body, *(each.handle for each in shipments))
         assert remote.regret.tolist() == spec.run().regrets.tolist()
     assert len(sent) == len(shipments) > 0
 
 
 def test_a_checkpoint_is_kept_only_while_a_job_needs_it():
-    packer = parcels.Packer(len)
-    parcel = packer.pack(partial(len, bytes(10**5)))
-    shipment = weakref.ref(parcel.shipments[0])
-    del parcel
+    packer = payloads.Packer(len)
+    payload = packer.pack(partial(len, bytes(10**5)))
+    shipment = weakref.ref(payload.shipments[0])
+    del payload
     gc.collect()
     assert shipment() is None
 
@@ -61,8 +60,8 @@ def test_a_worker_refuses_another_version_of_a_user_s_module(cli):
 
 
 def test_the_number_of_workers_follows_the_container_and_windows(monkeypatch):
-    monkeypatch.setattr(local, "free_memory", lambda: 2**40)
-    monkeypatch.setattr(local.joblib, "cpu_count", lambda: 96)
-    assert (local.worker_count(None), local.worker_count(3)) == (96, 3)
-    monkeypatch.setattr(local.sys, "platform", "win32")
-    assert (local.worker_count(None), local.worker_count(100)) == (61, 61)
+    monkeypatch.setattr(workers, "free_memory", lambda: 2**40)
+    monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 96)
+    assert (workers.worker_count(None), workers.worker_count(3)) == (96, 3)
+    monkeypatch.setattr(workers.sys, "platform", "win32")
+    assert (workers.worker_count(None), workers.worker_count(100)) == (61, 61)

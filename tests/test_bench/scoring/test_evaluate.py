@@ -7,9 +7,9 @@ from scipy import stats as scipy_stats
 
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate
+from commonlaw_bench.scoring.evaluate import BLOCK, MAX_SEED, Purpose, first_env_seed
 from commonlaw_bench.scoring.evaluation import warn_if_negative
 from commonlaw_bench.scoring.recorder import era_edges
-from commonlaw_bench.scoring.seeds import BLOCK, MAX_SEED, Purpose, first_env_seed
 
 
 class Generous:

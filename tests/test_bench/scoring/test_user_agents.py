@@ -180,6 +180,7 @@ def unclear(rows):
 """
 
 
+@pytest.mark.slow
 def test_bench_takes_functions_wrappers_options_and_repeated_flags(cli):
     Path("stacking.py").write_text(MODULE)
 

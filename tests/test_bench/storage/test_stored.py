@@ -9,16 +9,16 @@ from pathlib import Path
 import pytest
 
 from commonlaw_bench import load_results
-from commonlaw_bench.report.files import write_report
+from commonlaw_bench.report.files import report_of, write_report
+from commonlaw_bench.storage.upgrades import with_current_regrets
 from commonlaw_bench.training.folder import RunFolder
-from commonlaw_bench.training.identity import with_current_regrets
 from commonlaw_gym import Settings
 from support import STORED
 
 
 @pytest.mark.parametrize(("name", "text"), [("bench", "1.205"), ("reproduce", "3 of 3 checks pass")])
 def test_version_1_results_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, load_results(STORED / "v1" / name)).read_text()
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "v1" / name))).read_text()
 
 
 def test_a_version_1_run_resumes_and_keeps_its_score(cli):
@@ -66,7 +66,7 @@ def test_a_version_1_curve_is_moved_to_today_s_offline_loss():
     ("name", "text"), [("bench", "cross-validated"), ("reproduce", "5 of 5 checks"), ("suite", "0.3068")]
 )
 def test_version_2_results_and_the_first_suite_s_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, load_results(STORED / "v2" / name)).read_text()
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "v2" / name))).read_text()
 
 
 def test_a_version_2_run_resumes_and_keeps_its_score(cli):
@@ -85,7 +85,7 @@ def test_a_version_2_run_resumes_and_keeps_its_score(cli):
 
 @pytest.mark.parametrize(("name", "text"), [("bench", "A model that you trained"), ("statics", "Regret by cost_scale")])
 def test_the_results_of_0_2_0_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, load_results(STORED / "v3" / name)).read_text()
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "v3" / name))).read_text()
 
 
 def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_score(cli):

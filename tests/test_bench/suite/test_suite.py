@@ -32,6 +32,7 @@ def short_tasks(monkeypatch):
         monkeypatch.setitem(TASKS, name, replace(task, references={t // 50: r for t, r in task.references.items()}))
 
 
+@pytest.mark.slow
 def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headline(cli, short_tasks, monkeypatch):
     command = "suite --episodes 16 --workers 1 --out out"
     result = cli(command)

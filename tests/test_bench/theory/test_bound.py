@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from commonlaw_agents import AGENT_NAMES
-from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_bench import evaluate, exact_regret, regret_bound
 from commonlaw_bench.theory import bound
 from commonlaw_bench.theory.error_curves import error_curves, error_floor
 from commonlaw_gym import Settings, decode_observation
+from commonlaw_gym.common.checks import UnsupportedSettings
 from support import COSTS
 
 
@@ -48,6 +48,7 @@ def test_it_is_below_the_exact_optimum(settings):
     assert regret_bound("CommonLawConstant-v0", **settings) <= exact_regret("optimal", **settings)
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=30)
 @given(st.fixed_dictionaries({**SETTINGS, "n_features": st.sampled_from([1, 2, 5])}))
 def test_it_is_below_every_agent(settings):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from commonlaw_agents.planning.expected_error import clipped_error
 from commonlaw_bench import evaluate, exact_regret
+from commonlaw_gym.maths.clipping import clipped_error
 from support import COSTS
 
 PAPER = ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling")
@@ -22,6 +22,7 @@ EXACT = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "settings", "regret"), EXACT)
 def test_the_exact_reference_values(name, settings, regret):
     assert exact_regret(name, **settings) == pytest.approx(regret, abs=1e-6)

@@ -36,6 +36,7 @@ def curves(run):
     return [[{**point, "seconds": 0} for point in curve["points"]] for curve in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "env_id", "more"),
     [
@@ -68,6 +69,7 @@ def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_i
     assert "does not fit" in cli("bench --env CommonLawAnytime-v0 --agents run").err
 
 
+@pytest.mark.slow
 def test_ppo_really_learns(cli):
     cli(
         "train --env CommonLawConstant-v0 --set horizon=300 --steps 250000",
@@ -93,6 +95,7 @@ def stop_at_first_checkpoint(command, out, stop):
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 1)[1])
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_result(cli):
     mixture = "--mix horizon=20,40,60 --mix n_features=0,3 --param members=4 --param stages=8"
     command = f"train --steps 16384 --seeds 2 {TINY} {mixture}"
@@ -169,6 +172,7 @@ def test_a_mixture_gives_each_slot_its_settings_and_every_member_its_turn():
         assert steps[settings.horizon - 1][3][slot]["regret"] == last[4]["regret"]
 
 
+@pytest.mark.slow
 def test_a_task_is_trained_by_name_and_joins_the_suite(cli):
     small = "--steps 512 --param n_envs=8 --param batch_size=64 --param stagger=5"
     assert cli("train --task wide --out wide", small).code == cli("train --task anytime --out any", small).code == 0

@@ -2,11 +2,13 @@ import os
 import shutil
 
 import numba
+import pytest
 
 from commonlaw_gym.common.jit import helper
 from support import ROOT, run_python
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(ROOT / "commonlaw_gym", tmp_path / "commonlaw_gym", ignore=shutil.ignore_patterns("__pycache__"))
     # A file in a folder's place stops even root from writing there.
@@ -22,6 +24,7 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     assert result.stderr.count("compiling") == 1
 
 
+@pytest.mark.slow
 def test_a_warm_cache_is_loaded_in_silence():
     code = "import commonlaw_gym as c; e = c.CommonLawEnv(); e.reset(); e.step([1, 0])"
     run_python("-c", code, check=True)
@@ -29,13 +32,14 @@ def test_a_warm_cache_is_loaded_in_silence():
 
 
 def test_a_helper_gets_no_machine_code_of_its_own():
-    """If a release of Numba changes what ``linking.py`` relies on, compiling takes twice as long, and this fails."""
+    """If a release of Numba changes what ``numba_private.py`` relies on, compiling takes twice as long, and this fails."""
     double = helper(lambda x: 2 * x)
     assert numba.njit(lambda x: double(x) + double(3))(4) == 14
     (overload,) = double.overloads.values()
     assert "define available_externally" in overload.library.get_llvm_str()
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     source = "from commonlaw_gym.common.jit import compiled\n@compiled\ndef {0}(x): return x + 1\n"
     damages = {"empty": lambda b: b"", "cut": lambda b: b[: len(b) // 2], "zeroed": lambda b: bytes(len(b))}
@@ -50,3 +54,44 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
         file.write_bytes(damages[damage](file.read_bytes()))
     result = run_python("-c", code, cwd=tmp_path, env=variables)
     assert result.stdout.strip() == "(2, 0) " * 6 + "(2, 1)", result.stderr
+
+
+PLAY = """
+import commonlaw_gym as c
+env = c.ScaleFreeObservation(c.ShapedReward(c.CommonLawEnv(), "real-error"))
+env.reset(seed=0)
+print([env.step([1, 0])[:2] for _ in range(5)])
+"""
+REMOVALS = {
+    "JITCodeLibrary": "del codegen.JITCodeLibrary",
+    "unliteral": "del misc.unliteral",
+    "Compiler": "del compiler.Compiler",
+    "_nrt": "del cpu.CPUTargetOptions.__mro__[1]._nrt",
+    "a method": "codegen.JITCodeLibrary = type('JITCodeLibrary', (), {})",
+    # Only compiling shows this one, and only a release that has not been tried must do that.
+    "LLVM's linkages": "numba.__version__ = '9.0'; import llvmlite.binding; llvmlite.binding.Linkage = None",
+}
+
+
+@pytest.mark.slow
+def test_results_are_the_same_when_numba_lacks_a_private_name(tmp_path):
+    """The first of these compiles with plain ``njit``, and the others find that in the cache."""
+    expected = run_python("-c", PLAY, check=True).stdout
+    imports = "import numba; from numba.core import codegen, compiler, cpu; from numba.core.types import misc\n"
+    for name, removal in REMOVALS.items():
+        result = run_python("-c", imports + removal + PLAY, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
+        assert result.stdout == expected, (name, result.stderr)
+        assert "cannot use its shortcuts in Numba" in result.stderr, name
+
+
+def test_a_release_of_numba_that_was_not_tried_keeps_the_shortcuts_if_they_work():
+    result = run_python("-c", "import numba; numba.__version__ = '9.0'; import commonlaw_gym", check=True)
+    assert result.stderr == ""
+
+
+def test_without_the_compiler_the_command_says_what_to_unset(tmp_path):
+    command = ("-m", "commonlaw_bench", "bench", "--episodes", "2", "--horizons", "5")
+    result = run_python(*command, cwd=tmp_path, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    assert result.returncode == 2
+    assert "NUMBA_DISABLE_JIT=1 forbids. Unset" in result.stderr
+    assert "Traceback" not in result.stderr

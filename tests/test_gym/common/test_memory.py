@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from commonlaw_bench.running import local
+from commonlaw_bench.running import workers
 from commonlaw_gym.common import memory
 from support import run_python
 
@@ -39,7 +39,7 @@ def test_a_container_s_limit_counts(own, files, tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
     assert memory.free_memory() == GIB // 2
-    assert local.worker_count(None) == 1
+    assert workers.worker_count(None) == 1
     with pytest.raises(ValueError, match=r"needs 1\.0 GiB of memory, but 0\.5 GiB is free"):
         memory.require_memory("this", GIB)
 

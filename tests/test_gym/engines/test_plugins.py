@@ -57,6 +57,7 @@ def test_a_plugged_in_least_squares_equals_the_built_in_one(settings):
             assert (a[1], a[4]) == (pytest.approx(b[1]), pytest.approx(b[4]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("learner", ["least-squares", LeastSquares()])
 def test_plugins_in_a_vector_equal_single_envs(mode, learner):

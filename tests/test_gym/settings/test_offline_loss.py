@@ -11,9 +11,9 @@ from scipy import stats
 
 import reference
 from commonlaw_agents import AGENT_NAMES
-from commonlaw_agents.base import UnsupportedSettings
 from commonlaw_bench import evaluate
 from commonlaw_gym import Settings
+from commonlaw_gym.common.checks import UnsupportedSettings
 from support import IDS
 
 
@@ -112,6 +112,7 @@ def awkward_settings(draw):
     }
 
 
+@pytest.mark.slow
 @given(settings=awkward_settings())
 @hypothesis.example(settings={"mechanism": "compel", "noise_std": 10, "horizon": 200})
 @hypothesis.example(settings={"cases": table_with_a_huge_award(), "horizon": 300})

@@ -85,6 +85,7 @@ def load(rows, layout, **options):
     return load_table(pd.DataFrame(rows, columns=layout), "award", unit=1, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 @settings(max_examples=25)
 @given(st.sampled_from(LAYOUTS[:3]), st.sampled_from(LABELS), st.integers(9, 60), st.booleans(), st.integers(0, 99))
@@ -97,6 +98,7 @@ def test_totals_of_every_style_are_dropped_and_listed(style, layout, label, coun
     assert listed == [k for k, row in enumerate(published) if row and row not in rows]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.sampled_from(LAYOUTS), st.integers(4, 40), st.sampled_from([0, 0.1]), st.integers(0, 999), st.data())
 def test_a_case_is_never_dropped(layout, count, blanks, seed, data):

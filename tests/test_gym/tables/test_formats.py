@@ -8,9 +8,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from commonlaw_gym.common.extras import MissingExtra
+from commonlaw_gym.common.checks import MissingExtra
 from commonlaw_gym.tables import load_table
-from commonlaw_gym.tables.formats import compressed
+from commonlaw_gym.tables.formats import source
 from support import run_python
 
 CSV = b"award,x\n1,1\n2,5\n4,2\n"
@@ -59,12 +59,13 @@ def test_a_zip_may_hold_notes_beside_its_table(tmp_path):
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped(t=content)])
 def test_the_limit_applies_after_unpacking(pack, tmp_path, monkeypatch):
-    monkeypatch.setattr(compressed, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(source, "MAX_BYTES", 10_000)
     (tmp_path / "t").write_bytes(pack(CSV * 1000))
     with pytest.raises(ValueError, match="once unpacked, and the limit is 10,000"):
         load_table(tmp_path / "t", "award")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.parametrize(("blocks", "message"), [(1100, "the limit is 1,073,741,824"), (400, "GiB of memory")])
 def test_a_bomb_is_refused_under_a_memory_cap(blocks, message, tmp_path):

@@ -1,0 +1,114 @@
+"""Comparative statics: the same agents on the same dockets as settings vary, for ``bench --vary`` and ``compare``."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from commonlaw_bench.bench.agents import BenchAgent, agents_from
+from commonlaw_bench.bench.plan import BenchPlan, choose_baseline
+from commonlaw_bench.bench.records import Cell, StaticsResults
+from commonlaw_bench.bench.run import describe_table, measure, rank
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.running.workers import Workers
+from commonlaw_bench.scoring.grid import Point, grid, values_of
+from commonlaw_bench.storage.files import versions
+from commonlaw_bench.storage.results import as_frame
+from commonlaw_gym.common import checks as check
+
+
+@dataclass(frozen=True)
+class StaticsPlan:
+    """``first`` is the benchmark at the first point. The others differ from it in their settings alone."""
+
+    first: BenchPlan
+    points: Sequence[Point]
+
+    def __post_init__(self) -> None:
+        """An agent that cannot act at some point fails before any work."""
+        for point in self.points:
+            for agent in self.first.agents:
+                _try_at(agent, point)
+
+    def benches(self) -> list[BenchPlan]:
+        every = (point.settings for point in self.points)
+        return [replace(self.first, settings_at={each.horizon: each}, focus=each.horizon) for each in every]
+
+
+def _try_at(agent: BenchAgent, point: Point) -> None:
+    try:
+        agent.try_on(point.settings)
+    except ValueError as error:
+        where = " and ".join(f"{key}={value!r}" for key, value in point.values.items())
+        raise ValueError(f"at {where}: {error}" if where else str(error)) from error
+
+
+def run_statics(plan: StaticsPlan, sweep: Sweep) -> StaticsResults:
+    benches = plan.benches()
+    measured = zip(plan.points, benches, measure(benches, sweep), strict=True)
+    cells = [Cell(point.values, rank(bench, found)) for point, bench, found in measured]
+    request = asdict(plan.first.request()) | {"vary": values_of(plan.points)}
+    longest = max(point.settings.horizon for point in plan.points)
+    table = describe_table(plan.points[0].settings, longest)
+    if table and any(describe_table(point.settings, longest) != table for point in plan.points):
+        table["described at"] = ", ".join(f"{key}={value!r}" for key, value in plan.points[0].values.items())
+    return StaticsResults(plan.first.env_id, request, versions(), table, cells)
+
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compare(
+    agents: Any,
+    env_id: str = "CommonLaw-v0",
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    episodes: int = 1024,
+    seed: int = 0,
+    *,
+    baseline: str | None = None,
+    deterministic: bool = False,
+    epsilon: float = 0.1,
+    control_variate: bool = False,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """Score agents at every combination of some settings' values. All meet the same dockets at every value.
+
+    Args:
+        agents: one agent, a list, or a dict from labels to agents. Each is whatever ``commonlaw bench --agents``
+            takes; a function or a class that makes an agent from an env; a function of ``observations``; or an
+            object with ``predict``. All but the last two are made afresh for each value.
+        env_id: any of the CommonLaw ids.
+        vary: the values of each setting, as in ``{"cost_scale": [0.5, 1, 2]}``. A key may name an option, as
+            ``"costs.high"`` does.
+        episodes: how many to play for each value and agent.
+        seed: chooses the dockets.
+        baseline: the agent that the column ``difference`` is paired with.
+        deterministic: passed to ``predict``.
+        epsilon: the error above which a settled case counts as off.
+        control_variate: whether to narrow the intervals with one, where it applies.
+        settings: those that do not vary.
+
+    Returns:
+        A row for each value and agent, in the order given: the varied settings, ``agent``, ``regret``, and the other
+        fields of a record of ``commonlaw bench``.
+    """
+    if not isinstance(vary, Mapping | None) or not all(isinstance(key, str) for key in vary or {}):
+        raise ValueError(f"vary must be a dict such as {{'cost_scale': [0.5, 1]}}, got {check.brief(vary)}")
+    points = grid(env_id, settings, vary or {})
+    entrants = agents_from(agents, epsilon)
+    first = BenchPlan(
+        env_id=env_id.removeprefix("commonlaw_gym:"),
+        settings_at={points[0].settings.horizon: points[0].settings},
+        focus=points[0].settings.horizon,
+        agents=entrants,
+        baseline=choose_baseline(baseline, entrants),
+        episodes=episodes,
+        seed=seed,
+        epsilon=epsilon,
+        control_variate=control_variate,
+        deterministic=check.flag("deterministic", deterministic),
+    )
+    results = run_statics(StaticsPlan(first, points), Sweep(None, Workers(1)))
+    for cell in results.cells:
+        cell.records.sort(key=lambda record: results.agents.index(record.agent))
+    return as_frame(results.to_document()["records"], first=[*results.varied, "agent", "regret", "stderr"])

@@ -1,0 +1,57 @@
+"""A report as data. It is built once, and then drawn to the terminal, to HTML and to LaTeX."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from commonlaw_agents.registry import POLICIES
+from commonlaw_bench.report.style import ReportFigure
+from commonlaw_bench.report.tables import TextTable, number, printable
+from commonlaw_gym.common.checks import brief
+from commonlaw_gym.settings import as_typed
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    finding: list[str]  # sentences
+    tables: list[TextTable]  # The first is the main one, which also goes to LaTeX.
+    figures: Callable[[], Iterable[ReportFigure]]  # They are drawn only for the files.
+    facts: dict[str, Any]  # how it was run
+    caveats: Sequence[str] = ()  # what must go wherever a number is quoted
+    more_tables: Sequence[TextTable] = ()  # for the HTML page alone
+    terms: str = ""
+    agents: dict[str, str] = field(default_factory=dict)
+    remarks: Sequence[str] = ()
+    failed_assumptions: Sequence[str] = ()
+    case_table: dict[str, str] = field(default_factory=dict)  # what was done to a user's table
+
+
+def agent_lines(agents: list[list[Any]], cost_is_shown: bool | None) -> dict[str, str]:
+    """What each of a request's agents does, and what it may see. None means that the cost is shown only at times."""
+    return {printable(name): _line(identities, cost_is_shown) for name, identities in agents}
+
+
+def _line(identities: list[dict[str, Any]], cost_is_shown: bool | None) -> str:
+    identity = identities[0]
+    if identity.get("name") in POLICIES and "weights" not in identity:
+        return POLICIES[identity["name"]].describe(cost_is_shown)
+    if "factory" in identity:
+        kind = "Your own code."
+    else:
+        kind = "A model that you trained." if len(identities) == 1 else f"Your models from {len(identities)} seeds."
+    cost = {True: ", which shows each case's cost,", False: ", which hides each case's cost,", None: ""}[cost_is_shown]
+    return f"{kind} It may read the whole observation{cost} but never the true award."
+
+
+def setting_facts(described: dict[str, Any], left_out: list[str]) -> dict[str, str]:
+    return {key: _shorten(value) for key, value in described.items() if key not in left_out}
+
+
+def _shorten(value: Any) -> str:
+    text = as_typed(value)
+    return text if len(text) < 200 else brief(value)
+
+
+def between(values: Sequence[float], digits: int = 2) -> str:
+    return " to ".join(dict.fromkeys(number(end, digits) for end in (min(values), max(values))))

@@ -1,0 +1,237 @@
+"""The report of ``commonlaw bench --vary``."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch, Rectangle
+
+from commonlaw_bench.bench.records import Cell, Record, StaticsResults
+from commonlaw_bench.report.bench import REGRET_TERMS, is_clear, lead_of, unit_note
+from commonlaw_bench.report.bench_tables import MONEY_CAPTION, estimator_note, field, money_columns
+from commonlaw_bench.report.content import Report, agent_lines, between, setting_facts
+from commonlaw_bench.report.style import (
+    BOUND,
+    ReportFigure,
+    agent_pens,
+    error_bars,
+    legend,
+    log_axis,
+    new_figure,
+    tick_at,
+)
+from commonlaw_bench.report.tables import Columns, TextTable, make_table, number, printable, setting_value, settings_at
+from commonlaw_gym.common.checks import listed
+
+_MOST_NUMBERED_COLUMNS = 9
+
+
+def statics_report(results: StaticsResults) -> Report:
+    request = results.request
+    units = {cell.records[0].unit for cell in results.cells}
+    varied = [key.partition(".")[0] for key in results.varied]
+    if results.table and "cases" in varied:
+        varied += ["n_features", "max_award", "noise_std"]  # A table determines them.
+    verb = "matters" if len(results.varied) == 1 else "matter"
+    money = unit_note(*units) if len(units) == 1 else " The unit of money differs between the values."
+    return Report(
+        title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
+        finding=statics_finding(results),
+        tables=[*main_tables(results), *money_tables(results)],
+        more_tables=[detail_table(results)],
+        figures=partial(statics_figures, results),
+        facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
+        terms=REGRET_TERMS + money,
+        agents=agent_lines(request["agents"], request["settings"]["observe_cost"]),
+        failed_assumptions=assumption_notes(results),
+        case_table=results.table,
+    )
+
+
+def statics_finding(results: StaticsResults) -> list[str]:
+    cells = results.cells
+    if len(results.agents) == 1:
+        return [_range_of_regret(results, f"The regret of {printable(results.agents[0])}") + _distances(cells)]
+    clear = sum(is_clear(cell.records) for cell in cells)
+    gaps = [lead_of(cell.records).value for cell in cells]
+    sureness = f"The lead over the next agent is {between(gaps)} per case, and is clear at 95% "
+    if clear == len(cells):
+        sureness += "everywhere."
+    elif clear:
+        sureness += f"in {clear} of the {len(cells)} comparisons."
+    else:
+        sureness += "nowhere."
+    return [_winners(results), sureness, _range_of_regret(results, "The best regret") + _distances(cells)]
+
+
+def _winners(results: StaticsResults) -> str:
+    cells = results.cells
+    keys = listed(list(results.varied))
+    wins = Counter(printable(cell.records[0].agent) for cell in cells)
+    if len(wins) == 1:
+        return f"{next(iter(wins))} did best at every {'value' if len(results.varied) == 1 else 'pair'} of {keys}."
+    if len(results.varied) > 1:
+        shares = listed([f"{name} in {count}" for name, count in wins.most_common()])
+        return f"Of the {len(cells)} pairs of {keys}, the lowest regret is that of {shares}."
+
+    def values(name: str) -> str:
+        return ", ".join(
+            setting_value(*cell.values.values()) for cell in cells if printable(cell.records[0].agent) == name
+        )
+
+    return f"As {keys} varies, the lowest regret is that of {'; '.join(f'{name} at {values(name)}' for name in wins)}."
+
+
+def _range_of_regret(results: StaticsResults, subject: str) -> str:
+    def at(cell: Cell) -> str:
+        return f"{number(cell.records[0].regret, 3)} at {settings_at(cell.values)}"
+
+    low, *_, high = sorted(results.cells * 2, key=lambda cell: cell.records[0].regret)
+    return f"{subject} is {at(low)}" if low is high else f"{subject} runs from {at(low)} to {at(high)}"
+
+
+def _distances(cells: Sequence[Cell]) -> str:
+    ratios = [ratio for cell in cells if (ratio := cell.records[0].over_bound)]
+    if not ratios:
+        return "; no lower bound is known for these settings."
+    where = ", where one is known" if len(ratios) < len(cells) else ""
+    return f", which is {between(ratios, 3)} times the lower bound{where}."
+
+
+def _records(results: StaticsResults) -> list[Record]:
+    return [record for cell in results.cells for record in cell.records]
+
+
+def _values(results: StaticsResults) -> list[list[str]]:
+    return [[setting_value(value) for value in cell.values.values()] for cell in results.cells]
+
+
+def _by_agent(results: StaticsResults, title: str, caption: str, name: str, digits: int) -> TextTable:
+    """A row for each combination of values, and a column for each agent."""
+    count = len(results.cells)
+    cells = field(name, digits).cells([record for agent in results.agents for record in results.of(agent)])
+    rows = [[*values, *cells[k::count]] for k, values in enumerate(_values(results))]
+    return TextTable(title, caption, [*results.varied, *map(printable, results.agents)], rows, left=())
+
+
+def _long(results: StaticsResults, title: str, caption: str, columns: Columns) -> TextTable:
+    """A row for each combination of values and each agent."""
+    agent: dict[str, Callable[[Record], str]] = {"agent": attrgetter("agent")}
+    table = make_table(title, caption, _records(results), {**agent, **columns})
+    size = len(results.agents)
+    values = _values(results)
+    rows = [[*values[k // size], *row] for k, row in enumerate(table.rows)]
+    return table._replace(header=[*results.varied, *table.header], rows=rows, left=(len(results.varied),))
+
+
+def main_tables(results: StaticsResults) -> list[TextTable]:
+    records = _records(results)
+    keys = listed(list(results.varied))
+    cases = "" if "horizon" in results.varied else f" of {records[0].horizon:,} cases"
+    caption = (
+        f"Per case on {printable(results.subject)}, over {results.request['episodes']:,} episodes{cases}. The largest "
+    )
+    caption += f"standard error is {max(record.stderr for record in records):.2g}."
+    caption += estimator_note(results.request["control_variate"], records)
+    return [
+        _by_agent(results, f"Regret by {keys}", caption, "regret", 3),
+        _by_agent(results, f"Court visits by {keys}", "Per episode.", "court_visits", 2),
+        _by_agent(results, f"Squared error by {keys}", "Per case.", "error", 3),
+    ]
+
+
+def money_tables(results: StaticsResults) -> list[TextTable]:
+    records = _records(results)
+    return [_long(results, "In the table's money", MONEY_CAPTION, money_columns(records))] if records[0].unit else []
+
+
+def detail_table(results: StaticsResults) -> TextTable:
+    columns: Columns = {"regret": field("regret"), "95% interval": field("interval")}
+    if len(results.agents) > 1:
+        baseline = printable(results.request["baseline"])
+        columns |= {f"less {baseline}": field("difference"), "its 95% interval": field("difference_interval")}
+    return _long(results, "Every score, with its interval", "", columns | {"times the bound": field("over_bound")})
+
+
+def assumption_notes(results: StaticsResults) -> list[str]:
+    """One line for each set of assumptions that an agent's theorem loses, with where it does."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for cell in results.cells:
+        for record in cell.records:
+            if failed := "; ".join(record.failed_assumptions):
+                places.setdefault((record.agent, failed), []).append(settings_at(cell.values))
+    return [
+        f"{agent}, {'everywhere' if len(at) == len(results.cells) else 'at ' + '; '.join(at)}: {failed}"
+        for (agent, failed), at in places.items()
+    ]
+
+
+def statics_figures(results: StaticsResults) -> Iterator[ReportFigure]:
+    yield _curves(results) if len(results.varied) == 1 else _best_policy_map(results)
+
+
+def _curves(results: StaticsResults) -> ReportFigure:
+    ((key, values),) = results.varied.items()
+    pens = agent_pens(results.agents)
+    figure = new_figure(7.0)
+    handles = {}
+    regret, visits, error = panels = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
+    for agent in results.agents:
+        own = results.of(agent)
+        handles[agent] = error_bars(regret, values, [(each.regret, *each.interval) for each in own], **pens[agent])
+        visits.plot(values, [each.court_visits for each in own], **pens[agent])
+        error.plot(values, [each.error for each in own], **pens[agent])
+    bounds = np.array([cell.records[0].bound for cell in results.cells], float)
+    if (bounds > 0).any():
+        handles["lower bound"] = regret.plot(values, np.where(bounds > 0, bounds, np.nan), **BOUND)[0]
+    names = ("regret per case", "court visits", "squared error per case")
+    for axes, name in zip(panels, names, strict=True):
+        _log_if_wide(axes)
+        axes.set(ylabel=name)
+    tick_at(error, values, log=min(values) > 0 and max(values) / min(values) >= 4)
+    error.set(xlabel=key)
+    legend(figure, handles)
+    return ReportFigure("statics", f"Regret with its 95% interval, court visits and error, as {key} varies.", figure)
+
+
+def _log_if_wide(axes: Axes) -> None:
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    if np.nanmin(values) > 0 and np.nanmax(values) / np.nanmin(values) > 4:
+        log_axis(axes, "y")
+
+
+def _best_policy_map(results: StaticsResults) -> ReportFigure:
+    (across, columns), (up, rows) = results.varied.items()
+    pens = agent_pens(results.agents)
+    figure = new_figure(min(1.6 + 0.55 * len(rows), 7))
+    axes = figure.subplots()
+    is_numbered = len(columns) <= _MOST_NUMBERED_COLUMNS and len(rows) <= 20
+
+    def paint(agent: str) -> dict[str, Any]:
+        return {"facecolor": to_rgba(pens[agent]["color"], 0.5), "edgecolor": "white", "linewidth": 1.5}
+
+    for cell in results.cells:
+        best = cell.records[0]
+        x = columns.index(cell.values[across])
+        y = rows.index(cell.values[up])
+        hatch = None if is_clear(cell.records) else "//"
+        axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, hatch=hatch, **paint(best.agent)))
+        if is_numbered:
+            axes.text(x, y, number(best.regret, 3), ha="center", va="center", size=9)
+    axes.set_xticks(range(len(columns)), map(setting_value, columns), rotation=0 if is_numbered else 90)
+    axes.set_yticks(range(len(rows)), map(setting_value, rows))
+    axes.set(xlabel=across, ylabel=up, xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    winners = {cell.records[0].agent for cell in results.cells}
+    legend(figure, {agent: Patch(**paint(agent)) for agent in results.agents if agent in winners})
+    caption = "The policy with the lowest regret at each pair of values"
+    caption += ", and that regret." if is_numbered else "."
+    if not all(is_clear(cell.records) for cell in results.cells):
+        caption += " In a hatched cell, its lead over the next policy may be chance."
+    return ReportFigure("best", caption, figure)

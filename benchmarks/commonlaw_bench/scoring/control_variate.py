@@ -1,0 +1,105 @@
+"""A control variate that takes the effect of the rulings' noise out of a score.
+
+With S = Xᵀη, the error still to come is about SᵀAS, where A follows from the rulings that the policy tends to hold.
+At each ruling, that forecast changes by more or less than was to be expected before the noise was drawn. The sum of
+those surprises has mean zero for every policy, so long as A does not depend on the episode itself. So A, and the
+coefficient, come from the other half of the batch. Here A is diagonal, and constant within each era.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
+from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.scope import FIXED_LAW
+from commonlaw_gym.settings import GENERATED_CASES
+
+_ERAS = 48
+# A coefficient fitted on fewer episodes would add more noise than it saves.
+_FEWEST_TO_FIT = 32
+_USUAL_COEFFICIENT = 0.7
+
+
+# The noise is known to be Gaussian, and the learner to be nearly linear in it.
+SCOPE = FIXED_LAW.but(cases=GENERATED_CASES, learner=("least-squares", "norm-constrained"))
+
+
+def why_not(settings: Settings, is_wrapped: bool) -> str | None:
+    """Why the control variate does not apply; None if it does."""
+    needs = SCOPE.unmet(settings)
+    if not settings.noise_std:
+        needs.append("noise_std above 0")
+    if is_wrapped:
+        needs.append("an env without wrappers")
+    return f"the control variate needs {'; and '.join(needs)}, so the plain mean was used" if needs else None
+
+
+class ControlVariate:
+    """Its arrays have the axes (era, episode, coefficient)."""
+
+    def __init__(self, settings: Settings, episodes: int) -> None:
+        self._settings = settings
+        self._variance = settings.noise_std**2 * (1 - settings.cost_correlation**2)
+        # Rulings come early, so eras are even in the cube root of time.
+        self._edges = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, _ERAS + 1) ** 3).astype(int))
+        shape = (len(self._edges) - 1, episodes, settings.n_features + 1)
+        self._surprises, self._heard, self._moments = np.zeros((3, *shape))
+        self._noise_sums = np.zeros(shape[1:])
+        self._era = -1
+        self._decided = 0
+
+    def add(self, observations: Any, in_court: Mask, noise: Floats) -> None:
+        """Take in one step: the observations before it, who went to court, and the env's ``latest_noise``."""
+        if self._decided == self._edges[self._era + 1]:
+            self._era += 1
+            self._moments[self._era] = with_intercept(observations[:, : self._settings.n_features]) ** 2
+        self._decided += 1
+        sums = (self._noise_sums, self._surprises[self._era], self._heard[self._era])
+        _add_rulings(observations, in_court, noise, self._variance, *sums)
+
+    def corrections(self, total_losses: Floats) -> Floats:
+        """What chance added to each episode's total loss."""
+        found = np.zeros(len(total_losses))
+        in_first = np.arange(len(total_losses)) % 2 == 0
+        if len(total_losses) == 1:
+            return found
+        for own in (in_first, ~in_first):
+            surprise = np.einsum("ej,eij->i", self._forecast(~own), self._surprises)
+            found[own] = _coefficient(surprise[~own], total_losses[~own]) * surprise[own]
+        return found
+
+    def _forecast(self, episodes: Mask) -> Floats:
+        """A for each era: the sum of E[x²]/E[G]² over the cases from the era's middle on."""
+        settings = self._settings
+        heard = self._heard[:, episodes].mean(1)
+        moments = self._moments[:, episodes].mean(1)
+        # Clipping keeps the error of a fit on few rulings finite, much as a few more rulings would.
+        extra = 3 * (settings.n_features + 1) * (settings.noise_std / settings.max_award) ** 2
+        gram = heard.cumsum(0) - heard / 2 + extra * moments + 1e-9
+        errors = np.diff(self._edges)[:, None] * moments / np.maximum(gram, moments) ** 2
+        return errors[::-1].cumsum(0)[::-1] - errors / 2
+
+
+def _coefficient(surprises: Floats, losses: Floats) -> float:
+    if len(surprises) < _FEWEST_TO_FIT or not surprises.var():
+        return _USUAL_COEFFICIENT
+    return float(np.clip(np.cov(surprises, losses)[0, 1] / surprises.var(ddof=1), 0, 2))
+
+
+@compiled
+def _add_rulings(
+    observations: Floats, in_court: Mask, noise: Floats, variance: float, sums: Floats, surprises: Floats, heard: Floats
+) -> None:
+    n = sums.shape[1] - 1
+    for i in range(len(in_court)):
+        if in_court[i]:
+            bias = noise[i, 0]
+            chance = noise[i, 1]
+            for j in range(n + 1):
+                x = float(observations[i, j]) if j < n else 1.0
+                foreseen = sums[i, j] + x * bias
+                surprises[i, j] += 2.0 * foreseen * x * chance + x * x * (chance * chance - variance)
+                sums[i, j] = foreseen + x * chance
+                heard[i, j] += x * x

@@ -1,0 +1,113 @@
+"""All that is known here about older formats. A document gains today's fields as it is read, and keeps its version."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from commonlaw_gym import Settings
+from commonlaw_gym.common.checks import differences
+from commonlaw_gym.components.cases import Table
+from commonlaw_gym.settings import LATER_SETTINGS, changes_between
+
+Stored = dict[str, Any]
+
+# The entries that `hide` could name in version 0.1.0.
+_FIRST_ENTRIES = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+
+
+def upgraded(kind: str, stored: Stored) -> Stored:
+    return _UPGRADES[kind](stored) if kind in _UPGRADES else stored
+
+
+def _with_defaults(stored: Stored, **defaults: Any) -> Stored:
+    return stored | {key: value for key, value in defaults.items() if key not in stored}
+
+
+def _bench(stored: Stored) -> Stored:
+    records = [
+        _with_defaults(
+            record,
+            loss=record["error"] + record["court_costs"] + record["surcharges"],
+            bound=None,
+            over_bound=None,
+            estimator="plain mean",
+            behind_best=None,
+            behind_best_interval=None,
+            unit=None,
+        )
+        for record in stored["records"]
+    ]
+    return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}
+
+
+def _reproduce(stored: Stored) -> Stored:
+    records = [_with_defaults(record, failed_assumptions=[]) for record in stored["records"]]
+    return _with_defaults(stored, notes=[]) | {"records": records}
+
+
+def _run(stored: Stored) -> Stored:
+    """Before version 3, a run had neither a mixture nor its recipe, and saw the env's own observations."""
+    plan = _with_defaults(stored["plan"], mixture={}, recipe=None)
+    plan["settings"] = _with_defaults(plan["settings"], **LATER_SETTINGS)
+    plan["predates_view"] = stored["version"] < 3
+    return stored | {"plan": plan}
+
+
+def _hyperparams(stored: Stored) -> Stored:
+    return stored | {"predates_view": stored["version"] == 1}
+
+
+_UPGRADES: dict[str, Callable[[Stored], Stored]] = {
+    "bench": _bench,
+    "statics": _bench,
+    "reproduce": _reproduce,
+    "run": _run,
+    "hyperparams": _hyperparams,
+}
+
+
+def hides_as_version_1_did(hyperparams: Stored) -> bool:
+    """A list that version 0.1.0 could have taken still means the env's own observations."""
+    hidden = hyperparams.get("hide")
+    return isinstance(hidden, list) and all(entry in _FIRST_ENTRIES for entry in hidden)
+
+
+def changed_settings(run: Stored, settings: Settings) -> list[str]:
+    """Say how the settings in a ``run.json`` differ from these."""
+    stored = run["plan"]["settings"]
+    wanted = settings.identity()
+    if run["version"] == 1 and isinstance(settings.cases, Table) and stored["cases"]["kind"] == "table":
+        del wanted["cases"]
+        return changes_between(stored, wanted) + _changes_to_a_version_1_table(run, settings, settings.cases)
+    return changes_between(stored, wanted)
+
+
+def _changes_to_a_version_1_table(run: Stored, settings: Settings, table: Table) -> list[str]:
+    """Its digest was taken over fitted numbers, whose rounding depends on the cores. So the fit itself is compared."""
+    stored = run["plan"]["settings"]
+    described = settings.describe()
+    changed = {name: described[name] for name in table.fixes() if not _nearly_equal(stored[name], described[name])}
+    replayed = bool(re.search(r"order\W+(file|date)", run["commands"][0]))
+    changes = differences(stored, changed)
+    if replayed != table.replay:
+        changes.append("another order of the table's rows")
+    return changes
+
+
+def _nearly_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_nearly_equal(one[key], other[key]) for key in one)
+    return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-12) if isinstance(one, float) else one == other
+
+
+def with_current_regrets(points: list[Stored], settings: Settings) -> list[Stored]:
+    """Measure a curve's regrets from today's L*. Version 1 always took σ²(n + 1), and did not record it."""
+
+    def moved(point: Stored) -> Stored:
+        old = point.get("offline_loss", settings.noise_std**2 * (settings.n_features + 1))
+        shift = (old - settings.offline_loss) / settings.horizon
+        regrets = {mode: point[mode] + shift for mode in ("sampled", "deterministic")}
+        return {**point, **regrets, "offline_loss": settings.offline_loss}
+
+    return list(map(moved, points))
