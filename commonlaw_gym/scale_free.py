@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
 
 from commonlaw_gym.common.arrays import Observations
+from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import are_own_observations
 from commonlaw_gym.view import ScaleFreeView
@@ -15,6 +16,7 @@ from commonlaw_gym.wrapping import observation_wrapper
 
 
 def _view_of(env: Any) -> ScaleFreeView:
+    refuse_on_the_plain_track(env, "the scale-free view")
     if wrapper := observation_wrapper(env):
         _refuse(wrapper)
     return ScaleFreeView(settings_of(env))

@@ -23,10 +23,11 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import BindsLazily, bind, pin
+from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.scope import FIXED_LAW
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.shaped_reward import advance, build_shaping
-from commonlaw_gym.spaces import INFO_KEYS, are_own_observations
+from commonlaw_gym.spaces import INFO_KEYS, are_own_observations, loss_of
 from commonlaw_gym.wrapping import observation_wrapper, reward_wrapper
 
 FORECASTS = ("frozen", "top-up", "real-error")
@@ -38,6 +39,7 @@ class _Shaper(BindsLazily):
 
     def __init__(self, env: Any, slots: int, forecast: str) -> None:
         self.settings = settings_of(env)
+        refuse_on_the_plain_track(env, "reward shaping")
         SCOPE.require(self.settings, "reward shaping does not know the learner's error under these settings")
         if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
             _refuse_wrapper(inside)
@@ -74,12 +76,7 @@ class _Shaper(BindsLazily):
 
     def _check_rewards(self, rewards: Any, info: dict[str, Any]) -> None:
         """Compare the first rewards after a reset with the loss that the env reports."""
-        settings = self.settings
-        surcharges = settings.subsidy_weight * info["subsidy"] + np.where(
-            info["compelled"], settings.compulsion_penalty, 0
-        )
-        loss = info["squared_error"] + np.where(info["went_to_court"], info["court_cost"] + surcharges, 0)
-        if not np.allclose(rewards, -loss, rtol=1e-5, atol=0):
+        if not np.allclose(rewards, -loss_of(info, self.settings), rtol=1e-5, atol=0):
             _refuse_wrapper("a wrapper that changes the rewards")
         self._rewards_are_checked = True
 

@@ -47,6 +47,13 @@ def as_info(
 INFO_KEYS = tuple(inspect.signature(as_info).parameters)
 
 
+def loss_of(info: dict[str, Any], settings: Settings) -> Any:
+    """The loss of the cases that an ``info`` describes."""
+    penalty = np.where(info["compelled"], settings.compulsion_penalty, 0.0)
+    price = info["court_cost"] + settings.subsidy_weight * info["subsidy"] + penalty
+    return info["squared_error"] + np.where(info["went_to_court"], price, 0.0)
+
+
 def observation_columns(settings: Settings) -> dict[str, int]:
     """The place of each entry of an observation. The features come first."""
     absent = ["case_number"] if settings.observe_horizon else ["elapsed", "remaining"]

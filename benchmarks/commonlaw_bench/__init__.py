@@ -1,11 +1,28 @@
 """Measuring agents on the CommonLaw envs."""
 
+from commonlaw_bench.api import challenge, run_suite
 from commonlaw_bench.bench.vary import compare
 from commonlaw_bench.scoring.evaluate import evaluate
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_bench.storage.results import load_results
+from commonlaw_bench.suite.tasks import TASK_SETS, TASKS, Task
 from commonlaw_bench.theory.bound import regret_bound
 from commonlaw_bench.theory.exact import exact_regret
+from commonlaw_bench.theory.informed import informed_optimum
 
-__all__ = ["Estimate", "Evaluation", "compare", "evaluate", "exact_regret", "load_results", "regret_bound"]
+__all__ = [
+    "TASKS",
+    "TASK_SETS",
+    "Estimate",
+    "Evaluation",
+    "Task",
+    "challenge",
+    "compare",
+    "evaluate",
+    "exact_regret",
+    "informed_optimum",
+    "load_results",
+    "regret_bound",
+    "run_suite",
+]

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from matplotlib import colormaps, colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
-from commonlaw_bench.bench.agents import parse_agent
+from commonlaw_bench.bench.agents import resolve_agent
 from commonlaw_bench.report.style import COLOURS, label
 from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.scoring.factories import AgentFactory
@@ -33,7 +33,7 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a file that ends in .gif, got {str(out)!r}")
     require_folder(out.parent)
-    factories = [parse_agent(name, settings).factories[0] for name in agents]
+    factories = [resolve_agent(name).factories[0] for name in agents]
     # Frames are denser early on, where the rulings are.
     moments = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, frames) ** 2.5).astype(int)).tolist()
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 17)

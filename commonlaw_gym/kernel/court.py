@@ -141,7 +141,8 @@ def close_cases(rules: Record, episode: Episode, case: Case, outcome: Outcome) -
         outcome.settlement[i] = case.settlement[i]
     ended = 0
     for i in range(slots):
-        episode.total_loss[i] -= outcome.reward[i]
+        # A slot that waits for its reset is stepped with the others, and that counts for nothing.
+        episode.total_loss[i] -= outcome.reward[i] if episode.case_number[i] <= horizon else 0.0
         outcome.terminated[i] = last = episode.case_number[i] == horizon
         episode.case_number[i] += 1
         ended += last

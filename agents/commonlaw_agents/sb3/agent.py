@@ -1,6 +1,7 @@
 """An SB3 model as an agent whose episodes are seeded and independent of each other."""
 
 import copy
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,6 +36,7 @@ class TrainedAgent:
         self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
         self._rng = np.random.default_rng(seed)
         self._torch_state = torch.Generator().manual_seed(int(self._rng.integers(2**63))).get_state()
+        self._jax_keys = _new_jax_keys(model.policy, self._rng)
         space = model.observation_space
         self._range = (space.low.min() - 0.5, space.high.max() + 0.5) if isinstance(space, Box) else None
         self._noise = _StateDependentNoise(model) if model.use_sde else None
@@ -90,13 +92,24 @@ class TrainedAgent:
 
     @contextmanager
     def _own_generator(self) -> Iterator[None]:
+        """SB3 samples from PyTorch's global generator, and SBX from JAX keys that its policy holds."""
         outside = torch.get_rng_state()
         torch.set_rng_state(self._torch_state)
+        policy_s_keys = {name: getattr(self.model.policy, name) for name in self._jax_keys}
+        vars(self.model.policy).update(self._jax_keys)
         try:
             yield
         finally:
             self._torch_state = torch.get_rng_state()
             torch.set_rng_state(outside)
+            self._jax_keys = {name: getattr(self.model.policy, name) for name in self._jax_keys}
+            vars(self.model.policy).update(policy_s_keys)
+
+
+def _new_jax_keys(policy: Any, rng: np.random.Generator) -> dict[str, Any]:
+    if (jax := sys.modules.get("jax")) is None:
+        return {}
+    return {name: jax.random.PRNGKey(rng.integers(2**31)) for name in ("key", "noise_key") if hasattr(policy, name)}
 
 
 class _StateDependentNoise:

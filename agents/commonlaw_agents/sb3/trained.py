@@ -54,6 +54,10 @@ def algorithm_of(name: str, content: bytes) -> Any:
         policy_module = stored["policy_class"].get("__module__", "")
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError, AttributeError) as error:
         raise ValueError(f"{name} is not a Stable-Baselines3 model: {error}") from error
+    if policy_module.startswith("sbx"):
+        raise ValueError(
+            f"{name} is a model of SBX. Load it with sbx, and pass the model to evaluate or from a factory"
+        )
     libraries = [sb3]
     if importlib.util.find_spec("sb3_contrib"):
         libraries.append(importlib.import_module("sb3_contrib"))

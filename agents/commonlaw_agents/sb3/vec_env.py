@@ -65,7 +65,7 @@ class CommonLawVecEnv(VecEnv):
             has_restarted = info.get("_final_obs", np.zeros(self.num_envs, bool))
             finals = self._split(info.get("final_info", {}))
             unfinished = self._split(info)
-            for i in np.flatnonzero(ended):
+            for i in np.flatnonzero(ended).tolist():
                 last = finals[i] if has_restarted[i] else unfinished[i]
                 last["terminal_observation"] = info["final_obs"][i] if has_restarted[i] else observations[i].copy()
                 last["TimeLimit.truncated"] = bool(truncated[i] and not terminated[i])

@@ -1,8 +1,7 @@
 """What ``--agents`` names: built-in agents, users' code, run folders and SB3 zips, each with its options."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_agents.base import Policy
 from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.parsing import parse_value
+from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.user_code import UserCode
@@ -31,6 +31,7 @@ class BenchAgent:
     run: RunFolder | None = None
     built_in: str = ""  # its name without options, if it is one of ours
     takes_wrap: bool = False  # whether --wrap applies to it
+    seed_of: str | None = None  # the agent that it is one training seed of
     reward: str | None = None  # what it was trained on, where that is known: "true" or "shaped"
 
     @property
@@ -43,18 +44,38 @@ class BenchAgent:
         """Its built-in name if it has no options and no wrappers, whatever its label; else nothing."""
         return self.built_in if self.factories[0].identity == {"name": self.built_in} else ""
 
-    def try_on(self, settings: Settings) -> None:
+    def describe(self) -> list[Any]:
+        """Its entry in a stored request."""
+        reward = {"reward": self.reward} if self.reward and not self.plain_name else {}
+        return [self.name, [factory.identity | reward for factory in self.factories]]
+
+    def try_on(self, settings: Settings, task: Any = None) -> None:
         """Raise ``ValueError`` if it cannot act under these settings."""
-        player, env = self.factories[0].create(settings, 0)
-        warn_of_fresh_statistics(env)
-        self.trained |= hasattr(player, "model")
+        for factory in self.factories[: 1 if self.run else None]:  # The seeds of a run are alike.
+            player, env = factory.on_task(task).create(settings, 0)
+            warn_of_fresh_statistics(env)
+            self.trained |= hasattr(player, "model")
 
 
-def parse_agent(spec: str, settings: Settings, epsilon: float = 0.1, wrap: str | None = None) -> BenchAgent:
-    """Resolve one agent, and make it once, so that one that cannot act here fails before any work."""
-    agent = resolve_agent(spec, epsilon, wrap)
-    agent.try_on(settings)
-    return agent
+def resolve_agents(specs: Sequence[str], epsilon: float = 0.1, wrap: str | None = None) -> list[BenchAgent]:
+    """Those with the same option ``seed_of`` become one agent of that name."""
+    groups: dict[str, list[BenchAgent]] = {}
+    for spec in dict.fromkeys(specs):
+        agent = resolve_agent(spec, epsilon, wrap)
+        groups.setdefault(agent.seed_of or spec, []).append(agent)
+    if wrap is not None and not any(agent.takes_wrap for own in groups.values() for agent in own):
+        raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
+    return [_pooled(name, own) if any(each.seed_of for each in own) else own[0] for name, own in groups.items()]
+
+
+def _pooled(name: str, seeds: list[BenchAgent]) -> BenchAgent:
+    if not seeds:
+        raise ValueError(f"{name} must have at least one training seed")
+    rewards = {seed.reward for seed in seeds} - {None}
+    if len(rewards) > 1:
+        raise ValueError(f"the seeds of {name} were trained on different rewards, so they are not one agent's")
+    made_by = [factory for seed in seeds for factory in seed.factories]
+    return BenchAgent(name, made_by, trained=any(seed.trained for seed in seeds), reward=next(iter(rewards), None))
 
 
 def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> BenchAgent:
@@ -67,7 +88,9 @@ def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> B
     options = {key: parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
     own_wrap = options.pop("wrap", None)
     reward = options.pop("reward", None)
+    seed_of = options.pop("seed_of", None)
     agent = _resolve(spec, target, options, epsilon)
+    agent.seed_of = None if seed_of is None else str(seed_of)
     if chosen := own_wrap or (wrap if agent.takes_wrap else None):
         agent.factories = [factory.wrapped_in(UserCode.find(str(chosen))) for factory in agent.factories]
     if reward is not None:
@@ -83,7 +106,7 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
         factory = factories.by_name(target, epsilon, **options)
         return BenchAgent(spec, [factory], bool(trained_on), built_in=target, reward=reward)
     if path.is_file() or (path / "model.zip").exists():
-        check.keys(f"option of {target}", options, ("wrap", "reward", "statistics"))
+        check.keys(f"option of {target}", options, ("wrap", "reward", "seed_of", "statistics"))
         statistics = Path(str(options["statistics"])) if "statistics" in options else None
         model = factories.from_model(path if path.is_file() else path / "model.zip", statistics)
         return BenchAgent(spec, [model], trained=True, takes_wrap=not (path / "curve.json").exists())
@@ -92,42 +115,57 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
             f"no agent, file or folder is called {target!r}.{check.suggestion(target, AGENT_NAMES)} An agent is one "
             f"of {', '.join(AGENT_NAMES)}; or module:name, a run folder or an SB3 zip"
         )
-    check.keys(f"option of {target}", options, ("wrap", "reward"))
+    check.keys(f"option of {target}", options, ("wrap", "reward", "seed_of"))
     if not path.exists():
         return BenchAgent(spec, [factories.from_module(target)], takes_wrap=True)
     run = RunFolder(path)
-    models = [factories.from_model(run.model_path(seed)) for seed in run.finished_seeds()]
+    models = [factories.from_model(run.model_path(seed), is_ours=True) for seed in run.finished_seeds()]
     reward = "true" if run.read()["plan"]["hyperparams"]["shaping"] == "none" else "shaped"
     return BenchAgent(spec, models, True, run, reward=reward)
 
 
-def default_agents(*every: Settings) -> list[str]:
+def default_agents(every: Sequence[Settings], progress: Progress = no_progress) -> list[str]:
     """The built-in agents that run by default, and can act under all these settings."""
-    names = []
-    for name, policy in POLICIES.items():
-        if policy.runs_by_default(every[0]):
-            with suppress(UnsupportedSettings):
-                for settings in every:
-                    make_agent(name, settings)
-                names.append(name)
+    names = [name for name, policy in POLICIES.items() if policy.runs_by_default(every[0])]
+    for done, settings in enumerate(every, 1):
+        names = [name for name in names if _can_act(name, settings)]
+        progress(done, len(every))
     return names
 
 
-def agents_from(agents: Any, epsilon: float) -> list[BenchAgent]:
-    if not isinstance(agents, Mapping):
-        listed = list(agents) if isinstance(agents, list | tuple) else [agents]
+def _can_act(name: str, settings: Settings) -> bool:
+    try:
+        make_agent(name, settings)
+    except UnsupportedSettings:
+        return False
+    return True
+
+
+def labelled(things: Any, what: str) -> dict[str, Any]:
+    """What a caller in Python gives, as a dict by label: one thing, a list, or such a dict."""
+    if not isinstance(things, Mapping):
+        listed = list(things) if isinstance(things, list | tuple) else [things]
         labels = [each if isinstance(each, str) else getattr(each, "__name__", type(each).__name__) for each in listed]
         if repeated := [label for label in labels if labels.count(label) > 1]:
-            raise ValueError(f"two agents are called {repeated[0]!r}: pass a dict that gives each a label")
-        agents = dict(zip(labels, listed, strict=True))
-    if not agents:
-        raise ValueError("agents must hold at least one agent, such as 'planner'")
-    return [_labelled(str(label), agent, epsilon) for label, agent in agents.items()]
+            raise ValueError(f"two {what}s are called {repeated[0]!r}: pass a dict that gives each a label")
+        things = dict(zip(labels, listed, strict=True))
+    if not things:
+        raise ValueError(f"there must be at least one {what}")
+    return {str(label): each for label, each in things.items()}
 
 
-def _labelled(label: str, agent: Any, epsilon: float) -> BenchAgent:
+def agents_from(agents: Any, epsilon: float) -> list[BenchAgent]:
+    """In a dict, a list holds the training seeds of one agent."""
+    return [_agent_called(label, agent, epsilon) for label, agent in labelled(agents, "agent").items()]
+
+
+def _agent_called(label: str, agent: Any, epsilon: float) -> BenchAgent:
+    if isinstance(agent, list | tuple):
+        return _pooled(label, [_agent_called(f"{label}[{k}]", seed, epsilon) for k, seed in enumerate(agent)])
     if not isinstance(agent, str):
         return BenchAgent(label, [factories.from_code(label, agent)])
     resolved = resolve_agent(agent, epsilon)
+    if resolved.seed_of:
+        raise ValueError(f"in Python, pool training seeds with a dict, as in {{{resolved.seed_of!r}: [first, second]}}")
     resolved.name = label
     return resolved

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from commonlaw_bench.bench.agents import BenchAgent, default_agents, parse_agent
+from commonlaw_bench.bench.agents import BenchAgent, default_agents, resolve_agents
 from commonlaw_bench.bench.records import Request
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
@@ -70,7 +70,7 @@ class BenchPlan:
         return Request(
             env=self.env_id,
             settings=self.settings_at[self.focus].describe(),
-            agents=[[agent.name, [each.identity for each in agent.factories]] for agent in self.agents],
+            agents=[agent.describe() for agent in self.agents],
             horizons=list(self.settings_at),
             episodes=self.episodes,
             seed=self.seed,
@@ -98,9 +98,9 @@ def plan_bench(
     settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
     shortest = settings_at[min(horizons)]
     focus = settings.horizon if settings.horizon in horizons else max(horizons)
-    agents = [parse_agent(name, shortest, epsilon, wrap) for name in dict.fromkeys(names or default_agents(shortest))]
-    if wrap is not None and not any(agent.takes_wrap for agent in agents):
-        raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
+    agents = resolve_agents(names or default_agents([shortest]), epsilon, wrap)
+    for agent in agents:
+        agent.try_on(shortest)  # One that cannot act here fails before any work.
     chosen = choose_baseline(baseline, agents)
     return BenchPlan(env_id, settings_at, focus, agents, chosen, episodes, seed, epsilon, control_variate)
 

@@ -40,12 +40,15 @@ class Record:
     exponent: float | None
     over_rate: float
     over_optimum: float | None
-    bound: float | None = None
-    over_bound: float | None = None
-    estimator: str = "plain mean"
-    behind_best: float | None = None
-    behind_best_interval: list[float] | None = None
-    unit: float | None = None
+    bound: float | None
+    over_bound: float | None
+    estimator: str
+    behind_best: float | None
+    behind_best_interval: list[float] | None
+    unit: float | None
+    interventions: float | None
+    sees_truth: bool | None
+    caveats: list[str]
 
     @property
     def is_twin(self) -> bool:

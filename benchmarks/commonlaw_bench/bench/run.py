@@ -12,12 +12,14 @@ from commonlaw_bench.bench.records import AgentDetail, BenchResults, DeterrenceR
 from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
-from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
+from commonlaw_bench.scoring.evaluation import WHY_IDLE, Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.scoring.recorder import era_edges
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
 from commonlaw_bench.storage.files import versions
-from commonlaw_bench.theory import bound, exact
+from commonlaw_bench.theory import bound, exact, too_good
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
@@ -50,10 +52,10 @@ def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
     for (k, row), evaluations in scores.items():
         measured[k].scores[row] = evaluations
     for (k, name, horizon), arrays in zip(solvers, solved, strict=True):
-        if arrays and name == _BOUND:
-            measured[k].bounds[horizon] = float(arrays["regret"])
-        elif arrays:
+        if arrays and name != _BOUND:
             measured[k].exact[name, horizon] = float(arrays["regret"])
+        elif arrays and arrays["regret"] > 0:  # A bound of 0 or less is no bound.
+            measured[k].bounds[horizon] = float(arrays["regret"])
     return measured
 
 
@@ -144,6 +146,8 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     rate = facts.rate(settings)
     optimum = measured.exact.get(("optimal", row.horizon))
     bound = measured.bounds.get(row.horizon)
+    if pooled.sees_truth:
+        bound = optimum = None
     return Record(
         env=plan.env_id,
         agent=plan.name(row),
@@ -176,12 +180,29 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         over_rate=regret.value / rate,
         over_optimum=regret.value / optimum if optimum and optimum > 0 else None,
         bound=bound,
-        over_bound=regret.value / bound if bound and bound > 0 else None,
+        over_bound=regret.value / bound if bound else None,
         estimator=pooled.estimator,
         behind_best=behind.value,
         behind_best_interval=[behind.low, behind.high],
         unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
+        interventions=pooled.interventions,
+        sees_truth=pooled.sees_truth,
+        caveats=_caveats(plan, row, measured, too_good(settings, regret.high, bound, optimum)),
     )
+
+
+def _caveats(plan: BenchPlan, row: Row, measured: Measurements, doubt: str | None) -> list[str]:
+    """What must be said wherever this record's score is quoted."""
+    scores = measured.scores[row]
+    caveats = [doubt] if doubt else []
+    if scores[0].sees_truth:
+        caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")
+    if plan.control_variate and (reason := why_not(scores[0].settings, row.agent.factories[0].wrap is not None)):
+        caveats.append(reason)
+    twins = measured.scores.get(row._replace(deterministic=True), scores)
+    if row.agent.trained and not row.agent.built_in and not any(each.interventions for each in twins):
+        caveats.append(f"its deterministic actions never intervene, so only sampling makes it hear cases. {WHY_IDLE}")
+    return caveats
 
 
 def _focus(plan: BenchPlan, measured: Measurements) -> Focus:

@@ -8,8 +8,8 @@ from commonlaw_bench.bench.agents import BenchAgent, agents_from
 from commonlaw_bench.bench.plan import BenchPlan, choose_baseline
 from commonlaw_bench.bench.records import Cell, StaticsResults
 from commonlaw_bench.bench.run import describe_table, measure, rank
+from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.running.sweep import Sweep
-from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.grid import Point, grid, values_of
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.storage.results import as_frame
@@ -22,12 +22,14 @@ class StaticsPlan:
 
     first: BenchPlan
     points: Sequence[Point]
+    progress: Progress = no_progress
 
     def __post_init__(self) -> None:
         """An agent that cannot act at some point fails before any work."""
-        for point in self.points:
+        for done, point in enumerate(self.points, 1):
             for agent in self.first.agents:
                 _try_at(agent, point)
+            self.progress(done, len(self.points))
 
     def benches(self) -> list[BenchPlan]:
         every = (point.settings for point in self.points)
@@ -76,7 +78,8 @@ def compare(
     Args:
         agents: one agent, a list, or a dict from labels to agents. Each is whatever ``commonlaw bench --agents``
             takes; a function or a class that makes an agent from an env; a function of ``observations``; or an
-            object with ``predict``. All but the last two are made afresh for each value.
+            object with ``predict``. All but the last two are made afresh for each value. In a dict, a list holds the
+            training seeds of one agent.
         env_id: any of the CommonLaw ids.
         vary: the values of each setting, as in ``{"cost_scale": [0.5, 1, 2]}``. A key may name an option, as
             ``"costs.high"`` does.
@@ -108,7 +111,7 @@ def compare(
         control_variate=control_variate,
         deterministic=check.flag("deterministic", deterministic),
     )
-    results = run_statics(StaticsPlan(first, points), Sweep(None, Workers(1)))
+    results = run_statics(StaticsPlan(first, points), Sweep(None, None))
     for cell in results.cells:
         cell.records.sort(key=lambda record: results.agents.index(record.agent))
     return as_frame(results.to_document()["records"], first=[*results.varied, "agent", "regret", "stderr"])

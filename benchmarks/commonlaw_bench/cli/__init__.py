@@ -25,6 +25,7 @@ app = typer.Typer(
 for command in (
     measuring.bench,
     measuring.suite,
+    measuring.challenge,
     measuring.reproduce,
     measuring.watch,
     training.train,

@@ -1,4 +1,4 @@
-"""``bench``, ``suite``, ``reproduce`` and ``watch``."""
+"""``bench``, ``suite``, ``challenge``, ``reproduce`` and ``watch``."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,10 +8,11 @@ from typing import Annotated
 import typer
 
 from commonlaw_bench import claims
-from commonlaw_bench.bench.agents import default_agents
+from commonlaw_bench.bench.agents import default_agents, resolve_agents
 from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.bench.vary import StaticsPlan, run_statics
+from commonlaw_bench.challenges.run import BUDGET, SEEDS, plan_challenge, run_challenge
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.options import (
     AGENTS_HELP,
@@ -26,15 +27,18 @@ from commonlaw_bench.cli.options import (
 )
 from commonlaw_bench.parsing import numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
+from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.grid import Point
-from commonlaw_bench.suite.run import run_suite
-from commonlaw_bench.suite.tasks import EPISODES, TASKS
+from commonlaw_bench.suite.run import DEFAULT_AGENTS, score_suite
+from commonlaw_bench.suite.tasks import EPISODES, TASK_SETS, choose_tasks
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import MAX_HORIZON
+
+_TASKS_HELP = f"Sets ({', '.join(TASK_SETS)}) or tasks, which commonlaw list shows."
 
 
 def bench(
@@ -66,7 +70,7 @@ def bench(
 ) -> None:
     """Rank agents by regret, beside the theory, and write a report."""
     sweep = Sweep(out, worker_flags.start())
-    names = None if agents is None else split(*agents) or agents
+    names = _words(agents)
     make_plan = partial(
         plan_bench,
         env_flags.env_id,
@@ -80,9 +84,10 @@ def bench(
     if vary:
         points = _varied_settings(vary, horizons, env_flags)
         explain_table(points[0].settings, max(point.settings.horizon for point in points), stderr=as_json)
-        names = names or default_agents(*(point.settings for point in points))
-        first = make_plan(points[0].settings, names, [points[0].settings.horizon])
-        plan = StaticsPlan(replace(first, deterministic=False), points)
+        with terminal.showing_progress("planning") as progress:
+            names = names or default_agents([point.settings for point in points], _part_of(progress, 0))
+            first = make_plan(points[0].settings, names, [points[0].settings.horizon])
+            plan = StaticsPlan(replace(first, deterministic=False), points, _part_of(progress, 1))
         with terminal.showing_progress("comparing") as sweep.progress:
             results = run_statics(plan, sweep).to_document()
     else:
@@ -92,7 +97,12 @@ def bench(
         ranking = make_plan(settings, names, lengths)
         with terminal.showing_progress("benchmarking") as sweep.progress:
             results = run_bench(ranking, sweep).to_document()
-    publish(out, results, as_json)
+    publish(out, results, as_json, sweep)
+
+
+def _part_of(progress: Progress, half: int) -> Progress:
+    """Planning goes over the settings twice."""
+    return lambda done, total: progress(half + done / total, 2)
 
 
 def _choose_horizons(text: list[str] | None, env_flags: EnvFlags, settings: Settings) -> list[int]:
@@ -126,7 +136,7 @@ def suite(
     agents: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help=f"{AGENTS_HELP} By default, the built-in ones.")
     ] = None,
-    tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"By default all: {', '.join(TASKS)}.")] = None,
+    tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, core.")] = None,
     episodes: Annotated[
         int, typer.Option(help="For a quick look. Only the default gives the suite's scores.")
     ] = EPISODES,
@@ -135,12 +145,46 @@ def suite(
     as_json: Json = False,
     worker_flags: WorkerFlags,
 ) -> None:
-    """Run the versioned benchmark: eleven tasks, each against an optimum, a bound or the best known score."""
+    """Run the versioned benchmark: eleven tasks, each against an optimum, a bound or the planner's score."""
     sweep = Sweep(out, worker_flags.start())
-    names, task_names = (texts and (split(*texts) or texts) for texts in (agents, tasks))
+    chosen = choose_tasks(_words(tasks) or "core")
+    entrants = resolve_agents(_words(agents) or DEFAULT_AGENTS, wrap=wrap)
     with terminal.showing_progress("running the suite") as sweep.progress:
-        results = run_suite(sweep, names or None, task_names, episodes, wrap)
-    publish(out, results.to_document(), as_json)
+        results = score_suite(sweep, entrants, chosen, episodes, must_play=agents is not None)
+    publish(out, results.to_document(), as_json, sweep)
+
+
+def challenge(
+    *,
+    algo: Annotated[
+        list[str],
+        typer.Option(metavar="A,B", help="Your train(task, seed), as module:function; or the baselines ppo, a2c, dqn."),
+    ],
+    tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, ladder.")] = None,
+    seeds: Annotated[int, typer.Option(help="Training seeds. Fewer than the default give a quick look.")] = SEEDS,
+    track: Annotated[
+        str, typer.Option(metavar="plain|open", help="The true reward alone, or any shaping, view and knowledge.")
+    ] = "plain",
+    steps: Annotated[int, typer.Option(help="The budget for each task and seed. Another gives a quick look.")] = BUDGET,
+    episodes: Annotated[int, typer.Option(help="Episodes to score. Another number gives a quick look.")] = EPISODES,
+    out: Out = Path("results/challenge"),
+    as_json: Json = False,
+    worker_flags: WorkerFlags,
+) -> None:
+    """Train your own algorithm within a budget of steps, and score it. The exit status is 1 if a seed fails."""
+    sweep = Sweep(out, worker_flags.start())
+    plan = plan_challenge(list(dict.fromkeys(_words(algo))), _words(tasks) or "ladder", seeds, track, steps, episodes)
+    with terminal.showing_progress("training") as sweep.progress:
+        results = run_challenge(plan, sweep)
+    has_failures = any(record.traceback for record in results.records)
+    publish(out, results.to_document(), as_json, None if has_failures else sweep)
+    if has_failures:
+        raise typer.Exit(1)
+
+
+def _words(texts: list[str] | None) -> list[str]:
+    """A flag that holds only commas is kept as it is, for the error to name."""
+    return split(*texts) or texts if texts else []
 
 
 def reproduce(
@@ -155,11 +199,12 @@ def reproduce(
     worker_flags: WorkerFlags,
 ) -> None:
     """Test each claim of the paper. The exit status is 1 if one fails."""
-    sweep = Sweep(out, worker_flags.start())
+    workers = worker_flags.start()
+    sweep = Sweep(out, workers)
     numbers = list(claims.CLAIMS) if only is None else whole_numbers("--claims", only, len(claims.CLAIMS))
-    with terminal.showing_progress("testing the claims") as sweep.progress, sweep.workers.kept_open():
+    with terminal.showing_progress("testing the claims") as sweep.progress, workers.kept_open():
         results = claims.reproduce(Experiment(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
-    publish(out, results, as_json)
+    publish(out, results, as_json, sweep)
     if any(record["verdict"] != "pass" for record in results["records"]):
         raise typer.Exit(1)
 

@@ -13,8 +13,8 @@ import typer
 
 from commonlaw_bench.bench.run import describe_table
 from commonlaw_bench.parsing import command_line, parse_pairs, split
-from commonlaw_bench.report import terminal
 from commonlaw_bench.report.terminal import show_summary
+from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.grid import Point, Values, grid
 from commonlaw_gym import Settings
@@ -29,7 +29,7 @@ Wrap = Annotated[
 ]
 AGENTS_HELP = (
     "Built-in names, module:name, run folders or SB3 zips (which can run code when loaded). "
-    "Options follow an agent, as in kwik:delta=0.01. Repeatable."
+    "Options follow an agent, as in kwik:delta=0.01; those with the same :seed_of=NAME are pooled. Repeatable."
 )
 
 
@@ -145,16 +145,9 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def publish(out: Path, results: dict[str, Any], as_json: bool) -> None:
-    from commonlaw_bench.report.files import report_of, write_report, write_results
+def publish(out: Path, results: dict[str, Any], as_json: bool, finished: Sweep | None) -> None:
+    from commonlaw_bench.report import files
 
-    command = command_line()
-    folder = write_results(out, {**results, "command": command})
-    report = report_of(results)
-    terminal.show_report(report, only_finding=as_json)
-    page = write_report(folder, report, command)
+    files.publish(out, results, finished, as_json, command_line())
     if as_json:
         print(json.dumps(results["records"], indent=1))
-    if folder != out:
-        terminal.say(f"{out} holds other results, which are kept.", stderr=as_json)
-    terminal.say(f"Report: {page}", stderr=as_json)

@@ -50,7 +50,7 @@ class TrainingFlags:
     def plan(self, env_flags: EnvFlags, stored: dict[str, Any] | None = None) -> TrainingPlan:
         mix: Values = parse_lists("--mix", self.mix)
         if self.task is not None:
-            env_flags, mix = _on_task(TASKS[check.choice("--task", self.task, TASKS)], env_flags, mix)
+            env_flags, mix = _on_task(TASKS[check.choice("--task", self.task, TASKS)], env_flags, mix, stored)
         # A setting that is mixed may also be set. Its value then applies to validation.
         mixture = env_flags.without(mix).grid(mix) if mix else []
         algorithm = self.algo.lower()
@@ -61,17 +61,19 @@ class TrainingFlags:
         return plan
 
 
-def _on_task(task: Task, env_flags: EnvFlags, mix: Values) -> tuple[EnvFlags, Values]:
-    """A task that is scored at several horizons mixes them, and is validated at the middle one."""
+def _on_task(task: Task, env_flags: EnvFlags, mix: Values, stored: dict[str, Any] | None) -> tuple[EnvFlags, Values]:
+    """A task that hides its horizon mixes several, and is validated at the middle one."""
     if env_flags.env_id not in (EnvFlags().env, task.env_id) or env_flags.cases is not None:
         raise ValueError(f"--task {task.name} chooses the env, {task.env_id}: leave out --env and --cases")
     horizons = list(task.references)
-    sets = [
-        f"{key}={json.dumps(value)}" for key, value in {**task.changes, "horizon": horizons[len(horizons) // 2]}.items()
-    ]
-    mixes_horizons = len(horizons) > 1 and "horizon" not in env_flags.changes
-    on_task = replace(env_flags, env=task.env_id, sets=[*sets, *(env_flags.sets or [])])
-    return on_task, {"horizon": horizons, **mix} if mixes_horizons else mix
+    began_on_those = stored is not None and stored["mixture"].get("horizon") == horizons
+    if task.training_horizons and "horizon" not in mix and not began_on_those:
+        horizons = list(task.training_horizons)
+    changes = {**task.changes, "horizon": horizons[len(horizons) // 2]}
+    sets = [f"{key}={json.dumps(value)}" for key, value in changes.items()]
+    if len(horizons) > 1 and "horizon" not in env_flags.changes:
+        mix = {"horizon": horizons, **mix}
+    return replace(env_flags, env=task.env_id, sets=[*sets, *(env_flags.sets or [])]), mix
 
 
 def train(
@@ -126,8 +128,9 @@ def tune(
     plan = training_flags.plan(env_flags)
     from commonlaw_bench.training.tune import tune as search
 
-    sweep = Sweep(out, worker_flags.start())
-    with terminal.showing_progress("tuning") as sweep.progress, sweep.workers.kept_open():
+    workers = worker_flags.start()
+    sweep = Sweep(out, workers)
+    with terminal.showing_progress("tuning") as sweep.progress, workers.kept_open():
         found, path = search(plan, trials, seed, sweep, out, set(training_flags.changes))
     rows = [["diverged" if value == math.inf else f"{value:.4g}" for value in trial.values()] for trial in found[:10]]
     caption = f"To train with the best, pass --hyperparams {path}"

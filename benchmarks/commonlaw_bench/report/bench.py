@@ -7,12 +7,13 @@ from functools import partial
 from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report import bench_tables as tables
 from commonlaw_bench.report.bench_figures import bench_figures
-from commonlaw_bench.report.content import Report, agent_lines, setting_facts
+from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats
 from commonlaw_bench.report.tables import number, printable, span
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym.common.checks import listed
 
 _Z = 1.96
+LOOSE_BOUND = "The bound can be far too low, so the gap need not be room to improve."
 REGRET_TERMS = (
     "A policy's loss is the squared error of the awards, plus the costs of the cases heard in court. Its regret is "
     "that loss per case, less the loss of a learner that gets every ruling in advance and for free. All agents met "
@@ -38,6 +39,7 @@ def bench_report(results: BenchResults) -> Report:
         finding=bench_finding(results),
         tables=shown,
         more_tables=more,
+        caveats=[*caveats_of(each for each in results.records if not each.is_twin), *shaping_caveats(request.agents)],
         figures=partial(bench_figures, results),
         facts={**setting_facts(request.settings, ["horizon"]), "seed": request.seed, **results.versions},
         terms=REGRET_TERMS + unit_note(results.records[0].unit),
@@ -71,7 +73,9 @@ def bench_finding(results: BenchResults) -> list[str]:
         regret = f"a regret of {number(best.regret)} per case (95% interval {span(best.interval, 4)})"
         return [f"{over}, {_name(best)} had {regret}.", _distance(best)]
     opening = f"{over}, {_name(best)} did best, with a regret of {number(best.regret)} per case"
-    return [opening + _other_winners(results, best) + ".", _lead(ranked), _distance(best)]
+    twins = [each for each in results.at(best.horizon) if each.agent == f"{best.agent} (deterministic)"]
+    by_chance = any(twin.interventions == 0 for twin in twins)
+    return [opening + _other_winners(results, best) + ".", _lead(ranked, by_chance), _distance(best)]
 
 
 def _name(record: Record) -> str:
@@ -86,12 +90,14 @@ def _other_winners(results: BenchResults, best: Record) -> str:
     return f"; {others}" if others else ""
 
 
-def _lead(ranked: Sequence[Record]) -> str:
+def _lead(ranked: Sequence[Record], by_chance: bool) -> str:
     lead = lead_of(ranked)
     second = ranked[1]
     interval = f"95% interval {span([lead.low, lead.high], 2)}"
     if lead.low == lead.high == 0:
         said = f"It tied exactly with {_name(second)}"
+    elif lead.low > 0 and by_chance:
+        said = f"It is ahead of {_name(second)} by {number(lead.value, 2)}, but only through the noise of its sampling"
     elif lead.low > 0:
         said = f"It is clearly ahead of the next, {_name(second)}, by {number(lead.value, 2)} ({interval})"
     else:
@@ -103,13 +109,18 @@ def _lead(ranked: Sequence[Record]) -> str:
 
 
 def _distance(best: Record) -> str:
-    floor, name = (best.optimum, "the exact optimum") if best.optimum else (best.bound, "the lower bound")
+    """An optimum can be reached. A bound may be far below anything that can, so the gap is no room to improve."""
+    if best.sees_truth:
+        return "It was shown the truth, so its score cannot be set against the others' or any bound."
+    floor = best.optimum or best.bound
     if not floor or floor <= 0:
-        return "No lower bound on regret is known for these settings, so there may be room to do better."
-    what = f"{name} of {number(floor)}, which no policy that ignores settlements and rewards can beat"
+        return "No lower bound on regret is known for these settings."
+    name = "the exact optimum" if best.optimum else "the lower bound"
+    what = f"{name} of {number(floor)}, which holds for policies that do not look at the settlement on offer"
     if best.interval[1] < floor:
-        return f"Its regret is below {what}: check what it reads, or use more episodes."
+        return f"Its regret is below {what}."
     ratio = best.regret / floor
-    doubt = "; that gap may be chance" if best.interval[0] <= floor else ""
     how_far = f"{ratio:.1f} times" if ratio >= 2 else f"{abs(ratio - 1):.0%} {'above' if ratio >= 1 else 'below'}"
-    return f"Its regret is {how_far} {what}{doubt}."
+    if best.interval[0] <= floor:
+        return f"Its regret is {how_far} {what}; that gap may be chance."
+    return f"Its regret is {how_far} {what}." + ("" if best.optimum else f" {LOOSE_BOUND}")

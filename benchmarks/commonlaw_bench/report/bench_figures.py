@@ -18,6 +18,7 @@ from commonlaw_bench.report.style import (
     legend,
     log_axis,
     new_figure,
+    panels,
     tick_at,
 )
 from commonlaw_bench.report.tables import printable
@@ -99,17 +100,6 @@ def _regret_by_agent(results: BenchResults) -> ReportFigure:
     return ReportFigure("regret", caption, figure)
 
 
-def _panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
-    columns = min(count, 3) if count != 4 else 2
-    rows = -(-count // columns)
-    figure = new_figure(0.7 + height * rows)
-    panels = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for k, spare in enumerate(panels[count:], count):
-        spare.remove()
-        panels[k - columns].tick_params(labelbottom=True)
-    return figure, panels[:count]
-
-
 def _hears_a_case(agent: AgentDetail) -> bool:
     return any(map(any, agent.court_share))
 
@@ -126,10 +116,10 @@ def _court_map(results: BenchResults, agents: list[AgentDetail]) -> ReportFigure
     focus = results.focus
     unit = results.records[0].unit
     shown = list(filter(_hears_a_case, agents))
-    figure, panels = _panels(len(shown), 1.6, sharex=True, sharey=True)
+    figure, grid = panels(len(shown), 1.6, sharex=True, sharey=True)
     low, high = np.array(focus.costs) * (unit or 1)
     colours = colormaps["magma_r"].with_extremes(bad="#dddddd")
-    for axes, agent in zip(panels, shown, strict=True):
+    for axes, agent in zip(grid, shown, strict=True):
         shares = _court_shares(focus, agent)
         bands = np.linspace(*((0.9 * low, 1.1 * high) if low == high else (low, high)), len(shares) + 1)
         mesh = axes.pcolormesh(focus.eras, bands, shares, cmap=colours, norm=PowerNorm(0.5, 0, 1))
@@ -142,7 +132,7 @@ def _court_map(results: BenchResults, agents: list[AgentDetail]) -> ReportFigure
     figure.supylabel("cost of going to court, in money" if unit else "cost of going to court", size=10)
     ticks = [0, 0.01, 0.1, 0.25, 0.5, 1]
     figure.colorbar(
-        mesh, ax=panels, label="share heard in court", ticks=ticks, format=ticker.PercentFormatter(1), aspect=30
+        mesh, ax=grid, label="share heard in court", ticks=ticks, format=ticker.PercentFormatter(1), aspect=30
     )
     caption = f"Which of {focus.horizon:,} cases each policy hears, by their place in the docket and their cost."
     if any(np.isnan(_court_shares(focus, agent)).any() for agent in shown):
@@ -158,15 +148,15 @@ def _group_errors(results: BenchResults, agents: list[AgentDetail]) -> ReportFig
     handles = {}
     errors = {name: np.array([agent.group_error[g] for agent in agents], float) for g, name in enumerate(focus.groups)}
     present = [name for name, own in errors.items() if not np.isnan(own).all()]
-    figure, panels = _panels(min(len(present), _MOST_GROUPS), 2.0, sharex=True, sharey=True)
-    for axes, group in zip(panels, present, strict=False):
+    figure, grid = panels(min(len(present), _MOST_GROUPS), 2.0, sharex=True, sharey=True)
+    for axes, group in zip(grid, present, strict=False):
         middles = (np.arange(errors[group].shape[1]) + 0.5) * focus.horizon / errors[group].shape[1]
         for agent, own in zip(agents, errors[group], strict=True):
             handles[agent.agent] = axes.plot(middles, own, **pens[agent.agent], markersize=2.5)[0]
         axes.set_title(label(group, 22), size=10)
         axes.set(xlim=(0, focus.horizon), xlabel="case number" if axes.get_xticklabels() else "")
     if any((errors[group] > 0).any() for group in present[:_MOST_GROUPS]):
-        log_axis(panels[0], "y")
+        log_axis(grid[0], "y")
     figure.supylabel("squared error per case", size=10)
     legend(figure, handles)
     some = f", for the first {_MOST_GROUPS} groups" if len(present) > _MOST_GROUPS else ""

@@ -20,22 +20,17 @@ def _if_any(name: str, records: Sequence[Record], digits: int = 3) -> Numbers:
     return field(name, digits) if any(getattr(record, name) for record in records) else Numbers(lambda _: None)
 
 
-def estimator_note(was_asked: bool, records: Sequence[Record]) -> str:
-    if not was_asked:
-        return ""
-    plain = [printable(record.agent) for record in records if record.estimator == "plain mean"]
-    if len(plain) == len(records):
-        return " The control variate does not apply here, so the plain mean was used."
-    if plain:
-        return f" Scores use a control variate. The plain mean was used for {listed(list(dict.fromkeys(plain)))}."
-    return " Scores use a control variate."
+def estimator_note(records: Sequence[Record]) -> str:
+    """A record that lacks the control variate says why in its caveats."""
+    return " Scores use a control variate." if any(record.estimator != "plain mean" for record in records) else ""
 
 
 def regret_table(results: BenchResults, horizon: int) -> TextTable:
     records = results.at(horizon)
-    floors = {"exact optimum": records[0].optimum, "lower bound": records[0].bound}
+    honest = next((record for record in records if not record.sees_truth), records[0])
+    floors = {"exact optimum": honest.optimum, "lower bound": honest.bound}
     caption = f"Regret per case on {printable(results.subject)}, over {results.request.episodes:,} episodes."
-    caption += "".join(f" The {name} is {value:.4g}." for name, value in floors.items() if value is not None)
+    caption += "".join(f" The {name} is {value:.4g}." for name, value in floors.items() if value and value > 0)
     columns: Columns = {
         **AGENT,
         "regret": field("regret", 4),
@@ -45,7 +40,7 @@ def regret_table(results: BenchResults, horizon: int) -> TextTable:
         "times the bound": field("over_bound"),
         "court visits": field("court_visits", 2),
     }
-    caption += estimator_note(results.request.control_variate, records)
+    caption += estimator_note(records)
     return make_table(f"Regret over {horizon:,} cases", caption, records, columns)
 
 

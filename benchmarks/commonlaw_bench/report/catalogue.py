@@ -4,7 +4,7 @@ from typing import Any
 
 from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.report.tables import TextTable
-from commonlaw_bench.suite.tasks import TASKS
+from commonlaw_bench.suite.tasks import TASK_SETS, TASKS
 from commonlaw_gym.registration import ENV_IDS
 from commonlaw_gym.settings import SETTINGS, as_typed
 
@@ -16,7 +16,12 @@ def catalogue() -> list[TextTable]:
     settings = [[name, as_typed(each.default), each.help] for name, each in SETTINGS.items()]
     return [
         _words("Env ids, for --env and gym.make", ["id", "what differs from the defaults"], ids),
-        _words("The suite's tasks, for suite --tasks and train --task", ["task", "id", "cases", "difficulty"], tasks),
+        _words(
+            "Tasks, for suite --tasks, challenge --tasks and train --task", ["task", "id", "cases", "difficulty"], tasks
+        ),
+        _words(
+            "Sets of tasks, for --tasks", ["set", "tasks"], [[name, ", ".join(own)] for name, own in TASK_SETS.items()]
+        ),
         _words("Agents, for --agents and make_agent", ["agent", "what it does"], agents),
         _words("Settings, for --set, --vary, --mix and gym.make", ["setting", "default", "meaning"], settings),
     ]

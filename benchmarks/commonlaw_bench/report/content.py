@@ -7,7 +7,7 @@ from typing import Any
 from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.report.style import ReportFigure
 from commonlaw_bench.report.tables import TextTable, number, printable
-from commonlaw_gym.common.checks import brief
+from commonlaw_gym.common.checks import brief, listed
 from commonlaw_gym.settings import as_typed
 
 
@@ -24,6 +24,7 @@ class Report:
     agents: dict[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()
     failed_assumptions: Sequence[str] = ()
+    details: dict[str, str] = field(default_factory=dict)  # long texts by their titles, such as tracebacks
     case_table: dict[str, str] = field(default_factory=dict)  # what was done to a user's table
 
 
@@ -55,3 +56,26 @@ def _shorten(value: Any) -> str:
 
 def between(values: Sequence[float], digits: int = 2) -> str:
     return " to ".join(dict.fromkeys(number(end, digits) for end in (min(values), max(values))))
+
+
+def caveats_of(records: Iterable[Any]) -> list[str]:
+    """A line for each caveat that some records have, after the names of their agents."""
+    agents: dict[str, dict[str, None]] = {}
+    for record in records:
+        for caveat in record.caveats:
+            agents.setdefault(caveat, {})[printable(record.agent)] = None
+    return [f"{listed(list(names))}: {caveat}." for caveat, names in agents.items()]
+
+
+def _reward_of(identity: dict[str, Any]) -> str | None:
+    if identity.keys() == {"name"} and identity["name"] in POLICIES:
+        return POLICIES[identity["name"]].trained_on
+    return identity.get("reward")
+
+
+def shaping_caveats(agents: list[list[Any]]) -> list[str]:
+    """Which of a request's agents are known to have learned from a shaped reward."""
+    shaped = [printable(name) for name, (identity, *_) in agents if _reward_of(identity) == "shaped"]
+    if not shaped:
+        return []
+    return [f"{listed(shaped)} {'was' if len(shaped) == 1 else 'were'} trained on a shaped reward."]

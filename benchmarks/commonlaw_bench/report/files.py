@@ -9,7 +9,10 @@ from typing import Any
 import jinja2
 
 from commonlaw_bench.bench.records import BenchResults, StaticsResults
+from commonlaw_bench.challenges.run import ChallengeResults
+from commonlaw_bench.report import terminal
 from commonlaw_bench.report.bench import bench_report
+from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.claims import claims_report
 from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.latex import as_latex
@@ -17,6 +20,7 @@ from commonlaw_bench.report.style import ReportFigure, styled
 from commonlaw_bench.report.suite import suite_report
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.report.vary import statics_report
+from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.storage.files import locked, write_atomically, write_document
 from commonlaw_bench.storage.results import flatten, folder_for
 from commonlaw_bench.suite.run import SuiteResults
@@ -30,6 +34,8 @@ def report_of(results: dict[str, Any]) -> Report:
             return statics_report(StaticsResults.from_document(results))
         case "commonlaw-suite":
             return suite_report(SuiteResults.from_document(results))
+        case "commonlaw-challenge":
+            return challenge_report(ChallengeResults.from_document(results))
     return claims_report(results)
 
 
@@ -76,3 +82,18 @@ def as_csv(records: list[dict[str, Any]]) -> str:
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
+
+
+def publish(
+    out: Path, results: dict[str, Any], finished: Sweep | None, only_finding: bool, command: str | None = None
+) -> None:
+    """Store the results, show them, and write the report. ``finished`` is None if something is left to resume."""
+    folder = write_results(out, {**results, "command": command})
+    if finished is not None:
+        finished.finish()
+    report = report_of(results)
+    terminal.show_report(report, only_finding)
+    page = write_report(folder, report, command)
+    if folder != out:
+        terminal.say(f"{out} holds other results, which are kept.", stderr=only_finding)
+    terminal.say(f"Report: {page}", stderr=only_finding)

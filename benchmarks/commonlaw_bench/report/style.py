@@ -60,6 +60,17 @@ def new_figure(height: float = 3.8) -> Figure:
     return Figure(figsize=(6.4, height), layout="constrained")
 
 
+def panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
+    columns = min(count, 3) if count != 4 else 2
+    rows = -(-count // columns)
+    figure = new_figure(0.7 + height * rows)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for k, spare in enumerate(grid[count:], count):
+        spare.remove()
+        grid[k - columns].tick_params(labelbottom=True)
+    return figure, grid[:count]
+
+
 def pen(k: int) -> dict[str, Any]:
     return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[(k + k // len(COLOURS)) % len(MARKERS)]}
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 
-from commonlaw_bench.report.content import Report, agent_lines, between
+from commonlaw_bench.report.content import Report, agent_lines, between, caveats_of
 from commonlaw_bench.report.style import ReportFigure, label, new_figure
 from commonlaw_bench.report.tables import Numbers, TextTable, make_table, printable, span
-from commonlaw_bench.suite.run import SuiteResults
-from commonlaw_bench.suite.tasks import EPISODES, TASKS
+from commonlaw_bench.suite.run import Headline, SuiteResults
+from commonlaw_bench.suite.tasks import EPISODES, REFERENCE_NAMES, TASKS
 from commonlaw_gym.common.checks import listed
 
 # The colours are the same in every report, and stop darkening here.
@@ -21,11 +21,12 @@ _WHITE_TEXT = 2.4
 
 
 def suite_report(results: SuiteResults) -> Report:
+    quick_look = "" if results.request["episodes"] == EPISODES else ": a quick look, not the suite's scores"
     return Report(
-        title=f"The CommonLaw suite, version {results.request['suite_version']}",
+        title=f"The CommonLaw suite, version {results.request['suite_version']}{quick_look}",
         finding=suite_finding(results),
         terms="Each task isolates one difficulty. An agent's regret is divided by the task's reference: the exact "
-        "optimum, or else a lower bound, or else the best score known when this version was frozen.",
+        "optimum, or else a lower bound, or else the planner's score. A bound need not be within reach.",
         figures=partial(suite_figures, results),
         agents=agent_lines(results.request["agents"], cost_is_shown=None),
         tables=suite_tables(results),
@@ -34,7 +35,8 @@ def suite_report(results: SuiteResults) -> Report:
             "seed": results.request["seed"],
             **results.versions,
         },
-        caveats=suite_notes(results),
+        caveats=suite_caveats(results),
+        remarks=suite_remarks(results),
     )
 
 
@@ -52,21 +54,30 @@ def suite_finding(results: SuiteResults) -> list[str]:
             opening,
             f"It is {between([each.ratio for each in best], 3)} times the task's reference.",
         ]
-    first, *others = results.headlines
-    ratio = f"{first.ratio:.3f} times the references (95% interval {span(first.interval, 4)})"
-    sentences = [
-        f"Over all the tasks, {printable(first.agent)}{' did best: it' if others else ''} had a regret of {ratio}."
+    sets = dict.fromkeys(each.tasks for each in results.headlines)
+    return [
+        each for name in sets for each in _headline_finding([own for own in results.headlines if own.tasks == name])
     ]
-    if others:
-        overlap = "overlap" if others[0].interval[0] <= first.interval[1] else "do not overlap"
-        sentences.append(f"Next is {printable(others[0].agent)}, at {others[0].ratio:.3f}; the intervals {overlap}.")
-    return sentences
+
+
+def _headline_finding(ranked: list[Headline]) -> list[str]:
+    first, *others = ranked
+    ratio = f"{first.ratio:.3f} times the references (95% interval {span(first.interval, 4)})"
+    opening = f"Over all the {first.tasks} tasks, {printable(first.agent)}"
+    if not others:
+        return [f"{opening} had a regret of {ratio}."]
+    overlap = "overlap" if others[0].interval[0] <= first.interval[1] else "do not overlap"
+    return [
+        f"{opening} had the lowest regret: {ratio}.",
+        f"Next is {printable(others[0].agent)}, at {others[0].ratio:.3f}; the intervals {overlap}.",
+    ]
 
 
 def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
-    columns = [*results.tasks, *(["headline"] if results.headlines else [])]
+    sets = list(dict.fromkeys(f"all of {each.tasks}" for each in results.headlines))
+    columns = [*results.tasks, *sets]
     known = {(record.agent, record.task): record.ratio for record in results.records}
-    known |= {(each.agent, "headline"): each.ratio for each in results.headlines}
+    known |= {(each.agent, f"all of {each.tasks}"): each.ratio for each in results.headlines}
     ratios = np.array([[known.get((agent, column), np.nan) for column in columns] for agent in results.agents])
     figure = new_figure(1.3 + 0.38 * len(ratios))
     axes = figure.subplots()
@@ -74,7 +85,7 @@ def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
     axes.pcolormesh(ratios, cmap=colours, norm=LogNorm(1, _DARKEST), edgecolors="white", linewidth=1.5)
     for (row, column), ratio in np.ndenumerate(ratios):
         text = "–" if np.isnan(ratio) else f"{ratio:.2f}" if ratio < 10 else f"{ratio:.0f}"
-        weight = "bold" if columns[column] == "headline" else "normal"
+        weight = "bold" if columns[column] in sets else "normal"
         colour = "white" if ratio > _WHITE_TEXT else "black"
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, color=colour, weight=weight)
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns, rotation=35, ha="left", rotation_mode="anchor")
@@ -95,20 +106,26 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
     references = dict(zip(first, Numbers(lambda each: each.reference, 4).cells(list(first.values())), strict=True))
     ratios = TextTable(
         f"Regret over its reference, {results.name}, {results.request['episodes']:,} episodes",
-        "Lower is better. Without reading settlements, a policy gets below an optimum or a bound only by chance.",
+        "Lower is better. A ratio above 1 to a bound need not be room to improve.",
         ["task", "reference", "kind", *map(printable, results.agents)],
         [
-            [task, references[task], each.reference_kind, *(ratio(task, agent) for agent in results.agents)]
+            [
+                task,
+                references[task],
+                REFERENCE_NAMES[each.reference_kind],
+                *(ratio(task, agent) for agent in results.agents),
+            ]
             for task, each in first.items()
         ],
         left=(0, 2),
     )
     headlines = make_table(
         "The headline",
-        "The geometric mean of the ratios, for each agent that ran every task.",
+        "The geometric mean of the ratios, for each agent that ran every task of a set.",
         results.headlines,
         {
             "agent": lambda each: each.agent,
+            "tasks": lambda each: each.tasks,
             "ratio": lambda each: f"{each.ratio:.3f}",
             "95% interval": Numbers(lambda each: each.interval, 4),
         },
@@ -116,20 +133,26 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
     return [ratios, headlines] if results.headlines else [ratios]
 
 
-def suite_notes(results: SuiteResults) -> list[str]:
+def suite_caveats(results: SuiteResults) -> list[str]:
     """What a reader must know before citing a number."""
-    notes = [] if results.headlines else ["No agent ran every task, so there is no headline."]
+    caveats = []
     if results.request["episodes"] != EPISODES:
-        notes.append(f"The suite is defined on {EPISODES:,} episodes, so these are not its scores.")
-    for agent in results.agents:
-        own = [record for record in results.records if record.agent == agent]
-        if own[0].trained_on == "not stated":
-            notes.append(f"{agent}: if it was trained, say on which reward, with :reward=true or :reward=shaped.")
-        elif own[0].trained_on:
-            notes.append(f"{agent} was trained on the {own[0].trained_on} reward.")
-        if any(record.estimator == "plain mean" for record in own):
-            notes.append(f"{agent}: the control variate does not apply, so the plain mean was used.")
+        caveats.append(f"These are not the suite's scores, which take {EPISODES:,} episodes.")
+    for agent, trained_on in {record.agent: record.trained_on for record in results.records}.items():
+        if trained_on == "not stated":
+            caveats.append(f"{agent} does not say whether it was trained on the true or a shaped reward.")
+        elif trained_on:
+            caveats.append(f"{agent} was trained on the {trained_on} reward.")
+    return caveats + caveats_of(results.records)
+
+
+def suite_remarks(results: SuiteResults) -> list[str]:
+    remarks = [] if results.headlines else ["No agent ran every task of a set, so there is no headline."]
+    if any(record.trained_on == "not stated" for record in results.records):
+        remarks.append("To state an agent's reward, add :reward=true or :reward=shaped to its name.")
+    if "anytime" in results.tasks:
+        remarks.append("The bounds of anytime are for a known horizon. Not knowing it costs a fifth or more by itself.")
     for agent, reasons in results.skipped.items():
         first = next(iter(reasons))
-        notes.append(f"{agent} cannot play {', '.join(reasons)}. On {first}: {reasons[first]}.")
-    return notes
+        remarks.append(f"{agent} cannot play {', '.join(reasons)}. On {first}: {reasons[first]}.")
+    return remarks

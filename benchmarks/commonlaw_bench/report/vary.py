@@ -12,9 +12,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
 
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
-from commonlaw_bench.report.bench import REGRET_TERMS, is_clear, lead_of, unit_note
+from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, lead_of, unit_note
 from commonlaw_bench.report.bench_tables import MONEY_CAPTION, estimator_note, field, money_columns
-from commonlaw_bench.report.content import Report, agent_lines, between, setting_facts
+from commonlaw_bench.report.content import Report, agent_lines, between, caveats_of, setting_facts, shaping_caveats
 from commonlaw_bench.report.style import (
     BOUND,
     ReportFigure,
@@ -43,6 +43,7 @@ def statics_report(results: StaticsResults) -> Report:
         title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
         finding=statics_finding(results),
         tables=[*main_tables(results), *money_tables(results)],
+        caveats=[*caveats_of(_records(results)), *shaping_caveats(request["agents"])],
         more_tables=[detail_table(results)],
         figures=partial(statics_figures, results),
         facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
@@ -98,9 +99,9 @@ def _range_of_regret(results: StaticsResults, subject: str) -> str:
 def _distances(cells: Sequence[Cell]) -> str:
     ratios = [ratio for cell in cells if (ratio := cell.records[0].over_bound)]
     if not ratios:
-        return "; no lower bound is known for these settings."
+        return "; no lower bound applies here."
     where = ", where one is known" if len(ratios) < len(cells) else ""
-    return f", which is {between(ratios, 3)} times the lower bound{where}."
+    return f", which is {between(ratios, 3)} times the lower bound{where}. {LOOSE_BOUND}"
 
 
 def _records(results: StaticsResults) -> list[Record]:
@@ -137,7 +138,7 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
         f"Per case on {printable(results.subject)}, over {results.request['episodes']:,} episodes{cases}. The largest "
     )
     caption += f"standard error is {max(record.stderr for record in records):.2g}."
-    caption += estimator_note(results.request["control_variate"], records)
+    caption += estimator_note(records)
     return [
         _by_agent(results, f"Regret by {keys}", caption, "regret", 3),
         _by_agent(results, f"Court visits by {keys}", "Per episode.", "court_visits", 2),
@@ -186,7 +187,7 @@ def _curves(results: StaticsResults) -> ReportFigure:
         handles[agent] = error_bars(regret, values, [(each.regret, *each.interval) for each in own], **pens[agent])
         visits.plot(values, [each.court_visits for each in own], **pens[agent])
         error.plot(values, [each.error for each in own], **pens[agent])
-    bounds = np.array([cell.records[0].bound for cell in results.cells], float)
+    bounds = np.array([max(each.bound or 0 for each in cell.records) for cell in results.cells], float)
     if (bounds > 0).any():
         handles["lower bound"] = regret.plot(values, np.where(bounds > 0, bounds, np.nan), **BOUND)[0]
     names = ("regret per case", "court visits", "squared error per case")

@@ -5,8 +5,9 @@ import socket
 import sys
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -45,7 +46,7 @@ def no_progress(done: float, total: float) -> None:
 
 RESUME = "Finished work is saved: run the same command to go on"
 
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 
 Work = Callable[[], Any]
 
@@ -75,11 +76,18 @@ def require_same_code(digest: str) -> None:
         )
 
 
-def run_work(work: Work, digest: str = CODE_DIGEST) -> Any:
-    """One thread for each job, so that sums have one order. PyTorch's generator is global, hence the lock."""
-    require_same_code(digest)
-    with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", CommonLawWarning)  # Planning the work has raised them.
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """So that sums have one order. It reaches only the libraries that are loaded by now."""
+    with threadpool_limits(1):
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)
+        yield
+
+
+def run_work(work: Work, digest: str = CODE_DIGEST) -> Any:
+    """PyTorch's generator is global, hence the lock."""
+    require_same_code(digest)
+    with _ONE_AT_A_TIME, one_thread(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", CommonLawWarning)  # Planning the work has raised them.
         return work()

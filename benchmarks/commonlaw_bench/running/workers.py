@@ -12,6 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
+from types import ModuleType
 from typing import Any
 
 import joblib
@@ -104,7 +105,13 @@ class _LocalPool:
         self._executor = executor
 
     def submit(self, work: Work) -> Future[Any]:
-        return self._executor.submit(run_work, work, CODE_DIGEST)
+        """This may start a process, which would run a user's script again from the top if it could see it."""
+        script = sys.modules["__main__"]
+        sys.modules["__main__"] = ModuleType("__main__")
+        try:
+            return self._executor.submit(run_work, work, CODE_DIGEST)
+        finally:
+            sys.modules["__main__"] = script
 
     def check(self) -> None:
         """The executor notices a dead worker by itself."""
@@ -128,6 +135,7 @@ def local_pool(count: int) -> Iterator[Pool]:
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["OMP_NUM_THREADS"] = "1"  # It is for the libraries that a job loads as it runs.
 
     def watch() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]

@@ -17,8 +17,9 @@ from commonlaw_gym.scope import FIXED_LAW
 from commonlaw_gym.settings import GENERATED_CASES
 
 _ERAS = 48
-# A coefficient fitted on fewer episodes would add more noise than it saves.
-_FEWEST_TO_FIT = 32
+# The surprises have heavy tails. A coefficient fitted on fewer episodes makes the interval too narrow: without
+# features it covers 83% at 64 episodes and 90% at 256, where the usual coefficient covers 95%.
+_FEWEST_TO_FIT = 512
 _USUAL_COEFFICIENT = 0.7
 
 

@@ -1,8 +1,11 @@
 """What one evaluation is, how its episodes are seeded and played, and ``evaluate``, which runs one in this process."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,15 +15,19 @@ from commonlaw_bench.scoring.control_variate import ControlVariate, why_not
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import AgentFactory, by_name, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
-from commonlaw_bench.scoring.user_agents import CheckedAgent, seeded_globals
-from commonlaw_bench.scoring.wrapped_envs import Wrap, play_wrapped, warn_of_fresh_statistics
+from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, seeded_globals
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, play_wrapped, shows_truth, warn_of_fresh_statistics
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.registration import settings_for
 
 BLOCK = 2**28
 MAX_SEED = 2**32 - 1
+
+_SAMPLED_EPISODES = 8
+_SAMPLED_CASES = 256
 
 
 class Purpose(IntEnum):
@@ -59,7 +66,7 @@ class EvaluationSpec:
         applies = not why_not(self.settings, self.factory.wrap is not None)
         object.__setattr__(self, "control_variate", check.flag("control_variate", self.control_variate) and applies)
         first_env_seed(self.purpose, self.seed)
-        per_episode = 16 * (8 + 3 * max(len(self.settings.cases.group_names), 1))
+        per_episode = 16 * (9 + 3 * max(len(self.settings.cases.group_names), 1))
         payoffs = 16 * self.settings.horizon * len(self.batches()) if self.deterrence else 0
         require_memory(f"episodes={self.episodes:,}", self.episodes * per_episode + payoffs)
 
@@ -75,21 +82,34 @@ class EvaluationSpec:
         return [range(start, min(start + size, self.episodes)) for start in range(0, self.episodes, size)]
 
     def play(self, batch: range) -> EpisodeSums:
-        first_seed = first_env_seed(self.purpose, self.seed) + batch.start
-        agent_seed = int(np.random.SeedSequence(first_seed).generate_state(1)[0])
         recorder = Recorder(self.settings, len(batch), self.epsilon, self.deterrence)
         variate = ControlVariate(self.settings, len(batch)) if self.control_variate else None
-        with seeded_globals(agent_seed):
-            agent, env = self.factory.create(self.settings, agent_seed)
-            warn_of_fresh_statistics(env)
-            if not isinstance(agent, Policy):
-                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch))
-            for t, info in enumerate(self._infos(agent, range(first_seed, first_seed + len(batch)), variate), 1):
+        with self._agent_for(batch) as (agent, seeds):
+            for t, info in enumerate(self._infos(agent, seeds, variate), 1):
                 recorder.add(t, info)
         recorder.sums.regret[:] = info["regret"]
         if variate:
             recorder.sums.correction[:] = variate.corrections(recorder.sums.regret * self.settings.horizon)
         return recorder.sums
+
+    def sample_actions(self) -> Floats:
+        """The agent's actions at the start of a few episodes. They tell one version of it from another."""
+        with self._agent_for(range(_SAMPLED_EPISODES)) as (agent, seeds):
+            recording = RecordingAgent(agent)
+            deque(islice(self._infos(recording, seeds, None), _SAMPLED_CASES), maxlen=0)
+        return np.concatenate(recording.actions)
+
+    @contextmanager
+    def _agent_for(self, batch: range) -> Iterator[tuple[Agent, range]]:
+        """Yield the agent for these episodes, and their env seeds."""
+        first_seed = first_env_seed(self.purpose, self.seed) + batch.start
+        agent_seed = int(np.random.SeedSequence(first_seed).generate_state(1)[0])
+        with seeded_globals(agent_seed):
+            agent, env = self.factory.create(self.settings, agent_seed)
+            warn_of_fresh_statistics(env)
+            if not isinstance(agent, Policy):
+                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch))
+            yield agent, range(first_seed, first_seed + len(batch))
 
     def _infos(self, agent: Agent, seeds: range, variate: ControlVariate | None) -> Iterator[dict[str, Any]]:
         """Play an episode of each seed, and yield each case's ``info``."""
@@ -109,7 +129,15 @@ class EvaluationSpec:
             yield info
 
     def score(self, parts: list[EpisodeSums]) -> Evaluation:
-        return Evaluation(self.settings, self.seed, self.epsilon, EpisodeSums.join(parts), self.control_variate)
+        sees_truth = self.factory.wrap is not None and shows_truth(self.factory.wrap, self.settings)
+        sums = EpisodeSums.join(parts)
+        return Evaluation(self.settings, self.seed, self.epsilon, sums, self.control_variate, sees_truth)
+
+    def ever_intervenes(self) -> bool:
+        """Whether the agent compels or subsidises a case at the start of a few episodes."""
+        with self._agent_for(range(_SAMPLED_EPISODES)) as (agent, seeds):
+            infos = islice(self._infos(agent, seeds, None), _SAMPLED_CASES)
+            return any((info["went_to_court"] & (info["compelled"] | (info["subsidy"] > 0))).any() for info in infos)
 
     def run(self) -> Evaluation:
         return self.score([self.play(batch) for batch in self.batches()])
@@ -151,8 +179,14 @@ def evaluate(
     """
     factory = replace(by_name(agent, epsilon) if isinstance(agent, str) else from_object(agent), wrap=wrap)
     world = settings_for(env_id, **settings)
-    score = EvaluationSpec(
-        factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate
-    ).run()
+    spec = EvaluationSpec(factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate)
+    if control_variate and (reason := why_not(world, wrap is not None)):
+        check.warn(reason)
+    score = spec.run()
+    if score.sees_truth:
+        check.warn(f"bounds and optima do not apply to {factory.name}, since {SHOWS_TRUTH}")
     warn_if_negative(factory.name, score.regret, score.stderr)
+    is_sampled_model = not deterministic and (hasattr(agent, "policy") or hasattr(agent, "model"))
+    if is_sampled_model and not replace(spec, deterministic=True).ever_intervenes():
+        return replace(score, acts_by_chance=True)
     return score

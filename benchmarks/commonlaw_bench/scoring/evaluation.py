@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from commonlaw_gym.common.checks import CommonLawWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+
+WHY_IDLE = '"Why plain RL does nothing" in docs/training.md explains it'
 
 
 class Deterrence(NamedTuple):
@@ -44,6 +47,8 @@ class Evaluation:
         epsilon: the error above which a settled case counts as off.
         sums: each episode's totals, from which the attributes follow.
         control_variate: whether one was used. If not, scores are plain means.
+        sees_truth: whether a wrapper showed the agent rewards or ``info``, so that no bound applies.
+        acts_by_chance: whether it is a model that intervened only because its actions were sampled.
     """
 
     settings: Settings
@@ -51,6 +56,8 @@ class Evaluation:
     epsilon: float
     sums: EpisodeSums
     control_variate: bool = False
+    sees_truth: bool = False
+    acts_by_chance: bool = False
 
     @property
     def estimator(self) -> str:
@@ -109,6 +116,11 @@ class Evaluation:
     def subsidy_paid(self) -> float:
         """Subsidy paid per episode."""
         return float(self.sums.subsidy_paid.mean())
+
+    @property
+    def interventions(self) -> float:
+        """Cases per episode that were compelled, or came to court with a subsidy."""
+        return float(self.sums.interventions.mean())
 
     @property
     def worst_settled_error(self) -> float:
@@ -174,7 +186,15 @@ class Evaluation:
     def __repr__(self) -> str:
         names = ("regret", "stderr", "loss", "error", "court_costs", "court_visits", "subsidy_paid")
         scores = ", ".join(f"{name}={getattr(self, name):.4g}" for name in names)
-        return f"Evaluation({scores}, episodes={self.episodes}, estimator={self.estimator!r})"
+        own = f"Evaluation({scores}, episodes={self.episodes}, estimator={self.estimator!r})"
+        return "\n".join([own, *self._context])
+
+    @cached_property
+    def _context(self) -> list[str]:
+        """It takes a moment, so only printing asks for it."""
+        from commonlaw_bench.scoring.context import context_of
+
+        return context_of(self)
 
 
 def warn_if_negative(agent: str, regret: float, stderr: float) -> None:

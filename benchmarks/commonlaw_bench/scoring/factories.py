@@ -12,12 +12,9 @@ from commonlaw_agents import Agent, make_agent
 from commonlaw_agents.registry import POLICIES, options_of
 from commonlaw_bench.scoring.user_agents import adopt, is_agent
 from commonlaw_bench.scoring.user_code import UserCode
-from commonlaw_bench.scoring.wrapped_envs import Wrap, apply_wrap
+from commonlaw_bench.scoring.wrapped_envs import Wrap, apply_wrap, shown_settings
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.settings import MAX_HORIZON
-
-_AS_FUNCTION = "If it maps observations to actions itself, call its first parameter `observations`"
 
 
 @dataclass(frozen=True)
@@ -28,22 +25,29 @@ class AgentFactory:
         identity: JSON that changes whenever the agent's play could.
         make: takes a single env and a seed.
         wrap: what the agent's envs are wrapped in.
+        runs_users_code: whether its play may depend on more than its identity, such as files that it loads.
     """
 
     name: str
     identity: Any
     make: Callable[[Any, int], Agent]
     wrap: Wrap | None = None
+    runs_users_code: bool = False
 
     def create(self, settings: Settings, seed: int) -> tuple[Agent, Any]:
         """Return the agent, and the env that it was made for."""
-        # A hidden horizon must not show in the settings either.
-        shown = settings if settings.observe_horizon else replace(settings, horizon=MAX_HORIZON)
-        env = apply_wrap(self.wrap, CommonLawEnv(**shown.keywords()))
+        env = apply_wrap(self.wrap, CommonLawEnv(**shown_settings(settings).keywords()))
         return self.make(env, seed), env
 
     def wrapped_in(self, code: UserCode) -> "AgentFactory":
-        return replace(self, identity={**self.identity, "wrap": [code.spec, code.digest]}, wrap=code)
+        identity = {**self.identity, "wrap": [code.spec, code.digest]}
+        return replace(self, identity=identity, wrap=code, runs_users_code=True)
+
+    def on_task(self, task: Any) -> "AgentFactory":
+        """Tell a user's factory which task it is called for."""
+        if task is None or not isinstance(self.make, _CodeMaker):
+            return self
+        return replace(self, identity={**self.identity, "task": task.name}, make=replace(self.make, task=task))
 
 
 def built_in(name: str, /, **options: Any) -> AgentFactory:
@@ -75,55 +79,75 @@ def from_object(agent: Any) -> AgentFactory:
     return AgentFactory(name, None, partial(adopt, "agent", agent))
 
 
-def from_model(path: Path, statistics: Path | None = None) -> AgentFactory:
+def from_model(path: Path, statistics: Path | None = None, is_ours: bool = False) -> AgentFactory:
+    """A zip that we did not write may name classes of the user's own."""
     from commonlaw_agents.sb3.trained import SavedModel
 
     saved = SavedModel.read(path, statistics)
     inputs = saved.statistics.normalisation if saved.statistics else None
-    return AgentFactory(str(path), {"model": hashlib.sha256(saved.model).hexdigest(), "inputs": inputs}, saved.load)
+    identity = {"model": hashlib.sha256(saved.model).hexdigest(), "inputs": inputs}
+    return AgentFactory(str(path), identity, saved.load, runs_users_code=not is_ours)
 
 
 def from_module(spec: str) -> AgentFactory:
     """``module:name`` is an agent, a function of ``observations``, or a factory that makes either from an env."""
     code = UserCode.find(spec)
-    return AgentFactory(spec, {"factory": spec, "source": code.digest}, partial(_make_from_module, code))
-
-
-def _make_from_module(code: UserCode, env: Any, seed: int) -> Agent:
-    return _make_from_code(code.spec, code.load(), env, seed)
+    return AgentFactory(spec, {"factory": spec, "source": code.digest}, _CodeMaker(spec, code), runs_users_code=True)
 
 
 def from_code(name: str, found: Any) -> AgentFactory:
     """The same three things, given as an object in this process."""
-    return AgentFactory(name, None, partial(_make_from_code, name, found))
+    return AgentFactory(name, {"factory": name}, _CodeMaker(name, found), runs_users_code=True)
 
 
-def _make_from_code(name: str, found: Any, env: Any, seed: int) -> Agent:
-    if is_agent(found) or isinstance(found, type):
-        found = _call_factory(name, found, env, seed) if _is_factory(found) else found
-    return adopt(name, found, env, seed)
+@dataclass(frozen=True)
+class _CodeMaker:
+    name: str
+    code: Any
+    task: Any = None
+
+    def __call__(self, env: Any, seed: int) -> Agent:
+        found = self.code.load() if isinstance(self.code, UserCode) else self.code
+        if _is_factory(found):
+            found = _call_factory(self.name, found, env, {"seed": seed, "task": self.task})
+        return adopt(self.name, found, env, seed)
 
 
 def _is_factory(found: Any) -> bool:
     if isinstance(found, type):
         return True
-    return not hasattr(found, "predict") and not next(iter(inspect.signature(found).parameters), "").startswith("obs")
+    return callable(found) and not hasattr(found, "predict") and not _first_parameter(found).startswith("obs")
 
 
-def _call_factory(spec: str, factory: Any, env: Any, seed: int) -> Any:
+def _first_parameter(function: Any) -> str:
+    return next(iter(inspect.signature(function).parameters), "")
+
+
+def _call_factory(name: str, factory: Any, env: Any, offered: dict[str, Any]) -> Any:
+    """It gets those of the offered arguments that it has a parameter for. None leaves a default as it is."""
     signature = inspect.signature(factory)
-    options = {"seed": seed} if "seed" in signature.parameters else {}
+    options = {
+        each.name: offered[each.name]
+        for each in list(signature.parameters.values())[1:]
+        if each.name in offered and (offered[each.name] is not None or each.default is each.empty)
+    }
     try:
         signature.bind(env, **options)
     except TypeError as error:
-        raise ValueError(f"{spec} must take the env, and may take a seed; it takes {signature}") from error
+        raise ValueError(f"{name} must take the env, and may take a seed and a task; it takes {signature}") from error
+    hint = ""
+    if "env" not in (first := _first_parameter(factory)):
+        hint = (
+            f". It was taken for a factory, since its first parameter is called {first!r}. If it maps observations "
+            "to actions itself, call its first parameter `observations`"
+        )
     try:
         agent = factory(env, **options)
-    except (TypeError, AttributeError, IndexError) as error:
-        raise ValueError(f"{spec} failed when it was called with the env: {error!r}. {_AS_FUNCTION}") from error
+    except Exception as error:
+        raise ValueError(f"{name} failed when it was called with the env: {error!r}{hint}") from error
     if not is_agent(agent):
         raise ValueError(
-            f"given the env, {spec} must return an object with a predict method or a function, "
-            f"got {type(agent).__name__}. {_AS_FUNCTION}"
+            f"given the env, {name} must return an object with a predict method or a function, "
+            f"got {type(agent).__name__}{hint}"
         )
     return agent

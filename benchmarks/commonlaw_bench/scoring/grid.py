@@ -44,6 +44,8 @@ def _unbundled(values: dict[str, Any]) -> dict[str, Any]:
 def _distinct(key: str, values: Any) -> list[Any]:
     if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__") or not len(values):
         raise ValueError(f"the values of {key} must be a non-empty list, got {check.brief(values)}")
+    if len(values) > _MOST_POINTS:
+        raise ValueError(f"{key} has {len(values):,} values, and the limit is {_MOST_POINTS:,}")
     plain = [value.item() if isinstance(value, np.generic) else value for value in values]
     return [value for k, value in enumerate(plain) if value not in plain[:k]]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ PERIODS = 20
 ERAS = 12
 COST_BANDS = 10
 
+_read_info = itemgetter("went_to_court", "compelled", "subsidy", "court_cost", "settlement", "squared_error")
+
 
 class EpisodeSums(NamedTuple):
     """The last axis of the first fields is the episode. The others are sums over episodes."""
@@ -24,6 +27,7 @@ class EpisodeSums(NamedTuple):
     court_costs: Floats
     court_visits: Floats
     subsidy_paid: Floats
+    interventions: Floats  # cases in court that were compelled or subsidised
     settled_error: Floats
     settled_off: Floats  # settled cases off by more than ε
     group_cases: Floats  # (groups, episodes)
@@ -54,7 +58,7 @@ class Recorder:
         groups = max(len(settings.cases.group_names), 1)
         costs = settings.costs
         self.sums = EpisodeSums(
-            *np.zeros((8, episodes)),
+            *np.zeros((9, episodes)),
             *np.zeros((3, groups, episodes)),
             np.zeros((2, settings.horizon if deterrence else 0)),  # type: ignore[call-arg]
             np.zeros((2, groups, PERIODS)),
@@ -65,7 +69,7 @@ class Recorder:
         self._add: Any = None
 
     def add(self, t: int, info: dict[str, Any]) -> None:
-        step = (info["went_to_court"], info["subsidy"], info["court_cost"], info["settlement"], info["squared_error"])
+        step = _read_info(info)
         arguments = (self.sums, t, *step, info.get("group", self._one_group), *self._fixed)
         self._add = self._add or bind(_add, *arguments)
         self._add(*arguments)
@@ -76,6 +80,7 @@ def _add(
     sums: EpisodeSums,
     t: int,
     in_court: Mask,
+    compelled: Mask,
     subsidy: Floats,
     cost: Floats,
     settlement: Floats,
@@ -104,6 +109,7 @@ def _add(
             sums.court_costs[i] += cost[i]
             sums.court_visits[i] += 1
             sums.subsidy_paid[i] += subsidy[i]
+            sums.interventions[i] += compelled[i] or subsidy[i] > 0
             sums.court_map[1, era, band] += 1
         else:
             sums.settled_error[i] += error

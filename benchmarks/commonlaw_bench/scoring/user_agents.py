@@ -1,5 +1,7 @@
 """A user's agent: made ready to be scored, and checked as it plays."""
 
+import copy
+import inspect
 import random
 import sys
 from collections.abc import Callable, Iterator
@@ -11,6 +13,7 @@ from gymnasium import spaces
 
 from commonlaw_agents import Agent
 from commonlaw_agents.base import Policy, require_unwrapped
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief
 from commonlaw_gym.settings import changes_between, settings_of
 
@@ -30,11 +33,27 @@ def adopt(name: str, agent: Any, env: Any, seed: int) -> Agent:
         _require_own_env(agent, env)
     elif not hasattr(agent, "predict"):
         return FunctionAgent(agent)
-    elif sys.modules.get("stable_baselines3"):
+    _require_sb3_s_predict(name, agent)
+    if sys.modules.get("stable_baselines3"):
         from commonlaw_agents.sb3.trained import prepare_for_scoring
 
         return prepare_for_scoring(agent, env, seed)
     return agent
+
+
+def _require_sb3_s_predict(name: str, agent: Any) -> None:
+    try:
+        signature = inspect.signature(agent.predict)
+    except ValueError:  # Compiled code may not show one.
+        return
+    try:
+        signature.bind(None, state=None, episode_start=None, deterministic=False)
+    except TypeError:
+        raise ValueError(
+            f"the predict of {name} takes {signature}, but an agent's must also take state, episode_start and "
+            "deterministic, as SB3's does. If it maps observations to actions, pass a function instead: "
+            "lambda observations: model.predict(observations)"
+        ) from None
 
 
 def _require_own_env(agent: Policy, env: Any) -> None:
@@ -76,6 +95,7 @@ class CheckedAgent:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Any, Any]:
+        observation = copy.copy(observation)  # An agent may edit it, and the control variate reads it afterwards.
         answer = self.agent.predict(observation, state=state, episode_start=episode_start, deterministic=deterministic)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             self._refuse(answer, "predict must return a pair, (actions, state)")
@@ -85,6 +105,8 @@ class CheckedAgent:
         shape = self._shape
         choices = self._choices
         wanted = self._wanted
+        if getattr(answer, "requires_grad", False):
+            self._refuse(answer, "call .detach() on a tensor that requires grad, or act under torch.no_grad()")
         try:
             actions = np.asarray(answer)
         except (ValueError, TypeError, RuntimeError):
@@ -98,6 +120,29 @@ class CheckedAgent:
     def _refuse(self, answer: Any, wanted: str) -> NoReturn:
         shape = f" of shape {tuple(answer.shape)}" if hasattr(answer, "shape") else ""
         raise ValueError(f"the agent {self.name} returned {' '.join(brief(answer).split())}{shape}; {wanted}")
+
+
+class RecordingAgent:
+    """Keeps every number in another agent's actions."""
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+        self.actions: list[Floats] = []
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        actions, state = self.agent.predict(observation, state, episode_start, deterministic)
+        self.actions.append(numbers_in(actions))
+        return actions, state
+
+
+def numbers_in(value: Any) -> Floats:
+    """An observation or an action from any space, flattened."""
+    if isinstance(value, dict | tuple):
+        parts = value.values() if isinstance(value, dict) else value
+        return np.concatenate([numbers_in(part) for part in parts])
+    return np.array(list(value.encode()) if isinstance(value, str) else value, float).ravel()
 
 
 @contextmanager

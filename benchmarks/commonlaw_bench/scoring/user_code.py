@@ -1,11 +1,16 @@
-"""Code that a user names as ``module:name``, for an agent or a wrapper."""
+"""Code that a user names as ``module:name``, and whether two processes run the same code."""
 
 import hashlib
 import importlib
+import importlib.util
 import os
+import site
 import sys
+import sysconfig
+import time
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from commonlaw_gym.common import checks as check
@@ -37,6 +42,7 @@ class UserCode:
 
 # A module stays loaded as it was first imported, so its digest is taken once too.
 _DIGEST = "__commonlaw_digest__"
+_NOT_USERS = ("commonlaw_gym", "commonlaw_agents", "commonlaw_bench", "__main__", "__mp_main__")
 
 
 def _import(spec: str) -> tuple[Any, str]:
@@ -52,7 +58,46 @@ def _import(spec: str) -> tuple[Any, str]:
     found = getattr(module, attribute, None)
     if not callable(found) and not hasattr(found, "predict"):
         raise ValueError(f"{module_name} has no function {attribute!r}.{check.suggestion(attribute, dir(module))}")
-    if _DIGEST not in vars(module):
-        source = Path(file).read_bytes() if (file := getattr(module, "__file__", None)) else b""
-        setattr(module, _DIGEST, hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest())
-    return found, getattr(module, _DIGEST)
+    return found, digest_of_module(module_name) or ""
+
+
+def digest_of_module(name: str) -> str | None:
+    """Of the source that this process runs under that name, or would run if it imported it. None if it has none."""
+    if (module := sys.modules.get(name)) is not None:
+        if _DIGEST not in vars(module):
+            setattr(module, _DIGEST, _digest_of_file(vars(module).get("__file__")))
+        return getattr(module, _DIGEST)
+    try:
+        spec = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return None
+    return _digest_of_file(spec.origin if spec else None)
+
+
+def _digest_of_file(file: Any) -> str | None:
+    if not isinstance(file, str) or not os.path.isfile(file):
+        return None
+    return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+
+def local_modules(since: float) -> dict[str, str | None]:
+    """The digest of each loaded module that is neither installed nor ours.
+
+    A module that was first loaded after the time ``since``, and whose file has changed since then, has no known source.
+    """
+    installed = tuple({*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")})
+    found = {}
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+        if name.startswith(_NOT_USERS) or not isinstance(file, str) or file.startswith(installed):
+            continue
+        if os.path.isfile(file):
+            if _DIGEST not in vars(module) and since < os.path.getmtime(file) <= time.time():
+                setattr(module, _DIGEST, "edited while it ran")
+            found[name] = digest_of_module(name)
+    return found
+
+
+def other_modules(theirs: dict[str, str | None]) -> list[str]:
+    """Those of another process's ``local_modules`` that differ here."""
+    return [name for name, digest in theirs.items() if digest_of_module(name) not in (digest, None)]

@@ -7,6 +7,7 @@ it fixes the docket, and keeps each case's true outcome.
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -14,11 +15,19 @@ import numpy as np
 from gymnasium.vector import utils
 
 from commonlaw_agents import Agent
+from commonlaw_bench.scoring.user_agents import numbers_in, seeded_globals
 from commonlaw_gym import CommonLawEnv, Settings
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import CommonLawWarning, brief
+from commonlaw_gym.settings import MAX_HORIZON
+from commonlaw_gym.spaces import loss_of
 from commonlaw_gym.wrapping import layers
 
 Wrap = Callable[[Any], Any]
+
+SHOWS_TRUTH = "its wrapper's observations depend on rewards or info, which hold the true awards"
+_ABSURD = 1e8
+_CASES_TO_COMPARE = 300
 
 
 def apply_wrap(wrap: Wrap | None, env: gym.Env[Any, Any]) -> Any:
@@ -43,25 +52,70 @@ def warn_of_fresh_statistics(env: Any) -> None:
         )
 
 
-class _Tap(gym.Wrapper[Any, Any, Any, Any]):
+def shown_settings(settings: Settings) -> Settings:
+    """What an agent and its wrappers are told. A hidden horizon must not show in the settings either."""
+    return settings if settings.observe_horizon else replace(settings, horizon=MAX_HORIZON)
+
+
+class _Tap(CommonLawEnv):
     """Plays one episode of one seed, whatever the wrappers above it ask for."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
-        super().__init__(CommonLawEnv(**settings.keywords()))
-        self.seed = seed
+        super().__init__(**settings.keywords())
+        self.settings = shown_settings(settings)
+        self._seed = seed
         self.decided = 0
         self.infos: deque[dict[str, Any]] = deque()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         if self.decided:
             raise ValueError("a wrapper reset the env after its episode had begun; a score needs whole episodes")
-        return self.env.reset(seed=self.seed)
+        return super().reset(seed=self._seed)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation, reward, terminated, truncated, info = super().step(action)
         self.decided += 1
         self.infos.append(dict(info))
         return observation, reward, terminated, truncated, info
+
+
+class _LyingTap(_Tap):
+    """It gives the true observations, with an absurd ``info`` and the reward that goes with that."""
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = super().step(action)
+        sign = (-1) ** self.decided
+        lies = {key: not value if isinstance(value, bool) else value + sign * _ABSURD for key, value in info.items()}
+        if "group" in info:
+            lies["group"] = (info["group"] + 1) % len(self.settings.cases.group_names)
+        return observation, -float(loss_of(lies, self.settings)), terminated, truncated, lies
+
+
+def shows_truth(wrap: Wrap, settings: Settings) -> bool:
+    """Whether the wrapped env's observations depend on rewards or ``info``, which hold the true awards.
+
+    The same episode is played with true ones and with absurd ones. Wrappers that draw random numbers of their own never
+    repeat themselves, so for those only an absurd difference counts.
+    """
+    honest, again = (_observe(wrap, _Tap(settings, 0), settings.horizon) for _ in range(2))
+    try:
+        misled = _observe(wrap, _LyingTap(settings, 0), settings.horizon)
+    except (ValueError, ArithmeticError, LookupError):
+        return True
+    if np.array_equal(honest, again, equal_nan=True):
+        return not np.array_equal(honest, misled, equal_nan=True)
+    return not np.abs(misled).max() < np.abs(honest).max() + _ABSURD**0.5
+
+
+def _observe(wrap: Wrap, tap: _Tap, horizon: int) -> Floats:
+    """Every number that is observed over some cases, under seeded random actions."""
+    with seeded_globals(0):
+        env = apply_wrap(wrap, tap)
+        env.action_space.seed(0)
+        observations = [numbers_in(env.reset(seed=0)[0])]
+        while tap.decided < min(horizon, _CASES_TO_COMPARE):
+            observations.append(numbers_in(_step(env, tap, env.action_space.sample(), horizon)))
+    return np.concatenate(observations)
 
 
 def play_wrapped(

@@ -5,7 +5,6 @@ import json
 import os
 import platform
 import secrets
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -15,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from commonlaw_bench.storage.upgrades import upgraded
-from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.common.checks import warn
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -24,7 +23,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
@@ -47,8 +46,10 @@ def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
     try:
         lock.acquire(timeout=1 if waiting_for else -1)
     except Timeout:
-        warnings.warn(f"waiting for {waiting_for}", CommonLawWarning, stacklevel=3)
+        warn(f"waiting for {waiting_for}")
         lock.acquire()
+    except (OSError, NotImplementedError) as error:  # Some network file systems have no locks.
+        warn(f"cannot lock {folder} ({error}), so do not let two commands write there at once")
     try:
         yield
     finally:
@@ -57,14 +58,15 @@ def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
 
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
 FORMAT_VERSIONS = {
-    "bench": 3,
-    "statics": 1,
+    "bench": 4,
+    "statics": 2,
     "reproduce": 2,
-    "suite": 1,
+    "suite": 2,
+    "challenge": 1,
     "run": 3,
     "curve": 2,
     "checkpoint": 2,
-    "piece": 1,
+    "piece": 2,
     "hyperparams": 2,
 }
 

@@ -1,5 +1,6 @@
 """The ``results.json`` of a command, the folder that it goes to, and its records as flat rows."""
 
+import html
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ _MAIN_COLUMNS = {
     "commonlaw-bench": ["horizon", "agent", "regret", "stderr", "error", "court_costs", "court_visits"],
     "commonlaw-statics": ["agent", "regret", "stderr", "error", "court_costs", "court_visits"],
     "commonlaw-suite": ["task", "agent", "regret", "stderr", "ratio"],
+    "commonlaw-challenge": ["algorithm", "task", "seed", "regret", "ratio", "steps", "seconds"],
     "commonlaw-reproduce": ["claim", "statement", "measurement", "verdict"],
 }
 
@@ -29,21 +31,30 @@ class Results(dict[str, Any]):
         return [*self["request"].get("vary", ()), *_MAIN_COLUMNS[self["format"]]]
 
     def __repr__(self) -> str:
-        return f"Results of {self['name']}\n{self.to_frame()[self._main_columns()]!r}"
+        return "\n".join([*self._heading(), repr(self.to_frame()[self._main_columns()])])
+
+    def _heading(self) -> list[str]:
+        lines = [f"Results of {self['name']}"]
+        for each in self.get("headlines", ()):
+            low, high = each["interval"]
+            name = each.get("algorithm") or each["agent"]
+            lines.append(f"{name} on the {each['tasks']} tasks: {each['ratio']:.3f} ({low:.3f} to {high:.3f})")
+        return lines
 
     def _repr_html_(self) -> str:
-        return self.to_frame()[self._main_columns()].to_html(index=False, max_rows=60)
+        heading = "<br>".join(map(html.escape, self._heading()))
+        return f"<p>{heading}</p>" + self.to_frame()[self._main_columns()].to_html(index=False, max_rows=60)
 
 
 def load_results(path: str | Path) -> Results:
-    """Read the ``results.json`` of ``commonlaw bench``, ``suite`` or ``reproduce``.
+    """Read the ``results.json`` of ``commonlaw bench``, ``suite``, ``challenge`` or ``reproduce``.
 
     Args:
         path: that file, or its folder.
     """
     path = Path(path)
     file = path / "results.json" if path.is_dir() else path
-    return Results(read_document(file, "bench", "statics", "reproduce", "suite"))
+    return Results(read_document(file, "bench", "statics", "reproduce", "suite", "challenge"))
 
 
 def folder_for(out: Path, results: dict[str, Any]) -> Path:

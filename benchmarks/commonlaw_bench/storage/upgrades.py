@@ -35,10 +35,20 @@ def _bench(stored: Stored) -> Stored:
             behind_best=None,
             behind_best_interval=None,
             unit=None,
+            interventions=None,
+            sees_truth=None,
+            caveats=[],
         )
         for record in stored["records"]
     ]
     return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}
+
+
+def _suite(stored: Stored) -> Stored:
+    """Version 1 knew one set of tasks."""
+    records = [_with_defaults(record, caveats=[]) for record in stored["records"]]
+    headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
+    return stored | {"records": records, "headlines": headlines}
 
 
 def _reproduce(stored: Stored) -> Stored:
@@ -62,6 +72,7 @@ _UPGRADES: dict[str, Callable[[Stored], Stored]] = {
     "bench": _bench,
     "statics": _bench,
     "reproduce": _reproduce,
+    "suite": _suite,
     "run": _run,
     "hyperparams": _hyperparams,
 }

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_agents.registry import POLICIES
-from commonlaw_bench.bench.agents import BenchAgent, resolve_agent
+from commonlaw_bench.bench.agents import BenchAgent
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, shows_truth
 from commonlaw_bench.storage.files import document, versions
-from commonlaw_bench.suite.tasks import SEED, TASKS, VERSION, Task
-from commonlaw_gym.common import checks as check
+from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, VERSION, Task, complete_sets
+from commonlaw_bench.theory import below_floor, too_good
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,15 @@ class TaskRecord:
     trained_on: str | None  # the reward: "true", "shaped" or "not stated"; None for an agent that is not trained
     estimator: str
     suite_version: int
+    caveats: list[str]
 
 
 @dataclass(frozen=True)
 class Headline:
-    """The geometric mean of the ratios of an agent that ran every task."""
+    """The geometric mean of the ratios of an agent that ran every task of a set."""
 
     agent: str
+    tasks: str  # the set's name
     ratio: float
     interval: list[float]
 
@@ -93,18 +97,17 @@ class _Cell(NamedTuple):
 Scores = dict[_Cell, list[Evaluation]]  # one for each training seed
 
 
-def run_suite(
-    sweep: Sweep, names: Sequence[str] | None, task_names: Sequence[str] | None, episodes: int, wrap: str | None = None
+def score_suite(
+    sweep: Sweep, agents: Sequence[BenchAgent], tasks: list[Task], episodes: int, must_play: bool
 ) -> SuiteResults:
-    """Trained agents are scored by their sampled actions."""
-    wanted = {check.choice("each of --tasks", name, TASKS) for name in task_names or TASKS}
-    tasks = [task for task in TASKS.values() if task.name in wanted]
-    agents = [resolve_agent(name, wrap=wrap) for name in dict.fromkeys(names or DEFAULT_AGENTS)]
-    skipped = {agent: _tasks_beyond(agent, tasks, must_play=names is not None) for agent in agents}
+    """Trained agents are scored by their sampled actions. With ``must_play``, each must fit some task."""
+    skipped = {agent: _tasks_beyond(agent, tasks, must_play) for agent in agents}
     played = {agent: [task for task in tasks if task.name not in skipped[agent]] for agent in agents}
     specs = {
         _Cell(agent, task.name, horizon): [
-            EvaluationSpec(factory, task.settings(horizon), episodes, SEED, deterrence=False, control_variate=True)
+            EvaluationSpec(
+                factory.on_task(task), task.settings(horizon), episodes, SEED, deterrence=False, control_variate=True
+            )
             for factory in agent.factories
         ]
         for agent, own in played.items()
@@ -113,17 +116,21 @@ def run_suite(
     }
     scores, _ = sweep.evaluate_groups(specs)
     records = [_record(agent, task, scores) for task in tasks for agent in agents if task in played[agent]]
-    headlines = [_headline(agent, own, scores) for agent, own in played.items() if len(own) == len(TASKS)]
+    headlines = [
+        _headline(agent, name, members, scores)
+        for agent, own in played.items()
+        for name, members in complete_sets(own).items()
+    ]
     request = {
         "suite_version": VERSION,
         "tasks": [task.name for task in tasks],
-        "agents": [[agent.name, [each.identity for each in agent.factories]] for agent in agents],
+        "agents": [agent.describe() for agent in agents],
         "episodes": episodes,
         "seed": SEED,
         "code": CODE_DIGEST,
     }
     reasons = {agent.name: own for agent, own in skipped.items() if own}
-    ranked = sorted(headlines, key=lambda headline: headline.ratio)
+    ranked = sorted(headlines, key=lambda headline: (headline.tasks, headline.ratio))
     return SuiteResults(f"suite-v{VERSION}", request, versions(), records, ranked, reasons)
 
 
@@ -131,10 +138,17 @@ def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict
     """The tasks that the agent cannot play, and why."""
     reasons = {}
     for task in tasks:
+        settings = task.settings(min(task.references))
         try:
-            agent.try_on(task.settings(min(task.references)))
+            agent.try_on(settings, task)
         except ValueError as error:
             reasons[task.name] = str(error)
+        else:
+            if any(factory.wrap and shows_truth(factory.wrap, settings) for factory in agent.factories):
+                raise ValueError(
+                    f"the suite cannot score {agent.name}, since {SHOWS_TRUTH}. An agent may read observations alone. "
+                    "evaluate and bench score it, without bounds"
+                )
     if must_play and len(reasons) == len(tasks):
         raise ValueError(f"{agent.name} can play none of these tasks. On {tasks[0].name}: {reasons[tasks[0].name]}")
     return reasons
@@ -170,9 +184,35 @@ def _record(agent: BenchAgent, task: Task, scores: Scores) -> TaskRecord:
         trained_on=agent.reward or ("not stated" if agent.trained or not agent.built_in else None),
         estimator=own[0][0].estimator,
         suite_version=VERSION,
+        caveats=_caveats(agent, task, own),
     )
 
 
-def _headline(agent: BenchAgent, tasks: list[Task], scores: Scores) -> Headline:
+def doubt_about(task: Task, horizon: int, high: float) -> str | None:
+    """Say so if an interval of regret that ends at ``high`` is too good to be true."""
+    reference = task.references[horizon]
+    doubt = None
+    if task.reference_kind == INFORMED and high < reference:
+        doubt = below_floor("the informed optimum", reference)
+    elif task.reference_kind == BOUND:
+        doubt = too_good(task.settings(horizon), high, bound=reference, optimum=None)
+    elif task.reference_kind == OPTIMUM:
+        doubt = too_good(task.settings(horizon), high, bound=None, optimum=reference)
+    return doubt and f"on {task.name}, {doubt}"
+
+
+def _caveats(agent: BenchAgent, task: Task, by_horizon: list[list[Evaluation]]) -> list[str]:
+    caveats = [why_not(by_horizon[0][0].settings, any(factory.wrap for factory in agent.factories))]
+    for horizon, seeds in zip(task.references, by_horizon, strict=True):
+        regret = stats.across_seeds(np.array([each.regrets for each in seeds]))
+        caveats.append(doubt_about(task, horizon, regret.high))
+    if task.training_horizons and agent.run:
+        plan = agent.run.read()["plan"]
+        if task.references.keys() & set(plan["mixture"].get("horizon", [plan["settings"]["horizon"]])):
+            caveats.append(f"it was trained at a horizon that {task.name} scores, which the rules forbid")
+    return [caveat for caveat in caveats if caveat]
+
+
+def _headline(agent: BenchAgent, name: str, tasks: list[Task], scores: Scores) -> Headline:
     ratio = _ratio(agent, tasks, scores)
-    return Headline(agent.name, ratio.value, [ratio.low, ratio.high])
+    return Headline(agent.name, name, ratio.value, [ratio.low, ratio.high])

@@ -12,6 +12,7 @@ import numpy as np
 from commonlaw_bench.theory.error_curves import error_curves, error_floor
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import warn
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.maths.precedents import costs_to_choose_from
 from commonlaw_gym.registration import settings_for
@@ -34,6 +35,8 @@ _MARGIN = 1e-3
 def regret_bound(env_id: str = "CommonLaw-v0", **settings: Any) -> float:
     """No policy that ignores settlements and rewards has a lower expected regret than this.
 
+    It is close to the best policy's on the suite's tasks. In extreme settings it can be far below it.
+
     Args:
         env_id: any of the CommonLaw ids.
         settings: as for ``gym.make``.
@@ -41,7 +44,10 @@ def regret_bound(env_id: str = "CommonLaw-v0", **settings: Any) -> float:
     Raises:
         ValueError: where it would not be a true bound. The message says why.
     """
-    return solve(settings_for(env_id, **settings))
+    regret = solve(settings_for(env_id, **settings))
+    if regret <= 0:
+        warn(f"the derivation gives {regret:.3g} for these settings, and a bound of 0 or less is no bound")
+    return regret
 
 
 def solve(settings: Settings) -> float:

@@ -90,6 +90,17 @@ class TrainingPlan:
         for name in _SHARED_BY_MEMBERS if self.is_scale_free else (*_SHARED_BY_MEMBERS, "n_features"):
             if any(getattr(point.settings, name) != getattr(self.settings, name) for point in self.mixture):
                 raise ValueError(f"a mixture cannot vary {name} under view={self.get('view')!r}: it changes the spaces")
+        if self._members_in_a_stage > self.hyperparams["n_envs"]:
+            raise ValueError(
+                f"a mixture of {len(self.mixture):,} combinations does not fit in {self.stages} stages of "
+                f"{self.hyperparams['n_envs']} envs. Raise n_envs to {self._members_in_a_stage}, or stages and steps"
+            )
+
+    @property
+    def _members_in_a_stage(self) -> int:
+        """As many as ``members`` asks for, or more if some would otherwise never be played."""
+        wanted = min(len(self.mixture), self.get("members"), self.hyperparams["n_envs"])
+        return max(wanted, math.ceil(len(self.mixture) / self.stages))
 
     def get(self, name: str) -> Any:
         return (_UNSTATED | self.hyperparams)[name]
@@ -100,7 +111,7 @@ class TrainingPlan:
 
     def members(self, seed: int, stage: int) -> list[Settings]:
         """The settings that a stage plays. A large mixture is dealt out like a deck of cards, a hand to a stage."""
-        hand = min(len(self.mixture), self.get("members"), self.hyperparams["n_envs"])
+        hand = self._members_in_a_stage
         deck = np.random.default_rng(seed).permutation(len(self.mixture))
         dealt = sorted(deck[k % len(deck)] for k in range(stage * hand, (stage + 1) * hand))
         return [self.mixture[k].settings for k in dealt] or [self.settings]

@@ -173,7 +173,7 @@ def _spread_slots(model: Any, env: VecNormalize, plan: TrainingPlan, stage: int)
     last = []
     watch = env.obs_rms.update if stage == 0 and env.norm_obs else None
     for k, member in enumerate(cast(MixedVecEnv, env.venv).members):
-        span = min(member.settings.horizon, plan.get("stagger"))
+        span = min(member.settings.horizon, plan.get("stagger"), plan.get("truncate"))
         last.append(stagger(member, _actor(model, env, member.settings, seed + k), span, watch))
     continue_from(model, env, np.concatenate(last))
 

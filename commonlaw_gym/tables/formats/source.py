@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator
@@ -79,17 +80,18 @@ _COPIES = 3
 
 
 def read_unpacked(path: Path) -> Source:
-    require_size(path.name, path.stat().st_size, MAX_BYTES, "bytes")
+    name = os.fsencode(path.name).decode("utf-8", "backslashreplace")  # A file's name need not be UTF-8.
+    require_size(name, path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
         start = file.read(10)
     for first_bytes, open_stream in _STREAMS.items():
         if start.startswith(first_bytes):
-            return Source(path.name, Path(path.stem).suffix.lower(), _unpack(path.name, partial(open_stream, path)))
+            return Source(name, Path(path.stem).suffix.lower(), _unpack(name, partial(open_stream, path)))
     if start.startswith(b"PK\x03\x04") and (member := _table_in_zip(path)):
-        content = _unpack(path.name, partial(_open_member, path, member))
-        return Source(path.name, PurePosixPath(member).suffix.lower(), content)
-    require_memory(f"reading {path.name}", _COPIES * path.stat().st_size)
-    return Source(path.name, path.suffix.lower(), path.read_bytes())
+        content = _unpack(name, partial(_open_member, path, member))
+        return Source(name, PurePosixPath(member).suffix.lower(), content)
+    require_memory(f"reading {name}", _COPIES * path.stat().st_size)
+    return Source(name, path.suffix.lower(), path.read_bytes())
 
 
 def _unpack(name: str, opener: Opener) -> bytes:

@@ -87,10 +87,10 @@ def test_the_floor_is_the_bayes_risk_of_the_level(noise):
 @pytest.mark.parametrize(
     ("env_id", "settings", "need"),
     [
-        ("CommonLawShift-v0", {}, "unit ball"),
+        ("CommonLawShift-v0", {}, "cases='ball', not 'shift'"),
         ("CommonLawSelection-v0", {}, "cost_correlation=0"),
         ("CommonLaw-v0", {"learner": "norm-constrained"}, "least-squares"),
-        ("CommonLaw-v0", {"costs": COSTS[4]}, "i.i.d. costs"),
+        ("CommonLaw-v0", {"costs": COSTS[4]}, "costs=.*, not 'sequence'"),
     ],
 )
 def test_it_is_refused_where_it_would_not_be_true(env_id, settings, need):

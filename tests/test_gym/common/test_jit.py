@@ -32,7 +32,7 @@ def test_a_warm_cache_is_loaded_in_silence():
 
 
 def test_a_helper_gets_no_machine_code_of_its_own():
-    """If a release of Numba changes what ``numba_private.py`` relies on, compiling takes twice as long, and this fails."""
+    """If a release of Numba undoes ``numba_private.py``, compiling takes twice as long, and this fails."""
     double = helper(lambda x: 2 * x)
     assert numba.njit(lambda x: double(x) + double(3))(4) == 14
     (overload,) = double.overloads.values()

@@ -1,0 +1,91 @@
+"""``challenge`` and ``run_suite``: the two scores to cite, from Python."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from commonlaw_bench.bench.agents import agents_from
+from commonlaw_bench.challenges.run import BUDGET, SEEDS, plan_challenge, run_challenge
+from commonlaw_bench.report import terminal
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.running.workers import Workers
+from commonlaw_bench.storage.files import require_folder
+from commonlaw_bench.storage.results import Results
+from commonlaw_bench.suite.run import DEFAULT_AGENTS, score_suite
+from commonlaw_bench.suite.tasks import EPISODES, Task, choose_tasks
+
+
+def challenge(
+    train: Any,
+    tasks: str | Sequence[str | Task] = "ladder",
+    seeds: int = SEEDS,
+    track: str = "plain",
+    out: str | Path | None = None,
+    *,
+    steps: int = BUDGET,
+    episodes: int = EPISODES,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Train a learning algorithm on each task with each seed, within a budget of steps, and score what it learns.
+
+    Args:
+        train: a function ``train(task, seed)`` that returns anything that ``evaluate`` takes. It makes its envs with
+            ``task.make()`` or ``task.make_vec(n)``, and may step them ``task.budget`` times in all. It may also be
+            ``"module:function"``, a baseline (``"ppo"``, ``"a2c"``, ``"dqn"``), a list of these, or a dict by label.
+        tasks: the name of a set, or a list of tasks with one horizon each.
+        seeds: how many training seeds. Fewer than 5 give a quick look, which is marked as such.
+        track: ``"plain"`` for observations and the true reward alone, or ``"open"`` for any knowledge of the model.
+        out: a folder for the results and the report. With one, an interrupted challenge resumes.
+        steps: another budget, for a quick look.
+        episodes: another number of episodes to score, for a quick look.
+        workers: how many local processes. By default there is one for each core; 1 runs everything in this process.
+        scheduler: the address of a Dask cluster to run on instead.
+
+    Returns:
+        The results, whose ``to_frame()`` has a row for each algorithm, task and seed.
+    """
+    sweep = Sweep(None if out is None else Path(out), Workers(workers, scheduler))
+    plan = plan_challenge(train, tasks, seeds, track, steps, episodes)
+    with terminal.showing_progress("training") as sweep.progress:
+        results = run_challenge(plan, sweep)
+    has_failures = any(record.traceback for record in results.records)
+    return _deliver(results.to_document(), sweep.out, None if has_failures else sweep)
+
+
+def run_suite(
+    agents: Any = None,
+    tasks: str | Sequence[str | Task] = "core",
+    *,
+    episodes: int = EPISODES,
+    out: str | Path | None = None,
+) -> Results:
+    """Score agents on the suite's tasks, in this process.
+
+    Args:
+        agents: as for ``compare``; by default the built-in ones. A factory that has a parameter ``task`` is given the
+            ``Task``. In a dict, a list holds the training seeds of one agent.
+        tasks: the name of a set, or a list of tasks.
+        episodes: another number of episodes, for a quick look.
+        out: a folder for the results and the report.
+
+    Returns:
+        The results, whose ``to_frame()`` has a row for each task and agent, and whose ``["headlines"]`` sum them up.
+    """
+    folder = None if out is None else Path(out)
+    if folder is not None:
+        require_folder(folder)
+    chosen = choose_tasks(tasks)
+    entrants = agents_from(DEFAULT_AGENTS if agents is None else agents, epsilon=0.1)
+    results = score_suite(Sweep(None, None), entrants, chosen, episodes, must_play=agents is not None)
+    return _deliver(results.to_document(), folder, None)
+
+
+def _deliver(results: dict[str, Any], out: Path | None, finished: Sweep | None) -> Results:
+    from commonlaw_bench.report.files import publish, report_of
+
+    if out is not None:
+        publish(out, results, finished, only_finding=True)
+    else:
+        terminal.show_report(report_of(results), only_finding=True)
+    return Results(results)

@@ -1,0 +1,30 @@
+"""Stable-Baselines3's algorithms as entries to the challenge, to run by name and to copy.
+
+They are untuned. Each has SB3's defaults, on 64 envs under ``VecNormalize``, except that a rollout's size is a power of
+two, so that it fits the budget. PPO's minibatches grow with its rollouts.
+"""
+
+from typing import Any
+
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+from commonlaw_agents.sb3 import CommonLawVecEnv
+
+
+def ppo(task: Any, seed: int) -> PPO:
+    envs = VecNormalize(CommonLawVecEnv(task.make_vec(64)))
+    model = PPO("MlpPolicy", envs, n_steps=128, batch_size=1024, seed=seed, device="cpu")
+    return model.learn(task.budget - task.budget % (64 * 128))
+
+
+def a2c(task: Any, seed: int) -> A2C:
+    envs = VecNormalize(CommonLawVecEnv(task.make_vec(64)))
+    model = A2C("MlpPolicy", envs, n_steps=8, seed=seed, device="cpu")
+    return model.learn(task.budget - task.budget % (64 * 8))
+
+
+def dqn(task: Any, seed: int) -> DQN:
+    envs = VecNormalize(CommonLawVecEnv(task.make_vec(64)))
+    model = DQN("MlpPolicy", envs, seed=seed, device="cpu")
+    return model.learn(task.budget - task.budget % (64 * 4))

@@ -1,0 +1,50 @@
+"""What a printed evaluation says beside its own numbers: how they compare with doing nothing, and with the theory."""
+
+from collections.abc import Callable
+
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
+from commonlaw_bench.scoring.evaluation import WHY_IDLE, Evaluation
+from commonlaw_bench.scoring.factories import built_in
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
+from commonlaw_bench.theory import bound, exact, too_good
+from commonlaw_gym.common.checks import UnsupportedSettings
+
+
+def context_of(score: Evaluation) -> list[str]:
+    settings = score.settings
+    idle = EvaluationSpec(
+        built_in("status-quo"), settings, score.episodes, score.seed, control_variate=score.control_variate
+    )
+    lines = []
+    if (idle_regret := _if_known(lambda: idle.run().regret)) is not None:
+        lines.append(f"Doing nothing has a regret of {idle_regret:.4g} on the same dockets.")
+    if score.sees_truth:
+        lines.append(f"No bound applies, since {SHOWS_TRUTH}.")
+    else:
+        lines += _against_theory(score)
+    if not score.interventions:
+        lines.append(f"This policy never intervened. If it was trained, {WHY_IDLE}.")
+    elif score.acts_by_chance:
+        lines.append(f"Its deterministic actions did not intervene, so it hears cases by sampling alone. {WHY_IDLE}.")
+    return lines
+
+
+def _against_theory(score: Evaluation) -> list[str]:
+    settings = score.settings
+    floor = _if_known(lambda: bound.solve(settings))
+    if floor is None or floor <= 0:
+        floor = None
+        lines = ["No lower bound is known for these settings."]
+    else:
+        lines = [f"The lower bound is {floor:.4g}. It need not be within reach."]
+    optimum = _if_known(lambda: exact.solve("optimal", settings))
+    if doubt := too_good(settings, score.interval[1], floor, optimum):
+        lines.append(f"Warning: {doubt}.")
+    return lines
+
+
+def _if_known(compute: Callable[[], float]) -> float | None:
+    try:
+        return compute()
+    except UnsupportedSettings:
+        return None
