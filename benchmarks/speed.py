@@ -1,6 +1,6 @@
 """Speed, as ratios to CartPole-v1 in the same run. Exits with 1 if a figure misses its limit.
 
-``python benchmarks/speed.py [steps] [start] [training]`` runs those parts, and by default all three. CartPole from
+``python benchmarks/speed.py [steps] [scoring] [start] [training]`` runs those parts, and by default all. CartPole from
 gymnax and from EnvPool joins the steps, if ``pip install gymnax envpool`` has brought them.
 """
 
@@ -19,9 +19,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-import commonlaw_gym  # noqa: F401
+from commonlaw_bench import evaluate
+from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
 
 ROUNDS = 15
+WRAPPED_LIMITS = {1: (0.7, 1.5), 64: (1.5, 4), 4096: (0.5, 1)}  # the floor and the goal, by the number of envs
+SCORING_LIMITS = {"planner": 3, "ppo": 4.5}
+FIRST_WRAPPED_STEP = """
+import commonlaw_gym as c
+e = c.ScaleFreeObservation(c.ShapedReward(c.CommonLawEnv(), "real-error")); e.reset(); e.step([0, 0])
+"""
 FIRST_STEP = "import commonlaw_gym, gymnasium; e = gymnasium.make('CommonLaw-v0'); e.reset(); e.step([0, 0])"
 CARTPOLE_PPO = """
 import time, stable_baselines3
@@ -45,8 +52,7 @@ def actions_for(env_id: str, *batch: int) -> list[Any]:
     return list(actions)
 
 
-def single(env_id: str) -> Stepper:
-    env = gym.make(env_id)
+def single(env: Any, env_id: str) -> Stepper:
     actions = itertools.cycle(actions_for(env_id))
     env.reset(seed=0)
 
@@ -68,6 +74,16 @@ def batched(env: Any, env_id: str) -> Stepper:
             env.step(action)
 
     return run
+
+
+def stepper(env_id: str, envs: int, wrapped: bool = False, **settings: Any) -> Stepper:
+    """``wrapped`` puts the env in the shaping and the view, as the training recipes do."""
+    env: Any = gym.make(env_id, **settings) if envs == 1 else gym.make_vec(env_id, envs, **settings)
+    if wrapped and envs == 1:
+        env = ScaleFreeObservation(ShapedReward(env, "real-error"))
+    elif wrapped:
+        env = VectorScaleFreeObservation(VectorShapedReward(env, "real-error"))
+    return single(env, env_id) if envs == 1 else batched(env, env_id)
 
 
 def gymnax_cartpole(envs: int, steps: int) -> Stepper:
@@ -106,7 +122,8 @@ def compare(name: str, ours: Stepper, theirs: Stepper, envs: int, steps: int, fl
     rounds = [(rate(ours), rate(theirs)) for _ in range(ROUNDS + 1)][1:]
     ratio = statistics.median(a / b for a, b in rounds)
     own, other = map(statistics.median, zip(*rounds, strict=True))
-    print(f"{name:<34}{own:>13,.0f}{other:>13,.0f}{ratio:>7.1f}×{floor:>6g}×{goal:>5g}×")
+    limits = f"{floor:>6g}×{goal:>5g}×" if goal else ""
+    print(f"{name:<34}{own:>13,.0f}{other:>13,.0f}{ratio:>7.2f}×{limits}")
     return ratio >= floor
 
 
@@ -116,13 +133,17 @@ def step_rates() -> bool:
     peers = {"gymnax": gymnax_cartpole, "envpool": envpool_cartpole}
     for envs, steps, floor, goal in ((1, 20_000, 1.5, 3), (64, 2000, 5, 15), (4096, 2000, 1.5, 5)):
         size = f"{envs:,} envs" if envs > 1 else "single env"
-        ours, theirs = (
-            batched(gym.make_vec(each, envs), each) if envs > 1 else single(each) for each in (OURS, CARTPOLE)
-        )
+        ours, theirs = stepper(OURS, envs), stepper(CARTPOLE, envs)
         met.append(compare(f"{size}, Gymnasium's CartPole", ours, theirs, envs, steps, floor, goal))
+        wrapped = stepper(OURS, envs, wrapped=True)
+        met.append(compare("  in both wrappers", wrapped, theirs, envs, steps, *WRAPPED_LIMITS[envs]))
         for peer in filter(importlib.util.find_spec, peers):
             count = steps // 40 if peer == "envpool" else steps  # Its threads make small steps slow.
             compare(f"{size}, {peer}'s CartPole", ours, peers[peer](envs, count), envs, count, 0, 1)
+    for features, steps in ((10, 2000), (100, 100)):
+        for is_wrapped in (False, True):
+            name = "  in both wrappers" if is_wrapped else f"64 envs with {features} features"
+            compare(name, stepper(OURS, 64, is_wrapped, n_features=features), stepper(CARTPOLE, 64), 64, steps, 0, 0)
     if importlib.util.find_spec("stable_baselines3"):
         from stable_baselines3.common import env_util
 
@@ -130,6 +151,22 @@ def step_rates() -> bool:
 
         ours, theirs = (batched(maker.make_vec_env(OURS, 64), OURS) for maker in (sb3, env_util))
         met.append(compare("64 envs, SB3's make_vec_env on ours", ours, theirs, 64, 250, 10, 10))
+    return all(met)
+
+
+def scoring() -> bool:
+    def seconds(agent: str) -> float:
+        start = time.perf_counter()
+        evaluate(agent, control_variate=True)
+        return time.perf_counter() - start
+
+    rounds = [{agent: seconds(agent) for agent in ("explore-then-commit", *SCORING_LIMITS)} for _ in range(8)][1:]
+    met = []
+    for agent, limit in SCORING_LIMITS.items():
+        ratio = statistics.median(each[agent] / each["explore-then-commit"] for each in rounds)
+        own = statistics.median(each[agent] for each in rounds)
+        print(f"Scoring {agent} on 1,024 episodes: {own:.2f} s, {ratio:.1f}× explore-then-commit (limit {limit}×)")
+        met.append(ratio <= limit)
     return all(met)
 
 
@@ -147,7 +184,10 @@ def start_up() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         compiling = run_python("-c", FIRST_STEP, NUMBA_CACHE_DIR=folder)[0] - warm
         print(f"Compiling adds {compiling:.1f} s the first time (limit 12.5 s, goal 5 s)")
-        print(f"The default bench: {run_python('-m', 'commonlaw_bench', 'bench', '--out', folder)[0]:.0f} s")
+        wrappers = run_python("-c", FIRST_WRAPPED_STEP, NUMBA_CACHE_DIR=folder)[0] - warm
+        print(f"The first use of both wrappers adds {wrappers:.1f} s")
+        for command in ("bench", "suite"):
+            print(f"The default {command}: {run_python('-m', 'commonlaw_bench', command, '--out', folder)[0]:.0f} s")
     return warm <= 1.5 and compiling <= 12.5
 
 
@@ -171,7 +211,7 @@ def training() -> bool:
 
 
 def main() -> None:
-    parts = {"steps": step_rates, "start": start_up, "training": training}
+    parts = {"steps": step_rates, "scoring": scoring, "start": start_up, "training": training}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}: the parts are {', '.join(parts)}")
     met = [measure() for name, measure in parts.items() if name in (sys.argv[1:] or parts)]

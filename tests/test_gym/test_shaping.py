@@ -105,3 +105,17 @@ def test_the_real_error_forecast_treats_slots_and_episodes_apart(env_id):
     ours.reset(seed=0), theirs.reset(seed=0)
     for actions in some_actions(ours.action_space, 40):
         assert ours.step(actions)[1] == pytest.approx(theirs.step(actions)[1])
+
+
+def test_the_real_error_is_charged_on_the_newcomers_once_they_arrive():
+    """Rulings before the shift teach nothing about them, so the charge jumps at the first, and not before."""
+    env = ShapedReward(gym.make("CommonLawShift-v0", mechanism="compel", horizon=400, noise_std=0.5), "real-error")
+    observation, _ = env.reset(seed=0)
+    rewards, is_new = [], []
+    for t in range(400):
+        is_new.append(observation[1] != 0)
+        observation, reward, *_ = env.step(t < 60)
+        rewards.append(reward)
+    first = is_new.index(True)
+    charges = env._shaper.state.courts["error"].item(), -rewards[first - 5]
+    assert charges[0] > 10 * 0.5**2 * 2 / 60 > charges[1]

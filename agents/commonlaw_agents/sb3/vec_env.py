@@ -90,7 +90,7 @@ class CommonLawVecEnv(VecEnv):
 
     def _end_episode(self, i: int, regret: float | None) -> dict[str, Any]:
         settings = self._slot_settings[i]
-        episode = {"r": float(self._returns[i]), "l": int(self._steps - self._first_steps[i])}
+        episode = {"r": round(float(self._returns[i]), 6), "l": int(self._steps - self._first_steps[i])}
         if regret is not None:
             episode = {"r": -(regret * settings.horizon + settings.offline_loss), "l": settings.horizon}
         self._returns[i] = 0.0

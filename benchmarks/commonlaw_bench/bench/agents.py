@@ -1,5 +1,6 @@
 """What ``--agents`` names: built-in agents, users' code, run folders and SB3 zips, each with its options."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> B
     Options follow the agent, as in ``kwik:delta=0.01`` or ``model.zip:wrap=mine:stack``. ``wrap`` is for the agents
     that a user wrote or trained elsewhere, unless they have their own.
     """
-    target, *pairs = [spec] if Path(spec).exists() else re.split(r":(?=\w+=)", spec)
+    target, *pairs = [spec] if os.path.exists(spec) else re.split(r":(?=\w+=)", spec)
     options = {key: parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
     own_wrap = options.pop("wrap", None)
     reward = options.pop("reward", None)

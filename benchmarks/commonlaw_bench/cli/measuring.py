@@ -158,7 +158,9 @@ def challenge(
     *,
     algo: Annotated[
         list[str],
-        typer.Option(metavar="A,B", help="Your train(task, seed), as module:function; or the baselines ppo, a2c, dqn."),
+        typer.Option(
+            metavar="A,B", help="Your train(task, seed), as module:function; or ppo, a2c, dqn. LABEL= may precede it."
+        ),
     ],
     tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, ladder.")] = None,
     seeds: Annotated[int, typer.Option(help="Training seeds. Fewer than the default give a quick look.")] = SEEDS,
@@ -173,13 +175,18 @@ def challenge(
 ) -> None:
     """Train your own algorithm within a budget of steps, and score it. The exit status is 1 if a seed fails."""
     sweep = Sweep(out, worker_flags.start())
-    plan = plan_challenge(list(dict.fromkeys(_words(algo))), _words(tasks) or "ladder", seeds, track, steps, episodes)
+    plan = plan_challenge(_labelled(_words(algo)), _words(tasks) or "ladder", seeds, track, steps, episodes)
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
     has_failures = any(record.traceback for record in results.records)
     publish(out, results.to_document(), as_json, None if has_failures else sweep)
     if has_failures:
         raise typer.Exit(1)
+
+
+def _labelled(texts: list[str]) -> dict[str, str]:
+    """Read each ``LABEL=NAME``. A name by itself is its own label."""
+    return {text.partition("=")[0]: text.rpartition("=")[2] for text in texts}
 
 
 def _words(texts: list[str] | None) -> list[str]:

@@ -23,10 +23,12 @@ from commonlaw_bench.report.vary import statics_report
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.storage.files import locked, write_atomically, write_document
 from commonlaw_bench.storage.results import flatten, folder_for
+from commonlaw_bench.storage.upgrades import upgraded
 from commonlaw_bench.suite.run import SuiteResults
 
 
 def report_of(results: dict[str, Any]) -> Report:
+    results = upgraded(results)
     match results["format"]:
         case "commonlaw-bench":
             return bench_report(BenchResults.from_document(results))

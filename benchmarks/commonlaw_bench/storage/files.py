@@ -80,7 +80,7 @@ def write_document(path: Path, content: dict[str, Any]) -> None:
 
 
 def checked(content: Any, source: Any, *kinds: str) -> dict[str, Any]:
-    """Return a stored document of one of these kinds, with today's fields."""
+    """Return a stored document of one of these kinds, as it was stored."""
     kind = str(content.get("format")).removeprefix("commonlaw-") if isinstance(content, dict) else None
     if kind not in kinds:
         raise ValueError(f"{source} is not a commonlaw {' or '.join(kinds)} file")
@@ -89,10 +89,15 @@ def checked(content: Any, source: Any, *kinds: str) -> dict[str, Any]:
             f"{source} has format version {content.get('version')!r}, and this release reads up to "
             f"{FORMAT_VERSIONS[kind]}: upgrade commonlaw-gym"
         )
-    return upgraded(kind, content)
+    return content
 
 
 def read_document(path: Path, *kinds: str) -> dict[str, Any]:
+    """With today's fields, whichever release wrote it."""
+    return upgraded(read_as_stored(path, *kinds))
+
+
+def read_as_stored(path: Path, *kinds: str) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
     except ValueError as error:

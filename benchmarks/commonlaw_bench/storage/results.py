@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from commonlaw_bench.storage.files import digest, read_document
+from commonlaw_bench.storage.files import digest, read_as_stored
+from commonlaw_bench.storage.upgrades import upgraded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,7 @@ class Results(dict[str, Any]):
 
     def _heading(self) -> list[str]:
         lines = [f"Results of {self['name']}"]
-        for each in self.get("headlines", ()):
+        for each in upgraded(self).get("headlines", ()):
             low, high = each["interval"]
             name = each.get("algorithm") or each["agent"]
             lines.append(f"{name} on the {each['tasks']} tasks: {each['ratio']:.3f} ({low:.3f} to {high:.3f})")
@@ -54,7 +55,7 @@ def load_results(path: str | Path) -> Results:
     """
     path = Path(path)
     file = path / "results.json" if path.is_dir() else path
-    return Results(read_document(file, "bench", "statics", "reproduce", "suite", "challenge"))
+    return Results(read_as_stored(file, "bench", "statics", "reproduce", "suite", "challenge"))
 
 
 def folder_for(out: Path, results: dict[str, Any]) -> Path:

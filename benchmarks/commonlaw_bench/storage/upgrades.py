@@ -16,7 +16,8 @@ Stored = dict[str, Any]
 _FIRST_ENTRIES = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
 
 
-def upgraded(kind: str, stored: Stored) -> Stored:
+def upgraded(stored: Stored) -> Stored:
+    kind = stored["format"].removeprefix("commonlaw-")
     return _UPGRADES[kind](stored) if kind in _UPGRADES else stored
 
 

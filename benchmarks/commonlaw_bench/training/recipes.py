@@ -9,7 +9,7 @@ import tomli_w
 
 from commonlaw_bench.scoring.grid import Point
 from commonlaw_bench.storage.files import checked, document
-from commonlaw_bench.storage.upgrades import hides_as_version_1_did
+from commonlaw_bench.storage.upgrades import hides_as_version_1_did, upgraded
 from commonlaw_bench.training.plan import MECHANISMS, VIEWS, TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -70,7 +70,7 @@ def _shipped_recipe(algorithm: str, view: str, situations: list[str]) -> dict[st
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        return checked(tomllib.loads(path.read_text("utf-8-sig")), path, "hyperparams")
+        return upgraded(checked(tomllib.loads(path.read_text("utf-8-sig")), path, "hyperparams"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from error
 

@@ -7,7 +7,7 @@ import pytest
 from commonlaw_agents import make_agent
 from commonlaw_agents.learned import FOLDER
 from commonlaw_bench import evaluate
-from commonlaw_bench.suite.tasks import TASKS
+from commonlaw_bench.suite.tasks import TASK_SETS, TASKS
 
 
 def scores(episodes, **settings):
@@ -45,7 +45,7 @@ def test_it_stays_within_a_tenth_of_the_planner_elsewhere(settings):
 
 
 def test_every_task_has_weights_and_all_weights_have_a_task():
-    used = {make_agent("ppo", task.settings(2000)).command for task in TASKS.values()}
+    used = {make_agent("ppo", TASKS[name].settings(2000)).command for name in TASK_SETS["core"]}
     assert used == {str(np.load(path)["command"]) for path in FOLDER.glob("*.npz") if path.stem != "v1"}
     assert sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 200_000
 

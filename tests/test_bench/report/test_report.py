@@ -1,22 +1,29 @@
 import csv
 import html
+import os
 import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib import font_manager
 
 from commonlaw_bench import evaluate, load_results, regret_bound
+from commonlaw_bench.report.bench import is_clear
+from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
 from commonlaw_bench.report.tables import Numbers, TextTable
+from commonlaw_gym.common import drawing
 from commonlaw_gym.tables import EXAMPLE
-from support import SMALL_BENCH
+from support import SMALL_BENCH, STORED, run_python
 
 
 def test_users_names_stay_text(cli):
@@ -102,6 +109,7 @@ NASTY = TextTable("50% of R&D", "", ["a_b", "#1"], [["[x] \\input{y} $^~", "-1.5
 def test_latex_escapes_users_text():
     text = as_latex(NASTY)
     assert r"\caption{50\% of R\&D.}" in text
+    assert r"a\_b & \#1 \\" in text
     assert r"{[}x] \textbackslash{}input\{y\} \$\textasciicircum{}\textasciitilde{} & $-$1.5 \\" in text
     assert r"{*}a-{}-b \textless{}\textbar{}\textgreater{} & -- \\" in text
 
@@ -109,7 +117,45 @@ def test_latex_escapes_users_text():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_latex_compiles_without_packages(cli):
     cli(SMALL_BENCH, "--agents planner,ppo --out out")
-    body = as_latex(NASTY) + Path("out/table.tex").read_text()
+    shutil.copy(EXAMPLE, "Иски Zürich Łódź.csv")
+    cli(SMALL_BENCH, "--agents planner --out table --award award --cases", Path("Иски Zürich Łódź.csv"))
+    claims = report_of(load_results(STORED / "v2/reproduce"))
+    symbols = TextTable("σ ≤ α", "", ["c̄ ≥ ε²"], [["−1 × ρ"]])
+    body = as_latex(NASTY) + as_latex(symbols) + as_latex(claims.tables[0], claims.caveats)
+    body += Path("out/table.tex").read_text() + Path("table/table.tex").read_text()
     Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
     result = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+def test_latex_is_ascii_unless_the_engine_reads_other_scripts():
+    text = as_latex(TextTable("σ ≤ c̄, Zürich, Ж", "", ["a"], [["b"]]), ["A shaped reward."])
+    assert r"{$\sigma$ $\le$ $\bar c$, Z\"{u}rich, \ifdefined\Umathchar Ж\else?\fi{}.  A shaped reward.}" in text
+
+
+@pytest.mark.parametrize(("interval", "clear"), [([0.1, 0.3], True), ([-0.1, 0.3], False), ([0.0, 0.0], False)])
+def test_a_lead_is_clear_only_if_its_whole_interval_is_above_zero(interval, clear):
+    best, second = (SimpleNamespace(regret=regret, stderr=0.1, behind_best_interval=interval) for regret in (1, 1.1))
+    assert is_clear([best, second]) == clear
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a file name")
+def test_neither_a_matplotlibrc_that_wants_latex_nor_an_odd_file_name_loses_the_report(tmp_path):
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\ntext.latex.preamble: \\nonsense")
+    name = os.fsdecode(b"caf\xe9.csv")
+    shutil.copy(EXAMPLE, tmp_path / name)
+    flags = ["--cases", name, "--award", "award", "--agents", "planner"]
+    for command in (SMALL_BENCH, "watch --frames 2 --set horizon=9"):
+        result = run_python("-m", "commonlaw_bench", *command.split(), *flags, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+    assert "Benchmark of caf\\xe9.csv" in page_text(tmp_path / "results/bench")
+
+
+def test_a_name_in_another_script_gets_a_font_that_has_it_or_a_warning(monkeypatch):
+    """Matplotlib ships STIX, which has this letter, and no font that has Chinese."""
+    shipped = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", shipped)
+    assert len(drawing._fonts_for.__wrapped__(frozenset([0x1D49C]))) == 2
+    with pytest.warns(UserWarning, match="no installed font has the characters 法"):
+        drawing._fonts_for.__wrapped__(frozenset(map(ord, "a法")))

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 
+from commonlaw_bench import challenge
 from commonlaw_bench.running import sweep
 from support import ROOT
 
@@ -103,8 +104,8 @@ def started(*arguments, **options):
         process.communicate()
 
 
-def bench_on(address, folder):
-    arguments = f"-m commonlaw_bench bench --horizons 9 --episodes 4 --agents status-quo --scheduler {address}"
+def bench_on(address, folder, agent="status-quo"):
+    arguments = f"-m commonlaw_bench bench --horizons 9 --episodes 4 --agents {agent} --scheduler {address}"
     return started(*arguments.split(), cwd=folder, stderr=subprocess.PIPE)
 
 
@@ -130,3 +131,33 @@ def test_a_worker_with_other_code_is_refused_and_nothing_is_kept(tmp_path):
             assert "has other commonlaw-gym code" in command.communicate(timeout=120)[1]
     assert command.returncode == 2
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("theirs", "message"), [("2", "acts otherwise"), ("0.5  # edited", "your module limits")])
+def test_a_worker_with_another_helper_module_is_refused(tmp_path, theirs, message):
+    agent = "import limits\ndef act(observations): return limits.COST - observations[:, [2, 2]]"
+    (tmp_path / "worker").mkdir()
+    for folder, limit in ((tmp_path, "0.5"), (tmp_path / "worker", theirs)):
+        (folder / "mine.py").write_text(agent)
+        (folder / "limits.py").write_text(f"COST = {limit}")
+    with scheduler_alone() as (_, address), bench_on(address, tmp_path, "mine:act") as command:
+        worker = ("-m", "distributed.cli.dask_worker", address, *WORKER.split())
+        with started(*worker, cwd=tmp_path / "worker", stderr=subprocess.DEVNULL):
+            assert message in command.communicate(timeout=120)[1]
+    assert command.returncode == 2
+
+
+@pytest.mark.slow
+def test_a_challenge_gives_the_same_scores_on_a_cluster(cluster):
+    def train(task, seed):
+        limit = task.make().reset()[0][0]
+        return lambda observations: observations[:, 0] < limit
+
+    options = {"tasks": "ladder-32", "seeds": 2, "episodes": 8}
+    remote, local = (
+        challenge(train, scheduler=cluster.scheduler_address, **options),
+        challenge(train, workers=1, **options),
+    )
+    assert remote.to_frame()["regret"].tolist() == local.to_frame()["regret"].tolist()
+    assert remote.to_frame()["regret"].nunique() == 2

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from commonlaw_bench import evaluate, exact_regret
+from commonlaw_bench import compare, evaluate, exact_regret
 from commonlaw_bench.scoring import stats
 from support import SMALL_BENCH
 
@@ -70,3 +70,31 @@ def test_where_it_does_not_apply_the_results_say_so(cli):
     record = json.loads(cli(*command, "--json").out)[0]
     assert record["estimator"] == "control variate"
     assert record["regret"] == evaluate("planner", episodes=16, horizon=20, control_variate=True).regret
+
+
+@pytest.mark.parametrize("noise", [0.3, 2.5])
+def test_it_has_mean_zero_and_narrows_the_interval_at_other_noise_levels(noise):
+    settings = {"episodes": 4096, "horizon": 200, "noise_std": noise, "max_award": 8 * noise, "cost_scale": noise**2}
+    score = evaluate("planner", control_variate=True, **settings)
+    found = stats.mean(score.sums.correction)
+    assert abs(found.value) < 4 * found.stderr
+    assert score.stderr < 0.6 * stats.mean(score.sums.regret).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("episodes", [32, 64, 256])
+def test_its_interval_covers_the_exact_regret_from_32_episodes_up(episodes):
+    """Without features the surprises are at their most skewed. The limit is 93%, less two standard errors."""
+    trials, exact = 400, exact_regret("optimal", horizon=300)
+    scores = (
+        evaluate("optimal", "CommonLawConstant-v0", episodes, seed, horizon=300, control_variate=True)
+        for seed in range(trials)
+    )
+    covered = np.mean([score.interval[0] <= exact <= score.interval[1] for score in scores])
+    assert covered >= 0.93 - 2 * (0.93 * 0.07 / trials) ** 0.5
+
+
+def test_compare_uses_it_when_asked():
+    (row,) = compare("planner", episodes=16, horizon=30, control_variate=True).to_dict("records")
+    assert row["regret"] == evaluate("planner", episodes=16, horizon=30, control_variate=True).regret
+    assert row["regret"] != evaluate("planner", episodes=16, horizon=30).regret

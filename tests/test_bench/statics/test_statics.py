@@ -65,6 +65,7 @@ def test_any_kind_of_value_may_vary_or_none():
         ([], {}, "at least one"),
         (["planner", "planner"], {}, "two agents are called"),
         ([3], {}, "must be an object with a predict method"),
+        ("planner", {"vary": {"horizon": range(1, 10**9)}}, "999,999,999 values"),
         ("planner", {"vary": [1, 2]}, "must be a dict"),
         ("planner", {"vary": {"cost_scale": 2}}, "non-empty list"),
         ("planner", {"vary": {"cost_scale": []}}, "non-empty list"),
@@ -79,7 +80,9 @@ def test_bad_input_is_named(agents, options, message):
 
 def test_the_command_equals_the_function_and_resumes(cli, monkeypatch):
     command = f"bench --agents status-quo,planner {SMALL} --out out --vary"
-    assert "Regret by cost_scale" in cli(command, "cost_scale=2,0.5").out
+    result = cli(command, "cost_scale=2,0.5")
+    assert "Regret by cost_scale" in result.out
+    assert "planning: 100%" in result.err
     expected = compare(["status-quo", "planner"], vary={"cost_scale": [0.5, 2]}, episodes=16, horizon=40)
     found = load_results("out").to_frame().sort_values(["cost_scale", "agent"], ascending=[True, False])
     pd.testing.assert_frame_equal(found.reset_index(drop=True), expected, check_like=True)

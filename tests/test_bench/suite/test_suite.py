@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats as scipy_stats
 
-from commonlaw_bench import evaluate, exact_regret, load_results, regret_bound
+from commonlaw_agents import make_agent
+from commonlaw_bench import evaluate, exact_regret, informed_optimum, load_results, regret_bound, run_suite
 from commonlaw_bench.running import sweep
 from commonlaw_bench.scoring import stats
-from commonlaw_bench.suite.tasks import BEST_KNOWN, OPTIMUM, TASKS
+from commonlaw_bench.suite.tasks import BEST_KNOWN, INFORMED, OPTIMUM, TASK_SETS, TASKS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 def test_each_frozen_reference_is_what_it_says(task):
     for horizon, reference in task.references.items():
@@ -19,6 +21,8 @@ def test_each_frozen_reference_is_what_it_says(task):
         if task.reference_kind == BEST_KNOWN:
             score = evaluate("planner", task.env_id, 512, control_variate=True, **settings)
             assert abs(score.regret - reference) < 4 * score.stderr
+        elif task.reference_kind == INFORMED:
+            assert reference == pytest.approx(informed_optimum(task.env_id, **settings), rel=2e-5)
         elif task.reference_kind == OPTIMUM:
             assert reference == pytest.approx(exact_regret("optimal", task.env_id, **settings), rel=1e-4)
         else:
@@ -29,7 +33,9 @@ def test_each_frozen_reference_is_what_it_says(task):
 def short_tasks(monkeypatch):
     """Every task at a fiftieth of its horizons."""
     for name, task in TASKS.items():
-        monkeypatch.setitem(TASKS, name, replace(task, references={t // 50: r for t, r in task.references.items()}))
+        monkeypatch.setitem(
+            TASKS, name, replace(task, references={max(t // 50, 3): r for t, r in task.references.items()})
+        )
 
 
 @pytest.mark.slow
@@ -53,14 +59,17 @@ def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headli
     headlines = {each["agent"]: each["ratio"] for each in results["headlines"]}
     assert headlines.keys() == {"planner", "ppo", "status-quo"}
     assert headlines["planner"] == pytest.approx(
-        scipy_stats.gmean([records[task, "planner"]["ratio"] for task in TASKS])
+        scipy_stats.gmean([records[task, "planner"]["ratio"] for task in TASK_SETS["core"]])
     )
+    assert list(headlines.values()) == sorted(headlines.values())
     for text in (
         "ppo was trained on the shaped reward",
         "explore-then-commit cannot play subsidy, anytime",
-        "not its scores",
+        "not the suite",
     ):
         assert text in result.out and text in Path("out/report.html").read_text()
+    assert "the planner's score" in result.out
+    assert all(text in Path("out/table.tex").read_text() for text in ("not the suite's scores", "the shaped reward"))
     monkeypatch.setattr(sweep, "_play", lambda *_: pytest.fail("a rerun must play nothing"))
     assert json.loads(cli(command, "--json").out) == results["records"]
 
@@ -88,3 +97,40 @@ def test_the_headline_s_interval_covers_the_truth_when_tasks_share_their_luck(se
         found = stats.geometric_mean(scores, [0.5, 0.25, 0.25])
         covered += found.low <= 2 <= found.high
     assert covered >= 920
+
+
+def test_a_headline_is_the_geometric_mean_with_a_95_percent_interval(short_tasks):
+    (headline,) = run_suite("dynamic-compel", "ladder", episodes=64)["headlines"]
+    ratios = np.array(
+        [
+            evaluate("dynamic-compel", task.env_id, 64, horizon=t, control_variate=True, **task.changes).regrets / r
+            for task in map(TASKS.get, TASK_SETS["ladder"])
+            for t, r in task.references.items()
+        ]
+    )
+    relative = (ratios / ratios.mean(1, keepdims=True)).mean(0)
+    margin = np.exp(scipy_stats.t.ppf(0.975, 63) * scipy_stats.sem(relative))
+    assert headline["tasks"] == "ladder"
+    assert headline["ratio"] == pytest.approx(scipy_stats.gmean(ratios.mean(1)))
+    assert headline["interval"] == pytest.approx([headline["ratio"] / margin, headline["ratio"] * margin])
+
+
+def test_a_factory_is_told_its_task_and_seeds_are_pooled(cli):
+    def make(env, task):
+        return make_agent("explore-then-commit", env, rulings={"ladder-32": 2, "ladder-128": 5}[task.name])
+
+    seeds = [f"explore-then-commit:rulings={count}" for count in (2, 5, 11)]
+    tasks = ["ladder-32", TASKS["ladder-128"]]
+    frame = run_suite(
+        {"told": make, **dict(zip("abc", seeds, strict=True)), "pooled": seeds}, tasks, episodes=16
+    ).to_frame()
+    regrets = frame.pivot(index="agent", columns="task", values="regret")
+    assert regrets.loc["told"].to_dict() == {
+        "ladder-32": regrets["ladder-32"]["a"],
+        "ladder-128": regrets["ladder-128"]["b"],
+    }
+    assert regrets.loc["pooled"].tolist() == pytest.approx(regrets.loc[["a", "b", "c"]].mean().tolist())
+    pooled = ",".join(f"{seed}:seed_of=pooled" for seed in seeds)
+    (record,) = json.loads(cli("suite --tasks ladder-32 --episodes 16 --workers 1 --json --agents", pooled).out)
+    assert (record["agent"], record["training_seeds"]) == ("pooled", 3)
+    assert record["regret"] == regrets["ladder-32"]["pooled"]

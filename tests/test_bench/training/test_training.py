@@ -17,9 +17,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import load_model
-from commonlaw_bench import evaluate, load_results
+from commonlaw_bench import TASKS, evaluate, load_results
 from commonlaw_bench.scoring.grid import grid
-from commonlaw_bench.training import recipes, tune
+from commonlaw_bench.training import recipes, stage, tune
 from commonlaw_bench.training.envs import make_env
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.recipes import make_plan
@@ -159,7 +159,7 @@ def test_weights_that_knew_the_horizon_are_refused_without_it(cli):
 def test_a_mixture_gives_each_slot_its_settings_and_every_member_its_turn():
     mixture = grid("CommonLaw-v0", {}, {"horizon": [3, 5], "settings": [{"n_features": 0}, {"noise_std": 2}, {}]})
     plan = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {"members": 2, "n_envs": 5}, mixture)
-    dealt = [settings for stage in range(3) for settings in plan.members(7, stage)]
+    dealt = [settings for k in range(3) for settings in plan.members(7, k)]
     assert sorted(map(id, dealt)) == sorted(id(point.settings) for point in mixture)
     members = [mixture[0].settings, mixture[4].settings]
     env = make_env(plan, members, {})
@@ -178,7 +178,7 @@ def test_a_task_is_trained_by_name_and_joins_the_suite(cli):
     assert cli("train --task wide --out wide", small).code == cli("train --task anytime --out any", small).code == 0
     wide, anytime = (RunFolder(Path(name)).read()["plan"] for name in ("wide", "any"))
     assert (wide["settings"]["n_features"], wide["mixture"]) == (10, {})
-    assert (anytime["env"], anytime["mixture"]) == ("CommonLawAnytime-v0", {"horizon": [200, 2000, 20_000]})
+    assert (anytime["env"], anytime["mixture"]) == ("CommonLawAnytime-v0", {"horizon": [300, 1500, 8000]})
     assert "mixture=" in cli("train --task wide --out wide --mix horizon=5,6", small).err
     records = json.loads(cli("suite --agents wide --tasks short,constant,subsidy --episodes 4 --workers 1 --json").out)
     assert [(each["task"], each["trained_on"]) for each in records] == [("constant", "shaped"), ("short", "shaped")]
@@ -253,3 +253,40 @@ def test_a_truncated_episode_hands_over_its_last_view_and_starts_again():
     (views, _, _, (info,)), last = steps[-1]
     assert info["TimeLimit.truncated"]
     assert (*info["terminal_observation"], *views[0]) == pytest.approx((*last, *alone.reset()[0]), abs=1e-5)
+
+
+def test_every_combination_of_a_large_mixture_is_played_or_the_plan_is_refused():
+    mixture = grid("CommonLaw-v0", {}, {"horizon": range(10, 30), "cost_scale": range(1, 11)})
+    plan = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {}, mixture)
+    played = {id(settings) for k in range(plan.stages) for settings in plan.members(3, k)}
+    assert played == {id(point.settings) for point in mixture}
+    with pytest.raises(ValueError, match=r"200 combinations does not fit in 5 stages of 32 envs. Raise n_envs to 40"):
+        make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {"n_envs": 32}, mixture)
+
+
+def test_a_mixture_counts_rewards_in_mean_costs_and_weighs_rare_rulings_up():
+    """The target is σ·sqrt(T·p/c̄) rulings, and the weight is the root of the cases to a ruling, over c̄."""
+    mixture = grid("CommonLaw-v0", {"noise_std": 2}, {"horizon": [420, 6720], "cost_scale": [4]})
+    plan = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {"n_envs": 2, "shaping": "none"}, mixture)
+    env = make_env(plan, [point.settings for point in mixture], {}).venv
+    env.seed(0), env.reset()
+    for slot, reward in enumerate(env.step(np.ones((2, 2)))[1]):
+        horizon, alone = (420, 6720)[slot], gym.make("CommonLaw-v0", **mixture[slot].settings.keywords())
+        alone.reset(seed=slot)
+        weight = (horizon / (2 * (horizon * 3 / 14) ** 0.5)) ** 0.5 / 14
+        assert reward == pytest.approx(weight * alone.step([1, 1])[1], rel=1e-5)
+
+
+def test_a_truncation_below_the_stagger_cuts_the_slots_in_turn():
+    changes = {"n_envs": 64, "truncate": 128, "stagger": 1500}
+    plan = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, changes)
+    env = make_env(plan, [plan.settings], {})
+    stage._spread_slots(stage.new_model(plan, 0, env), env, plan, 0)
+    cuts = [env.step(np.zeros((64, 2)))[2].sum() for _ in range(128)]
+    assert (max(cuts), sum(cuts)) == (1, 64)
+
+
+def test_a_run_that_saw_the_published_horizons_breaks_the_rules_of_anytime(cli, monkeypatch):
+    monkeypatch.setitem(TASKS, "anytime", replace(TASKS["anytime"], references={20: 0.1, 40: 0.1}))
+    cli("train --task anytime --mix horizon=20,30 --steps 256 --param n_envs=4 --param batch_size=64 --out run")
+    assert "which the rules forbid" in cli("suite --tasks anytime --agents run --episodes 4 --workers 1").out

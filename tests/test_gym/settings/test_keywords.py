@@ -1,9 +1,11 @@
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from commonlaw_gym import Settings, decode_observation
+from commonlaw_gym.maths.selection import selection_of
 from support import COSTS, IDS
 
 
@@ -115,3 +117,16 @@ def test_settings_print_without_addresses_or_long_lists():
         text = repr(Settings.parse(**settings))
         assert " at 0x" not in text
         assert len(text) < 700
+
+
+@pytest.mark.parametrize("scale", [0.2, 7])
+def test_what_a_cost_foretells_does_not_depend_on_its_scale(scale):
+    rng = np.random.default_rng(0)
+    fees = rng.uniform(1, 9, 2000)
+    table = {"kind": "table", "path": pd.DataFrame({"a": 5 + fees + rng.normal(size=2000), "c": fees}), "award": "a"}
+    for given in ({"cases": {**table, "cost": "c"}}, {"cost_correlation": 0.5, "noise_std": 2}):
+        plain, scaled = Settings.parse(**given), Settings.parse(**given, cost_scale=scale)
+        costs = np.linspace(plain.costs.low, plain.costs.high, 50)[1:-1] * 1.0001
+        foretold = selection_of(plain).mean_noise(costs)
+        assert foretold[0] < 0 < foretold[-1]
+        assert selection_of(scaled).mean_noise(scale * costs) == pytest.approx(foretold)

@@ -1,12 +1,15 @@
 import gzip
 import io
+import json
 import sys
 import tarfile
 import zipfile
 
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
+from pyarrow import feather, parquet
 
 from commonlaw_gym.common.checks import MissingExtra
 from commonlaw_gym.tables import load_table
@@ -109,3 +112,29 @@ def test_labels_make_a_category_only_where_most_rows_have_one(tmp_path, monkeypa
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(MissingExtra, match=r"SPSS file t.sav needs pyreadstat.*\[stats\]"):
         load_table(tmp_path / "t.sav", "award")
+
+
+@pytest.mark.parametrize("kind", ["parquet", "nested parquet", "feather"])
+def test_text_that_is_stored_once_is_measured_before_it_is_repeated(kind, tmp_path):
+    rows = 20_000
+    text = pa.DictionaryArray.from_arrays(pa.array([0] * rows), ["x" * 2**20])
+    if kind == "nested parquet":
+        text = pa.ListArray.from_arrays(list(range(rows + 1)), text)
+    table = pa.table({"award": range(rows), "note": text})
+    if kind == "feather":
+        feather.write_feather(table, tmp_path / "t")
+    else:
+        parquet.write_table(
+            table, tmp_path / "t", store_schema=False, dictionary_pagesize_limit=2**24, write_statistics=False
+        )
+    with pytest.raises(ValueError, match="bytes once decoded, and the limit is"):
+        load_table(tmp_path / "t", "award")
+
+
+def test_nested_json_is_measured_before_it_is_flattened(tmp_path):
+    (tmp_path / "wide.json").write_text(json.dumps([{"award": k, "by": {str(k): 1}} for k in range(30_000)]))
+    with pytest.raises(ValueError, match="900,030,000 cells"):
+        load_table(tmp_path / "wide.json", "award")
+    (tmp_path / "long.json").write_text(json.dumps([{"award": 1, "k" * 2**20: dict.fromkeys(range(5000), 1)}]))
+    with pytest.raises(ValueError, match="bytes once decoded"):
+        load_table(tmp_path / "long.json", "award")
