@@ -39,7 +39,7 @@ class Args:
     rollout_steps: int = 128
     epochs: int = 2
     minibatch_size: int = 1024
-    learning_rate: float = 1.2e-3
+    learning_rate: float = 6e-4
     critic_learning_rate: float = 9e-3
     critic_weight_decay: float = 0.02
     gamma: float = 1.0
@@ -50,8 +50,8 @@ class Args:
     value_weight: float = 1.0
     max_grad_norm: float = 0.5
     random_start_share: float = 0.75
-    longest_random_start: int = 200
-    cut_share: float = 0.6
+    longest_random_start: int = 400
+    cut_share: float = 0.4
     log_dir: str = "runs/cleanrl"
 
 

@@ -164,7 +164,7 @@ def _measure(shaping: Shaping, i: int) -> None:
     """The risk changes only at a ruling or a shift."""
     court = shaping.courts[i]
     moment = shaping.moments[court.period]
-    variance = shaping.constants[0].variance * risk.unit_risk(shaping.tracker, i, moment)
+    variance = shaping.constants[0].variance * risk.unit_risk(shaping.tracker, i, moment, len(moment))
     _set_risk(shaping.forecast, court, variance + risk.squared_bias(shaping.tracker, i, moment))
 
 

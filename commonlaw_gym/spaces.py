@@ -70,9 +70,12 @@ def _columns(n_features: int, *absent: str) -> dict[str, int]:
 
 
 def column_record(settings: Settings) -> Records:
-    """Those places for compiled code, which must know from the settings whether an entry is there."""
+    """Those places for compiled code, which must know from the settings whether an entry is there.
+
+    They are unsigned, which spares each access a check for a negative index.
+    """
     columns = observation_columns(settings)
-    return record(**{name: columns.get(name, 0) for name in ENTRY_NAMES})
+    return record(**{name: np.uint64(columns.get(name, 0)) for name in ENTRY_NAMES})
 
 
 def observation_names(settings: Settings) -> tuple[str, ...]:

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from commonlaw_gym.common.arrays import Floats, Observations, Record, Records, record
+from commonlaw_gym.common.arrays import Floats, Observations, Record, Records, record, record_type
 from commonlaw_gym.common.jit import BindsLazily, Pinned, bind, compiled, inlined, pin, unpin
-from commonlaw_gym.common.linear import bilinear, interpolate
+from commonlaw_gym.common.linear import interpolate
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.maths.moments import case_moment, invert_moment
 from commonlaw_gym.maths.risk import noise_variance
@@ -91,7 +91,7 @@ class _Constants(NamedTuple):
     model: Records  # (1,): the settings, and what follows from them
     columns: Records  # (1,): the places of the env's entries
     places: Records  # (1,): the places of the view's
-    inverse_moment: Floats
+    rarity_terms: Records  # the terms of x̃ᵀE[x̃x̃ᵀ]⁻¹x̃ that are not 0. In the unit ball there are only p of them.
     cost_points: Floats  # with the next, the costs' distribution function
     cost_shares: Floats
     bands: Bands
@@ -102,17 +102,21 @@ class _Constants(NamedTuple):
 def _constants_of(settings: Settings, names: tuple[str, ...], space: gym.spaces.Box) -> _Constants:
     selection = selection_of(settings)
     variance = noise_variance(settings)
+    p = settings.n_features + 1
     model = record(
         horizon=settings.horizon,
         observe_horizon=settings.observe_horizon,
         observe_cost=settings.observe_cost,
         uniform_bound=settings.error_bound == "uniform",
-        p=settings.n_features + 1.0,
+        p=float(p),
         max_award=settings.max_award,
         variance=variance,
         foretold_variance=max(variance - selection.variance, 0.0) if selection else 0.0,
-        mean_cost=settings.costs.positive_mean,
         max_cost=settings.costs.high,
+        # The loops cannot know that these stay the same, and would divide again for every slot.
+        per_coefficient=1 / p,
+        per_variance=1 / variance,
+        per_mean_cost=1 / settings.costs.positive_mean,
         bargain=settings.costs.bargain,
     )
     weights = [ENTRIES[name].weight for name in names]
@@ -121,14 +125,24 @@ def _constants_of(settings: Settings, names: tuple[str, ...], space: gym.spaces.
     return _Constants(
         model=model,
         columns=column_record(settings),
-        places=record(**{name: names.index(name) if name in names else 0 for name in ENTRIES}),
-        inverse_moment=np.ascontiguousarray(invert_moment(case_moment(settings))),
+        places=record(**{name: np.uint64(names.index(name) if name in names else 0) for name in ENTRIES}),
+        rarity_terms=_terms_of(invert_moment(case_moment(settings))),
         cost_points=cost_points,
         cost_shares=cost_shares,
         bands=bands_of(selection),
-        case=np.ones(settings.n_features + 1),
+        case=np.ones(p),
         scaling=np.array([weights, centres, space.low, space.high], np.float32),
     )
+
+
+def _terms_of(symmetric: Floats) -> Records:
+    """A quadratic form as a sum of ``weight·x[j]·x[k]``."""
+    j, k = np.nonzero(np.triu(symmetric))
+    terms = np.zeros(len(j), record_type(j=np.uint32, k=np.uint32, weight=np.float64))
+    terms["j"] = j
+    terms["k"] = k
+    terms["weight"] = np.where(j == k, 1, 2) * symmetric[j, k]
+    return terms
 
 
 class ScaleFreeView(BindsLazily):
@@ -175,41 +189,59 @@ class ScaleFreeView(BindsLazily):
         return bool((np.abs(shares - 1 / np.rint(1 / np.maximum(shares, 1e-3))) < 1e-6).all())
 
 
+class _Outlook(NamedTuple):
+    """What depends on the settings and the clock alone."""
+
+    remaining: int
+    per_target: float
+    rms_at_target: float
+    noise: float
+    selection: float
+
+
 @compiled
 def _write_ratios(pinned: Pinned[_Constants], observations: Observations, ratios: Observations) -> None:
     constants = unpin(pinned)
     model = constants.model[0]
     columns = constants.columns[0]
+    outlook = _Outlook(-1, 0.0, 0.0, 0.0, 0.0)
     for i in range(len(observations)):
         seen = observations[i]
         decided = cases_decided(model, columns, seen)
         # Without the horizon, an episode is taken to be half over.
         remaining = model.horizon - decided if model.observe_horizon else decided + 1
-        target = math.sqrt(max(remaining, 1) * (model.p * model.variance / model.mean_cost))
-        error_at_target = model.p * model.variance / target
-        _write_outlook(model, constants.places[0], ratios[i], remaining, target, error_at_target)
-        _write_knowledge(constants, seen, ratios[i], target)
+        if remaining != outlook.remaining:  # Slots mostly keep time, and then share it.
+            outlook = _outlook(model, remaining)
+        _write_outlook(model, constants.places[0], ratios[i], outlook)
+        _write_knowledge(constants, seen, ratios[i], outlook.per_target)
         if model.observe_cost:
-            _write_cost(constants, ratios[i], seen[columns.cost] * model.max_cost, error_at_target)
+            _write_cost(constants, ratios[i], seen[columns.cost] * model.max_cost, outlook.rms_at_target)
 
 
 @inlined
-def _write_outlook(
-    model: Record, places: Record, ratios: Observations, remaining: int, target: float, error_at_target: float
-) -> None:
-    """The ratios that depend on the settings and the clock alone."""
-    ratios[places.patience] = max(remaining / target, _TINY)
-    ratios[places.noise] = max(math.sqrt(error_at_target) * (2 / model.max_award), _TINY)
-    ratios[places.selection] = 1 + model.foretold_variance / error_at_target
-    ratios[places.width] = 1 + 1 / model.p
-    ratios[places.bargain] = max(model.bargain / model.mean_cost, _TINY)
-    ratios[places.cost_ceiling] = model.max_cost / model.mean_cost
+def _outlook(model: Record, remaining: int) -> _Outlook:
+    target = math.sqrt(max(remaining, 1) * model.p * model.variance * model.per_mean_cost)
+    error_at_target = model.p * model.variance / target
+    rms = math.sqrt(error_at_target)
+    return _Outlook(
+        remaining, 1 / target, rms, 2 * rms / model.max_award, 1 + model.foretold_variance / error_at_target
+    )
+
+
+@inlined
+def _write_outlook(model: Record, places: Record, ratios: Observations, outlook: _Outlook) -> None:
+    ratios[places.patience] = max(outlook.remaining * outlook.per_target, _TINY)
+    ratios[places.noise] = max(outlook.noise, _TINY)
+    ratios[places.selection] = outlook.selection
+    ratios[places.width] = 1 + model.per_coefficient
+    ratios[places.bargain] = max(model.bargain * model.per_mean_cost, _TINY)
+    ratios[places.cost_ceiling] = model.max_cost * model.per_mean_cost
     if not model.observe_horizon:
-        ratios[places.case_number] = remaining
+        ratios[places.case_number] = outlook.remaining
 
 
 @inlined
-def _write_knowledge(constants: _Constants, seen: Observations, ratios: Observations, target: float) -> None:
+def _write_knowledge(constants: _Constants, seen: Observations, ratios: Observations, per_target: float) -> None:
     """The ratios that say how much the court knows, and what this case would add."""
     model = constants.model[0]
     columns = constants.columns[0]
@@ -218,15 +250,18 @@ def _write_knowledge(constants: _Constants, seen: Observations, ratios: Observat
     error_bound = seen[columns.error_bound] * model.max_award
     for j in range(len(constants.case) - 1):
         constants.case[j] = seen[j]
-    rarity = bilinear(constants.case, constants.inverse_moment, constants.case)
+    rarity = 0.0
+    for number in range(len(constants.rarity_terms)):
+        term = constants.rarity_terms[number]
+        rarity += term.weight * constants.case[term.j] * constants.case[term.k]
     # A bound that is the same for every case says nothing of this one, so the precedents are taken to be typical.
-    leverage = rarity / rulings if model.uniform_bound else error_bound**2 * (1 / model.variance)
-    depth = rulings * (1 / model.p)
-    ratios[places.held] = max(rulings / target, _TINY)
+    leverage = rarity / rulings if model.uniform_bound else error_bound**2 * model.per_variance
+    depth = rulings * model.per_coefficient
+    ratios[places.held] = max(rulings * per_target, _TINY)
     ratios[places.depth] = depth
     ratios[places.novelty] = max(leverage * depth, _TINY)
     ratios[places.gain] = max(_least_gain(leverage, rarity, rulings, depth, model.p), _TINY)
-    ratios[places.reach] = max(reach(error_bound) * (1 / model.mean_cost), _TINY)
+    ratios[places.reach] = max(reach(error_bound) * model.per_mean_cost, _TINY)
 
 
 @inlined
@@ -242,14 +277,14 @@ def _least_gain(leverage: float, rarity: float, rulings: float, depth: float, p:
 
 
 @inlined
-def _write_cost(constants: _Constants, ratios: Observations, cost: float, error_at_target: float) -> None:
+def _write_cost(constants: _Constants, ratios: Observations, cost: float, rms_at_target: float) -> None:
     model = constants.model[0]
     places = constants.places[0]
-    ratios[places.cost] = max(cost * (1 / model.mean_cost), _TINY)
+    ratios[places.cost] = max(cost * model.per_mean_cost, _TINY)
     # A cost that is read from float32 may fall just short of its atom.
     ratios[places.cost_rank] = max(interpolate(cost * (1 + 1e-6), constants.cost_points, constants.cost_shares), _TINY)
     noise = mean_noise(constants.bands, cost)
-    ratios[places.foretold] = max(math.exp(noise / math.sqrt(error_at_target)), _TINY) if noise else 1.0
+    ratios[places.foretold] = max(math.exp(noise / rms_at_target), _TINY) if noise else 1.0
 
 
 @compiled

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from commonlaw_gym import Observation, Settings, decode_observation
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components.costs import CostSequence
@@ -18,6 +19,9 @@ from commonlaw_gym.scope import FIXED_LAW, Scope
 from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 Actions = NDArray[Any]
+
+# Not compelling is written as -1. At 0, the threshold, the least noise in an imitation would compel.
+_ORDERS = np.array([-1, 1], np.float32)
 
 
 class Agent(Protocol):
@@ -153,12 +157,11 @@ class Policy(ABC):
         return self._box_actions(np.zeros(len(subsidy), bool), subsidy)
 
     def _box_actions(self, compelled: Mask, subsidy: Floats | float) -> Actions:
-        """Not compelling is written as -1. At 0, the threshold, the least noise in an imitation would compel."""
         offers = np.minimum(np.maximum(subsidy / self.settings.costs.high, 0.0), 1.0)
         if self.settings.mechanism == "subsidy":
             return np.array(offers, np.float32)[:, None]
         actions = np.empty((len(compelled), 2), np.float32)
-        actions[:, 0] = np.where(compelled, 1.0, -1.0)
+        actions[:, 0] = _ORDERS.take(compelled.view(np.uint8))
         actions[:, 1] = offers
         return actions
 
@@ -174,13 +177,22 @@ class Policy(ABC):
             return self.compel(worth > (settings.costs.mean if cost is None else cost) + penalty)
         if cost is None:  # A subsidy is a price: exactly the cases that are cheap enough take it.
             return self.offer((worth - reach(seen.error_bound)) / (1 + weight))
-        subsidy = np.maximum(cost - reach(seen.error_bound), 0.0)
-        surcharge = weight * subsidy
-        if settings.mechanism == "subsidy":
-            return self.offer(np.where(worth > cost + surcharge, subsidy, 0.0))
-        wanted = (subsidy > 0) & (worth > cost + np.minimum(penalty, surcharge))
-        compelled = wanted & (penalty <= surcharge)
-        return self._box_actions(compelled, np.where(wanted & ~compelled, subsidy, 0.0))
+        compelled = np.empty(len(worth), bool)
+        subsidy = np.empty(len(worth))
+        price_of_compelling = penalty if settings.mechanism == "both" else math.inf
+        _choose_means(worth, cost, seen.error_bound, weight, price_of_compelling, compelled, subsidy)
+        return self._box_actions(compelled, subsidy)
+
+
+@compiled
+def _choose_means(
+    worth: Floats, cost: Floats, error_bound: Floats, weight: float, penalty: float, compelled: Mask, subsidy: Floats
+) -> None:
+    for i in range(len(worth)):
+        shortfall = cost[i] - reach(error_bound[i])
+        is_wanted = (shortfall > 0) & (worth[i] > cost[i] + min(penalty, weight * shortfall))
+        compelled[i] = is_wanted & (penalty <= weight * shortfall)
+        subsidy[i] = shortfall if is_wanted and not compelled[i] else 0.0
 
 
 class News(NamedTuple):

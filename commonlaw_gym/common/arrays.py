@@ -22,7 +22,7 @@ def record_type(**fields: type) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-def record(**values: float) -> Records:
+def record(**values: Any) -> Records:
     """Named numbers for compiled code, as an array of one record."""
     types = {name: type(value) for name, value in values.items()}
     return np.array([tuple(values.values())], record_type(**types))

@@ -15,11 +15,11 @@ def dot(a: Floats, b: Floats, size: int) -> float:
 
 
 @inlined
-def bilinear(left: Floats, matrix: Floats, right: Floats) -> float:
+def bilinear(left: Floats, matrix: Floats, right: Floats, size: int) -> float:
     """leftᵀ·matrix·right."""
     total = 0.0
-    for j in range(len(left)):
-        total += left[j] * dot(matrix[j], right, len(right))
+    for j in range(size):
+        total += left[j] * dot(matrix[j], right, size)
     return total
 
 

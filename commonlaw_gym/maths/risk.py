@@ -3,6 +3,7 @@
 With V = (XᵀX + ridge·I)⁻¹ and the cases' second moment M = E[x̃x̃ᵀ], the noise leaves a variance of σ²·tr(VM). If the
 heard cases' costs foretell their noise, the coefficients also have a bias b, which adds bᵀMb. The reward shaping and
 the planner both keep V and b here. The functions are for compiled code, and take slot ``i`` and a case x̃.
+Some also take its length p, so that their loops unroll where that is a constant.
 """
 
 from typing import NamedTuple
@@ -49,7 +50,7 @@ def add_ruling(tracker: RiskTracker, i: int, x: Floats, mean_noise: float) -> No
     """Update V by Sherman and Morrison's formula, and refit b to the noise that the case's cost foretells."""
     p = len(x)
     pull = tracker.pull
-    share = _aim(tracker, i, x)
+    share = _aim(tracker, i, x, p)
     step = (mean_noise - dot(tracker.bias[i], x, p)) * share
     for j in range(p):
         tracker.bias[i, j] += step * pull[j]
@@ -58,41 +59,40 @@ def add_ruling(tracker: RiskTracker, i: int, x: Floats, mean_noise: float) -> No
 
 
 @inlined
-def unit_risk(tracker: RiskTracker, i: int, moment: Floats) -> float:
+def unit_risk(tracker: RiskTracker, i: int, moment: Floats, p: int) -> float:
     """tr(VM), the variance at σ = 1."""
     total = 0.0
-    for j in range(len(moment)):
-        total += dot(tracker.inverse[i, j], moment[j], len(moment))
+    for j in range(p):
+        total += dot(tracker.inverse[i, j], moment[j], p)
     return total
 
 
 @inlined
 def squared_bias(tracker: RiskTracker, i: int, moment: Floats) -> float:
-    return bilinear(tracker.bias[i], moment, tracker.bias[i])
+    return bilinear(tracker.bias[i], moment, tracker.bias[i], len(moment))
 
 
 @inlined
-def fall_in_unit_risk(tracker: RiskTracker, i: int, moment: Floats, x: Floats) -> float:
+def fall_in_unit_risk(tracker: RiskTracker, i: int, moment: Floats, x: Floats, p: int) -> float:
     """How far a ruling on the case would lower tr(VM)."""
-    share = _aim(tracker, i, x)
-    return share * bilinear(tracker.pull, moment, tracker.pull)
+    share = _aim(tracker, i, x, p)
+    return share * bilinear(tracker.pull, moment, tracker.pull, p)
 
 
 @inlined
-def fall_in_squared_bias(tracker: RiskTracker, i: int, moment: Floats, x: Floats, mean_noise: float) -> float:
+def fall_in_squared_bias(tracker: RiskTracker, i: int, moment: Floats, x: Floats, p: int, mean_noise: float) -> float:
     """How far a ruling on the case would lower bᵀMb, to first order. It may raise it.
 
     The square of the ruling's own bias is left out, since later rulings cancel that. Counting it would stop all
     learning wherever the law is unbiased.
     """
-    step = (mean_noise - dot(tracker.bias[i], x, len(x))) * _aim(tracker, i, x)
-    return -2.0 * step * bilinear(tracker.pull, moment, tracker.bias[i])
+    step = (mean_noise - dot(tracker.bias[i], x, p)) * _aim(tracker, i, x, p)
+    return -2.0 * step * bilinear(tracker.pull, moment, tracker.bias[i], p)
 
 
 @inlined
-def _aim(tracker: RiskTracker, i: int, x: Floats) -> float:
+def _aim(tracker: RiskTracker, i: int, x: Floats, p: int) -> float:
     """Leave Vx̃ in ``pull``, and return 1 / (1 + x̃ᵀVx̃): the share of a surprise that moves the fit along it."""
-    p = len(x)
     for j in range(p):
         tracker.pull[j] = dot(tracker.inverse[i, j], x, p)
     return 1.0 / (1.0 + dot(tracker.pull, x, p))

@@ -68,7 +68,7 @@ class Network(Policy):
         return decode_observation(batch, self.settings).entries
 
     def outputs(self, inputs: Any) -> Floats:
-        signal = inputs[:, self._columns]
+        signal = inputs.take(self._columns, axis=1)
         arrays = self.arrays
         if "mean" in arrays:
             signal = np.clip((signal - arrays["mean"]) / arrays["scale"], -arrays["clip"], arrays["clip"])
@@ -84,7 +84,8 @@ class Network(Policy):
             threshold = 0.0 if deterministic else self.rng.logistic(size=len(outputs))
             return (outputs[:, 1] - outputs[:, 0] > threshold).astype(np.int64)
         if not deterministic:
-            outputs += np.exp(self.arrays["log_std"]) * self.rng.standard_normal(outputs.shape, np.float32)
+            # A product with a diagonal is much faster than broadcasting over so short an axis.
+            outputs += self.rng.standard_normal(outputs.shape, np.float32) @ np.diag(np.exp(self.arrays["log_std"]))
         return np.minimum(np.maximum(outputs, -1), 1)
 
     def act(self, seen: Observation) -> Actions:

@@ -48,8 +48,23 @@ def appraise(
     found: Appraisal,
 ) -> None:
     """Bring each slot's memory up to date, and write what a ruling on its case would add."""
-    given = constants[0]
-    p = len(tracker.pull)
+    if len(tracker.pull) == 3:  # The same code, with its loops unrolled for the default size.
+        _appraise(constants[0], bands, memory, tracker, news, observations, found, 3)
+    else:
+        _appraise(constants[0], bands, memory, tracker, news, observations, found, len(tracker.pull))
+
+
+@inlined
+def _appraise(
+    given: Record,
+    bands: Bands,
+    memory: Memory,
+    tracker: tracking.RiskTracker,
+    news: News,
+    observations: Observations,
+    found: Appraisal,
+    p: int,
+) -> None:
     for i in range(len(observations)):
         x = memory.case[i]
         if news.was_heard[i]:
@@ -61,14 +76,14 @@ def appraise(
         if news.is_fresh[i]:
             tracking.forget(tracker, i, given.ridge)
             memory.best_recent_gain[i] = 0.0
-            _count_case(moment, x, 1.0)
+            _count_case(moment, x, p, 1.0)
 
         # A case that counted itself among the cases to come would overrate its own ruling. Only the first has to.
-        now = tracking.unit_risk(tracker, i, moment)
-        fall = tracking.fall_in_unit_risk(tracker, i, moment, x)
+        now = tracking.unit_risk(tracker, i, moment, p)
+        fall = tracking.fall_in_unit_risk(tracker, i, moment, x, p)
         t = news.case_number[i]
         window = _window(given, t, p)
-        _count_case(moment, x, 1 / min(t, window))
+        _count_case(moment, x, p, 1 / min(t, window))
 
         # Until there are enough rulings to determine a rule, any one is as good as another.
         gain = 1.0 if news.precedents[i] < p - 1 else gain_of_ruling(now, fall, p)
@@ -82,7 +97,7 @@ def appraise(
         if given.follows_bias:
             # A cheap case that adds to the law's bias is worth less than the price assumes. One that cancels it, more.
             memory.mean_noise[i] = mean_noise(bands, observations[i, given.cost_column] * given.max_cost)
-            bias_fall = tracking.fall_in_squared_bias(tracker, i, moment, x, memory.mean_noise[i])
+            bias_fall = tracking.fall_in_squared_bias(tracker, i, moment, x, p, memory.mean_noise[i])
             gain *= 1 + bias_fall / (given.unforetold_variance * max(fall, 1e-300))
         found.gain[i] = gain
 
@@ -94,10 +109,10 @@ def _window(given: Record, t: int, p: int) -> float:
 
 
 @inlined
-def _count_case(moment: Floats, x: Floats, weight: float) -> None:
+def _count_case(moment: Floats, x: Floats, p: int, weight: float) -> None:
     """Move the moment towards the case's x̃x̃ᵀ."""
-    for j in range(len(x)):
-        for k in range(len(x)):
+    for j in range(p):
+        for k in range(p):
             moment[j, k] += weight * (x[j] * x[k] - moment[j, k])
 
 

@@ -13,6 +13,7 @@ from commonlaw_agents.planning.precedent_range import likely_precedents
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.costs import Costs
 
 _KEPT_BYTES = 2**27
@@ -87,7 +88,6 @@ class Plan:
 
     def worth(self, case_number: NDArray[np.int64], precedents: Floats) -> Floats:
         """What a ruling saves, on this case and those after it. Fractions of a precedent are interpolated."""
-        case_number = np.minimum(case_number, self._horizon)
         if (case_number == case_number[0]).all():
             return self._worth_at(int(case_number[0]), precedents)
         worth = np.empty(len(case_number))
@@ -96,13 +96,27 @@ class Plan:
         return worth
 
     def _worth_at(self, t: int, precedents: Floats) -> Floats:
+        t = min(t, self._horizon)
         block, row = divmod(t - 1, self._block_length)
         if block not in self._worths:
             self._solve_block(block)
         low, high = self._low[t - 1], self._high[t - 1]
-        worth = np.interp(precedents, np.arange(low, high), self._worths[block][row, : high - low])
-        # Beyond the table, worth falls as the error's slope does.
-        return worth * (self._top / np.maximum(precedents, self._top)) ** 2
+        worth = np.empty(len(precedents))
+        _look_up(self._worths[block][row, : high - low], low, self._top, precedents, worth)
+        return worth
+
+
+@compiled
+def _look_up(table: NDArray[np.float32], low: int, top: int, precedents: Floats, worth: Floats) -> None:
+    """``table`` starts at ``low`` precedents. Beyond ``top``, worth falls as the error's slope does."""
+    last = len(table) - 1
+    for i in range(len(precedents)):
+        place = min(precedents[i] - low, last) if precedents[i] > low else 0.0
+        below = int(place)
+        at_below = np.float64(table[below])
+        worth[i] = at_below + (table[min(below + 1, last)] - at_below) * (place - below)
+        if precedents[i] > top:
+            worth[i] *= (top / precedents[i]) ** 2
 
 
 def _states_to_solve(

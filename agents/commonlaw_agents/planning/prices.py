@@ -30,6 +30,8 @@ class RulingPrices:
 
     def price(self, case_number: Integers, rulings_held: Floats) -> Floats:
         """What one more typical ruling saves, on this case and those after it."""
+        if self._cases_per_step == 1:
+            return self._plan.worth(case_number, rulings_held)
         return self._plan.worth(self._step(case_number) + 1, rulings_held / math.sqrt(self._cases_per_step))
 
     def holds_back(self, case_number: Integers) -> Mask:
