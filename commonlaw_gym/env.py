@@ -47,6 +47,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     | `precedents`, `remaining` | rulings so far and cases left, as `log1p(count) / log1p(10⁷)` |
     | `elapsed` | the share of the cases that is decided |
     | `case_number` | t, likewise as a logarithm; it replaces the last two entries if `observe_horizon=False` |
+    | `budget_left` | the share of `subsidy_budget` that remains, if there is one |
 
     ## Rewards
 
@@ -126,8 +127,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
             self._running = True
             engine.refuse_actions(action)
         went_to_court, compelled, ended = self._flags.tolist()
-        reward, *amounts = self._amounts.tolist()
-        info = as_info(went_to_court, compelled, *amounts)
+        reward, subsidy, cost, settlement, award, true_award, error = self._amounts.tolist()
+        info = as_info(went_to_court, compelled, subsidy, cost, settlement, award, true_award, error)
         if group is not None:
             info["group"] = group
         if ended:

@@ -26,6 +26,8 @@ ENV_IDS: dict[str, dict[str, Any]] = {
     "CommonLawShift-v0": {"cases": {"kind": "shift"}},
     "CommonLawSelection-v0": {"cost_correlation": 0.4},
     "CommonLawAnytime-v0": {"observe_horizon": False},
+    "CommonLawChanging-v0": {"rule_lifetime": 1000, "precedent_half_life": 200},
+    "CommonLawBudget-v0": {"mechanism": "subsidy", "observe_cost": False, "subsidy_budget": 20},
 }
 
 

@@ -74,3 +74,7 @@ FIXED_LAW = LINEAR_MODEL.but(
     learner=("least-squares", "norm-constrained", "plug-in"),
     cost_correlation=ANY,
 )
+
+
+# Also a law that changes, precedents that fade, and a budget.
+OPEN_MODEL = FIXED_LAW.but(rule_lifetime=ANY, precedent_half_life=ANY, subsidy_budget=ANY)

@@ -74,6 +74,10 @@ def _build(setting: str, spec: Any, kinds: Mapping[str, Callable[..., T]]) -> T:
     return kinds[kind](**options)
 
 
+def _optional_number(name: str, value: Any, low: float) -> float | None:
+    return None if value is None else check.number(f"{name}, unless it is None,", value, low)
+
+
 class Setting(NamedTuple):
     """One keyword of ``gym.make``."""
 
@@ -150,6 +154,15 @@ class Settings:
     observe_horizon: bool = _later_setting(True, check.flag, "whether a policy sees how many cases remain")
     cost_scale: float = _later_setting(1.0, partial(check.number, low=1e-6, high=1e6), "multiplies every cost")
     unscaled_costs: Costs | None = None
+    rule_lifetime: float | None = _later_setting(
+        None, partial(_optional_number, low=1), "the mean number of cases until the true rule is drawn afresh"
+    )
+    precedent_half_life: float | None = _later_setting(
+        None, partial(_optional_number, low=1), "the number of cases after which a ruling counts half"
+    )
+    subsidy_budget: float | None = _later_setting(
+        None, partial(_optional_number, low=0), "the most that may be paid in subsidies in an episode"
+    )
     # A new setting goes here, so that the arguments above keep their places.
 
     def __post_init__(self) -> None:
@@ -160,6 +173,20 @@ class Settings:
             raise ValueError(
                 f"cost_correlation={self.cost_correlation} needs generated cases, and costs of the kind uniform, "
                 "fixed, discrete or lognormal. A table's cost column brings its own correlation"
+            )
+        if self.rule_lifetime is not None and self.cases.kind not in GENERATED_CASES:
+            raise ValueError(
+                f"rule_lifetime={self.rule_lifetime:g} needs generated cases, whose rule the env can draw afresh, "
+                f"not a {self.cases.kind}. For a table's own changes, use its option periods"
+            )
+        if self.precedent_half_life is not None and self.learner != "least-squares":
+            raise ValueError(
+                f"precedent_half_life={self.precedent_half_life:g} needs learner='least-squares', which can weigh its "
+                f"rulings, not {self.learner!r}"
+            )
+        if self.subsidy_budget is not None and self.mechanism == "compel":
+            raise ValueError(
+                f"subsidy_budget={self.subsidy_budget:g} needs mechanism='subsidy' or 'both'. Compulsion spends none"
             )
         if not self.observe_horizon and isinstance(self.cases, Shift):
             raise ValueError(

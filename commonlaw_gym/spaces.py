@@ -18,7 +18,7 @@ LOG_SCALE = math.log1p(MAX_HORIZON)
 
 
 # The entries that may follow the features, in their order.
-ENTRY_NAMES = ("cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+ENTRY_NAMES = ("cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number", "budget_left")
 
 
 def as_info(
@@ -59,6 +59,8 @@ def observation_columns(settings: Settings) -> dict[str, int]:
     absent = ["case_number"] if settings.observe_horizon else ["elapsed", "remaining"]
     if not settings.observe_cost:
         absent.append("cost")
+    if settings.subsidy_budget is None:
+        absent.append("budget_left")
     return _columns(settings.n_features, *absent)
 
 
@@ -178,8 +180,24 @@ class Observation:
         """The number of cases left, this one included; None if the horizon is hidden."""
         return self._settings.horizon - self.elapsed if self._settings.observe_horizon else None
 
+    @property
+    def budget_left(self) -> Floats | None:
+        """What may still be paid in subsidies; None if there is no budget."""
+        budget = self._settings.subsidy_budget
+        return None if budget is None else self._entry("budget_left", budget)
+
     def __repr__(self) -> str:
-        names = ("features", "cost", "settlement", "error_bound", "precedents", "case_number", "remaining")
+        names: tuple[str, ...] = (
+            "features",
+            "cost",
+            "settlement",
+            "error_bound",
+            "precedents",
+            "case_number",
+            "remaining",
+        )
+        if self._settings.subsidy_budget is not None:
+            names += ("budget_left",)
         return f"Observation({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 

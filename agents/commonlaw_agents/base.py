@@ -85,6 +85,11 @@ class Policy(ABC):
         self.rng = rng
 
     @classmethod
+    def create(cls, settings: Settings, rng: np.random.Generator, **options: Any) -> "Policy":
+        """A subclass may choose another class to play for it."""
+        return cls(settings, rng, **options)
+
+    @classmethod
     def runs_by_default(cls, settings: Settings) -> bool:
         """Whether a benchmark includes it unasked, if it can act."""
         return cls.is_contender
@@ -150,13 +155,14 @@ class Policy(ABC):
         """Return the actions that compel the chosen cases, and leave the rest alone."""
         if self.settings.mechanism == "compel":
             return chosen.astype(np.int64)
-        return self._box_actions(chosen, 0.0)
+        return self.box_actions(chosen, 0.0)
 
     def offer(self, subsidy: Floats) -> Actions:
         """Return the actions that offer these subsidies, floored at 0 and capped at c_max."""
-        return self._box_actions(np.zeros(len(subsidy), bool), subsidy)
+        return self.box_actions(np.zeros(len(subsidy), bool), subsidy)
 
-    def _box_actions(self, compelled: Mask, subsidy: Floats | float) -> Actions:
+    def box_actions(self, compelled: Mask, subsidy: Floats | float) -> Actions:
+        """Return the actions that do both, for a mechanism with subsidies."""
         offers = np.minimum(np.maximum(subsidy / self.settings.costs.high, 0.0), 1.0)
         if self.settings.mechanism == "subsidy":
             return np.array(offers, np.float32)[:, None]
@@ -181,7 +187,7 @@ class Policy(ABC):
         subsidy = np.empty(len(worth))
         price_of_compelling = penalty if settings.mechanism == "both" else math.inf
         _choose_means(worth, cost, seen.error_bound, weight, price_of_compelling, compelled, subsidy)
-        return self._box_actions(compelled, subsidy)
+        return self.box_actions(compelled, subsidy)
 
 
 @compiled

@@ -4,6 +4,7 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, Policy
 from commonlaw_gym import Observation
+from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.spaces import action_space
 
 
@@ -12,6 +13,7 @@ class RandomActions(Policy):
 
     name = "random"
     summary = "Acts at random."
+    scope = OPEN_MODEL
     is_contender = False
 
     def act(self, seen: Observation) -> Actions:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from commonlaw_gym.common.arrays import Floats, Integers, Records
+from commonlaw_gym.common.arrays import Floats, Integers, Records, record
 from commonlaw_gym.common.checks import choice
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components import cases, costs
@@ -69,8 +69,21 @@ def build_world(settings: Settings, slots: int) -> state.World:
             basis=np.zeros((slots, p, p)),
         ),
         constraint=state.Constraint(np.zeros((slots, p, p)), np.zeros((slots, p))) if constrained else None,
+        extensions=_extensions(settings, slots),
         scratch=state.Scratch(keys(), integers(), floats(), np.zeros((p + 2, p))),
     )
+
+
+def _extensions(settings: Settings, slots: int) -> state.Extensions | None:
+    lifetime, half_life, budget = settings.rule_lifetime, settings.precedent_half_life, settings.subsidy_budget
+    if lifetime is None and half_life is None and budget is None:
+        return None
+    rates = record(
+        chance_of_change=0.0 if lifetime is None else 1 / lifetime,
+        growth=1.0 if half_life is None else 2 ** (0.5 / half_life),
+        budget=np.inf if budget is None else budget,
+    )
+    return state.Extensions(rates, np.zeros(slots, np.int64), np.ones(slots), np.zeros(slots), np.zeros(slots))
 
 
 def _code_of(what: str, source: costs.Costs | cases.Cases, codes: dict[str, int]) -> int:

@@ -6,12 +6,13 @@ from commonlaw_gym.common.arrays import Floats, Integers, Mask, Observations, Re
 from commonlaw_gym.common.jit import Pinned, compiled, helper, inlined, unpin
 from commonlaw_gym.common.linear import dot
 from commonlaw_gym.common.litigants import OFFER_TIE, TIE, reach
+from commonlaw_gym.kernel import extensions as beyond
 from commonlaw_gym.kernel import state
-from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_rule, draw_ruling
+from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_ruling, open_docket
 from commonlaw_gym.kernel.draws import split
 from commonlaw_gym.kernel.learner import bound_errors, bound_errors_uniformly, clip, forget, learn, predict
 from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball, start_in_unit_ball
-from commonlaw_gym.kernel.state import Case, Episode, Keys, Law, Outcome, Scratch, World, name_rows
+from commonlaw_gym.kernel.state import Case, Episode, Extensions, Keys, Law, Outcome, Scratch, World, name_rows
 from commonlaw_gym.spaces import LOG_SCALE
 
 # What `advance` returns when an action is not allowed.
@@ -30,7 +31,8 @@ def open_episodes(pinned: Pinned[World], chosen: Mask, seeds: Keys, numbers: Int
             episode.case_number[i] = 1
             episode.precedents[i] = 0
             episode.total_loss[i] = episode.observed_precedents[i] = 0.0
-            draw_rule(rules, episode, i)
+            open_docket(rules, episode, i)
+            beyond.start(world.extensions, i)
             forget(rules, world.law, i)
             start_in_unit_ball(world.constraint, rules, world.law, i)
 
@@ -51,28 +53,32 @@ def advance(pinned: Pinned[World], has_actions: bool, observations: Observations
         if not actions_are_allowed(rules, world.actions):
             return BAD_ACTION
         outcome = name_rows(amounts, flags)
-        decide(rules, case, world.actions, outcome)
+        decide(rules, case, world.extensions, world.actions, outcome)
         hear(world, outcome)
         ended = close_cases(rules, episode, case, outcome)
-    draw_cases(rules, world.docket, episode, case, world.scratch)
+        beyond.close_cases(world.extensions, outcome)
+    draw_cases(rules, world.docket, episode, case, world.extensions, world.scratch)
     draw_costs(rules, world.docket, episode, case)
-    offer_settlements(rules, episode, world.law, case, world.scratch)
+    offer_settlements(rules, episode, world.law, case, world.extensions, world.scratch)
     observe(rules, world.columns[0], episode, case, observations)
+    beyond.observe(world.extensions, world.columns[0], observations)
     return ended
 
 
 @inlined
-def offer_settlements(rules: Record, episode: Episode, law: Law, case: Case, scratch: Scratch) -> None:
+def offer_settlements(
+    rules: Record, episode: Episode, law: Law, case: Case, extensions: Extensions | None, scratch: Scratch
+) -> None:
     """Step 1: the learner gives the case that has arrived a settlement and an error bound."""
     predict(rules, law, case)
     if rules.uniform_bound:
-        bound_errors_uniformly(rules, episode.precedents, case)
+        bound_errors_uniformly(rules, episode.precedents, case, extensions)
     else:
-        bound_errors(rules, law, case, scratch)
+        bound_errors(rules, law, case, extensions, scratch)
 
 
 @helper
-def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None:
+def decide(rules: Record, case: Case, extensions: Extensions | None, actions: Floats, outcome: Outcome) -> None:
     """Step 2: the paper's d. A case goes to court if it is compelled, or if c − s ≤ 2·error_bound."""
     can_compel = rules.mechanism != state.SUBSIDY
     can_choose = rules.mechanism != state.COMPEL
@@ -80,7 +86,7 @@ def decide(rules: Record, case: Case, actions: Floats, outcome: Outcome) -> None
     offer = actions[1 if rules.mechanism == state.BOTH else 0]
     max_subsidy = rules.max_cost if can_choose else 0.0
     for i in range(len(order)):
-        subsidy = clip(offer[i], 1.0) * max_subsidy
+        subsidy = beyond.within_budget(extensions, i, clip(offer[i], 1.0) * max_subsidy)
         compelled = can_compel & (order[i] > 0.0)
         slack = OFFER_TIE if (subsidy > 0.0) | (case.cost[i] >= max_subsidy) else TIE
         willing = can_choose & (case.cost[i] * (1.0 - slack) - subsidy <= reach(case.error_bound[i]))
@@ -108,6 +114,7 @@ def hear(world: World, outcome: Outcome) -> None:
     for k in range(count):
         i = heard[k]
         x = case.x[:, heard[k]]
+        beyond.fade_before_ruling(world.extensions, law, i, world.scratch)
         if len(x) == 3:  # The same code, with its loops unrolled for the default size.
             learn(law, i, x, 3, rulings[k], world.scratch)
         else:
@@ -142,7 +149,8 @@ def close_cases(rules: Record, episode: Episode, case: Case, outcome: Outcome) -
     ended = 0
     for i in range(slots):
         # A slot that waits for its reset is stepped with the others, and that counts for nothing.
-        episode.total_loss[i] -= outcome.reward[i] if episode.case_number[i] <= horizon else 0.0
+        reward = outcome.reward[i]
+        episode.total_loss[i] -= reward if episode.case_number[i] <= horizon else 0.0
         outcome.terminated[i] = last = episode.case_number[i] == horizon
         episode.case_number[i] += 1
         ended += last

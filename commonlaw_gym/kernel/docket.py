@@ -7,32 +7,60 @@ from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.common.linear import count_up_to, dot_slots
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.draws import Key, in_ball, normal, normal_cdf, normal_quantile, on_sphere, split, uniform
-from commonlaw_gym.kernel.state import Case, Docket, Episode, Scratch
+from commonlaw_gym.kernel.state import Case, Docket, Episode, Extensions, Scratch
 
 # The index of each draw, under a case's key and under the key of "case 0", the episode's own.
-_COST, _FEATURES, _NOISE, _GROUP, _DEPTH, _ROW = range(6)
+_COST, _FEATURES, _NOISE, _GROUP, _DEPTH, _ROW, _CHANGE, _NEW_RULE = range(8)
 _ONE_END, _OTHER_END, _DIRECTION, _ONSET = range(4)
 
 
 @helper
-def draw_rule(rules: Record, episode: Episode, i: int) -> None:
-    """Draw f, which runs from one uniform award to another across the ball, and when a new group starts."""
+def open_docket(rules: Record, episode: Episode, i: int) -> None:
+    """Draw the episode's first rule, and when a new group starts."""
     key = split(episode.key[i], 0)
+    draw_rule(rules, episode, i, key)
+    onset = rules.earliest_onset + (rules.latest_onset - rules.earliest_onset) * uniform(key, _ONSET)
+    episode.onset[i] = int(onset * rules.horizon)
+
+
+@inlined
+def draw_rule(rules: Record, episode: Episode, i: int, key: Key) -> None:
+    """Draw f, which runs from one uniform award to another across the ball."""
     n = rules.n_features
     one = rules.max_award * uniform(key, _ONE_END)
     other = rules.max_award * uniform(key, _OTHER_END) if n else one
     on_sphere(split(key, _DIRECTION), episode.true_rule, i, n, abs(other - one) / 2)
     episode.true_rule[n, i] = (one + other) / 2
-    onset = rules.earliest_onset + (rules.latest_onset - rules.earliest_onset) * uniform(key, _ONSET)
-    episode.onset[i] = int(onset * rules.horizon)
 
 
 @helper
-def draw_cases(rules: Record, docket: Docket, episode: Episode, case: Case, scratch: Scratch) -> None:
+def _change_rules(extensions: Extensions | None, rules: Record, episode: Episode, case: Case) -> None:
+    """Before each case after the first, the true rule may be drawn afresh."""
+    if extensions is None:
+        return
+    chance = extensions.rates[0].chance_of_change
+    changes = 0
+    for i in range(len(case.key)):  # This loop is vectorised, and mostly spares the next.
+        changes += uniform(case.key[i], _CHANGE) < chance
+    i = 0
+    while changes:
+        if uniform(case.key[i], _CHANGE) < chance:
+            changes -= 1
+            if 1 < episode.case_number[i] <= rules.horizon:
+                draw_rule(rules, episode, i, split(case.key[i], _NEW_RULE))
+                extensions.last_change[i] = episode.case_number[i]
+        i += 1
+
+
+@helper
+def draw_cases(
+    rules: Record, docket: Docket, episode: Episode, case: Case, extensions: Extensions | None, scratch: Scratch
+) -> None:
     """Draw each slot's features, group and true award."""
     for i in range(len(case.key)):
         case.key[i] = key = split(episode.key[i], episode.case_number[i])
         scratch.keys[i] = split(key, _FEATURES)
+    _change_rules(extensions, rules, episode, case)
     if len(docket.table_rows):
         _draw_rows(rules, docket, episode, case)
     elif rules.case_kind != state.PLUGIN_CASES:
@@ -104,7 +132,9 @@ def _bounded_lognormal(rules: Record, key: Key) -> float:
 def draw_ruling(rules: Record, docket: Docket, episode: Episode, case: Case, i: int) -> float:
     """What the court finds: y = f(x) + N(0, σ²), or a table's recorded award."""
     if len(docket.table_rows):
-        return docket.table_rows[case.row[i]].ruling
+        ruling = docket.table_rows[case.row[i]].ruling
+        episode.latest_noise[i, 1] = ruling - case.true_award[i]
+        return ruling
     bias = 0.0
     chance = rules.noise_std * normal(case.key[i], _NOISE)
     rho = rules.cost_correlation

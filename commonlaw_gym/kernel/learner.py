@@ -10,7 +10,7 @@ import math
 from commonlaw_gym.common.arrays import Floats, Integers, Record
 from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.common.linear import dot, dot_slots, off_span
-from commonlaw_gym.kernel.state import Case, Law, Scratch
+from commonlaw_gym.kernel.state import Case, Extensions, Law, Scratch
 
 # A case whose squared distance from the rulings' span is below this lies in it. ‖x̃‖ is at least 1.
 _IN_SPAN = 1e-16
@@ -42,7 +42,7 @@ def predict(rules: Record, law: Law, case: Case) -> None:
 
 
 @helper
-def bound_errors(rules: Record, law: Law, case: Case, scratch: Scratch) -> None:
+def bound_errors(rules: Record, law: Law, case: Case, extensions: Extensions | None, scratch: Scratch) -> None:
     """Set the paper's err(L, D, x): σ·sqrt(x̃ᵀ(XᵀX)⁺x̃), at most α, and α outside the rulings' span."""
     slots = len(case.key)
     p = len(case.x)
@@ -57,7 +57,7 @@ def bound_errors(rules: Record, law: Law, case: Case, scratch: Scratch) -> None:
             bound[i] += scratch.sums[i] * scratch.sums[i]
     lowest_rank = p
     for i in range(slots):
-        bound[i] = min(noise * math.sqrt(bound[i]), top)
+        bound[i] = min(noise * math.sqrt(bound[i]) * _staleness(extensions, i), top)
         lowest_rank = min(lowest_rank, law.rank[i])
     if lowest_rank == p:
         return
@@ -67,11 +67,26 @@ def bound_errors(rules: Record, law: Law, case: Case, scratch: Scratch) -> None:
 
 
 @helper
-def bound_errors_uniformly(rules: Record, precedents: Integers, case: Case) -> None:
+def bound_errors_uniformly(rules: Record, precedents: Integers, case: Case, extensions: Extensions | None) -> None:
     """Set the same bound for every case, as the failure theorem assumes."""
     for i in range(len(case.key)):
-        bound = rules.noise_std * math.sqrt((rules.n_features + 1) / precedents[i]) if precedents[i] else math.inf
+        weight = _total_weight(extensions, precedents, i)
+        bound = rules.noise_std * math.sqrt((rules.n_features + 1) / weight) if precedents[i] else math.inf
         case.error_bound[i] = min(bound, rules.max_award)
+
+
+@inlined
+def _staleness(extensions: Extensions | None, i: int) -> float:
+    if extensions is None:
+        return 1.0
+    return extensions.staleness[i]
+
+
+@inlined
+def _total_weight(extensions: Extensions | None, precedents: Integers, i: int) -> float:
+    if extensions is None:
+        return float(precedents[i])
+    return extensions.weight[i] / extensions.staleness[i] ** 2
 
 
 @inlined

@@ -95,11 +95,21 @@ class Constraint(NamedTuple):
     moment: Floats  # (slots, p): XᵀY
 
 
+class Extensions(NamedTuple):
+    """What only the settings beyond the paper keep. Each has no effect while its setting is None."""
+
+    rates: Records  # (1,): a rule's chance of changing, the growth of `staleness` with each case, and the budget
+    last_change: Integers  # the case number from which the true rule has held
+    staleness: Floats  # by this factor the law's root is due to grow, for the cases since the latest ruling
+    weight: Floats  # the sum of the rulings' weights, as it was at the latest one
+    budget_left: Floats
+
+
 class Scratch(NamedTuple):
     keys: Keys
     heard: Integers
     sums: Floats  # (slots,)
-    vectors: Floats  # (p + 2, p)
+    vectors: Floats  # (p + 2, p), and at least three rows
 
 
 class World(NamedTuple):
@@ -111,6 +121,7 @@ class World(NamedTuple):
     case: Case
     law: Law
     constraint: Constraint | None
+    extensions: Extensions | None
     scratch: Scratch
 
 

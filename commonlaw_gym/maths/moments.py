@@ -17,8 +17,8 @@ _latest: dict[str, Floats] = {}
 
 def _play_without_rulings(settings: Settings, slots: int, horizon: int) -> tuple[Floats, Floats]:
     """The features and true awards of seeded episodes with the same docket."""
-    plain = {"learner": "least-squares", "mechanism": "compel", "error_bound": "uniform", "horizon": horizon}
-    env = CommonLawVectorEnv(slots, **{**settings.keywords(), **plain})
+    plain = {"learner": "least-squares", "mechanism": "compel", "error_bound": "uniform", "subsidy_budget": None}
+    env = CommonLawVectorEnv(slots, **{**settings.keywords(), **plain, "horizon": horizon})
     features = [decode_observation(env.reset(seed=0)[0], env).features]
     awards = []
     for _ in range(horizon):

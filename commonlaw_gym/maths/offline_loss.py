@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import PluginCases, RareGroup, Shift, Table
 from commonlaw_gym.maths.offline_dockets import Stretch, draw_dockets, plugin_cases
-from commonlaw_gym.scope import FIXED_LAW
+from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.settings import Settings, json_form
 
 # With Gaussian noise and more cases for each coefficient than this, clipping gains too little to make regret negative.
@@ -26,9 +26,18 @@ _WORK = 2e8
 _FEWEST_EPISODES, _MOST_EPISODES = 8, 4096
 _NUMBERS_IN_A_CHUNK = 2**21
 
-SCOPE = FIXED_LAW
+SCOPE = OPEN_MODEL
 # An offline learner pays nothing and takes no actions.
-_IRRELEVANT = ("costs", "cost_scale", "mechanism", "observe_cost", "subsidy_weight", "compulsion_penalty")
+_IRRELEVANT = (
+    "costs",
+    "cost_scale",
+    "mechanism",
+    "observe_cost",
+    "subsidy_weight",
+    "compulsion_penalty",
+    "subsidy_budget",
+    "precedent_half_life",
+)
 
 _known: dict[str, float] = {}
 # A plug-in's description may miss some of its state, so each one has answers of its own.
@@ -46,14 +55,16 @@ def offline_loss(settings: Settings) -> float:
 
 
 def _least_squares_loss(settings: Settings) -> float:
-    return settings.noise_std**2 * (settings.n_features + 1)
+    """σ²(n + 1) for each rule that an episode is expected to have."""
+    rules = 1 + (settings.horizon - 1) / (settings.rule_lifetime or math.inf)
+    return settings.noise_std**2 * (settings.n_features + 1) * rules
 
 
 def _best_loss(settings: Settings) -> float:
     least_squares = _least_squares_loss(settings)
     best = min(least_squares, settings.horizon * untaught_error(settings))
     is_short = settings.horizon <= _FEW_CASES * (settings.n_features + 1)
-    if best and (is_short or isinstance(settings.cases, Table)):
+    if best and settings.rule_lifetime is None and (is_short or isinstance(settings.cases, Table)):
         with threadpool_limits(1):  # Sums then have one order, whatever the number of cores.
             mean, stderr = _clipped_learner_loss(settings)
         if mean + 2 * stderr < least_squares * (1 if is_short else _CLEARLY_LESS):

@@ -13,6 +13,7 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.components.cases import Shift
 from commonlaw_gym.maths.selection import selection_of
+from commonlaw_gym.scope import FIXED_LAW, OPEN_MODEL
 from commonlaw_gym.spaces import observation_names
 from commonlaw_gym.view import ScaleFreeView
 
@@ -31,6 +32,7 @@ class Network(Policy):
     """
 
     name = "ppo"
+    scope = OPEN_MODEL  # A user's weights may have learned anywhere. The shipped ones did not.
     reads_cost = True
     trained_on = "shaped"
 
@@ -122,6 +124,7 @@ _BY_SPACES = {
 
 
 def weights_for(settings: Settings) -> Path:
+    FIXED_LAW.require(settings, "ppo cannot act here with the weights that ship")
     spaces = (settings.mechanism, settings.observe_cost, settings.observe_horizon)
     if spaces not in _BY_SPACES:
         raise UnsupportedSettings(
@@ -150,6 +153,7 @@ class PpoV1(Network):
     """The ``ppo`` of version 0.1.0. It reads the env's own observations, and learned the default settings alone."""
 
     name = "ppo-v1"
+    scope = FIXED_LAW
     summary = "The network of version 0.1.0, which learned the default settings alone."
     reads = "the error bound and the counts of cases and rulings"
     is_contender = False  # It is kept only for comparison.

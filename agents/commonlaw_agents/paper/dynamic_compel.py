@@ -14,7 +14,7 @@ from commonlaw_agents.paper.theorems import (
     cost_ceiling,
 )
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.scope import FIXED_LAW
+from commonlaw_gym.scope import OPEN_MODEL
 
 
 class DynamicCompel(RegretPolicy):
@@ -23,7 +23,7 @@ class DynamicCompel(RegretPolicy):
     name = "dynamic-compel"
     summary = "Compels cases at random, less often as time passes."
     reads = "the case number"
-    scope = FIXED_LAW.but(mechanism=("both", "compel"))
+    scope = OPEN_MODEL.but(mechanism=("both", "compel"))
 
     @classmethod
     def assumptions(cls, settings: Settings, deterrence: bool) -> Iterator[Assumption]:

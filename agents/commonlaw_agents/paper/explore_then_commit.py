@@ -12,7 +12,7 @@ from commonlaw_agents.paper.theorems import (
 )
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.scope import FIXED_LAW
+from commonlaw_gym.scope import OPEN_MODEL
 
 
 class ExploreThenCommit(RegretPolicy):
@@ -21,7 +21,7 @@ class ExploreThenCommit(RegretPolicy):
     name = "explore-then-commit"
     summary = "Compels the first cases, and then stops."
     reads = "the case number and the horizon"
-    scope = FIXED_LAW.but(mechanism=("both", "compel"))
+    scope = OPEN_MODEL.but(mechanism=("both", "compel"))
     baseline_rank = 1
 
     def __init__(self, settings: Settings, rng: np.random.Generator, rulings: int | None = None) -> None:

@@ -10,6 +10,7 @@ from commonlaw_agents.paper.theorems import (
 )
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.components.cases import Ball
+from commonlaw_gym.scope import OPEN_MODEL
 
 
 class StatusQuo(RegretPolicy):
@@ -17,6 +18,7 @@ class StatusQuo(RegretPolicy):
 
     name = "status-quo"
     summary = "Never intervenes: people go to court only if it pays them."
+    scope = OPEN_MODEL
     baseline_rank = 3
 
     @classmethod

@@ -18,7 +18,7 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.costs import CostColumn, CostSequence
 from commonlaw_gym.maths.precedents import EXACT
-from commonlaw_gym.scope import FIXED_LAW, NEUTRAL
+from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
 
 
 class SubsidySampling(RegretPolicy):
@@ -30,7 +30,7 @@ class SubsidySampling(RegretPolicy):
     name = "subsidy-sampling"
     summary = "Offers random subsidies that shrink as time passes."
     reads = "the case number and the error bound"
-    scope = FIXED_LAW.but(mechanism=("both", "subsidy"))
+    scope = OPEN_MODEL.but(mechanism=("both", "subsidy"))
     exact_scope = EXACT.but(subsidy_weight=NEUTRAL)
     baseline_rank = 2
 

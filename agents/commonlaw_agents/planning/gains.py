@@ -11,7 +11,7 @@ import numpy as np
 
 from commonlaw_agents.base import News
 from commonlaw_gym.common.arrays import Floats, Observations, Record, Records
-from commonlaw_gym.common.jit import compiled, inlined
+from commonlaw_gym.common.jit import compiled, inlined, shared
 from commonlaw_gym.maths import risk as tracking
 from commonlaw_gym.maths.selection import Bands, mean_noise
 
@@ -133,7 +133,7 @@ def gain_of_ruling(risk: float, fall: float, p: int) -> float:
     return max(added, min(fall / typical_fall, gain_at_edge(p)))
 
 
-@inlined
+@shared
 def gain_at_edge(p: int) -> float:
     """The gain of a case on the surface of the unit ball, which is the highest there."""
     return (p + 2) / p

@@ -7,12 +7,14 @@ case's cost foretells its ruling.
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from commonlaw_agents.base import Actions, RememberingPolicy
+from commonlaw_agents.base import Actions, Policy, RememberingPolicy
 from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_gains
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
+from commonlaw_agents.planning.steady import SteadyPlanner
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import Floats, record
 from commonlaw_gym.components.cases import Table
@@ -49,6 +51,10 @@ class Planner(RememberingPolicy):
             cost_column=observation_columns(settings).get("cost", 0),
             max_cost=settings.costs.high,
         )
+
+    @classmethod
+    def create(cls, settings: Settings, rng: np.random.Generator, **options: Any) -> Policy:
+        return cls(settings, rng) if cls.scope.covers(settings) else SteadyPlanner(settings, rng)
 
     def memory_shapes(self) -> list[tuple[int, ...]]:
         p = self.settings.n_features + 1

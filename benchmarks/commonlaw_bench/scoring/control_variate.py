@@ -13,7 +13,7 @@ import numpy as np
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.common.jit import compiled
-from commonlaw_gym.scope import FIXED_LAW
+from commonlaw_gym.scope import ANY, FIXED_LAW
 from commonlaw_gym.settings import GENERATED_CASES
 
 _ERAS = 48
@@ -24,7 +24,7 @@ _USUAL_COEFFICIENT = 0.7
 
 
 # The noise is known to be Gaussian, and the learner to be nearly linear in it.
-SCOPE = FIXED_LAW.but(cases=GENERATED_CASES, learner=("least-squares", "norm-constrained"))
+SCOPE = FIXED_LAW.but(cases=GENERATED_CASES, learner=("least-squares", "norm-constrained"), subsidy_budget=ANY)
 
 
 def why_not(settings: Settings, is_wrapped: bool) -> str | None:

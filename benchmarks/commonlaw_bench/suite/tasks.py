@@ -87,8 +87,20 @@ _LADDER = [
     for horizon, regret in {32: 0.52205, 128: 0.27180, 512: 0.13633, 2048: 0.067474, 8192: 0.033268}.items()
 ]
 
-TASKS = {task.name: task for task in (*_CORE, *_LADDER)}
-TASK_SETS = {"core": tuple(task.name for task in _CORE), "ladder": tuple(task.name for task in _LADDER)}
+# These are the planner's scores too, measured in the same way.
+_OPEN = [
+    Task("changing", "the true rule changes, and precedents fade", "CommonLawChanging-v0", BEST_KNOWN, {2000: 0.3144}),
+    Task(
+        "budget", "subsidies within a budget, without seeing the cost", "CommonLawBudget-v0", BEST_KNOWN, {2000: 0.1540}
+    ),
+]
+
+TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN)}
+TASK_SETS = {
+    "core": tuple(task.name for task in _CORE),
+    "ladder": tuple(task.name for task in _LADDER),
+    "frontier": ("flagship", "subsidy", "selection", "changing", "budget"),
+}
 
 
 def choose_tasks(wanted: str | Task | Sequence[str | Task]) -> list[Task]:

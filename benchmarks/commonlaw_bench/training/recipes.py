@@ -13,6 +13,7 @@ from commonlaw_bench.storage.upgrades import hides_as_version_1_did, upgraded
 from commonlaw_bench.training.plan import MECHANISMS, VIEWS, TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.scope import FIXED_LAW
 
 _SHIPPED = Path(__file__).parent / "hyperparams"
 
@@ -34,6 +35,12 @@ def make_plan(
     users_file = _read(file) if file else {}
     from_file = _merged_tables(users_file, file, ["default", env_id]) if file else {}
     given = from_file | changes
+    if unmet := [need for each in (settings, *(point.settings for point in mixture)) for need in FIXED_LAW.unmet(each)]:
+        check.warn(
+            f"the shaping and the scale-free view need {unmet[0]}. "
+            "So this trains on the env's own observations and reward"
+        )
+        given = {"view": "own", "shaping": "none"} | given
     view = _choose_view(algorithm, given, users_file, stored or {})
     if stored and stored["algorithm"] == algorithm and stored["recipe"]:
         recipe = stored["recipe"]  # A run keeps the recipe that it began with, so that no later one strands it.

@@ -70,7 +70,10 @@ def export_median(folder: Path, out: Path) -> int:
     seed = curves[len(curves) // 2]["seed"]
     stored = run.read()
     described = stored["plan"]["settings"]
-    shape = {name: described[name] for name in ("n_features", "mechanism", "observe_cost", "observe_horizon")}
+    shape = {
+        name: described[name]
+        for name in ("n_features", "mechanism", "observe_cost", "observe_horizon", "subsidy_budget")
+    }
     settings = Settings.parse(**shape)
     agent = SavedModel.read(run.model_path(seed)).load(settings)
     write_atomically(out, export_arrays(agent, settings, f"{stored['commands'][-1]}  # seed {seed}"))

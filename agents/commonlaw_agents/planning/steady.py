@@ -1,0 +1,225 @@
+"""The planner for a law that changes, precedents that fade, or a budget, where no backward induction applies.
+
+It sums up a court in four numbers: the rulings' total weight W; the sum v of their squared shares of that weight; the
+chance a that a ruling, drawn by weight, was made under today's rule; and the chance b that two were made under the same
+rule. With V the variance of a true award, the law's squared error is then about σ²p·v + V·(1 − 2a + b). A typical
+ruling takes a share h = 1/(W + 1), and its *value* is the fall in that error, summed over the cases that it lasts for.
+
+The value leaves out that cheaper cases will come, that people come unasked, and that money runs out. So a ruling's
+price is a rising function of its value, whose level and slope are found by trying some in a simulation, together with
+the shadow price of the budget.
+"""
+
+import itertools
+import json
+import math
+from contextvars import Context
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commonlaw_agents.base import Actions, RememberingPolicy
+from commonlaw_agents.planning.gains import gain_at_edge
+from commonlaw_gym import CommonLawVectorEnv, Observation, Settings
+from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
+from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.maths.moments import case_moment, invert_moment, rarities
+from commonlaw_gym.maths.offline_loss import untaught_error
+from commonlaw_gym.maths.precedents import costs_to_choose_from
+from commonlaw_gym.maths.risk import noise_variance
+from commonlaw_gym.scope import OPEN_MODEL
+from commonlaw_gym.settings import GENERATED_CASES, IID_COSTS
+
+_LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
+_SLOPES = (0.1, 0.35)
+_SHADOW_PRICES = (0.0, 0.4, 1.0, 2.5, 6.0, 15.0)
+# Each round keeps so many candidates, and adds to each two whose levels are higher and lower by these factors.
+_ROUNDS = ((8, (1.14, 1 / 1.14)), (4, (1.06, 1 / 1.06)), (4, ()))
+_EPISODES_IN_A_ROUND = 2048
+_LONGEST_TRIAL = 6000
+_FIRST_SEED = 2**62  # No score uses these episodes.
+_OFFERS = 64
+
+
+class Pricing(NamedTuple):
+    """Each is one number, or one for each slot."""
+
+    level: Floats  # the price of a ruling whose value is one bargain, in bargains; 0 to buy none
+    slope: Floats  # the price's exponent in the value
+    shadow: Floats  # what a unit of the budget is worth, as an index of _SHADOW_PRICES
+
+
+class SteadyPlanner(RememberingPolicy):
+    """``make_agent("planner", env)`` hands over to it. Without a ``pricing``, it finds the best."""
+
+    name = "planner"
+    # A simulation would take too long with plug-ins.
+    scope = OPEN_MODEL.but(
+        cases=(*GENERATED_CASES, "table"),
+        costs=(*IID_COSTS, "sequence", "column"),
+        learner=("least-squares", "norm-constrained"),
+    )
+
+    def __init__(self, settings: Settings, rng: np.random.Generator, pricing: Pricing | None = None) -> None:
+        super().__init__(settings, rng)
+        self.pricing = pricing or _best_pricing(settings)
+        self._p = settings.n_features + 1
+        self._variance = noise_variance(settings)
+        self._fading = 2 ** (-1 / (settings.precedent_half_life or math.inf))
+        self._survival = 1 - 1 / (settings.rule_lifetime or math.inf)
+        self._spread = untaught_error(settings) if settings.rule_lifetime else 0.0
+        self._inverse_moment = invert_moment(case_moment(settings))
+        costs = costs_to_choose_from(settings)
+        self._bargain = max(costs.bargain, 0.01 * costs.positive_mean)
+        self._weights = settings.subsidy_weight + np.array(_SHADOW_PRICES)
+        self._shadow = np.asarray(self.pricing.shadow, int)
+        self._level = self.pricing.level * self._bargain * (1 + np.take(_SHADOW_PRICES, self._shadow))
+        self._offers = _OfferTable(settings, self._weights)
+
+    def memory_shapes(self) -> list[tuple[int, ...]]:
+        return [(), (), (), ()]
+
+    def act(self, seen: Observation) -> Actions:
+        self._follow_court()
+        value = np.maximum(self._typical_value(), 0.0)
+        price = np.minimum(value, self._level * (value / self._bargain) ** self.pricing.slope)
+        return self._buy_within_budget(seen, self._gain(seen) * price)
+
+    def _follow_court(self) -> None:
+        weight, squares, current, alike = self.memory
+        if (heard := np.flatnonzero(self.news.was_heard)).size:
+            share = 1 / (weight[heard] + 1)
+            squares[heard], alike[heard] = _after_ruling(share, squares[heard], current[heard], alike[heard])
+            current[heard] += share * (1 - current[heard])
+            weight[heard] += 1
+        weight *= self._fading
+        current *= self._survival
+        if (fresh := self.news.is_fresh).any():  # The start counts as half a ruling.
+            weight[fresh] = 0.5
+            squares[fresh] = 2.0
+            current[fresh] = alike[fresh] = 1.0
+
+    def _typical_value(self) -> Floats:
+        """Later rulings push a ruling out as fast as it fades. What it adds to a also ends when the rule does."""
+        weight, squares, current, alike = self.memory
+        t = self.news.case_number
+        left = self.settings.horizon - t + 1 if self.settings.observe_horizon else 2 * t
+        share = 1 / (weight + 1)
+        new_squares, new_alike = _after_ruling(share, squares, current, alike)
+        lasting = self._variance * self._p * (squares - new_squares) + self._spread * (alike - new_alike)
+        until_a_change = 2 * self._spread * share * (1 - current)
+        return lasting * _duration(self._fading, left) + until_a_change * _duration(self._fading * self._survival, left)
+
+    def _gain(self, seen: Observation) -> Floats:
+        """How many typical rulings this case's is worth: its leverage over theirs, which is p/W.
+
+        A court with few rulings finds every leverage high, and would overpay. So the case's rarity is a cap.
+        """
+        most = self.settings.max_award**2 / self._variance  # An error bound is at most α.
+        typical = np.minimum(self._p / np.maximum(self.memory[0], 1e-9), most)
+        rarity = rarities(with_intercept(seen.features), self._inverse_moment) / self._p
+        if self.settings.error_bound == "uniform":
+            return rarity
+        return np.minimum(seen.error_bound**2 / self._variance / typical, np.maximum(rarity, gain_at_edge(self._p)))
+
+    def _buy_within_budget(self, seen: Observation, worth: Floats) -> Actions:
+        settings = self.settings
+        if (left := seen.budget_left) is None:
+            return self.buy(seen, worth)
+        weight = self._weights[self._shadow]
+        unasked = reach(seen.error_bound)
+        if (cost := seen.cost) is None:
+            subsidy = np.clip(self._offers.best(self._shadow, worth + weight * unasked) - unasked, 0.0, left)
+            share, spent = settings.costs.below(unasked + subsidy)
+            surplus = share * (worth - weight * subsidy) - spent
+            cost = np.full(len(worth), settings.costs.mean)
+        else:
+            subsidy = np.maximum(cost - unasked, 0.0)
+            surplus = worth - cost - weight * subsidy
+            is_offered = (subsidy == 0) | ((surplus > 0) & (subsidy <= left))
+            subsidy = np.where(is_offered, subsidy, 0.0)
+            surplus = np.where(is_offered, surplus, 0.0)
+        compelled = (
+            (worth - cost - settings.compulsion_penalty >= surplus) & (worth > cost) & (settings.mechanism == "both")
+        )
+        return self.box_actions(compelled, np.where(compelled, 0.0, subsidy))
+
+
+def _after_ruling(share: Floats, squares: Floats, current: Floats, alike: Floats) -> tuple[Floats, Floats]:
+    """v and b, once a ruling has taken this share of the weight."""
+    rest = 1 - share
+    return rest**2 * squares + share**2, rest**2 * alike + 2 * share * rest * current + share**2
+
+
+def _duration(survival: float, cases: Any) -> Any:
+    """The sum of survival^k for k below ``cases``."""
+    return cases if survival == 1 else (1 - survival**cases) / (1 - survival)
+
+
+class _OfferTable:
+    """With the cost hidden, an offer that draws in every case up to a cost θ pays them all θ − reach.
+
+    At a weight μ on subsidies that gains F(θ)·(worth + μ·reach − μθ) − E[c; c ≤ θ], so the best θ depends on the case
+    only through worth + μ·reach. This tabulates it for each μ.
+    """
+
+    def __init__(self, settings: Settings, weights: Floats) -> None:
+        points, shares = settings.costs.cdf_points()
+        limits = np.interp(np.linspace(0, 1, _OFFERS + 1)[1:] ** 2, shares, points) * (1 + 1e-9)
+        shares, spent = settings.costs.below(limits)
+        self._lowest = max(settings.costs.low, 1e-3 * settings.costs.positive_mean)
+        self._step = math.log(4 * (1 + weights.max()) * settings.costs.high / self._lowest) / 1023
+        values = self._lowest * np.exp(self._step * np.arange(1024))
+        gains = shares * (values[:, None] - weights[:, None, None] * limits) - spent
+        self._limits = np.where(gains.max(-1) > 0, limits[gains.argmax(-1)], 0.0)
+
+    def best(self, shadow: Integers, value: Floats) -> Floats:
+        place = np.log(np.maximum(value / self._lowest, 1.0)) / self._step
+        return self._limits[shadow, np.minimum(place, 1023).astype(int)]
+
+
+_known: dict[str, Pricing] = {}
+
+
+def _best_pricing(settings: Settings) -> Pricing:
+    trial = _trial_settings(settings)
+    key = json.dumps(trial.describe())
+    if key not in _known:
+        _known[key] = Context().run(_search, trial)  # A context of its own keeps it out of a challenge's budget.
+    return _known[key]
+
+
+def _trial_settings(settings: Settings) -> Settings:
+    """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it."""
+    if not settings.observe_horizon:
+        return replace(settings, horizon=_LONGEST_TRIAL)
+    horizon = min(settings.horizon, _LONGEST_TRIAL)
+    budget = settings.subsidy_budget
+    if budget is not None and (settings.rule_lifetime or settings.precedent_half_life):
+        budget *= horizon / settings.horizon
+    return replace(settings, horizon=horizon, subsidy_budget=budget)
+
+
+def _search(settings: Settings) -> Pricing:
+    """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
+    shadows = range(1 if settings.subsidy_budget is None else len(_SHADOW_PRICES))
+    candidates = list(itertools.product(_LEVELS, _SLOPES, shadows))
+    for number, (kept, factors) in enumerate(_ROUNDS):
+        best = _ranked(settings, candidates, number)[:kept]
+        candidates = [(level * factor, *rest) for level, *rest in best for factor in (1, *factors)]
+    return Pricing(*_ranked(settings, candidates, len(_ROUNDS))[0])
+
+
+def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> list[Any]:
+    """From the least loss to the most. Every candidate meets the same dockets, and each round has new ones."""
+    candidates = list(dict.fromkeys([(0.0, 0.0, 0), *candidates]))
+    episodes = _EPISODES_IN_A_ROUND // len(candidates)
+    first_seed = _FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
+    env = CommonLawVectorEnv(len(candidates) * episodes, **settings.keywords())
+    planner = SteadyPlanner(settings, np.random.default_rng(0), Pricing(*np.repeat(candidates, episodes, axis=0).T))
+    observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * len(candidates))[0]
+    for _ in range(settings.horizon):
+        observations, *_, info = env.step(planner.predict(observations)[0])
+    losses = info["regret"].reshape(len(candidates), episodes).mean(1)
+    return [candidates[k] for k in np.argsort(losses, kind="stable")]
