@@ -133,7 +133,9 @@ class Engine:
 
     def true_law(self, i: int, points: Floats) -> Floats:
         source = self.settings.cases
-        return self._linear(source.rule if isinstance(source, Table) else self.world.episode.true_rule[:, i], points)
+        if isinstance(source, Table):
+            return self._linear(source.rule_at(self.world.case.row[i]), points)
+        return self._linear(self.world.episode.true_rule[:, i], points)
 
     def learned_law(self, i: int, points: Floats) -> Floats:
         return self._linear(self.world.law.coefficients[:, i], points)

@@ -77,4 +77,9 @@ FIXED_LAW = LINEAR_MODEL.but(
 
 
 # Also a law that changes, precedents that fade, and a budget.
-OPEN_MODEL = FIXED_LAW.but(rule_lifetime=ANY, precedent_half_life=ANY, subsidy_budget=ANY)
+OPEN_MODEL = FIXED_LAW.but(
+    cases=(*GENERATED_CASES, "table", "table with periods", "plug-in"),
+    rule_lifetime=ANY,
+    precedent_half_life=ANY,
+    subsidy_budget=ANY,
+)

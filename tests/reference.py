@@ -22,6 +22,9 @@ DEFAULTS = {
     "compulsion_penalty": 0,
     "cost_correlation": 0,
     "observe_horizon": True,
+    "rule_lifetime": None,
+    "precedent_half_life": None,
+    "subsidy_budget": None,
 }
 
 
@@ -83,11 +86,19 @@ class Reference:
         vars(self).update({**DEFAULTS, **settings}, offline_loss=offline_loss)
         self.key = split(split(seed, 0), episode)
         key, n = split(self.key, 0), self.n_features
-        low, high = sorted(self.max_award * uniform(key, k) for k in (0, 1 if n else 0))
-        self.rule = np.append((high - low) / 2 * direction(split(key, 2), n), (low + high) / 2)
+        self.draw_rule(key)
         self.onset = int((0.25 + 0.5 * uniform(key, 3)) * self.horizon) if self.cases["kind"] == "shift" else 0
         self.c_max = self.costs.get("high") or self.costs.get("value") or max(self.costs["values"])
         self.heard, self.rulings, self.t, self.total = np.zeros((0, n + 1)), np.zeros(0), 1, 0.0
+        self.dates, self.paid = np.zeros(0), 0.0
+
+    def draw_rule(self, key):
+        n = self.n_features
+        low, high = sorted(self.max_award * uniform(key, k) for k in (0, 1 if n else 0))
+        self.rule = np.append((high - low) / 2 * direction(split(key, 2), n), (low + high) / 2)
+
+    def weights(self):
+        return 2 ** (-(self.t - self.dates) / (self.precedent_half_life or math.inf))
 
     def case(self):
         key, n = split(self.key, self.t), self.n_features
@@ -124,14 +135,18 @@ class Reference:
         return self.noise_std * (rho * stats.norm.ppf(share) + math.sqrt(1 - rho**2) * normal(key, 2))
 
     def predict(self, x):
-        beta = fit(self.heard, self.rulings, self.max_award, self.learner == "norm-constrained")
+        roots = np.sqrt(self.weights())
+        beta = fit(
+            roots[:, None] * self.heard, roots * self.rulings, self.max_award, self.learner == "norm-constrained"
+        )
         return min(max(beta @ x, 0), self.max_award)
 
     def bound(self, x):
-        m, weights = len(self.rulings), np.linalg.pinv(self.heard, rcond=1e-10).T @ x
+        m, heard = self.weights().sum(), np.sqrt(self.weights())[:, None] * self.heard
+        weights = np.linalg.pinv(heard, rcond=1e-10).T @ x
         if self.error_bound == "uniform":
             return min(self.max_award, self.noise_std * math.sqrt(len(x) / m)) if m else self.max_award
-        if np.linalg.norm(weights @ self.heard - x) > 1e-8:
+        if np.linalg.norm(weights @ heard - x) > 1e-8:
             return self.max_award
         return min(self.max_award, self.noise_std * np.linalg.norm(weights))
 
@@ -145,6 +160,7 @@ class Reference:
             self.bound(x) / self.max_award,
             math.log1p(len(self.rulings)) / scale,
             *(clock if self.observe_horizon else [math.log1p(self.t) / scale]),
+            *([] if self.subsidy_budget is None else [self.subsidy_budget and 1 - self.paid / self.subsidy_budget]),
         ]
 
     def step(self, action):
@@ -156,11 +172,15 @@ class Reference:
         else:
             compelled = bool(self.mechanism == "both" and action[0] > 0)
             subsidy = min(max(float(action[-1]), 0), 1) * self.c_max
+            if self.subsidy_budget is not None:
+                subsidy = min(subsidy, max(self.subsidy_budget - self.paid, 0))
             slack = 1e-6 if subsidy or cost == self.c_max else 1e-12
             in_court = bool(compelled or cost - subsidy <= 2 * self.bound(x) + slack * cost)
         if in_court:
             self.heard = np.vstack([self.heard, x])
             self.rulings = np.append(self.rulings, truth + self.noise())
+            self.dates = np.append(self.dates, self.t)
+            self.paid += subsidy
         award = self.predict(x)
         loss = (award - truth) ** 2 + in_court * (cost + self.subsidy_weight * subsidy)
         loss += compelled * self.compulsion_penalty
@@ -178,6 +198,9 @@ class Reference:
             info["group"] = int(x[-2] > 0)
         self.total += loss
         self.t += 1
+        key = split(self.key, self.t)
+        if self.rule_lifetime and uniform(key, 6) < 1 / self.rule_lifetime:
+            self.draw_rule(split(key, 7))
         if self.t > self.horizon:
             info["regret"] = (self.total - self.offline_loss) / self.horizon
         return self.observation(), -loss, self.t > self.horizon, info

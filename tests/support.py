@@ -12,7 +12,9 @@ STORED = ROOT / "tests" / "stored"
 
 SMALL_BENCH = "bench --horizons 20,60 --episodes 16 --workers 1"
 
-IDS = [f"CommonLaw{name}-v0" for name in ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime")]
+_FIXED_LAW = ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime")
+FIXED_LAW_IDS = [f"CommonLaw{name}-v0" for name in _FIXED_LAW]
+IDS = [*FIXED_LAW_IDS, "CommonLawChanging-v0", "CommonLawBudget-v0"]
 
 COSTS = [
     {"kind": "uniform", "low": 2, "high": 5},

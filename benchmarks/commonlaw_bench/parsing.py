@@ -58,19 +58,19 @@ def whole_numbers(flag: str, texts: list[str], most: int) -> list[int]:
     return sorted({check.integer(f"each of {flag}", part, 1, most) for part in parts})
 
 
-def parse_lists(flag: str, pairs: list[str] | None) -> dict[str, list[Any]]:
+def parse_lists(flag: str, pairs: list[str] | None, as_text: bool = False) -> dict[str, list[Any]]:
     """Read ``KEY=V1,V2``. The values of a key that is repeated are joined."""
     lists: dict[str, list[Any]] = {}
     for pair in pairs or []:
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not equals or not key or not text:
             raise ValueError(f"{flag} takes KEY=V1,V2,..., got {pair!r}")
-        is_json = text.startswith(("{", "["))
-        values = (
-            _parse_setting(flag, pair, f"[{text}]")
-            if is_json
-            else [_parse_setting(flag, pair, each) for each in split(text)]
-        )
+        if as_text:
+            values = split(text)
+        elif text.startswith(("{", "[")):
+            values = _parse_setting(flag, pair, f"[{text}]")
+        else:
+            values = [_parse_setting(flag, pair, each) for each in split(text)]
         lists.setdefault(key, []).extend(values)
     return lists
 

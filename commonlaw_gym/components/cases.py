@@ -1,7 +1,9 @@
 """Case streams: where the features x of each case come from. The kernel draws from them."""
 
+import bisect
+import textwrap
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components import plugins
-from commonlaw_gym.components.costs import CostColumn
+from commonlaw_gym.components.costs import Costs
 
 MAX_FEATURES = 256
 
@@ -73,6 +75,17 @@ class Shift(Cases):
         return {"kind": self.kind, "share": self.share, "earliest": self.earliest, "latest": self.latest}
 
 
+class Summary(dict[str, str]):
+    """What was done to a table. It prints as a line for each entry."""
+
+    def __repr__(self) -> str:
+        width = max(map(len, self), default=0) + 2
+        return "\n".join(
+            textwrap.fill(text, 100, initial_indent=key.ljust(width), subsequent_indent=" " * width)
+            for key, text in self.items()
+        )
+
+
 @dataclass(eq=False, repr=False)
 class Table(Cases):
     """A user's table, prepared for replay. Money is in multiples of ``unit``. Envs share it, never copy it."""
@@ -85,7 +98,7 @@ class Table(Cases):
     replay: bool
     max_award: float
     noise_std: float
-    costs: CostColumn | None
+    costs: Costs | None  # None leaves them to the setting `costs`
     unit: float
     digest: str
     feature_names: tuple[str, ...]
@@ -93,6 +106,11 @@ class Table(Cases):
     summary: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     dropped_rows: dict[str, list[Any]] = field(default_factory=dict)  # all of them, by reason
+    is_log: bool = False  # whether an award here is log(1 + money/unit)
+    median_award: float = 0.0  # in money
+
+    def rule_at(self, row: int) -> Floats:
+        return self.rule
 
     def describe(self) -> dict[str, Any]:
         return {"kind": self.kind, "digest": self.digest}
@@ -107,6 +125,27 @@ class Table(Cases):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Table":
         return self
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PeriodTable(Table):
+    """A table in the order of its dates, whose true rule is fitted apart in each period."""
+
+    kind = "table with periods"
+
+    edges: list[int]  # period k has the rows from edges[k] up to edges[k + 1]
+    rules: Floats
+
+    def rule_at(self, row: int) -> Floats:
+        return self.rules[bisect.bisect_right(self.edges, row) - 1]
+
+    def period(self, k: int) -> Table:
+        """One period as a table by itself."""
+        own = slice(self.edges[k], self.edges[k + 1])
+        parts = {each.name: getattr(self, each.name) for each in fields(Table)}
+        parts.update(features=self.features[own], rows=self.rows[own], rule=self.rules[k])
+        parts.update(digest=f"{self.digest}, period {k}")
+        return Table(**parts)
 
 
 class PluginCases(Cases):

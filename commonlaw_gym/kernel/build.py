@@ -25,6 +25,7 @@ _CASE_KINDS = {
     "rare-group": state.TWO_GROUPS,
     "shift": state.TWO_GROUPS,
     "table": state.SAMPLED_ROWS,
+    "table with periods": state.REPLAYED_ROWS,
     "plug-in": state.PLUGIN_CASES,
 }
 

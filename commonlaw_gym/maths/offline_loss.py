@@ -6,13 +6,15 @@ noise is large for the horizon, the horizon is tiny, or a table has huge awards.
 
 import json
 import math
+from dataclasses import replace
+from itertools import pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import PluginCases, RareGroup, Shift, Table
+from commonlaw_gym.components.cases import PeriodTable, PluginCases, RareGroup, Shift, Table
 from commonlaw_gym.maths.offline_dockets import Stretch, draw_dockets, plugin_cases
 from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.settings import Settings, json_form
@@ -60,7 +62,19 @@ def _least_squares_loss(settings: Settings) -> float:
     return settings.noise_std**2 * (settings.n_features + 1) * rules
 
 
+def _loss_over_periods(settings: Settings, table: PeriodTable) -> float:
+    """The offline learner knows the periods, and learns each from the cases of it that the episode replays."""
+    passes, rest = divmod(settings.horizon, len(table.rows))
+    total = 0.0
+    for k, (start, stop) in enumerate(pairwise(table.edges)):
+        if cases := passes * (stop - start) + min(max(rest - start, 0), stop - start):
+            total += _best_loss(replace(settings, cases=table.period(k), horizon=cases))
+    return total
+
+
 def _best_loss(settings: Settings) -> float:
+    if isinstance(settings.cases, PeriodTable):
+        return _loss_over_periods(settings, settings.cases)
     least_squares = _least_squares_loss(settings)
     best = min(least_squares, settings.horizon * untaught_error(settings))
     is_short = settings.horizon <= _FEW_CASES * (settings.n_features + 1)

@@ -9,6 +9,7 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import inlined
 from commonlaw_gym.common.linear import count_up_to
 from commonlaw_gym.components.cases import Table
+from commonlaw_gym.components.costs import CostColumn
 from commonlaw_gym.settings import Settings
 
 _BANDS = 16
@@ -53,7 +54,7 @@ def selection_of(settings: Settings) -> Selection | None:
     """None if costs say nothing about rulings."""
     if settings.cost_correlation and settings.noise_std and settings.costs.low < settings.costs.high:
         return _from_correlation(settings)
-    if isinstance(settings.cases, Table) and settings.cases.costs is not None:
+    if isinstance(settings.cases, Table) and isinstance(settings.costs, CostColumn):
         return _from_table(settings.cases, settings.cost_scale)
     return None
 

@@ -3,7 +3,7 @@
 import inspect
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -28,7 +28,7 @@ def load_table(
     order: str = "random",
     date: str | None = None,
     categorical: Sequence[str] = (),
-    unit: float | str = "mean",
+    unit: float | str | None = None,
     cap: float | None = None,
     max_award: float | None = None,
     decimal: str | None = None,
@@ -39,6 +39,10 @@ def load_table(
     negative_costs: str = "stop",
     keep_rows: Sequence[int | str] = (),
     drop_rows: Sequence[int | str] = (),
+    scale: str = "linear",
+    where: Mapping[str, Any] | None = None,
+    periods: int | None = None,
+    court_cost: float | Sequence[float] | None = None,
 ) -> Table:
     """Prepare a file or a DataFrame for replay. ``docs/your-data.md`` explains the options."""
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
@@ -67,4 +71,6 @@ def load_example(**options: Any) -> Table:
     """The synthetic table that ships with the package. It takes the options of any table."""
     check.keys("option of example cases", options, list(inspect.signature(load_table).parameters)[1:])
     chosen: dict[str, Any] = EXAMPLE_OPTIONS | options
+    if "court_cost" in options and "cost" not in options:
+        chosen["cost"] = None
     return load_table(EXAMPLE, **chosen)

@@ -9,7 +9,7 @@ from commonlaw_gym.common.checks import brief
 from commonlaw_gym.tables.cells import Cells, cells_of, is_filled
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.row_shapes import RowShapes
-from commonlaw_gym.tables.sheet import BadCells, Sheet, is_text, row_list
+from commonlaw_gym.tables.sheet import BadCells, Sheet, fold, is_text, row_list
 from commonlaw_gym.tables.totals import TotalFinder
 
 _MOST_WARNINGS = 10
@@ -30,13 +30,21 @@ def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
         "repeating the header": _repeated_headers(sheet, roles["award"]),
     }
     awards, unreadable = cells[roles["award"]].without(_any(unwanted)).leniently(Cells.numbers)
+    if unreadable.any() and np.isnan(awards).all() and not (unreadable & cells[roles["award"]].with_digits()).any():
+        raise ValueError(
+            f"{sheet.source}: the awards in {options.award!r} must be numbers, but they are words: "
+            f"{cells[roles['award']].commonest(unreadable)}. For wins and losses, code the outcome as 1 and 0"
+        )
     unwanted |= _summaries(sheet, options, roles["award"], filled, awards, unreadable)
+    if options.where:
+        unwanted[""] = unwanted[""] | ~_matching(sheet, cells, options, ~_any(unwanted))
+        awards, unreadable = cells[roles["award"]].without(_any(unwanted)).leniently(Cells.numbers)
     money = {"award": _settle_unreadable(cells[roles["award"]], awards, unreadable, options, unwanted, sheet)}
     unwanted["with no award"] = np.isnan(money["award"])
     if "cost" in roles:
         money["cost"] = _read_costs(cells[roles["cost"]], options, unwanted, sheet)
     if "date" in roles:
-        unwanted["with no date"] = cells[roles["date"]].blanks()
+        unwanted["with no date"] = _undated(cells[roles["date"]].without(_any(unwanted)))
     kept = ~_any(unwanted)
     sheet.drop(unwanted)
     return Money(money["award"][kept], money.get("cost", np.zeros(len(kept)))[kept])
@@ -44,6 +52,33 @@ def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
 
 def _any(unwanted: dict[str, Mask]) -> Mask:
     return np.logical_or.reduce(list(unwanted.values()))
+
+
+def _undated(dates: Cells) -> Mask:
+    return np.isnan(dates.days()) if dates.kind == "date" else dates.blanks()
+
+
+def _matching(sheet: Sheet, cells: list[Cells], options: Options, cases: Mask) -> Mask:
+    """The rows that the option ``where`` keeps."""
+    kept = cases
+    for name, values in options.where:
+        column = cells[sheet.find(name)]
+        levels, labels = column.labels()
+        # Folding would take a number's minus for a hyphen.
+        key = (
+            (lambda text: text.removesuffix(".0")) if column.kind == "number" else (lambda text: fold(text).rstrip("."))
+        )
+        keys = np.array([key(label) for label in labels])[levels]
+        for value in values:
+            if key(value) not in keys[cases]:
+                raise ValueError(
+                    f"{sheet.source}: no case has {brief(value)} in {column.name!r}. "
+                    f"Its commonest values are {column.commonest(cases, 8)}"
+                )
+        kept = kept & np.isin(keys, list(map(key, values)))
+    conditions = " and ".join(f"{name} is {' or '.join(map(brief, values))}" for name, values in options.where)
+    sheet.notes.append(f"only the {kept.sum():,} of {cases.sum():,} rows where {conditions}")
+    return kept
 
 
 def _rows_named(sheet: Sheet, options: Options, option: str) -> Mask:
@@ -77,6 +112,13 @@ def _summaries(
         finder.run()
         totals[places] = finder.is_total
         _warn_of_unclear(sheet, {int(places[i]): why for i, why in sorted(finder.unclear.items())}, awards)
+        unexplained = ~(finder.is_total | (notes | protected)[places])
+        unexplained[list(finder.unclear)] = False
+        if rows := sheet.rows[places[shapes.without_case_number() & unexplained]].tolist():
+            sheet.warnings.append(
+                f"there is no case number in {row_list(rows)}. They are used as cases, but may be further payments "
+                "of the case above. If so, add them to its award, or set the option drop_rows"
+            )
     return {"with a total or an average": totals, "of text": notes}
 
 
@@ -95,9 +137,20 @@ def _settle_unreadable(
     cells: Cells, values: Floats, unreadable: Mask, options: Options, unwanted: dict[str, Mask], sheet: Sheet
 ) -> Floats:
     """Apply the option ``unreadable`` to the cells of an award or a cost that hold no number."""
+    if options.unreadable == "zero":
+        unreadable = unreadable | cells.dashes()
     unreadable = unreadable & ~_any(unwanted)
     if not unreadable.any():
         return values
+    if options.unreadable != "stop":
+        sheet.notes.append(
+            f"the commonest values of {cells.name} that cannot be read are {cells.commonest(unreadable)}"
+        )
+        if (amounts := unreadable & cells.with_digits()).any():
+            sheet.warnings.append(
+                f"{amounts.sum():,} cells of {cells.name} that cannot be read hold amounts, such as "
+                f"{cells.commonest(amounts, 1)}. Write each as one number in one currency, or their money is lost"
+            )
     if options.unreadable == "drop":
         unwanted[f"whose {cells.name} cannot be read"] = unreadable
     elif options.unreadable == "zero":

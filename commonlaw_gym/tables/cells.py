@@ -11,12 +11,14 @@ from pandas.api import types
 from pyarrow import compute
 
 from commonlaw_gym.common.arrays import Floats, Mask
+from commonlaw_gym.common.checks import brief
 from commonlaw_gym.tables.options import Options
-from commonlaw_gym.tables.sheet import BadCells, Sheet, is_text
+from commonlaw_gym.tables.sheet import BadCells, Sheet, is_text, listed
 
 _YEAR = 365.25
 BLANK = "(blank)"
-_BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", ".", "-", "--", "–", "—", "?"]
+_DASHES = ["-", "--", "–", "—"]
+_BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", ".", "?", *_DASHES]
 
 _CURRENCY = r"(?:US|AU|NZ|HK|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|AUD|CAD|CHF|JPY|INR|NZD|SEK|NOK|DKK|PLN|zł|kr\.?"
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -168,6 +170,7 @@ class Cells:
                 (r"[^\d)]\)?$", rf" ?(?:{_CURRENCY}|%)(\)?)$", r"\1"),
                 (r"^\(", r"^\((.*)\)$", r"-\1"),
                 ("-$", r"^([\d.,]+)-$", r"-\1"),
+                ("-$", "^-$", "0"),  # Accountants write nothing as a dash beside the currency's sign.
             ):
                 if text.str.contains(sign).any():
                     text = text.str.replace(pattern, replacement, regex=True)
@@ -246,6 +249,8 @@ class Cells:
     def days(self) -> Floats:
         """The column's dates as days since 1970, with NaN for blanks."""
         days = self._parse_days()
+        if (placeholders := _placeholders(days)).any():
+            days = np.where(placeholders, np.nan, days)
         if not np.isnan(days).all():
             early, late = np.nanquantile(days, [0.1, 0.9], method="nearest")
             # Old events do come to court, so the past has more room than the future.
@@ -289,14 +294,39 @@ class Cells:
         return True
 
     def labels(self) -> tuple[Any, list[str]]:
-        """Each row's level, and the levels in order of appearance. Letter case and spacing do not tell levels apart."""
-        text = self._text.str.normalize("NFC") if len(self._text) <= 10_000 else self._text
-        levels = pd.factorize(text.str.lower())[0]
+        """Each row's level, and the levels in order of appearance.
+
+        Letter case, spacing, full-width letters and a final full stop do not tell levels apart.
+        """
+        text = keys = self._text
+        if len(text) <= 10_000:
+            text = text.str.normalize("NFC")
+            keys = text.str.normalize("NFKC")
+        levels = pd.factorize(keys.str.lower().str.removesuffix("."))[0]
         first = np.unique(levels, return_index=True)[1]
         return levels[self._codes], [label or BLANK for label in text.iloc[first].tolist()]
 
+    def dashes(self) -> Mask:
+        """The cells that hold a dash alone. They count as blank."""
+        column = self._column
+        return column.str.strip().isin(_DASHES).to_numpy(bool) if is_text(column) else np.zeros(len(column), bool)
+
+    def commonest(self, rows: Mask, most: int = 3) -> str:
+        """The values that these rows hold most often, with their counts."""
+        counts = self._column[rows].astype(str).str.strip().value_counts()
+        return listed((f"{brief(value)} ({count:,})" for value, count in counts.iloc[:most].items()), most)
+
+    def with_digits(self) -> Mask:
+        return self._text.str.contains(r"\d").to_numpy(bool)[self._codes]
+
     def blanks(self) -> Any:
         return ~self._filled[self._codes] if self._plain is None else np.isnan(self._plain)
+
+
+def _placeholders(days: Floats) -> Mask:
+    """Software writes a missing date as its day 0, 1970-01-01. It is a real date only if others are near it."""
+    others = days[~np.isnan(days) & (days != 0)]
+    return (days == 0) & (len(others) > 0 and np.abs(others).min() > _YEAR)
 
 
 def _days(dates: pd.Series) -> Floats:

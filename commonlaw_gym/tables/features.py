@@ -18,6 +18,7 @@ _ID_NAME = re.compile(
     r"(?i:^$|^unnamed|^row|^index$|(^|[^a-z])(id|no|nr|key|ref)\.?$|(case|claim|file|docket|policy).?(id|no|num|number)\.?$)|[a-z]I[dD]$"
 )
 _FEWEST_FOR_ID = 8
+_LARGEST_QUANTITY = 1e14  # Whole numbers of more digits name something.
 _MOST_UNREADABLE = 0.25
 _CHUNK = 20_000
 
@@ -89,6 +90,9 @@ def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool) -> tupl
     if unreadable.any():
         blank = blank | unreadable
         how = f"{how}; {stray_rows} cannot be read, so blank"
+    if (placeholders := np.isnan(values) & ~blank).any():
+        blank = blank | placeholders
+        how = f"{how}; 1970-01-01 stands for no date in {row_list(sheet.rows[placeholders].tolist())}"
     known = values[~blank]
     if not chosen and cells.kind == "number" and _counts_rows(name, known):
         raise Unusable("looks like an id")
@@ -101,7 +105,8 @@ def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool) -> tupl
 def _counts_rows(name: str, values: Floats) -> bool:
     if len(values) < _FEWEST_FOR_ID or (values % 1).any():
         return False
-    return bool((np.diff(values) == 1).all() or (_ID_NAME.search(name) and len(np.unique(values)) > len(values) / 2))
+    may_be_id = _ID_NAME.search(name) or np.median(values) > _LARGEST_QUANTITY
+    return bool((np.diff(values) == 1).all() or (may_be_id and len(np.unique(values)) > len(values) / 2))
 
 
 def _indicators(cells: Cells, filled: int) -> tuple[Features, str]:

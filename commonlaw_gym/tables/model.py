@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,20 +46,7 @@ class Fit:
 
     @cached_property
     def held_out_r_squared(self) -> float:
-        """By ten-fold cross-validation: each row is predicted by a fit that has not seen it."""
-        shuffled = np.random.default_rng(0).permutation(len(self.awards))
-        folds = [np.sort(rows) for rows in np.array_split(shuffled, min(_FOLDS, len(shuffled)))]
-        grams = []
-        moments = []
-        for rows in folds:
-            cases = with_intercept(self.features[rows])
-            grams.append(cases.T @ cases)
-            moments.append(cases.T @ (self.awards[rows] - self.rule[-1]))
-        residual = 0.0
-        for rows, gram, moment in zip(folds, grams, moments, strict=True):
-            rule = np.linalg.lstsq(sum(grams) - gram, sum(moments) - moment, rcond=1e-11)[0]
-            residual += ((self.awards[rows] - self.rule[-1] - rule[-1] - self.features[rows] @ rule[:-1]) ** 2).sum()
-        return self._explained(residual)
+        return held_out_r_squared(self.features, self.awards)
 
     def r_squared_with(self, columns: list[int]) -> float:
         """The R² of a fit on only these features."""
@@ -84,6 +72,54 @@ class Fit:
         return 1 - residual / self.spread if self.spread else 1.0
 
 
+def held_out_r_squared(features: Floats, awards: Floats) -> float:
+    """By ten-fold cross-validation: each row is predicted by a fit that has not seen it."""
+    centred = awards - awards.mean()
+    shuffled = np.random.default_rng(0).permutation(len(awards))
+    folds = [np.sort(rows) for rows in np.array_split(shuffled, min(_FOLDS, len(shuffled)))]
+    grams = []
+    moments = []
+    for rows in folds:
+        cases = with_intercept(features[rows])
+        grams.append(cases.T @ cases)
+        moments.append(cases.T @ centred[rows])
+    residual = 0.0
+    for rows, gram, moment in zip(folds, grams, moments, strict=True):
+        rule = np.linalg.lstsq(sum(grams) - gram, sum(moments) - moment, rcond=1e-11)[0]
+        residual += ((centred[rows] - rule[-1] - features[rows] @ rule[:-1]) ** 2).sum()
+    spread = float(centred @ centred)
+    return 1 - residual / spread if spread else 1.0
+
+
+class PeriodFit(NamedTuple):
+    edges: list[int]
+    rules: Floats
+    fitted: Floats
+    residual: float  # the sum of the squares
+    freedom: int
+
+
+def fit_periods(features: Floats, awards: Floats, periods: int) -> PeriodFit:
+    """Least squares apart in runs of equally many rows. A feature that does not vary in a run gets no slope there."""
+    edges = np.linspace(0, len(awards), periods + 1).round().astype(int).tolist()
+    rules = []
+    fitted = np.empty(len(awards))
+    freedom = len(awards)
+    for start, stop in pairwise(edges):
+        middle = features[start:stop].mean(0)
+        centred = features[start:stop] - middle
+        level = awards[start:stop].mean()
+        gram = centred.T @ centred
+        # The ridge only silences rounding in the directions that do not vary.
+        slopes = np.linalg.solve(
+            gram + 1e-12 * len(centred) * np.eye(len(gram)), centred.T @ (awards[start:stop] - level)
+        )
+        rules.append(np.append(slopes, level - middle @ slopes))
+        fitted[start:stop] = level + centred @ slopes
+        freedom -= 1 + int((np.linalg.eigvalsh(gram) > 1e-10 * len(centred)).sum())
+    return PeriodFit(edges, np.array(rules), fitted, float(((awards - fitted) ** 2).sum()), freedom)
+
+
 # What is known before a ruling does not predict real awards this well.
 _TOO_GOOD = 0.9
 _FEWEST_ROWS_FOR_A_COEFFICIENT = 3
@@ -91,9 +127,10 @@ _FEWEST_ROWS_FOR_A_COEFFICIENT = 3
 
 def model_warnings(fit: Fit, columns: Sequence[str], rows: Sequence[Any]) -> Iterator[str]:
     """``columns`` names the column that each feature comes from, and ``rows`` each row."""
-    if leaks := _leaks(fit, columns):
+    if _r_squared_without_the_largest(fit) > _TOO_GOOD and (leaks := _leaks(fit, columns)):
+        verb = "gives" if len(leaks) == 1 else "give"
         yield (
-            f"possible leakage: {listed(map(repr, leaks), 8)} all but give{'s' * (len(leaks) == 1)} away the award "
+            f"possible leakage: {listed(map(repr, leaks), 8)} all but {verb} away the award "
             f"(R² = {fit.r_squared:.3f}). If that is the award under another name, a part "
             "of it, or known only after the ruling, leave it out by naming the features"
         )
@@ -112,6 +149,13 @@ def model_warnings(fit: Fit, columns: Sequence[str], rows: Sequence[Any]) -> Ite
             f"one award, in row {rows[worst]}, makes {fit.squared_residuals[worst] / total:.0%} of σ², and so sets how "
             "much every case is worth hearing. Check that it is a case, and consider the option cap, as in cap=0.99"
         )
+
+
+def _r_squared_without_the_largest(fit: Fit) -> float:
+    """One huge claim with one huge award makes a high R², and gives nothing away about the rest."""
+    rest = np.arange(len(fit.awards)) != np.abs(fit.awards - fit.rule[-1]).argmax()
+    spread = float(fit.awards[rest].var()) * (len(fit.awards) - 1)
+    return 1 - float(fit.squared_residuals[rest].sum()) / spread if spread else 1.0
 
 
 def _leaks(fit: Fit, columns: Sequence[str]) -> list[str]:

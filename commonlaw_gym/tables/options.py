@@ -2,6 +2,7 @@
 
 import codecs
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ MAX_BYTES = 2**30
 MAX_CELLS = 100_000_000
 MAX_GROUPS = 50
 MAX_LEVELS = 20
+MAX_PERIODS = 100
 
 LIST_OPTIONS = ("features", "categorical", "sheet", "keep_rows", "drop_rows")
 
@@ -29,7 +31,7 @@ class Options:
     order: str
     date: str | None
     categorical: tuple[str, ...]
-    unit: float | str
+    unit: float | str | None
     cap: float | None
     max_award: float | None
     decimal: str | None
@@ -40,6 +42,10 @@ class Options:
     negative_costs: str
     keep_rows: tuple[str, ...]
     drop_rows: tuple[str, ...]
+    scale: str
+    where: tuple[tuple[str, tuple[str, ...]], ...]
+    periods: int | None
+    court_cost: tuple[float, float] | None
 
     def __post_init__(self) -> None:
         for name in ("award", "cost", "group", "date", "encoding"):
@@ -58,7 +64,7 @@ class Options:
             raise ValueError(f"row {min(both)} is in both keep_rows and drop_rows")
         if isinstance(self.unit, str):
             check.choice("cases['unit'], unless it is a number,", self.unit, ("mean", "median", "std"))
-        else:
+        elif self.unit is not None:
             check.number("cases['unit']", self.unit, check.SMALLEST_AMOUNT, 1e18)
         if self.cap is not None:
             check.number("cases['cap'], a quantile,", self.cap, 0.5, 1)
@@ -68,6 +74,18 @@ class Options:
             check.choice("cases['decimal']", self.decimal, (".", ","))
         if self.dayfirst is not None:
             check.flag("cases['dayfirst']", self.dayfirst)
+        check.choice("cases['scale']", self.scale, ("linear", "log"))
+        object.__setattr__(self, "where", _conditions(self.where))
+        if self.periods is not None:
+            object.__setattr__(self, "periods", check.integer("cases['periods']", self.periods, 1, MAX_PERIODS))
+            if self.order != "date":
+                raise ValueError(
+                    f"periods={self.periods} needs order='date' and a date column, got order={self.order!r}"
+                )
+        if self.court_cost is not None:
+            object.__setattr__(self, "court_cost", _cost_range(self.court_cost))
+            if self.cost:
+                raise ValueError(f"give the cost column {self.cost!r} or court_cost, not both")
         try:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
@@ -75,7 +93,24 @@ class Options:
 
     @property
     def named_columns(self) -> list[str]:
-        return [name for name in (self.award, self.cost, self.group, self.date, *(self.features or ())) if name]
+        named = (self.award, self.cost, self.group, self.date, *(self.features or ()), *dict(self.where))
+        return [name for name in named if name]
+
+
+def _conditions(where: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    if where is None:
+        return ()
+    if not isinstance(where, Mapping) or not all(len(list(_as_list(values))) for values in where.values()):
+        raise ValueError(f"cases['where'] must be a dict such as {{'outcome': ['verdict']}}, got {check.brief(where)}")
+    return tuple((_name("where", column), tuple(map(str, _as_list(values)))) for column, values in where.items())
+
+
+def _cost_range(given: Any) -> tuple[float, float]:
+    ends = list(_as_list(given))
+    if len(ends) not in (1, 2):
+        raise ValueError(f"cases['court_cost'] must be one number or [low, high], got {check.brief(given)}")
+    low = check.number("cases['court_cost']", ends[0], 0, 1e18)
+    return low, check.number("the high end of cases['court_cost']", ends[-1], max(low, check.SMALLEST_AMOUNT), 1e18)
 
 
 def _as_list(value: Any) -> Any:
@@ -94,3 +129,16 @@ def _name(option: str, value: Any) -> str:
 def require_size(source: str, amount: int, limit: int, what: str) -> None:
     if amount > limit:
         raise ValueError(f"{source} has {amount:,} {what}, and the limit is {limit:,}. Use a sample or fewer columns")
+
+
+def assumed_costs(low: float, high: float, median_award: float) -> str:
+    """The advice for a table without costs. The arguments are in its money."""
+    amounts = " to ".join(dict.fromkeys(map(_money, (low, high))))
+    return (
+        f"the table has no costs, so court is assumed to cost {amounts} a case, beside a median award of "
+        f"{_money(median_award)}. Add court_cost=[low, high] in the table's money, or name a cost column"
+    )
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.3g}"

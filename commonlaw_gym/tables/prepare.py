@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import TABLE_ROW, Table
-from commonlaw_gym.components.costs import CostColumn
+from commonlaw_gym.components.cases import TABLE_ROW, PeriodTable, Summary, Table
+from commonlaw_gym.components.costs import CostColumn, Costs, Fixed, Uniform
+from commonlaw_gym.tables.advice import advise, dates_in
 from commonlaw_gym.tables.case_rows import keep_cases
 from commonlaw_gym.tables.cells import Cells, cells_of
 from commonlaw_gym.tables.features import Encoded, Features, encode_columns, into_unit_ball
-from commonlaw_gym.tables.model import Fit, model_warnings
-from commonlaw_gym.tables.options import MAX_GROUPS, Options
+from commonlaw_gym.tables.model import Fit, PeriodFit, fit_periods, model_warnings
+from commonlaw_gym.tables.options import MAX_GROUPS, Options, assumed_costs
 from commonlaw_gym.tables.sheet import Sheet, listed, row_list
 
 _LARGE = 100_000
@@ -44,15 +46,22 @@ def prepare(sheet: Sheet, options: Options) -> Table:
             f"{sheet.source} has {len(awards)} usable rows, and needs at least 3. {sheet.describe_dropped()}"
         )
     negative = sheet.rows[awards < 0].tolist()
+    if negative and options.scale == "log":
+        raise ValueError(
+            f"{sheet.source}, {row_list(negative)}: a negative award has no logarithm. Correct it, or list it in "
+            "the option drop_rows"
+        )
     awards, tails = _apply_cap(awards, options.cap)
     unit, unit_name = _unit(awards, options)
 
     cells = cells_of(sheet, options)
     rows = np.zeros(len(awards), TABLE_ROW)
-    rows["ruling"] = awards / unit
+    rows["ruling"] = _on_scale(awards / unit, options)
     rows["cost"] = costs / unit
     groups = _groups(cells[roles["group"]], rows) if options.group else []
-    order = _date_order(cells[roles["date"]]) if options.date else slice(None)
+    days = _days(cells[roles["date"]]) if options.date else None
+    dates = dates_in(sheet, cells, options) if days is None else {sheet.names[roles["date"]]: days}
+    order = slice(None) if days is None else np.argsort(days, kind="stable")
     used, skipped = encode_columns(sheet, cells, options, roles)
     del cells
     rows = rows[order]
@@ -60,13 +69,23 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     design = _design(sheet, used, skipped, may_leave_out=options.features is None)
 
     fit = Fit(design.matrix, rows["ruling"])
-    given_top = options.max_award and options.max_award / unit
-    digest = _digest(rows, _all_features(design.used), [options.order == "random", given_top, groups])
+    apart = _fit_apart(fit, options, sheet.source)
+    fitted = apart.fitted if apart else fit.fitted
+    noise_std = (apart.residual / apart.freedom) ** 0.5 if apart else fit.noise_std
+    given_top = options.max_award and float(_on_scale(options.max_award / unit, options))
+    digest = _digest(
+        rows, _all_features(design.used), [options.order == "random", given_top, groups, *_later(options, unit)]
+    )
     top = check.number(f"the largest award, in units of {unit:g},", given_top or fit.max_award(), check.SMALLEST_AMOUNT)
-    rows["true_award"] = np.clip(fit.fitted, 0, top)
-    warnings = (*sheet.warnings, *model_warnings(fit, design.columns, sheet.rows[order]))
+    rows["true_award"] = np.clip(fitted, 0, top)
+    warnings = (*dict.fromkeys(sheet.warnings), *model_warnings(fit, design.columns, sheet.rows[order]))
+    advice = advise(fit, awards[order], rows["cost"], {name: own[order] for name, own in dates.items()}, options)
+    median_award = float(np.median(awards))
+    table_costs = _costs(rows, options, unit)
+    usual = Uniform()
     how_drawn = "sampled at random" if options.order == "random" else f"replayed in {options.order} order"
     sources = ", ".join(f"{each.name} ({each.how})" for each in design.used)
+    measure = "on the log scale" if options.scale == "log" else "units"
     summary = {
         "table": sheet.source,
         "read as": "; ".join(sheet.notes),
@@ -77,30 +96,67 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         "left out": "; ".join(design.left_out),
         "groups": listed(groups, 12),
         "unit": f"{unit:,.6g} of the table's money ({unit_name})",
+        "scale": "an award is log(1 + money/unit), and costs are in units" if options.scale == "log" else "",
+        "periods": f"{options.periods}, of about {apart.edges[1]:,} cases, each with its own rule" if apart else "",
         "negative awards": f"{len(negative):,}, used as recorded ({row_list(negative)})" if negative else "",
-        "tails": f"{tails}; the largest is {rows['ruling'].max():.4g} units",
-        "α": f"{top:.4g} units",
-        "σ": f"{fit.noise_std:.4g} units",
+        "tails": f"{tails}; the largest is {awards.max() / unit:.4g} units",
+        "α": f"{top:.4g} {measure}",
+        "σ": f"{noise_std:.4g} {measure}",
         "fit": f"R² = {fit.r_squared:.3f}; cross-validated R² = {fit.held_out_r_squared:.3f}; "
-        f"{(rows['true_award'] != fit.fitted).sum():,} fitted awards clipped to [0, α]",
+        f"{(rows['true_award'] != fitted).sum():,} fitted awards clipped to [0, α]",
         **{f"warning {k}": warning for k, warning in enumerate(warnings, 1)},
+        **{f"advice {k}": text for k, text in enumerate(advice, 1)},
+        "advice on costs": "" if table_costs else assumed_costs(unit * usual.low, unit * usual.high, median_award),
     }
-    return Table(
+    make = partial(PeriodTable, edges=apart.edges, rules=apart.rules) if apart else partial(Table)
+    return make(
         features=design.matrix,
         rows=rows,
         rule=fit.rule,
         replay=options.order != "random",
         max_award=top,
-        noise_std=fit.noise_std,
-        costs=CostColumn(rows["cost"], np.ones(len(rows))) if options.cost else None,
+        noise_std=noise_std,
+        costs=table_costs,
         unit=unit,
         digest=digest,
         feature_names=tuple(design.names),
         group_names=tuple(groups),
-        summary={key: text for key, text in summary.items() if text},
+        summary=Summary({key: text for key, text in summary.items() if text}),
         warnings=warnings,
         dropped_rows=sheet.dropped,
+        is_log=options.scale == "log",
+        median_award=median_award,
     )
+
+
+def _on_scale(units: Any, options: Options) -> Any:
+    return np.log1p(units) if options.scale == "log" else units
+
+
+def _later(options: Options, unit: float) -> list[Any]:
+    """What the rows do not show of the options that came later. A table without them keeps its released digest."""
+    costs = options.court_cost and [end / unit for end in options.court_cost]
+    return [options.periods, costs] if options.periods or costs else []
+
+
+def _costs(rows: Any, options: Options, unit: float) -> Costs | None:
+    if options.court_cost:
+        low, high = (end / unit for end in options.court_cost)
+        return Fixed(low) if low == high else Uniform(low, high)
+    return CostColumn(rows["cost"], np.ones(len(rows))) if options.cost else None
+
+
+def _fit_apart(fit: Fit, options: Options, source: str) -> PeriodFit | None:
+    if options.periods is None or options.periods == 1:
+        return None
+    count, features = fit.features.shape
+    most = count // (2 * (features + 1))  # With fewer rows, a period's rule would only copy its awards.
+    if options.periods > most:
+        raise ValueError(
+            f"periods={options.periods} is too many: {source} has {count:,} cases, which with {features} features "
+            f"allow {max(most, 1)}. Use fewer periods, or name fewer features"
+        )
+    return fit_periods(fit.features, fit.awards, options.periods)
 
 
 def _apply_cap(awards: Floats, cap: float | None) -> tuple[Floats, str]:
@@ -113,8 +169,8 @@ def _apply_cap(awards: Floats, cap: float | None) -> tuple[Floats, str]:
     ), f"{(awards > ceiling).sum():,} awards capped at {ceiling:,.6g}, the {cap:g} quantile"
 
 
-def _date_order(dates: Cells) -> Any:
-    return np.argsort(dates.numbers() if dates.kind == "number" else dates.days(), kind="stable")
+def _days(dates: Cells) -> Floats:
+    return dates.numbers() if dates.kind == "number" else dates.days()
 
 
 def _all_features(used: list[Encoded]) -> Features:
@@ -152,14 +208,17 @@ def _top_share(awards: Floats) -> float:
 
 
 def _unit(awards: Floats, options: Options) -> tuple[float, str]:
-    if not isinstance(options.unit, str):
-        return float(options.unit), "as given"
-    unit = float(getattr(np, options.unit)(awards))
+    if options.unit is None and options.scale == "log" and awards.max() > 0:
+        return float(np.median(awards[awards > 0])), "the median positive award"
+    statistic = options.unit or "mean"
+    if not isinstance(statistic, str):
+        return float(statistic), "as given"
+    unit = float(getattr(np, statistic)(awards))
     if not unit > 0:
         raise ValueError(
-            f"the {options.unit} of {options.award!r} is {unit:g}, which cannot be a unit. Set the option unit"
+            f"the {statistic} of {options.award!r} is {unit:g}, which cannot be a unit. Set the option unit"
         )
-    return unit, f"the awards' {options.unit}"
+    return unit, f"the awards' {statistic}"
 
 
 def _groups(cells: Cells, rows: Any) -> list[str]:

@@ -114,6 +114,13 @@ class RowShapes:
                 found |= matches.to_numpy(zero_copy_only=False)[self._places]
         return found
 
+    def without_case_number(self) -> Mask:
+        """The rows that lack one, if the table has a column of them."""
+        columns = [j for j, form in self._id_forms.items() if form]
+        if not columns:
+            return np.zeros(len(self._places), bool)
+        return ~np.asarray(self._filled[columns].any(0))
+
     def pattern(self, i: int) -> bytes:
         """Which cells the row fills. The subtotals of one table share a pattern."""
         return self._filled[:, i].tobytes()

@@ -60,7 +60,7 @@ def row_list(rows: Sequence[Any]) -> str:
             runs[-1][1:] = [row]
         else:
             runs.append([row])
-    return f"row{'s' * (len(rows) > 1)} {listed(('-'.join(map(str, run)) for run in runs), _MOST_LISTED)}"
+    return f"{'rows' if len(rows) > 1 else 'row'} {listed(('-'.join(map(str, run)) for run in runs), _MOST_LISTED)}"
 
 
 def listed(items: Iterable[Any], most: int = 5) -> str:

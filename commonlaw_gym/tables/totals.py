@@ -125,7 +125,9 @@ class TotalFinder:
             if shape.is_bare and self._is_convincing(i, shape, match):
                 self.is_total[i] = True
                 return
-            is_odd = shape.is_bare or shape.mentions_total or shape.sums or 2 * shape.blanks >= shape.usual > 0
+            # In a row that lacks nothing, the word may be part of a name or a sentence.
+            names_total = shape.says_total or (shape.mentions_total and shape.blanks > 0)
+            is_odd = shape.is_bare or names_total or shape.sums or 2 * shape.blanks >= shape.usual > 0
             if count >= (2 if is_odd else _BEYOND_CHANCE) and (match.exact or is_odd):
                 self.unclear[i] = f"it is {'' if match.exact else 'about '}the sum of {count:,} rows next to it"
 

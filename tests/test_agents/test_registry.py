@@ -11,13 +11,13 @@ from commonlaw_gym import ShapedReward
 from support import IDS
 
 CANNOT = {
-    "explore-then-commit": {"Subsidy", "Anytime"},
-    "dynamic-compel": {"Subsidy"},
-    "kwik": {"Subsidy", "Anytime"},
+    "explore-then-commit": {"Subsidy", "Anytime", "Budget"},
+    "dynamic-compel": {"Subsidy", "Budget"},
+    "kwik": {"Subsidy", "Anytime", "Changing", "Budget"},
     "subsidy-sampling": {"Compel", "Kwik"},
-    "ppo": {"Kwik"},
-    "ppo-v1": {"Compel", "Kwik", "Subsidy", "Anytime"},
-    "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime"},
+    "ppo": {"Kwik", "Changing", "Budget"},
+    "ppo-v1": {"Compel", "Kwik", "Subsidy", "Anytime", "Changing", "Budget"},
+    "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime", "Changing", "Budget"},
 }
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, decode_observation
 from commonlaw_gym.view import ENTRIES
-from support import COSTS, IDS, some_actions
+from support import COSTS, FIXED_LAW_IDS, some_actions
 
 
 def ratios(env, view):
@@ -65,7 +65,7 @@ def test_costs_and_noise_that_keep_the_target_keep_the_main_entries():
 
 
 @given(
-    st.sampled_from(IDS),
+    st.sampled_from(FIXED_LAW_IDS),
     st.sampled_from([*COSTS, {"kind": "discrete", "values": [0, 1]}]),
     st.sampled_from([1, 2, 7, 10**7]),
     st.sampled_from([0, 1e-6, 1, 1e6]),

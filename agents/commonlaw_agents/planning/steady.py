@@ -24,6 +24,7 @@ from commonlaw_agents.planning.gains import gain_at_edge
 from commonlaw_gym import CommonLawVectorEnv, Observation, Settings
 from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
 from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.components.cases import PeriodTable
 from commonlaw_gym.maths.moments import case_moment, invert_moment, rarities
 from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.precedents import costs_to_choose_from
@@ -56,7 +57,7 @@ class SteadyPlanner(RememberingPolicy):
     name = "planner"
     # A simulation would take too long with plug-ins.
     scope = OPEN_MODEL.but(
-        cases=(*GENERATED_CASES, "table"),
+        cases=(*GENERATED_CASES, "table", "table with periods"),
         costs=(*IID_COSTS, "sequence", "column"),
         learner=("least-squares", "norm-constrained"),
     )
@@ -67,8 +68,8 @@ class SteadyPlanner(RememberingPolicy):
         self._p = settings.n_features + 1
         self._variance = noise_variance(settings)
         self._fading = 2 ** (-1 / (settings.precedent_half_life or math.inf))
-        self._survival = 1 - 1 / (settings.rule_lifetime or math.inf)
-        self._spread = untaught_error(settings) if settings.rule_lifetime else 0.0
+        lifetime, self._spread = _changes_of_rule(settings)
+        self._survival = 1 - 1 / lifetime
         self._inverse_moment = invert_moment(case_moment(settings))
         costs = costs_to_choose_from(settings)
         self._bargain = max(costs.bargain, 0.01 * costs.positive_mean)
@@ -146,6 +147,14 @@ class SteadyPlanner(RememberingPolicy):
         return self.box_actions(compelled, np.where(compelled, 0.0, subsidy))
 
 
+def _changes_of_rule(settings: Settings) -> tuple[float, float]:
+    """How many cases a rule lasts, and V."""
+    if isinstance(table := settings.cases, PeriodTable):
+        awards = with_intercept(table.features[:: len(table.rows) // 10_000 + 1]) @ table.rules.T
+        return len(table.rows) / len(table.rules), float(np.clip(awards, 0, settings.max_award).var(1, ddof=1).mean())
+    return (settings.rule_lifetime, untaught_error(settings)) if settings.rule_lifetime else (math.inf, 0.0)
+
+
 def _after_ruling(share: Floats, squares: Floats, current: Floats, alike: Floats) -> tuple[Floats, Floats]:
     """v and b, once a ruling has taken this share of the weight."""
     rest = 1 - share
@@ -196,7 +205,7 @@ def _trial_settings(settings: Settings) -> Settings:
         return replace(settings, horizon=_LONGEST_TRIAL)
     horizon = min(settings.horizon, _LONGEST_TRIAL)
     budget = settings.subsidy_budget
-    if budget is not None and (settings.rule_lifetime or settings.precedent_half_life):
+    if budget is not None and (_changes_of_rule(settings)[1] or settings.precedent_half_life):
         budget *= horizon / settings.horizon
     return replace(settings, horizon=horizon, subsidy_budget=budget)
 

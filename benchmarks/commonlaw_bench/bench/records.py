@@ -46,6 +46,7 @@ class Record:
     behind_best: float | None
     behind_best_interval: list[float] | None
     unit: float | None
+    log_scale: bool
     interventions: float | None
     sees_truth: bool | None
     caveats: list[str]

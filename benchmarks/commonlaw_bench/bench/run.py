@@ -23,7 +23,9 @@ from commonlaw_bench.theory import bound, exact, too_good
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
-from commonlaw_gym.components.cases import Table
+from commonlaw_gym.components.cases import PeriodTable, Table
+from commonlaw_gym.components.costs import CostColumn
+from commonlaw_gym.tables.options import assumed_costs
 
 _BOUND = "the lower bound"
 
@@ -185,6 +187,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         behind_best=behind.value,
         behind_best_interval=[behind.low, behind.high],
         unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
+        log_scale=isinstance(settings.cases, Table) and settings.cases.is_log,
         interventions=pooled.interventions,
         sees_truth=pooled.sees_truth,
         caveats=_caveats(plan, row, measured, too_good(settings, regret.high, bound, optimum)),
@@ -224,15 +227,25 @@ def _per_case(cases: Floats, totals: Floats) -> Any:
 
 
 def describe_table(settings: Settings, horizon: int | None = None) -> dict[str, str]:
-    """What was done to a user's table, and what stands in for a missing cost column."""
+    """What was done to a user's table, with what depends on the other settings too."""
     table = settings.cases
-    costs = settings.costs
     if not isinstance(table, Table):
         return {}
-    source = "from the cost column" if table.costs else f"{costs.describe()['kind']}, from the setting `costs`"
+    costs = settings.costs
+    horizon = horizon or settings.horizon
+    if isinstance(costs, CostColumn):
+        source = "from the cost column"
+    else:
+        source = f"{costs.kind}, from {'the option court_cost' if table.costs else 'the setting `costs`'}"
     if settings.cost_scale != 1:
         source += f", times cost_scale={settings.cost_scale:g}"
     summary = {**table.summary, "costs": f"{costs.low:.4g} to {costs.high:.4g} units, mean {costs.mean:.4g}; {source}"}
-    if table.replay and (horizon or settings.horizon) > len(table.rows):
+    if not table.costs:
+        summary["advice on costs"] = assumed_costs(table.unit * costs.low, table.unit * costs.high, table.median_award)
+    if table.replay and horizon > len(table.rows):
         summary["replay"] = f"starts over after row {len(table.rows):,}, since the horizon is longer"
-    return summary
+    if isinstance(table, PeriodTable) and horizon <= table.edges[-2]:
+        summary["advice on periods"] = (
+            f"{horizon:,} cases end before the last period begins. To replay them all, set horizon={len(table.rows)}"
+        )
+    return dict(sorted(summary.items(), key=lambda entry: entry[0].startswith(("warning", "advice"))))

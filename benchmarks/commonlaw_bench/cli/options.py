@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from commonlaw_bench.bench.run import describe_table
-from commonlaw_bench.parsing import command_line, parse_pairs, split
+from commonlaw_bench.parsing import command_line, parse_lists, parse_pairs, parse_value, split
 from commonlaw_bench.report.terminal import show_summary
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
@@ -69,6 +69,12 @@ class EnvFlags:
         str | None, _table_option("COL", "Report errors by this column. More options: --set cases.KEY=VALUE.")
     ] = None
 
+    scale: Annotated[str | None, _table_option("linear|log", "Model the awards, or their logarithms.")] = None
+    where: Annotated[list[str] | None, _table_option("COL=A,B", "Only rows with such values are cases.")] = None
+    court_cost: Annotated[str | None, _table_option("LOW,HIGH", "What court costs, in the table's money.")] = None
+    date: Annotated[str | None, _table_option("COL", "Replay the cases in the order of this column.")] = None
+    periods: Annotated[int | None, _table_option("K", "With --date, fit the rule apart in so many periods.")] = None
+
     @property
     def env_id(self) -> str:
         return self.env.removeprefix("commonlaw_gym:")
@@ -109,6 +115,12 @@ class EnvFlags:
             "features": None if self.features is None else split(*self.features),
             "cost": self.cost,
             "group": self.group,
+            "scale": self.scale,
+            "where": parse_lists("--where", self.where, as_text=True) or None,
+            "court_cost": None if self.court_cost is None else list(map(parse_value, split(self.court_cost))),
+            "date": self.date,
+            "order": self.date and "date",
+            "periods": self.periods,
         }
         return {name: value for name, value in flags.items() if value is not None}
 

@@ -7,7 +7,7 @@ from functools import partial
 from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report import bench_tables as tables
 from commonlaw_bench.report.bench_figures import bench_figures
-from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats
+from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats, table_advice
 from commonlaw_bench.report.tables import number, printable, span
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym.common.checks import listed
@@ -39,7 +39,11 @@ def bench_report(results: BenchResults) -> Report:
         finding=bench_finding(results),
         tables=shown,
         more_tables=more,
-        caveats=[*caveats_of(each for each in results.records if not each.is_twin), *shaping_caveats(request.agents)],
+        caveats=[
+            *table_advice(results.table),
+            *caveats_of(each for each in results.records if not each.is_twin),
+            *shaping_caveats(request.agents),
+        ],
         figures=partial(bench_figures, results),
         facts={**setting_facts(request.settings, ["horizon"]), "seed": request.seed, **results.versions},
         terms=REGRET_TERMS + unit_note(results.records[0].unit),

@@ -1,11 +1,12 @@
 """The tables of ``commonlaw bench``."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
+from typing import Any
 
 from commonlaw_bench.bench.records import BenchResults, Record
-from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, printable
+from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, number, printable
 from commonlaw_gym.common.checks import listed
 
 AGENT: Columns = {"agent": attrgetter("label")}
@@ -118,15 +119,30 @@ def loss_table(results: BenchResults) -> TextTable:
     return make_table(f"Where the loss goes, {over}", caption, records, columns)
 
 
-MONEY_CAPTION = "The typical error is the root of the mean squared error: how far an award is from the fitted rule."
+def money_caption(records: Sequence[Record]) -> str:
+    caption = "The typical error is the root of the mean squared error: how far an award is from the fitted rule."
+    if records[0].log_scale:
+        caption += " On the log scale it is a percentage of the award plus one unit."
+    return caption
+
+
+def error_text(error: float, unit: float | None, log_scale: bool) -> str:
+    """An error in an award: as a percentage on the log scale, and else in the table's money."""
+    return f"{math.expm1(error):,.1%}" if log_scale else number(error * (unit or 1), 3)
+
+
+def _error_column(records: Sequence[Record], error: Callable[[Record], float]) -> Any:
+    if records[0].log_scale:
+        return lambda record: error_text(error(record), record.unit, log_scale=True)
+    return Numbers(lambda record: record.unit * error(record))
 
 
 def money_columns(records: Sequence[Record]) -> Columns:
     """For a table of cases, whose scores are otherwise in its unit."""
     pays = any(record.subsidy_paid for record in records)
     return {
-        "typical error": Numbers(lambda record: record.unit * math.sqrt(max(record.error, 0))),
-        "worst error of a settlement": Numbers(lambda record: record.unit * record.worst_settled_error),
+        "typical error": _error_column(records, lambda record: math.sqrt(max(record.error, 0))),
+        "worst error of a settlement": _error_column(records, attrgetter("worst_settled_error")),
         "court costs per case": Numbers(lambda record: record.unit * record.court_costs),
         "court costs in all": Numbers(lambda record: record.unit * record.court_costs * record.horizon),
         "subsidies in all": Numbers(lambda record: record.unit * record.subsidy_paid if pays else None),
@@ -137,12 +153,14 @@ def money_tables(results: BenchResults) -> list[TextTable]:
     over, records = _in_focus(results)
     if records[0].unit is None:
         return []
-    return [make_table(f"In the table's money, {over}", MONEY_CAPTION, records, AGENT | money_columns(records))]
+    return [
+        make_table(f"In the table's money, {over}", money_caption(records), records, AGENT | money_columns(records))
+    ]
 
 
 def deterrence_table(results: BenchResults) -> TextTable:
     over, records = _in_focus(results)
-    unit = records[0].unit
+    unit = None if records[0].log_scale else records[0].unit  # A payoff on the log scale is no amount of money.
     return make_table(
         f"Does breaking the law pay, {over}?",
         "A wrongdoer expects the subsidy, less the cost of court and the settlement. This is that payoff at the case "

@@ -79,3 +79,8 @@ def shaping_caveats(agents: list[list[Any]]) -> list[str]:
     if not shaped:
         return []
     return [f"{listed(shaped)} {'was' if len(shaped) == 1 else 'were'} trained on a shaped reward."]
+
+
+def table_advice(summary: dict[str, str]) -> list[str]:
+    """Each piece of advice says how the model may mislead, so it goes with the finding."""
+    return [f"{text[0].upper()}{text[1:]}." for key, text in summary.items() if key.startswith("advice")]

@@ -95,7 +95,7 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
     if summary:
         grid = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
         for key, text in summary.items():
-            style = "yellow" if key.startswith("warning") else ""
+            style = "yellow" if key.startswith(("warning", "advice")) else ""
             grid.add_row(Text(_shown(key, stderr)), Text(_shown(text, stderr)), style=style)
         console(stderr).print(grid, "")
 

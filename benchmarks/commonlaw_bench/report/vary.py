@@ -13,8 +13,16 @@ from matplotlib.patches import Patch, Rectangle
 
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
 from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, lead_of, unit_note
-from commonlaw_bench.report.bench_tables import MONEY_CAPTION, estimator_note, field, money_columns
-from commonlaw_bench.report.content import Report, agent_lines, between, caveats_of, setting_facts, shaping_caveats
+from commonlaw_bench.report.bench_tables import estimator_note, field, money_caption, money_columns
+from commonlaw_bench.report.content import (
+    Report,
+    agent_lines,
+    between,
+    caveats_of,
+    setting_facts,
+    shaping_caveats,
+    table_advice,
+)
 from commonlaw_bench.report.style import (
     BOUND,
     ReportFigure,
@@ -43,7 +51,7 @@ def statics_report(results: StaticsResults) -> Report:
         title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
         finding=statics_finding(results),
         tables=[*main_tables(results), *money_tables(results)],
-        caveats=[*caveats_of(_records(results)), *shaping_caveats(request["agents"])],
+        caveats=[*table_advice(results.table), *caveats_of(_records(results)), *shaping_caveats(request["agents"])],
         more_tables=[detail_table(results)],
         figures=partial(statics_figures, results),
         facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
@@ -148,7 +156,11 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
 
 def money_tables(results: StaticsResults) -> list[TextTable]:
     records = _records(results)
-    return [_long(results, "In the table's money", MONEY_CAPTION, money_columns(records))] if records[0].unit else []
+    return (
+        [_long(results, "In the table's money", money_caption(records), money_columns(records))]
+        if records[0].unit
+        else []
+    )
 
 
 def detail_table(results: StaticsResults) -> TextTable:

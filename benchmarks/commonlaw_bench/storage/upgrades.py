@@ -36,6 +36,7 @@ def _bench(stored: Stored) -> Stored:
             behind_best=None,
             behind_best_interval=None,
             unit=None,
+            log_scale=False,
             interventions=None,
             sees_truth=None,
             caveats=[],

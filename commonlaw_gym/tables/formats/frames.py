@@ -15,7 +15,7 @@ from pandas.api import types
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.tables.formats.source import Source, reading
 from commonlaw_gym.tables.options import MAX_BYTES, MAX_CELLS, MAX_ROWS, Options, require_size
-from commonlaw_gym.tables.sheet import TEXT, Sheet
+from commonlaw_gym.tables.sheet import TEXT, Sheet, fold
 
 
 def read_frame(frame: pd.DataFrame, source: str, first_row: int) -> Sheet:
@@ -146,7 +146,8 @@ def is_json(source: Source) -> bool:
 def read_json(source: Source, options: Options) -> Sheet:
     require_memory(f"reading {source.name}", _COPIES * len(source.content))
     with reading(source.name, "JSON"):
-        records = _records(_values(source.content.decode(options.encoding or json.detect_encoding(source.content))))
+        text = source.content.decode(options.encoding or json.detect_encoding(source.content))
+        records = _records(_values(text), options.award)
         _require_flat_room(source, records)
         frame = pd.json_normalize(records)
     return read_frame(frame, source.name, 1)
@@ -187,11 +188,13 @@ def _values(text: str) -> list[Any]:
     return values
 
 
-def _records(values: list[Any]) -> list[dict[str, Any]]:
-    """The records are the lines, the one list, or the one such list in an object."""
+def _records(values: list[Any], award: str) -> list[dict[str, Any]]:
+    """The records are the lines, the one list, or the one such list in an object that has the award."""
     (whole, *more) = values
     places = [values] if more else list(whole.values()) if isinstance(whole, dict) else [whole]
     found = [each for each in places if isinstance(each, list) and each and all(isinstance(r, dict) for r in each)]
+    if len(found) > 1:
+        found = [each for each in found if any(fold(key) == fold(award).partition(".")[0] for r in each for key in r)]
     if len(found) != 1:
         raise ValueError(
             'it must hold one list of records, as in [{"award": 100, "age": 30}, ...], or one on each line'

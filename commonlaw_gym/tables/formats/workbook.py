@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections import Counter
 from typing import Any
 
 import pandas as pd
@@ -24,7 +25,7 @@ def read_workbook(source: Source, options: Options) -> Sheet:
     if len(holders) > 1 and not stack:
         raise ValueError(
             f"{source.name}: the sheets {listed(map(repr, holders))} all have {options.award!r}. "
-            "Set the option sheet to one of them, to a list, or to 'all' to stack them"
+            "Set the option sheet to one of them, to a list, or to 'all' to stack them if each has cases of its own"
         )
     if lacking := [title for title in options.sheet if title in pages and holders and title not in holders]:
         raise ValueError(f"{source.name}: the sheet {lacking[0]!r} has no column {options.award!r}")
@@ -33,7 +34,7 @@ def read_workbook(source: Source, options: Options) -> Sheet:
         raise ValueError(f"{source.name} has no header row in its first {HEADER_SEARCH} rows")
     frames = {title: _body(source, pages[title], tops[title], headers[title].above) for title in titles}
     if len(frames) > 1:
-        return _stacked(source, frames, [title for title in pages if title not in holders])
+        return _stacked(source, frames, [title for title in pages if title not in holders], options.award)
     (title,) = titles
     above = headers[titles[0]].above
     sheet = read_frame(frames[title], source.name, above + 2)
@@ -71,7 +72,7 @@ def _body(source: Source, page: Any, top: list[list[str]], above: int) -> pd.Dat
     return pd.DataFrame(rows, pd.RangeIndex(above + 2, above + 2 + len(rows)), top[above])
 
 
-def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[str]) -> Sheet:
+def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[str], award: str) -> Sheet:
     """Columns are matched by name. A row is then known as sheet!number, as in a formula."""
     names: dict[str, str] = {}
     parts = []
@@ -88,8 +89,26 @@ def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[
         sheet.warnings.append(
             f"the sheets {listed(map(repr, passed_over), 50)} lack the award's column, and are not used"
         )
-    if 4 * (repeated := whole.replace("", None).dropna(how="all").duplicated().sum()) > len(whole):
+    if copies := _copies({title: _awards_of(frame, award) for title, frame in frames.items()}):
         sheet.warnings.append(
-            f"{repeated:,} rows repeat earlier ones. If a sheet copies the others, list the rest in the option sheet"
+            f"the sheets {listed(map(repr, copies), 50)} repeat the awards of the others. If they hold the same cases, "
+            "those now count twice: name only the rest in the option sheet"
         )
     return sheet
+
+
+def _awards_of(frame: pd.DataFrame, award: str) -> Counter[str]:
+    column = frame.iloc[:, [fold(name) for name in frame.columns].index(fold(award))]
+    return Counter(text for cell in column if (text := str(cell).strip().removesuffix(".0")))
+
+
+def _copies(awards: dict[str, Counter[str]]) -> list[str]:
+    """The sheets whose awards are nearly all among those of the larger ones. Their other columns may differ."""
+    copies = []
+    seen: Counter[str] = Counter()
+    for title in sorted(awards, key=lambda title: -awards[title].total()):
+        if awards[title] and (awards[title] & seen).total() >= 0.9 * awards[title].total():
+            copies.append(title)
+        else:
+            seen += awards[title]
+    return copies

@@ -23,7 +23,12 @@ def any_settings(draw):
         st.sampled_from([{"kind": "ball"}, {"kind": "rare-group", "share": 0.2}, {"kind": "shift", "share": 0.5}])
     )
     costs = draw(st.sampled_from(COSTS))
+    mechanism = draw(st.sampled_from(["both", "compel", "subsidy"]))
+    learner = draw(st.sampled_from(["least-squares", "norm-constrained"]))
     return {
+        "rule_lifetime": draw(st.sampled_from([None, None, 1, 8])),
+        "precedent_half_life": draw(st.sampled_from([None, 3, 50])) if learner == "least-squares" else None,
+        "subsidy_budget": None if mechanism == "compel" else draw(st.sampled_from([None, None, 0, 6.5])),
         "cost_correlation": 0 if costs["kind"] == "sequence" else draw(st.sampled_from([0, 0, 0.4, -1])),
         "observe_horizon": cases["kind"] == "shift" or draw(st.booleans()),
         "horizon": draw(st.integers(1, 40)),
@@ -32,16 +37,16 @@ def any_settings(draw):
         "noise_std": draw(st.sampled_from([0.0, 0.25, 1.0, 5.0])),
         "costs": costs,
         "cases": cases,
-        "learner": draw(st.sampled_from(["least-squares", "norm-constrained"])),
+        "learner": learner,
         "error_bound": draw(st.sampled_from(["per-case", "uniform"])),
-        "mechanism": draw(st.sampled_from(["both", "compel", "subsidy"])),
+        "mechanism": mechanism,
         "observe_cost": draw(st.booleans()),
         "subsidy_weight": draw(st.sampled_from([0, 0.3])),
         "compulsion_penalty": draw(st.sampled_from([0, 2])),
     }
 
 
-@hypothesis.settings(max_examples=200)
+@hypothesis.settings(max_examples=300)
 @given(settings=any_settings(), seed=st.integers(0, 2**63))
 def test_each_transition_equals_the_reference(settings, seed):
     env = gym.make("CommonLaw-v0", **settings)

@@ -14,7 +14,7 @@ from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench import evaluate
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import UnsupportedSettings
-from support import IDS
+from support import FIXED_LAW_IDS
 
 
 def table_with_a_huge_award(**options):
@@ -24,7 +24,7 @@ def table_with_a_huge_award(**options):
     return {"kind": "table", "path": frame, "award": "a", **options}
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", FIXED_LAW_IDS)
 def test_at_an_id_s_defaults_it_is_that_of_least_squares(env_id):
     settings = gym.make(env_id).unwrapped.settings
     assert settings.offline_loss == settings.noise_std**2 * (settings.n_features + 1)

@@ -97,3 +97,43 @@ def test_the_command_finds_names_with_commas_and_takes_rows(cli):
     flags = ("--agents status-quo --cases", FAILING / "comma_name.csv", "--award", Path("Paid, net"))
     result = cli(SMALL_BENCH, *flags, "--features", Path("Age, years,court"), "--set cases.drop_rows=2,3")
     assert "10 used" in result.out and "from Age, years (number), court" in result.out
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cases", "total", "features", "said"),
+    [
+        ("placeholder_1970.csv", {}, 24, 228_063, 5, "1970-01-01 stands for no date in rows 7, 19"),
+        ("placeholder_1970.csv", {"order": "date", "date": "closed"}, 22, 193_412, 4, "no date (rows 7, 19)"),
+        ("case_number_as_feature.csv", {}, 24, 228_063, 2, "2, from kind"),
+        ("category_spelling.csv", {}, 24, 100_558, 1, "court (2 categories)"),
+        ("accounting_dash_zero.csv", {"award": "Buße"}, 24, 425, 3, ""),
+        ("accounting_dash_zero_dollar.csv", {}, 24, 4250, 2, ""),
+        ("two_lists.json", {}, 24, 228_063, 4, ""),
+        ("total_in_free_text.csv", {}, 30, 143_889, 5, ""),
+    ],
+)
+def test_a_table_is_read_rightly_with_no_warning(name, options, cases, total, features, said):
+    table = load(name, **options)
+    assert (money(table), table.features.shape[1], table.warnings) == ((cases, total), features, ())
+    assert said in " ".join(table.summary.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "said"),
+    [
+        ("same_cases_two_sheets.xlsx", {"sheet": "all"}, "'By lawyer' repeat the awards of the others"),
+        ("continuation_rows.csv", {}, "no case number in rows 6, 10, 14, 18, 22"),
+        ("converted_currency.csv", {"unreadable": "drop"}, "4 cells of award that cannot be read hold amounts"),
+        ("first_subtotal_of_three.csv", {}, "row 5, with 24,676.48, may be a total"),
+        ("stale_total_after_gap.csv", {}, "row 28, with 31,870.55, may be a total"),
+    ],
+)
+def test_a_doubt_gets_a_warning(name, options, said):
+    assert said in " ".join(load(name, **options).warnings)
+
+
+def test_dashes_outcomes_and_one_large_claim():
+    assert money(load("plain_dash_zero.csv", unreadable="zero")) == (24, 3050)
+    assert "leakage" not in " ".join(load("claim_is_not_leakage.csv").warnings)
+    with pytest.raises(ValueError, match="code the outcome as 1 and 0"):
+        load("win_lose.csv", "outcome")
