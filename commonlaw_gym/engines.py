@@ -131,11 +131,15 @@ class Engine:
         """Per-case regret, for the slots whose episode has ended."""
         return (self.world.episode.total_loss - self.settings.offline_loss) / self.settings.horizon
 
-    def true_law(self, i: int, points: Floats) -> Floats:
+    def true_rule(self, i: int) -> Floats:
+        """The coefficients for slot ``i``'s pending case. A user's stream ignores them."""
         source = self.settings.cases
         if isinstance(source, Table):
-            return self._linear(source.rule_at(self.world.case.row[i]), points)
-        return self._linear(self.world.episode.true_rule[:, i], points)
+            return source.rule_at(self.world.case.row[i])
+        return self.world.episode.true_rule[:, i]
+
+    def true_law(self, i: int, points: Floats) -> Floats:
+        return self._linear(self.true_rule(i), points)
 
     def learned_law(self, i: int, points: Floats) -> Floats:
         return self._linear(self.world.law.coefficients[:, i], points)

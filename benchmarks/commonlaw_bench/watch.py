@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from matplotlib import colormaps, colors, font_manager
+from matplotlib import colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
 from commonlaw_bench.bench.agents import resolve_agent
@@ -53,16 +53,16 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
 
 
 def _palette() -> Image.Image:
-    """One palette for all frames, which keeps the file small and steady: the award's scale, and tints of the inks."""
-    shades = np.linspace(0, 1, 16)[:, None]
+    """One palette for all frames, which keeps the file small and steady: tints of the inks."""
+    shades = np.linspace(0, 1, 24)[:, None]
     tints = [1 - shades * (1 - np.array(colors.to_rgb(ink))) for ink in ("black", *COLOURS[:2])]
-    entries = np.vstack([colormaps["viridis"](np.linspace(0, 1, 64))[:, :3], *tints])
+    entries = np.vstack(tints)
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.rint(255 * entries).astype(np.uint8).tobytes())
     return palette
 
 
-class _Player:
+class Player:
     """One agent in a court that can be drawn."""
 
     def __init__(self, factory: AgentFactory, settings: Settings, seed: int) -> None:
@@ -86,7 +86,7 @@ def _film(
     factories: list[AgentFactory], settings: Settings, seed: int, moments: list[int]
 ) -> Iterator[list[np.ndarray]]:
     with seeded_globals(seed % 2**32):
-        players = [_Player(factory, settings, seed) for factory in factories]
+        players = [Player(factory, settings, seed) for factory in factories]
         for moment in moments:
             for player in players:
                 player.play_until(moment)

@@ -38,7 +38,9 @@ class Viewer:
     def record(self, outcome: Outcome, decided: Mask) -> None:
         stride = -(-self._engine.settings.horizon // _LOSS_POINTS)
         for i in np.flatnonzero(decided).tolist():
-            case = Decided(self._pending[i].copy(), float(outcome.award[i]), bool(outcome.went_to_court[i]))
+            in_court = bool(outcome.went_to_court[i])
+            ruling = outcome.true_award[i] + self._engine.world.episode.latest_noise[i].sum()
+            case = Decided(self._pending[i].copy(), float(ruling if in_court else outcome.award[i]), in_court)
             self.scenes[i].add(case, float(outcome.squared_error[i]), -float(outcome.reward[i]), stride)
         self._advance()
 

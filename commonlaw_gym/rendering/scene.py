@@ -7,14 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import Table
+from commonlaw_gym.components.cases import PluginCases, Table
 from commonlaw_gym.engines import Engine
 
 
 class Decided(NamedTuple):
     features: Floats
-    award: float
+    amount: float  # the court's noisy ruling, or else the settlement
     in_court: bool
+
+
+class Section(NamedTuple):
+    """A line through the space of cases, along which the true law rises."""
+
+    label: str
+    across: Floats  # positions on it
+    points: Floats  # the cases at those positions
+    projection: Floats  # A case's position is its features times this, plus the offset.
+    offset: float = 0.0
+
+    def place(self, features: Floats) -> Floats:
+        return features @ self.projection + self.offset
+
+
+_POINTS = 41
 
 
 @dataclass
@@ -31,6 +47,16 @@ class Scene:
     loss: float = 0.0
     room_for_loss: float = 0.0  # Lets frames that stand side by side share a scale.
     losses: list[tuple[int, float, float]] = field(default_factory=lambda: [(0, 0.0, 0.0)])
+    rules: deque[tuple[int, Floats]] = field(default_factory=lambda: deque(maxlen=50))  # and the cases before each
+
+    def __post_init__(self) -> None:
+        self._note_rule()
+
+    def _note_rule(self) -> None:
+        rule = self.engine.true_rule(self.slot)
+        is_over = self.decided == self.engine.settings.horizon  # The slot may hold its next episode by now.
+        if not self.rules or not (is_over or np.array_equal(rule, self.rules[-1][1])):
+            self.rules.append((self.decided, rule.copy()))
 
     def add(self, case: Decided, squared_error: float, loss: float, stride: int) -> None:
         self.decided += 1
@@ -40,12 +66,32 @@ class Scene:
         (self.litigated if case.in_court else self.settled).append((self.decided, case))
         if self.decided % stride == 0:
             self.losses.append((self.decided, self.error, self.loss))
+        self._note_rule()
+
+    def weights(self, numbers: Floats) -> Floats:
+        """How much the rulings in these cases still count."""
+        return 2 ** ((numbers - self.decided) / (self.engine.settings.precedent_half_life or np.inf))
+
+    def section(self) -> Section | None:
+        """None if there is no feature, or a user's stream has several."""
+        source = self.engine.settings.cases
+        n = self.engine.settings.n_features
+        line = np.linspace(-1, 1, _POINTS)
+        if n and isinstance(source, Table):
+            return _section_of_table(source)
+        if n == 1:
+            return Section("the facts of the case (its one feature)", line, line[:, None], np.ones(1))
+        if not n or isinstance(source, PluginCases):
+            return None
+        slopes = self.rules[-1][1][:-1]
+        direction = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(n)[0]
+        return Section("the facts of the case, along the true law's slope", line, np.outer(line, direction), direction)
 
     def cases(self, in_court: bool) -> tuple[Floats, Floats, Floats]:
-        """Return the numbers, features and awards of the litigated or the settled cases."""
+        """Return the numbers, features and amounts of the litigated or the settled cases."""
         kept = self.litigated if in_court else self.settled
         features = np.array([case.features for _, case in kept]).reshape(len(kept), self.engine.settings.n_features)
-        return np.array([t for t, _ in kept], float), features, np.array([case.award for _, case in kept])
+        return np.array([t for t, _ in kept], float), features, np.array([case.amount for _, case in kept])
 
     def laws(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the true and the learned law at some points of the case space."""
@@ -58,6 +104,17 @@ class Scene:
     def headline(self) -> str:
         horizon = self.engine.settings.horizon
         return f"case {self.decided:,} of {horizon:,}: {self.visits:,} litigated, loss {self.loss:,.1f}"
+
+
+def _section_of_table(table: Table) -> Section:
+    """A case's position is its fitted award. The point there is the average case with that award."""
+    features = table.features[:: -(-len(table.features) // 5000)]
+    fitted = features @ table.rule[:-1] + table.rule[-1]
+    centred = fitted - fitted.mean()
+    direction = features.T @ centred / (centred @ centred or 1.0)
+    across = np.linspace(fitted.min() - 1e-6, fitted.max() + 1e-6, _POINTS)
+    points = features.mean(0) + np.outer(across - fitted.mean(), direction)
+    return Section("the award that the case's facts predict", across, points, table.rule[:-1], table.rule[-1])
 
 
 _WIDTH = 60

@@ -28,6 +28,7 @@ for command in (
     measuring.challenge,
     measuring.reproduce,
     measuring.watch,
+    measuring.explore,
     training.train,
     training.tune,
     training.export,

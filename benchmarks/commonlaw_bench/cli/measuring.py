@@ -1,4 +1,4 @@
-"""``bench``, ``suite``, ``challenge``, ``reproduce`` and ``watch``."""
+"""``bench``, ``suite``, ``challenge``, ``reproduce``, ``watch`` and ``explore``."""
 
 from dataclasses import replace
 from functools import partial
@@ -16,6 +16,7 @@ from commonlaw_bench.challenges.run import BUDGET, SEEDS, plan_challenge, run_ch
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.options import (
     AGENTS_HELP,
+    Details,
     EnvFlags,
     Json,
     Out,
@@ -25,7 +26,7 @@ from commonlaw_bench.cli.options import (
     explain_table,
     publish,
 )
-from commonlaw_bench.parsing import numbers, parse_lists, split, whole_numbers
+from commonlaw_bench.parsing import command_line, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.running.sweep import Sweep
@@ -66,6 +67,7 @@ def bench(
     ] = False,
     out: Out = Path("results/bench"),
     as_json: Json = False,
+    details: Details = False,
     worker_flags: WorkerFlags,
 ) -> None:
     """Rank agents by regret, beside the theory, and write a report."""
@@ -97,7 +99,7 @@ def bench(
         ranking = make_plan(settings, names, lengths)
         with terminal.showing_progress("benchmarking") as sweep.progress:
             results = run_bench(ranking, sweep).to_document()
-    publish(out, results, as_json, sweep)
+    publish(out, results, as_json, details, sweep)
 
 
 def _part_of(progress: Progress, half: int) -> Progress:
@@ -143,6 +145,7 @@ def suite(
     wrap: Wrap = None,
     out: Out = Path("results/suite"),
     as_json: Json = False,
+    details: Details = False,
     worker_flags: WorkerFlags,
 ) -> None:
     """Run the versioned benchmark: eleven tasks, each against an optimum, a bound or the planner's score."""
@@ -151,7 +154,7 @@ def suite(
     entrants = resolve_agents(_words(agents) or DEFAULT_AGENTS, wrap=wrap)
     with terminal.showing_progress("running the suite") as sweep.progress:
         results = score_suite(sweep, entrants, chosen, episodes, must_play=agents is not None)
-    publish(out, results.to_document(), as_json, sweep)
+    publish(out, results.to_document(), as_json, details, sweep)
 
 
 def challenge(
@@ -171,6 +174,7 @@ def challenge(
     episodes: Annotated[int, typer.Option(help="Episodes to score. Another number gives a quick look.")] = EPISODES,
     out: Out = Path("results/challenge"),
     as_json: Json = False,
+    details: Details = False,
     worker_flags: WorkerFlags,
 ) -> None:
     """Train your own algorithm within a budget of steps, and score it. The exit status is 1 if a seed fails."""
@@ -179,7 +183,7 @@ def challenge(
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
     has_failures = any(record.traceback for record in results.records)
-    publish(out, results.to_document(), as_json, None if has_failures else sweep)
+    publish(out, results.to_document(), as_json, details, None if has_failures else sweep)
     if has_failures:
         raise typer.Exit(1)
 
@@ -203,6 +207,7 @@ def reproduce(
     seed: Seed = 0,
     out: Out = Path("results/reproduce"),
     as_json: Json = False,
+    details: Details = False,
     worker_flags: WorkerFlags,
 ) -> None:
     """Test each claim of the paper. The exit status is 1 if one fails."""
@@ -211,7 +216,7 @@ def reproduce(
     numbers = list(claims.CLAIMS) if only is None else whole_numbers("--claims", only, len(claims.CLAIMS))
     with terminal.showing_progress("testing the claims") as sweep.progress, workers.kept_open():
         results = claims.reproduce(Experiment(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
-    publish(out, results, as_json, sweep)
+    publish(out, results, as_json, details, sweep)
     if any(record["verdict"] != "pass" for record in results["records"]):
         raise typer.Exit(1)
 
@@ -232,3 +237,24 @@ def watch(
     with terminal.showing_progress("filming") as progress:
         film(split(*agents), settings, seed, frames, out, progress)
     terminal.say(f"Animation: {out}")
+
+
+def explore(
+    *,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where index.html goes.")] = Path("results/explore"),
+    env_flags: EnvFlags,
+    episodes: Annotated[int, typer.Option(help="Episodes behind each number.")] = 1024,
+    seed: Seed = 0,
+    worker_flags: WorkerFlags,
+) -> None:
+    """Write one page with a film and controls, which needs nothing but a browser."""
+    from commonlaw_bench.explore.page import write_page
+
+    defaults = {"horizon": 1000} if env_flags.cases else {"horizon": 1000, "n_features": 1}
+    unset = [f"{key}={value}" for key, value in defaults.items() if key not in env_flags.changes]
+    settings = replace(env_flags, sets=[*unset, *(env_flags.sets or [])]).settings()
+    explain_table(settings)
+    sweep = Sweep(None, worker_flags.start())
+    with terminal.showing_progress("playing every choice") as sweep.progress:
+        page = write_page(settings, episodes, seed, out, sweep, command_line())
+    terminal.say(f"Page: {page}")

@@ -22,6 +22,7 @@ from commonlaw_gym.tables.options import LIST_OPTIONS, TableWarning
 
 Seed = Annotated[int, typer.Option(help="Fixes the dockets and every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only the records, as JSON.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table and note of the report.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun does only what is missing there.")]
 Wrap = Annotated[
     str | None,
@@ -157,9 +158,9 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def publish(out: Path, results: dict[str, Any], as_json: bool, finished: Sweep | None) -> None:
+def publish(out: Path, results: dict[str, Any], as_json: bool, details: bool, finished: Sweep | None) -> None:
     from commonlaw_bench.report import files
 
-    files.publish(out, results, finished, as_json, command_line())
+    files.publish(out, results, finished, as_json, details, command_line())
     if as_json:
         print(json.dumps(results["records"], indent=1))

@@ -1,4 +1,4 @@
-"""The report of ``commonlaw bench``. It opens with who did best, how surely, and how far from what is possible."""
+"""The report of ``commonlaw bench``. It opens with what doing nothing loses, and what a policy saves."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,11 @@ from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report import bench_tables as tables
 from commonlaw_bench.report.bench_figures import bench_figures
 from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats, table_advice
-from commonlaw_bench.report.tables import number, printable, span
+from commonlaw_bench.report.tables import number, percentage, printable, span
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym.common.checks import listed
 
+STATUS_QUO = "status-quo"
 _Z = 1.96
 LOOSE_BOUND = "The bound can be far too low, so the gap need not be room to improve."
 REGRET_TERMS = (
@@ -30,15 +31,15 @@ def bench_report(results: BenchResults) -> Report:
         *tables.seed_tables(results),
         *tables.comparison_tables(results),
         tables.theory_table(results),
+        tables.loss_table(results),
+        tables.accuracy_table(results),
+        tables.deterrence_table(results),
     ]
-    more = [tables.loss_table(results)]
-    (shown if results.focus.groups else more).append(tables.accuracy_table(results))
-    (shown if request.settings["mechanism"] == "subsidy" else more).append(tables.deterrence_table(results))
     return Report(
         title=f"Benchmark of {results.subject}",
         finding=bench_finding(results),
         tables=shown,
-        more_tables=more,
+        remarks=[_distance(results.ranked(results.focus.horizon)[0])],
         caveats=[
             *table_advice(results.table),
             *caveats_of(each for each in results.records if not each.is_twin),
@@ -71,60 +72,99 @@ def is_clear(ranked: Sequence[Record]) -> bool:
 
 def bench_finding(results: BenchResults) -> list[str]:
     ranked = results.ranked(results.focus.horizon)
-    best = ranked[0]
-    over = f"Over {results.focus.horizon:,} cases"
-    if len(ranked) == 1:
-        regret = f"a regret of {number(best.regret)} per case (95% interval {span(best.interval, 4)})"
-        return [f"{over}, {_name(best)} had {regret}.", _distance(best)]
-    opening = f"{over}, {_name(best)} did best, with a regret of {number(best.regret)} per case"
+    unaided = next((record for record in ranked if record.agent == STATUS_QUO), None)
+    policy = next((record for record in ranked if record is not unaided), None)
+    first = unaided or ranked[0]
+    regret = f"{number(first.regret)} per case (95% interval {span(first.interval, 4)})"
+    sentences = [f"Over {first.horizon:,} cases, {name_of(first)} has a regret of {regret}."]
+    if unaided and policy:
+        sentences.append(_saving(unaided, policy, ranked[0]))
+    if len(ranked) > 1:
+        sentences += _leader(results, ranked)
+    shown = [record for record in (unaided, policy) if record]
+    return [*sentences, *_other_winners(results, ranked[0]), *_in_money(shown), *_worst_served(shown)]
+
+
+def name_of(record: Record) -> str:
+    return "doing nothing" if record.agent == STATUS_QUO else printable(record.agent)
+
+
+def _under(record: Record) -> str:
+    return "with no policy" if record.agent == STATUS_QUO else f"with {name_of(record)}"
+
+
+def _saving(unaided: Record, policy: Record, lowest: Record) -> str:
+    if lowest is unaided:
+        return f"No policy lowers that: the nearest is {name_of(policy)}, at {number(policy.regret)}."
+    saved = percentage(1 - policy.regret / unaided.regret) if policy.regret > 0 else "all"
+    chance = "" if lead_of([policy, unaided]).low > 0 else ", though that may be chance"
+    return f"With {name_of(policy)} it is {number(policy.regret)}, which saves {saved} of it{chance}."
+
+
+def _leader(results: BenchResults, ranked: Sequence[Record]) -> list[str]:
+    """An agent is called best only if it heads the table, by a lead that is not chance."""
+    best, second = ranked[:2]
+    lead = lead_of(ranked)
+    top = results.at(best.horizon)[0]
     twins = [each for each in results.at(best.horizon) if each.agent == f"{best.agent} (deterministic)"]
-    by_chance = any(twin.interventions == 0 for twin in twins)
-    return [opening + _other_winners(results, best) + ".", _lead(ranked, by_chance), _distance(best)]
+    gap = f"{number(lead.value, 2)} (95% interval {span([lead.low, lead.high], 2)})"
+    pair = f"{name_of(best)} and {name_of(second)}"
+    if lead.low == lead.high == 0:
+        said = f"There is an exact tie between {pair}."
+    elif lead.low <= 0:
+        said = f"The gap between {pair}, {gap}, may be chance."
+    elif any(twin.interventions == 0 for twin in twins):
+        said = f"It leads {name_of(second)} by {number(lead.value, 2)}, but only through the noise of its sampling."
+    elif top.regret < best.regret:
+        said = f"It leads {name_of(second)} by {gap}."
+    else:
+        said = f"The best is {name_of(best)}, clearly ahead of {name_of(second)}, by {gap}."
+    if top.regret < best.regret:
+        return [said, f"The lowest regret is that of {name_of(top)}, {number(top.regret)}."]
+    return [said]
 
 
-def _name(record: Record) -> str:
-    return printable(record.agent)
-
-
-def _other_winners(results: BenchResults, best: Record) -> str:
+def _other_winners(results: BenchResults, best: Record) -> list[str]:
     """Only a clear win at another horizon is worth a mention."""
     rankings = [results.ranked(horizon) for horizon in results.request.horizons]
     wins = [each[0] for each in rankings if each[0].agent != best.agent and is_clear(each)]
-    others = listed([f"{_name(each)} did best over {each.horizon:,}" for each in wins])
-    return f"; {others}" if others else ""
+    return [f"Over {each.horizon:,} cases, {name_of(each)} leads." for each in wins]
 
 
-def _lead(ranked: Sequence[Record], by_chance: bool) -> str:
-    lead = lead_of(ranked)
-    second = ranked[1]
-    interval = f"95% interval {span([lead.low, lead.high], 2)}"
-    if lead.low == lead.high == 0:
-        said = f"It tied exactly with {_name(second)}"
-    elif lead.low > 0 and by_chance:
-        said = f"It is ahead of {_name(second)} by {number(lead.value, 2)}, but only through the noise of its sampling"
-    elif lead.low > 0:
-        said = f"It is clearly ahead of the next, {_name(second)}, by {number(lead.value, 2)} ({interval})"
-    else:
-        said = f"Its lead of {number(lead.value, 2)} over {_name(second)} may be chance ({interval})"
-    unaided = next((record for record in ranked[2:] if record.agent == "status-quo"), None)
-    if unaided and ranked[0].regret > 0 and (unaided.behind_best_interval or [0])[0] > 0:
-        said += f", and its regret is {1 - ranked[0].regret / unaided.regret:.0%} below that of doing nothing"
-    return said + "."
+def _error(record: Record, squared: float) -> str:
+    return tables.error_text(math.sqrt(max(squared, 0)), record.unit, record.log_scale)
+
+
+def _in_money(records: Sequence[Record]) -> list[str]:
+    if records[0].unit is None:
+        return []
+    errors = listed([f"{_error(each, each.error)} {_under(each)}" for each in records])
+    return [f"A typical award is off by {errors}."]
+
+
+def _worst_served(records: Sequence[Record]) -> list[str]:
+    errors: dict[str, list[str]] = {}
+    for record in records:
+        if own := {group: error for group, error in record.error_by_group.items() if error is not None}:
+            group = max(own, key=own.__getitem__)
+            errors.setdefault(printable(group), []).append(f"{_error(record, own[group])} {_under(record)}")
+    groups = "; and ".join(f"{group}, whose awards are off by {listed(each)}" for group, each in errors.items())
+    return [f"The worst-served group is {groups}."] if errors else []
 
 
 def _distance(best: Record) -> str:
     """An optimum can be reached. A bound may be far below anything that can, so the gap is no room to improve."""
     if best.sees_truth:
-        return "It was shown the truth, so its score cannot be set against the others' or any bound."
+        return f"{name_of(best)} was shown the truth, so its score cannot be set against the others' or any bound."
     floor = best.optimum or best.bound
     if not floor or floor <= 0:
         return "No lower bound on regret is known for these settings."
     name = "the exact optimum" if best.optimum else "the lower bound"
     what = f"{name} of {number(floor)}, which holds for policies that do not look at the settlement on offer"
     if best.interval[1] < floor:
-        return f"Its regret is below {what}."
+        return f"The regret of {name_of(best)} is below {what}."
     ratio = best.regret / floor
     how_far = f"{ratio:.1f} times" if ratio >= 2 else f"{abs(ratio - 1):.0%} {'above' if ratio >= 1 else 'below'}"
     if best.interval[0] <= floor:
-        return f"Its regret is {how_far} {what}; that gap may be chance."
-    return f"Its regret is {how_far} {what}." + ("" if best.optimum else f" {LOOSE_BOUND}")
+        return f"The regret of {name_of(best)} is {how_far} {what}; that gap may be chance."
+    return f"The regret of {name_of(best)} is {how_far} {what}." + ("" if best.optimum else f" {LOOSE_BOUND}")

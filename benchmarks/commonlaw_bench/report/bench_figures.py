@@ -25,6 +25,7 @@ from commonlaw_bench.report.tables import printable
 from commonlaw_gym.common.checks import listed
 
 _MOST_GROUPS = 6
+_VISIBLE = 0.02  # A line nearer to the axis than this share of its length is hidden by it.
 
 
 def bench_figures(results: BenchResults) -> Iterator[ReportFigure]:
@@ -89,6 +90,7 @@ def _regret_by_agent(results: BenchResults) -> ReportFigure:
         end = (max(record.interval[1], 0), k)
         axes.annotate(f"{record.regret:#.3g}", end, (3, 0), textcoords="offset points", va="center", size=9)
     axes.margins(x=0.1)
+    floors = {horizon: floor for horizon, floor in floors.items() if floor > _VISIBLE * axes.get_xlim()[1]}
     for floor in floors.values():
         axes.axvline(floor, **GUIDE)
     axes.set_yticks(range(len(records)), [label(record.agent, 28) for record in records])

@@ -57,8 +57,7 @@ def challenge_report(results: ChallengeResults) -> Report:
     return Report(
         title=f"The CommonLaw challenge, {request['track']} track{quick_look}",
         finding=[sentence for entry in own for sentence in _finding(entry)],
-        tables=[ratio_table(results, entries)],
-        more_tables=[_interval_table(results, entries), _seed_table(results)],
+        tables=[ratio_table(results, entries), _interval_table(results, entries), _seed_table(results)],
         figures=partial(_figures, results, entries),
         facts={
             **{name: request[name] for name in ("track", "steps", "seeds", "episodes")},

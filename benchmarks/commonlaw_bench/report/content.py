@@ -15,11 +15,10 @@ from commonlaw_gym.settings import as_typed
 class Report:
     title: str
     finding: list[str]  # sentences
-    tables: list[TextTable]  # The first is the main one, which also goes to LaTeX.
+    tables: list[TextTable]  # The first is shown, and goes to LaTeX. The others are folded away.
     figures: Callable[[], Iterable[ReportFigure]]  # They are drawn only for the files.
     facts: dict[str, Any]  # how it was run
     caveats: Sequence[str] = ()  # what must go wherever a number is quoted
-    more_tables: Sequence[TextTable] = ()  # for the HTML page alone
     terms: str = ""
     agents: dict[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()

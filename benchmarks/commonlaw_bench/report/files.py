@@ -87,14 +87,19 @@ def as_csv(records: list[dict[str, Any]]) -> str:
 
 
 def publish(
-    out: Path, results: dict[str, Any], finished: Sweep | None, only_finding: bool, command: str | None = None
+    out: Path,
+    results: dict[str, Any],
+    finished: Sweep | None,
+    only_finding: bool,
+    details: bool = False,
+    command: str | None = None,
 ) -> None:
     """Store the results, show them, and write the report. ``finished`` is None if something is left to resume."""
     folder = write_results(out, {**results, "command": command})
     if finished is not None:
         finished.finish()
     report = report_of(results)
-    terminal.show_report(report, only_finding)
+    terminal.show_report(report, only_finding, details)
     page = write_report(folder, report, command)
     if folder != out:
         terminal.say(f"{out} holds other results, which are kept.", stderr=only_finding)

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 
 from commonlaw_bench.report.content import Report, agent_lines, between, caveats_of
 from commonlaw_bench.report.style import ReportFigure, label, new_figure
-from commonlaw_bench.report.tables import Numbers, TextTable, make_table, printable, span
+from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, printable, span
 from commonlaw_bench.suite.run import Headline, SuiteResults
 from commonlaw_bench.suite.tasks import EPISODES, REFERENCE_NAMES, TASKS
 from commonlaw_gym.common.checks import listed
@@ -97,28 +97,32 @@ def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
     yield ReportFigure("suite", caption, figure)
 
 
-def suite_tables(results: SuiteResults) -> list[TextTable]:
-    def ratio(task: str, agent: str) -> str:
-        record = results.record(task, agent)
-        return f"{record.ratio:.3f}" if record else "–"
-
-    first = {record.task: record for record in results.records}
-    references = dict(zip(first, Numbers(lambda each: each.reference, 4).cells(list(first.values())), strict=True))
-    ratios = TextTable(
+def _ratio_table(results: SuiteResults, kinds: dict[str, str]) -> TextTable:
+    ratios = {(record.task, record.agent): record.ratio for record in results.records}
+    ratios |= {(f"all of {each.tasks}", each.agent): each.ratio for each in results.headlines}
+    rows = [
+        [task, *(f"{ratios[task, agent]:.3f}" if (task, agent) in ratios else "–" for agent in results.agents)]
+        for task in dict.fromkeys(task for task, _ in ratios)
+    ]
+    tasks = {kind: [task for task in kinds if kinds[task] == kind] for kind in kinds.values()}
+    references = "; ".join(f"{kind} on {listed(own)}" for kind, own in tasks.items())
+    return TextTable(
         f"Regret over its reference, {results.name}, {results.request['episodes']:,} episodes",
-        "Lower is better. A ratio above 1 to a bound need not be room to improve.",
-        ["task", "reference", "kind", *map(printable, results.agents)],
-        [
-            [
-                task,
-                references[task],
-                REFERENCE_NAMES[each.reference_kind],
-                *(ratio(task, agent) for agent in results.agents),
-            ]
-            for task, each in first.items()
-        ],
-        left=(0, 2),
+        f"Lower is better. References: {references}. A ratio above 1 to a bound need not be room to improve.",
+        ["task", *map(printable, results.agents)],
+        rows,
     )
+
+
+def suite_tables(results: SuiteResults) -> list[TextTable]:
+    by_task = {record.task: record for record in results.records}
+    kinds = {task: REFERENCE_NAMES[record.reference_kind] for task, record in by_task.items()}
+    columns: Columns = {
+        "task": lambda each: each.task,
+        "reference": Numbers(lambda each: each.reference, 4),
+        "kind": lambda each: kinds[each.task],
+    }
+    tables = [_ratio_table(results, kinds), make_table("The references", "", list(by_task.values()), columns)]
     headlines = make_table(
         "The headline",
         "The geometric mean of the ratios, for each agent that ran every task of a set.",
@@ -130,7 +134,7 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
             "95% interval": Numbers(lambda each: each.interval, 4),
         },
     )
-    return [ratios, headlines] if results.headlines else [ratios]
+    return [*tables, headlines] if results.headlines else tables
 
 
 def suite_caveats(results: SuiteResults) -> list[str]:

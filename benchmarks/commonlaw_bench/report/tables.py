@@ -29,6 +29,10 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value else "0"
 
 
+def percentage(share: float) -> str:
+    return f"{share:,.0%}" if share >= 0.01 else "under 1%"
+
+
 def span(interval: list[float] | None, digits: int = 3) -> str:
     return "–" if interval is None else " to ".join(number(end, digits) for end in interval)
 

@@ -1,11 +1,13 @@
 """Results and progress in the terminal."""
 
 import sys
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
@@ -17,6 +19,7 @@ if TYPE_CHECKING:  # It would load Matplotlib for every command.
     from commonlaw_bench.report.content import Report
 
 _MOST_NOTES = 10
+_HEADING = 9
 
 # Plain spellings of the paper's symbols, for consoles that cannot show them.
 _SPELLINGS = {
@@ -76,18 +79,44 @@ def showing_progress(label: str) -> Iterator[Progress]:
 
 
 def show_table(table: tables.TextTable) -> None:
-    columns = [
-        Column(Text(_shown(name)), justify="left" if j in table.left else "right", overflow="fold")
-        for j, name in enumerate(table.header)
-    ]
-    shown = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for row in table.rows:
-        shown.add_row(*(Text(_shown(cell), {"pass": "green", "FAIL": "bold red"}.get(cell, "")) for cell in row))
     say(table.title, style="bold")
-    console().print(shown)
+    header = [_heading(name) for name in table.header]
+    rows = [list(map(_shown, row)) for row in table.rows]
+    widths = [_width(name, [row[j] for row in rows], j in table.left) for j, name in enumerate(header)]
+    for part in _parts(widths, console().width):
+        columns = [
+            Column(Text(header[j]), justify="left" if j in table.left else "right", overflow="fold", width=widths[j])
+            for j in part
+        ]
+        shown = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=0)
+        for row in rows:
+            shown.add_row(*(Text(row[j], {"pass": "green", "FAIL": "bold red"}.get(row[j], "")) for j in part))
+        console().print(shown)
     if table.caption:
         say(table.caption, style="dim")
     console().print()
+
+
+def _heading(name: str) -> str:
+    """Break it at spaces and hyphens, to about the width of a number."""
+    return "\n".join(textwrap.wrap(_shown(name), _HEADING, break_long_words=False))
+
+
+def _width(heading: str, cells: list[str], holds_words: bool) -> int:
+    """A number is never split. Words wrap beyond two fifths of the line."""
+    longest = max(map(cell_len, [*heading.split("\n"), *cells]))
+    return min(longest, 2 * console().width // 5) if holds_words else longest + 1
+
+
+def _parts(widths: list[int], room: int) -> Iterator[list[int]]:
+    """Columns that do not fit go on in a table below, beside the first one again."""
+    part = [0]
+    for j in range(1, len(widths)):
+        if len(part) > 1 and sum(widths[k] + 1 for k in part) + widths[j] > room:
+            yield part
+            part = [0]
+        part.append(j)
+    yield part
 
 
 def show_summary(summary: dict[str, str], stderr: bool) -> None:
@@ -100,10 +129,12 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
         console(stderr).print(grid, "")
 
 
-def show_report(report: "Report", only_finding: bool = False) -> None:
+def show_report(report: "Report", only_finding: bool = False, details: bool = False) -> None:
     """With ``only_finding``, the tables are left out and the rest goes to stderr, since stdout is for the records."""
     if not only_finding:
-        for table in report.tables:
+        show_table(report.tables[0])
+    if details and not only_finding:
+        for table in report.tables[1:]:
             show_table(table)
         _show_failed_assumptions(report.failed_assumptions)
         for remark in report.remarks:

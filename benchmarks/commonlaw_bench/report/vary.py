@@ -1,6 +1,5 @@
 """The report of ``commonlaw bench --vary``."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from operator import attrgetter
@@ -12,7 +11,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
 
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
-from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, lead_of, unit_note
+from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, STATUS_QUO, is_clear, name_of, unit_note
 from commonlaw_bench.report.bench_tables import estimator_note, field, money_caption, money_columns
 from commonlaw_bench.report.content import (
     Report,
@@ -33,8 +32,18 @@ from commonlaw_bench.report.style import (
     new_figure,
     tick_at,
 )
-from commonlaw_bench.report.tables import Columns, TextTable, make_table, number, printable, setting_value, settings_at
+from commonlaw_bench.report.tables import (
+    Columns,
+    TextTable,
+    make_table,
+    number,
+    percentage,
+    printable,
+    setting_value,
+    settings_at,
+)
 from commonlaw_gym.common.checks import listed
+from commonlaw_gym.settings import SETTINGS
 
 _MOST_NUMBERED_COLUMNS = 9
 
@@ -50,66 +59,99 @@ def statics_report(results: StaticsResults) -> Report:
     return Report(
         title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
         finding=statics_finding(results),
-        tables=[*main_tables(results), *money_tables(results)],
+        tables=[*main_tables(results), *money_tables(results), detail_table(results)],
         caveats=[*table_advice(results.table), *caveats_of(_records(results)), *shaping_caveats(request["agents"])],
-        more_tables=[detail_table(results)],
         figures=partial(statics_figures, results),
         facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
         terms=REGRET_TERMS + money,
         agents=agent_lines(request["agents"], request["settings"]["observe_cost"]),
         failed_assumptions=assumption_notes(results),
+        remarks=[_distances(results.cells)],
         case_table=results.table,
     )
 
 
 def statics_finding(results: StaticsResults) -> list[str]:
-    cells = results.cells
-    if len(results.agents) == 1:
-        return [_range_of_regret(results, f"The regret of {printable(results.agents[0])}") + _distances(cells)]
-    clear = sum(is_clear(cell.records) for cell in cells)
-    gaps = [lead_of(cell.records).value for cell in cells]
-    sureness = f"The lead over the next agent is {between(gaps)} per case, and is clear at 95% "
-    if clear == len(cells):
-        sureness += "everywhere."
-    elif clear:
-        sureness += f"in {clear} of the {len(cells)} comparisons."
-    else:
-        sureness += "nowhere."
-    return [_winners(results), sureness, _range_of_regret(results, "The best regret") + _distances(cells)]
+    """What the setting does to the status quo and to the leading policy comes first, and then who leads."""
+    policies = [agent for agent in results.agents if agent != STATUS_QUO]
+    policies.sort(key=lambda agent: sum(record.regret for record in results.of(agent)))
+    subjects = [STATUS_QUO] * (STATUS_QUO in results.agents) + policies[:1]
+    describe = _effect if len(results.varied) == 1 and len(results.cells) > 1 else _range_of_regret
+    sentences = [describe(results, agent) for agent in subjects]
+    return [*sentences, _winners(results)] if len(results.agents) > 1 else sentences
+
+
+def _effect(results: StaticsResults, agent: str) -> str:
+    """From the setting's default value if that was run, and else from the first, to each end of the range."""
+    ((key, values),) = results.varied.items()
+    records = dict(zip(values, results.of(agent), strict=True))
+    default: Any = SETTINGS[key].default if key in SETTINGS else None
+    start = default if default in values else values[0]
+    ends = [end for end in (values[0], values[-1]) if end != start]
+    moves = [
+        f"{_move(start, end)} {'it' if k else key} {_from_to(start, end)} {_change(records[start], records[end])}"
+        for k, end in enumerate(ends)
+    ]
+    whose = "With no policy" if agent == STATUS_QUO else f"With {printable(agent)}"
+    lowest = min(values, key=lambda value: records[value].regret)
+    is_inside = all(records[lowest].interval[1] < records[end].interval[0] for end in (values[0], values[-1]))
+    dip = f" It is lowest at {setting_value(lowest)}, where it is {number(records[lowest].regret, 3)}." * is_inside
+    return f"{whose}, {'; '.join(moves)}.{dip}"
+
+
+def _move(start: float, end: float) -> str:
+    if end == start / 2:
+        return "halving"
+    if end == 2 * start:
+        return "doubling"
+    return "raising" if end > start else "lowering"
+
+
+def _from_to(start: float, end: float) -> str:
+    return f"from {setting_value(start)} to {setting_value(end)}"
+
+
+def _change(before: Record, after: Record) -> str:
+    regrets = f"({number(before.regret, 3)} to {number(after.regret, 3)})"
+    if after.interval[0] <= before.interval[1] and before.interval[0] <= after.interval[1]:
+        return f"makes no clear difference to regret {regrets}"
+    verb = "cuts" if after.regret < before.regret else "raises"
+    if min(before.regret, after.regret) <= 0:
+        return f"{verb} regret {regrets}"
+    return f"{verb} regret by {percentage(abs(after.regret / before.regret - 1))} {regrets}"
+
+
+def _range_of_regret(results: StaticsResults, agent: str) -> str:
+    records = results.of(agent)
+    order = sorted(range(len(records)), key=lambda k: records[k].regret)
+    ends = [f"{number(records[k].regret, 3)} at {settings_at(results.cells[k].values)}" for k in (order[0], order[-1])]
+    said = f"is {ends[0]}" if len(records) == 1 else f"runs from {ends[0]} to {ends[1]}"
+    return f"The regret of {name_of(records[0])} {said}."
 
 
 def _winners(results: StaticsResults) -> str:
-    cells = results.cells
-    keys = listed(list(results.varied))
-    wins = Counter(printable(cell.records[0].agent) for cell in cells)
-    if len(wins) == 1:
-        return f"{next(iter(wins))} did best at every {'value' if len(results.varied) == 1 else 'pair'} of {keys}."
-    if len(results.varied) > 1:
-        shares = listed([f"{name} in {count}" for name, count in wins.most_common()])
-        return f"Of the {len(cells)} pairs of {keys}, the lowest regret is that of {shares}."
+    """A lead that may be chance makes no winner."""
+    cells: dict[str, list[Cell]] = {}
+    for cell in sorted(results.cells, key=lambda cell: not is_clear(cell.records)):
+        said = f"{name_of(cell.records[0])} is best" if is_clear(cell.records) else "the lead may be chance"
+        cells.setdefault(said, []).append(cell)
 
-    def values(name: str) -> str:
-        return ", ".join(
-            setting_value(*cell.values.values()) for cell in cells if printable(cell.records[0].agent) == name
-        )
+    def where(own: list[Cell]) -> str:
+        if len(cells) == 1:
+            return "throughout"
+        if len(results.varied) > 1:
+            return f"at {len(own)} of the {len(results.cells)} pairs"
+        return "at " + listed([setting_value(*cell.values.values()) for cell in own])
 
-    return f"As {keys} varies, the lowest regret is that of {'; '.join(f'{name} at {values(name)}' for name in wins)}."
-
-
-def _range_of_regret(results: StaticsResults, subject: str) -> str:
-    def at(cell: Cell) -> str:
-        return f"{number(cell.records[0].regret, 3)} at {settings_at(cell.values)}"
-
-    low, *_, high = sorted(results.cells * 2, key=lambda cell: cell.records[0].regret)
-    return f"{subject} is {at(low)}" if low is high else f"{subject} runs from {at(low)} to {at(high)}"
+    return f"Among the agents, {'; '.join(f'{said} {where(own)}' for said, own in cells.items())}."
 
 
 def _distances(cells: Sequence[Cell]) -> str:
     ratios = [ratio for cell in cells if (ratio := cell.records[0].over_bound)]
     if not ratios:
-        return "; no lower bound applies here."
+        return "No lower bound applies here."
     where = ", where one is known" if len(ratios) < len(cells) else ""
-    return f", which is {between(ratios, 3)} times the lower bound{where}. {LOOSE_BOUND}"
+    return f"The lowest regret is {between(ratios, 3)} times the lower bound{where}. {LOOSE_BOUND}"
 
 
 def _records(results: StaticsResults) -> list[Record]:

@@ -33,7 +33,7 @@ _MARGIN = 1e-3
 
 
 def regret_bound(env_id: str = "CommonLaw-v0", **settings: Any) -> float:
-    """No policy that ignores settlements and rewards has a lower expected regret than this.
+    """No policy that reads neither the settlement on offer nor rewards has a lower expected regret than this.
 
     It is close to the best policy's on the suite's tasks. In extreme settings it can be far below it.
 

@@ -4,6 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import reference
+
 
 def played(mode, steps=30, **settings):
     env = gym.make("CommonLaw-v0", render_mode=mode, **settings)
@@ -58,3 +60,19 @@ def test_record_video(tmp_path):
         env.step([1, 0])
     env.close()
     assert (tmp_path / "v/rl-video-episode-0.mp4").stat().st_size > 5000
+
+
+def test_a_scene_has_the_rulings_their_weights_and_the_changes_of_rule():
+    settings = {"n_features": 1, "rule_lifetime": 10, "precedent_half_life": 6}
+    env, _ = played("ansi", **settings)
+    model = reference.Reference(1, **settings)
+    changes = [0]
+    for t in range(30):
+        rule = model.rule
+        model.step([t % 3 == 0, 0])
+        changes += [t + 1] * (rule is not model.rule)
+    scene = env.unwrapped.viewer.scenes[0]
+    numbers, _, rulings = scene.cases(in_court=True)
+    assert rulings == pytest.approx(model.rulings)
+    assert scene.weights(numbers) == pytest.approx(model.weights() * 2 ** (1 / 6))
+    assert [case for case, _ in scene.rules] == changes != [0]

@@ -73,8 +73,9 @@ def test_periods_are_fitted_apart_and_each_costs_the_offline_learner():
         assert table.rows["true_award"][half] == pytest.approx(fitted)
     cases = {"kind": "table", "path": frame, "award": "award", "features": "age", **options}
     seen = slice(300, 340)  # The first period is seen whole, and so is learned exactly.
-    learned = np.polyval(np.polyfit(frame.age[seen], table.rows["ruling"][seen], 1), frame.age[seen])
-    loss = ((np.clip(learned, 0, table.max_award) - table.rows["true_award"][seen]) ** 2).sum()
+    lines = [np.polyfit(frame.age[seen][:m], table.rows["ruling"][seen][:m], 1) for m in (40, 20, 10, 5, 3, 2)]
+    learned = np.clip([np.polyval(line, frame.age[seen]) for line in lines], 0, table.max_award)
+    loss = ((learned - table.rows["true_award"][seen]) ** 2).sum(1).min()
     assert Settings.parse(cases=cases, horizon=340).offline_loss == pytest.approx(loss)
 
 

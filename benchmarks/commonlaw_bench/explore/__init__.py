@@ -1,0 +1,1 @@
+"""``commonlaw explore``: a page with controls. The engine plays every choice beforehand, and the page only draws."""

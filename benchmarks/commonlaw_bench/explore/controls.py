@@ -1,0 +1,124 @@
+"""The page's controls, and the agent and settings that each combination of them stands for."""
+
+import itertools
+from typing import Any, NamedTuple
+
+from commonlaw_bench.report.bench import STATUS_QUO
+from commonlaw_bench.report.tables import number
+from commonlaw_gym import Settings
+from commonlaw_gym.components.cases import PeriodTable, Table
+from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
+
+LEGAL_AID = "subsidy-sampling"
+
+# The controls set the law's lifetime, the half-life and the budget. Their policies both compel and subsidise.
+_SCOPE = OPEN_MODEL.but(
+    rule_lifetime=NEUTRAL,
+    precedent_half_life=NEUTRAL,
+    subsidy_budget=NEUTRAL,
+    mechanism=("both",),
+    observe_horizon=(True,),
+)
+
+
+class Choice(NamedTuple):
+    label: str
+    value: Any
+    meaning: str = ""
+
+
+class Control(NamedTuple):
+    key: str  # "policy", or the setting that it changes
+    title: str
+    choices: list[Choice]
+    start: int = 0
+
+
+class Scenario(NamedTuple):
+    agent: str
+    settings: Settings
+
+
+_POLICIES = [
+    Choice("Legal aid", LEGAL_AID, "Some people, drawn by lot, are offered help with the cost of going to court."),
+    Choice("Hear the first cases", "explore-then-commit", "The first cases must go to court. Later ones may settle."),
+    Choice("Hear cases by lot", "dynamic-compel", "Cases drawn by lot must go to court, ever fewer as time passes."),
+    Choice("Pick cases", "planner", "A case must go to court if what it would teach is worth what it would cost."),
+]
+
+
+def controls_for(settings: Settings) -> list[Control]:
+    _require_filmable(settings)
+    table = settings.cases if isinstance(settings.cases, Table) else None
+    unit = table.unit if table else 1.0
+    factors = {"Half": 0.5, "Usual": 1, "Double": 2}
+    fees = [
+        Choice(label, factor * settings.cost_scale, f"Court costs {_cost_range(settings, factor * unit)} a case.")
+        for label, factor in factors.items()
+    ]
+    sums = dict.fromkeys(float(f"{cases * settings.costs.mean * unit:.1g}") for cases in (5, 15))
+    budgets = [Choice(amount(total), total / unit, "It is the most that legal aid may pay in all.") for total in sums]
+    half_lives = [
+        Choice(f"{cases:,} cases", cases, f"A ruling loses half its weight every {cases:,} cases.")
+        for cases in dict.fromkeys(max(settings.horizon // parts, 1) for parts in (5, 20))
+    ]
+    return [
+        Control("policy", "Policy", _POLICIES),
+        Control("cost_scale", "Court fees", fees, start=1),
+        Control(
+            "subsidy_budget", "Budget for legal aid", [*budgets, Choice("No limit", None, "Aid never runs out.")], 1
+        ),
+        Control("rule_lifetime", "The true law", _laws(settings)),
+        Control(
+            "precedent_half_life",
+            "Precedents bind for",
+            [Choice("Ever", None, "Old rulings count as much as new ones."), *half_lives],
+        ),
+    ]
+
+
+def _require_filmable(settings: Settings) -> None:
+    _SCOPE.require(settings, "the page cannot show these settings, or sets them by its own controls")
+    if settings.n_features != 1 and not (isinstance(settings.cases, Table) and settings.n_features):
+        raise ValueError(f"the film needs one feature, or a table with at least one, got {settings.n_features}")
+
+
+def _laws(settings: Settings) -> list[Choice]:
+    if isinstance(settings.cases, PeriodTable):
+        return [Choice("Changes as it did", None, "It is fitted apart in each period of the table.")]
+    if isinstance(settings.cases, Table):
+        return [Choice("Stays", None, "To let it change as the table's did, add --date and --periods.")]
+    lifetime = max(settings.horizon // 2, 1)
+    return [
+        Choice("Stays", None, "What is fair is the same from the first case to the last."),
+        Choice("Changes", lifetime, f"What is fair changes without notice, about every {lifetime:,} cases."),
+    ]
+
+
+def amount(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 100 else number(value, 3)
+
+
+def _cost_range(settings: Settings, factor: float) -> str:
+    return " to ".join(dict.fromkeys(amount(factor * end) for end in (settings.costs.low, settings.costs.high)))
+
+
+def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Scenario], dict[str, list[int]]]:
+    """Return the distinct scenarios, and for each position of the controls the two that it compares."""
+    known: dict[tuple[Any, ...], int] = {}
+    scenarios: list[Scenario] = []
+
+    def place_of(agent: str, changes: dict[str, Any]) -> int:
+        changes = changes if agent == LEGAL_AID else changes | {"subsidy_budget": None}
+        key = (agent, *changes.values())
+        if key not in known:
+            known[key] = len(scenarios)
+            scenarios.append(Scenario(agent, Settings.parse(**settings.keywords() | changes)))
+        return known[key]
+
+    pairs = {}
+    for position in itertools.product(*(range(len(control.choices)) for control in controls)):
+        changes = {control.key: control.choices[k].value for control, k in zip(controls, position, strict=True)}
+        policy = changes.pop("policy")
+        pairs["".join(map(str, position))] = [place_of(STATUS_QUO, changes), place_of(policy, changes)]
+    return scenarios, pairs
