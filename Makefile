@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without cached bytecode, every worker process would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: bench test quick lint speed
+.PHONY: bench test quick lint speed docs
 
 bench: .venv/installed
 	$(BIN)/commonlaw bench $(ARGS)
@@ -20,6 +20,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --conf-dir docs --doctree-dir build/doctrees . build/docs
 
 speed: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py

@@ -145,7 +145,8 @@ def _in_money(records: Sequence[Record]) -> list[str]:
 def _worst_served(records: Sequence[Record]) -> list[str]:
     errors: dict[str, list[str]] = {}
     for record in records:
-        if own := {group: error for group, error in record.error_by_group.items() if error is not None}:
+        own = {group: error for group, error in record.error_by_group.items() if error is not None}
+        if len(own) > 1:
             group = max(own, key=own.__getitem__)
             errors.setdefault(printable(group), []).append(f"{_error(record, own[group])} {_under(record)}")
     groups = "; and ".join(f"{group}, whose awards are off by {listed(each)}" for group, each in errors.items())

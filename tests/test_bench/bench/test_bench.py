@@ -12,7 +12,7 @@ from support import SHARED, SMALL_BENCH
 
 
 def test_the_default_agents_are_ranked_and_reported(cli):
-    result = cli(SMALL_BENCH, "--out out")
+    result = cli(SMALL_BENCH, "--out out --details")
     assert result.code == 0
     assert "100%" in result.err
     for text in ("planner", "ppo (sampled)", "ppo (deterministic)", "rate", "α ≤ T^(1/6) (3 > 1.648)"):

@@ -15,8 +15,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import font_manager
+from rich.console import Console
 
 from commonlaw_bench import evaluate, load_results, regret_bound
+from commonlaw_bench.report import terminal
 from commonlaw_bench.report.bench import is_clear
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
@@ -34,7 +36,7 @@ def test_users_names_stay_text(cli):
     Path("@mine.py").write_text(
         "from commonlaw_agents import make_agent\ndef make(env): return make_agent('kwik', env)"
     )
-    result = cli(SMALL_BENCH, "--cases t.csv --award award --group g --agents @mine:make --out out")
+    result = cli(SMALL_BENCH, "--cases t.csv --award award --group g --agents @mine:make --out out --details")
     assert "[/red]\\x1b[2J" in result.out
     assert "\x1b" not in result.out
     page = Path("out/report.html").read_text()
@@ -56,17 +58,55 @@ def test_the_report_opens_with_its_finding_and_then_the_map(cli):
     planner, idle = (evaluate(name, episodes=256, horizon=400) for name in ("planner", "status-quo"))
     gap, page = idle.minus(planner), Path("out/report.html").read_text()
     finding = re.search(r'class="finding">(.*?)<', page)[1]
-    assert finding.startswith(f"Over 400 cases, planner did best, with a regret of {planner.regret:.4f} per case.")
-    assert f"next, status-quo, by {gap.value:.2f} (95% interval {gap.low:.2f} to {gap.high:.2f})" in finding
-    assert f"{planner.regret / regret_bound(horizon=400) - 1:.0%} above the lower bound" in finding
-    assert page.index("finding") < page.index("court.png") < page.index("never sees a case") < page.index("<table")
+    assert finding.startswith(f"Over 400 cases, doing nothing has a regret of {idle.regret:.4f} per case")
+    assert f"With planner it is {planner.regret:.4f}, which saves {gap.value / idle.regret:.0%} of it." in finding
+    assert f"ahead of doing nothing, by {gap.value:.2f} (95% interval {gap.low:.2f} to {gap.high:.2f})" in finding
+    assert f"{planner.regret / regret_bound(horizon=400) - 1:.0%} above the lower bound" in page
+    assert page.index("finding") < page.index("court.png") < page.index("<table") < page.index("<details")
+    assert re.sub("<details>.*?</details>", "", page, flags=re.S).count("<table") == 1
+
+
+def test_the_terminal_has_one_table_unless_asked_and_names_the_worst_served_group(cli):
+    command = f"{SMALL_BENCH} --cases example --agents status-quo,dynamic-compel"
+    brief, whole = cli(command).out, cli(command, "--details").out
+    assert ("Assumptions" in brief, "Assumptions" in whole, brief.count("Regret over")) == (False, True, 1)
+    assert "worst-served" not in cli(SMALL_BENCH, "--agents status-quo").out
+    errors = evaluate("status-quo", episodes=16, horizon=60, cases="example").error_by_group
+    assert f"The worst-served group is {max(errors, key=errors.get)}," in brief
+
+
+def test_no_agent_is_called_best_below_the_table_s_top_row():
+    stored = load_results(STORED / "v3/bench")
+    first, *others = (each for each in stored["records"] if each["horizon"] == stored["focus"]["horizon"])
+    twin = first | {"agent": "run (deterministic)", "actions": "deterministic", "regret": first["regret"] / 2}
+    clear = [each | {"behind_best_interval": [0.1, 0.2]} for each in others]
+    assert "The best is" in " ".join(report_of(stored | {"records": [first, *clear]}).finding)
+    finding = " ".join(report_of(stored | {"records": [twin, first, *clear]}).finding)
+    assert "The best is" not in finding and "The lowest regret is that of run (deterministic)" in finding
+
+
+def test_a_what_if_opens_with_the_effect_on_the_status_quo(cli):
+    out = cli("bench --vary cost_scale=0.5,1,2 --horizons 500 --episodes 256 --agents status-quo --workers 1").out
+    half, whole = (evaluate("status-quo", episodes=256, horizon=500, cost_scale=scale).regret for scale in (0.5, 1))
+    assert f"With no policy, halving cost_scale from 1 to 0.5 cuts regret by {1 - half / whole:.0%}" in out
+
+
+@pytest.mark.parametrize("width", [40, 80])
+def test_a_narrow_terminal_splits_no_name_or_number(width, monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "console", lambda stderr=False: Console(width=width))
+    names = ["planner", "ppo", "status-quo", "dynamic-compel", "subsidy-sampling", "explore-then-commit", "optimal"]
+    row = ["hidden-cost", *(f"1{k}.176" for k in range(7))]
+    terminal.show_table(TextTable("Ratios", "", ["task", *names], [row]))
+    out = capsys.readouterr().out
+    assert set(row) <= set(out.split()) and max(map(len, out.splitlines())) <= width
+    assert (out.count("hidden-cost") == 1) == (width == 80)
 
 
 def test_a_lead_that_may_be_chance_is_not_called_clear(cli):
     twins = "explore-then-commit:rulings=20,explore-then-commit:rulings=21"
-    assert "may be chance (95%" in cli("bench --horizons 200 --episodes 8 --workers 1 --agents", twins).out
+    assert "), may be chance." in cli("bench --horizons 200 --episodes 8 --workers 1 --agents", twins).out
     same = "status-quo,explore-then-commit:rulings=0"
-    assert "tied exactly" in cli("bench --horizons 200 --episodes 8 --workers 1 --agents", same).out
+    assert "an exact tie" in cli("bench --horizons 200 --episodes 8 --workers 1 --agents", same).out
 
 
 def test_the_report_s_command_runs_it_again(cli):

@@ -98,7 +98,7 @@ def test_the_command_equals_the_function_and_resumes(cli, monkeypatch):
 
 def test_two_settings_on_a_table_give_a_map_and_money(cli):
     command = "bench --cases example --vary cost_scale=0.5,2 --vary cases.unit=5000,20000 --agents status-quo,kwik"
-    result = cli(command, SMALL, "--out out")
+    result = cli(command, SMALL, "--out out --details")
     assert Path("out/best.png").exists()
     assert "In the table's money" in result.out
     frame = load_results("out").to_frame()

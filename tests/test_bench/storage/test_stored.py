@@ -100,3 +100,11 @@ def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_s
     assert new["ppo:weights=policy.npz (deterministic)"]["regret"] == pytest.approx(
         old["run (deterministic)"]["regret"]
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("bench", "worst-served"), ("statics", "subsidy_budget"), ("suite", "all of ladder"), ("challenge", "every seed")],
+)
+def test_the_results_of_0_3_0_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "v4" / name))).read_text()
