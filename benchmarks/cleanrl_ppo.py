@@ -16,7 +16,7 @@ changes suit it to long episodes of a known length:
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -53,6 +53,10 @@ class Args:
     longest_random_start: int = 400
     cut_share: float = 0.4
     log_dir: str = "runs/cleanrl"
+
+
+# A shaped reward pays for a ruling at once, so the learner can be bolder and needs no random starts.
+SHAPED = Args(epochs=4, learning_rate=3e-3, gamma=0.99, critic_lambda=0.9, entropy_weight=0.0, random_start_share=0.0)
 
 
 def network(inputs: int, outputs: int, activation: type[nn.Module]) -> nn.Sequential:
@@ -243,9 +247,10 @@ def main() -> None:
     from torch.utils.tensorboard import SummaryWriter
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    for field in fields(Args):
-        flag = "--" + field.name.replace("_", "-")
-        parser.add_argument(flag, type=type(field.default), default=field.default, help=f"by default {field.default}")
+    for name, default in asdict(SHAPED).items():
+        parser.add_argument(
+            "--" + name.replace("_", "-"), type=type(default), default=default, help=f"by default {default}"
+        )
     args = Args(**vars(parser.parse_args()))
     torch.set_num_threads(1)  # The networks are too small to gain from more.
     envs = gym.make_vec(args.env_id, args.num_envs, autoreset_mode="Disabled", horizon=args.horizon)

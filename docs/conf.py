@@ -69,10 +69,14 @@ def _add_to_page(app, name, source):
 def _finish(app, error):
     if error is None:
         site = Path(app.outdir)
+        flags = app.config.explore_flags.split()
         shutil.copy(site / "README.html", site / "index.html")
-        subprocess.run([sys.executable, "-m", "commonlaw_bench", "explore", "--out", "explore"], cwd=site, check=True)
+        subprocess.run(
+            [sys.executable, "-m", "commonlaw_bench", "explore", "--out", "explore", *flags], cwd=site, check=True
+        )
 
 
 def setup(app):
+    app.add_config_value("explore_flags", "", "html")
     app.connect("source-read", _add_to_page)
     app.connect("build-finished", _finish)

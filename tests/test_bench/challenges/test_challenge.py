@@ -115,15 +115,15 @@ def test_no_step_escapes_the_count():
 
 
 def test_training_seeds_share_no_episode_whatever_the_learner_asks_for():
-    costs = []
+    costs = {0: [], 1: []}
 
     def train(task, seed):
-        costs.append([task.make_vec(8).reset(seed=asked)[0][:, 0].tolist() for asked in (seed, None)])
+        costs[seed].append([task.make_vec(8).reset(seed=asked)[0][:, 0].tolist() for asked in (seed, None)])
         return "status-quo"
 
     challenge(train, **SMALL | {"seeds": 2}), challenge(train, **SMALL)
-    assert len(np.unique(costs[:2])) == 32
-    assert costs[2] == costs[0]
+    assert len(np.unique([costs[0][0], costs[1][0]])) == 32
+    assert costs[0][1] == costs[0][0]
 
 
 def hears(task, seed):

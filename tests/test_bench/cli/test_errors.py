@@ -85,7 +85,9 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 @pytest.mark.slow
 def test_a_notebook_s_backend_and_an_old_console_do_no_harm(tmp_path):
     variables = {**os.environ, "MPLBACKEND": "module://matplotlib_inline.backend_inline", "PYTHONIOENCODING": "cp1252"}
-    result = run_python("-m", "commonlaw_bench", *SMALL_BENCH.split(), cwd=tmp_path, env=variables, encoding="cp1252")
+    result = run_python(
+        "-m", "commonlaw_bench", *SMALL_BENCH.split(), "--details", cwd=tmp_path, env=variables, encoding="cp1252"
+    )
     assert result.returncode == 0, result.stderr
     assert "alpha <= T^(1/6)" in result.stdout
     assert "(c_mean/2)²" in result.stdout

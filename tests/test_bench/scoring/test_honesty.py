@@ -123,9 +123,10 @@ def test_a_bound_of_zero_or_less_is_no_bound(cli):
     flags = "--set n_features=30 --set mechanism=compel --set noise_std=0.1 --horizons 20 --episodes 4 --workers 1"
     result = cli("bench --agents planner --json", flags)
     assert json.loads(result.out)[0]["bound"] is None
-    assert "No lower bound on regret is known" in result.err
+    assert "No lower bound on regret is known" in Path("results/bench/report.html").read_text()
     assert (
-        "need not be room to improve" in cli("bench --agents status-quo --episodes 256 --horizons 900 --workers 1").out
+        "need not be room to improve"
+        in cli("bench --agents status-quo --episodes 256 --horizons 900 --workers 1 --details").out
     )
 
 
