@@ -18,7 +18,7 @@ README = ROOT / "README.md"
 PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # Python runs as it is written. Commands are made smaller, by flags that follow the page's own.
-TRAINING = "--steps 256 --param n_envs=8 --param batch_size=64 --param stagger=5 --workers 1"
+TRAINING = "--steps 256 --param n_envs=32 --param batch_size=64 --param stagger=5 --workers 1"
 SMALLER = {
     "bench": "--episodes 4 --workers 1",
     "suite": "--episodes 64 --workers 1",
