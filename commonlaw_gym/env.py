@@ -27,36 +27,26 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     The model is that of Hartline, Linna, Shan and Tang, *Algorithmic Learning Foundations for Common Law*.
     Each step is one case. It settles at the learner's estimate, or goes to court at a cost and adds a ruling.
 
-    ## Actions
+    **Actions** depend on ``mechanism``. An offer s brings a case of cost c to court if ``c − s ≤ 2·error_bound``.
 
-    | `mechanism` | Space | The case goes to court if |
-    |---|---|---|
-    | `"both"` | `Box(-1, 1, (2,))` | `a[0] > 0`, or `c − s ≤ 2·error_bound` with `s = max(a[1], 0)·c_max` |
-    | `"compel"` | `Discrete(2)` | the action is 1 |
-    | `"subsidy"` | `Box(-1, 1, (1,))` | `c − s ≤ 2·error_bound` with `s = max(a[0], 0)·c_max` |
+    - ``"both"``: ``Box(-1, 1, (2,))``. Compel if ``a[0] > 0``, and offer ``max(a[1], 0)·c_max``.
+    - ``"compel"``: ``Discrete(2)``. 1 compels, and no other case is heard.
+    - ``"subsidy"``: ``Box(-1, 1, (1,))``. Offer ``max(a[0], 0)·c_max``.
 
-    ## Observations
+    **Observations** are named by ``observation_names``, and ``decode_observation`` gives them in natural units.
 
-    `observation_names` names the entries, and `decode_observation` gives them in natural units.
+    - ``feature_0``, ...: the case x.
+    - ``cost``: ``c / c_max``, unless ``observe_cost=False``.
+    - ``settlement``, ``error_bound``: the learner's, over ``max_award``.
+    - ``precedents``, ``remaining``: rulings so far and cases left, as ``log1p(count) / log1p(10⁷)``.
+    - ``elapsed``: the share of the cases that is decided.
+    - ``case_number``: t, likewise as a logarithm. It replaces the last two entries if ``observe_horizon=False``.
+    - ``budget_left``: the share of ``subsidy_budget`` that remains, if there is one.
 
-    | Entry | Value |
-    |---|---|
-    | `feature_0`, ... | the case x |
-    | `cost` | `c / c_max`, unless `observe_cost=False` |
-    | `settlement`, `error_bound` | the learner's, over `max_award` |
-    | `precedents`, `remaining` | rulings so far and cases left, as `log1p(count) / log1p(10⁷)` |
-    | `elapsed` | the share of the cases that is decided |
-    | `case_number` | t, likewise as a logarithm; it replaces the last two entries if `observe_horizon=False` |
-    | `budget_left` | the share of `subsidy_budget` that remains, if there is one |
+    **The reward** is minus the loss: the award's squared error, plus the cost c if the case went to court.
 
-    ## Rewards
-
-    Minus the loss: the award's squared error, plus the cost c if the case went to court.
-
-    ## Start and end
-
-    An episode starts with a new true rule and no rulings. It terminates with case number `horizon`, whose
-    `info` has the episode's `regret`. It is never truncated.
+    **An episode** starts with a new true rule and no rulings. It terminates with case number ``horizon``, whose
+    ``info`` has the episode's ``regret``. It is never truncated.
 
     Args:
         render_mode: None, "ansi", "rgb_array" or "human".

@@ -70,7 +70,7 @@ def _matching(sheet: Sheet, cells: list[Cells], options: Options, cases: Mask) -
         )
         keys = np.array([key(label) for label in labels])[levels]
         for value in values:
-            if key(value) not in keys[cases]:
+            if cases.any() and key(value) not in keys[cases]:
                 raise ValueError(
                     f"{sheet.source}: no case has {brief(value)} in {column.name!r}. "
                     f"Its commonest values are {column.commonest(cases, 8)}"

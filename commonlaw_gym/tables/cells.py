@@ -21,10 +21,10 @@ _DASHES = ["-", "--", "–", "—"]
 _BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", ".", "?", *_DASHES]
 
 _CURRENCY = r"(?:US|AU|NZ|HK|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|AUD|CAD|CHF|JPY|INR|NZD|SEK|NOK|DKK|PLN|zł|kr\.?"
-_PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-# Thousands come in threes, or in the Indian way, and never after a leading zero.
+_PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+# Thousands come in threes, or in the Indian way, and never after a leading zero. Digits are ASCII.
 _GRAMMARS = {
-    mark: rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    mark: rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?".replace(r"\d", "[0-9]")
     for mark, grouped in (
         (".", r"[1-9]\d{0,2}(?:[, '’]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3}"),
         (",", r"[1-9]\d{0,2}(?:[. '’]\d{3})+"),

@@ -50,7 +50,9 @@ def test_every_name_still_takes_its_arguments(release):
 def test_every_flag_keeps_its_default(release):
     today = behaviour.flags()
     assert {flag: today.get(flag, "gone") for flag in release["flags"]} == release["flags"]
-    assert "required" not in [today[flag] for flag in today.keys() - release["flags"].keys()]
+    commands = {flag.split()[0] for flag in release["flags"]}
+    added = [flag for flag in today.keys() - release["flags"].keys() if flag.split()[0] in commands]
+    assert added and "required" not in [today[flag] for flag in added]
 
 
 def test_the_agents_keep_their_names():

@@ -85,7 +85,8 @@ def test_the_planner_does_not_wait_for_cases_that_never_come(stream):
     [("Selection", 2000, 0.135), ("Selection", 20_000, 0.044), ("Anytime", 2000, 0.150), ("Anytime", 20_000, 0.048)],
 )
 def test_the_planner_reaches_its_targets_where_its_old_assumptions_fail(name, horizon, target):
-    assert evaluate("planner", f"CommonLaw{name}-v0", 64, horizon=horizon, control_variate=True).interval[1] <= target
+    score = evaluate("planner", f"CommonLaw{name}-v0", 256, horizon=horizon, control_variate=True)
+    assert score.interval[1] <= target
 
 
 @pytest.mark.parametrize("settings", [{}, {"mechanism": "compel", "noise_std": 2}, {"cost_correlation": 0.5}], ids=str)

@@ -62,14 +62,21 @@ env = c.ScaleFreeObservation(c.ShapedReward(c.CommonLawEnv(), "real-error"))
 env.reset(seed=0)
 print([env.step([1, 0])[:2] for _ in range(5)])
 """
+
+
+def hidden_from_us(name):
+    """Numba itself looks such a name up as it runs, so it is missing only while we import."""
+    return f"kept = {name}; del {name}; import commonlaw_gym; {name} = kept"
+
+
 REMOVALS = {
     "JITCodeLibrary": "del codegen.JITCodeLibrary",
-    "unliteral": "del misc.unliteral",
-    "Compiler": "del compiler.Compiler",
+    "unliteral": hidden_from_us("misc.unliteral"),
+    "Compiler": hidden_from_us("compiler.Compiler"),
     "_nrt": "del cpu.CPUTargetOptions.__mro__[1]._nrt",
     "a method": "codegen.JITCodeLibrary = type('JITCodeLibrary', (), {})",
     # Only compiling shows this one, and only a release that has not been tried must do that.
-    "LLVM's linkages": "numba.__version__ = '9.0'; import llvmlite.binding; llvmlite.binding.Linkage = None",
+    "LLVM's linkages": "numba.__version__ = '9.0'; import llvmlite.binding as llvm; " + hidden_from_us("llvm.Linkage"),
 }
 
 

@@ -16,6 +16,7 @@ class LeastSquares:
     def update(self, x, ruling):
         self.model.heard = np.vstack([self.model.heard, [*x, 1]])
         self.model.rulings = np.append(self.model.rulings, ruling)
+        self.model.dates = np.append(self.model.dates, 1)
 
     def predict(self, x):
         return self.model.predict(np.append(x, 1)), self.model.bound(np.append(x, 1))

@@ -141,3 +141,10 @@ def test_the_command_takes_the_options_and_gives_errors_as_percentages(cli, tmp_
     assert (
         record["log_scale"] and f"{np.expm1(record['error'] ** 0.5):.1%}" in (tmp_path / "out2/report.html").read_text()
     )
+
+
+def test_full_width_digits_are_read_and_other_scripts_are_refused_by_row():
+    frame = pd.DataFrame({"award": ["２１", "4", "5", "9"]})
+    assert load(frame, [], unit=1).rows["ruling"].tolist() == [21, 4, 5, 9]
+    with pytest.raises(ValueError, match=r"row 0.*is not a number"):
+        load(frame.replace("２１", "٢١"), [])
