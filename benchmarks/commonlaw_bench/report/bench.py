@@ -114,9 +114,9 @@ def _leader(results: BenchResults, ranked: Sequence[Record]) -> list[str]:
     elif lead.low <= 0:
         said = f"The gap between {pair}, {gap}, may be chance."
     elif any(twin.interventions == 0 for twin in twins):
-        said = f"It leads {name_of(second)} by {number(lead.value, 2)}, but only through the noise of its sampling."
+        said = f"The lead of {name_of(best)} over {name_of(second)} comes only through the noise of its sampling."
     elif top.regret < best.regret:
-        said = f"It leads {name_of(second)} by {gap}."
+        said = f"Next to {name_of(best)}, {name_of(second)} is behind by {gap}."
     else:
         said = f"The best is {name_of(best)}, clearly ahead of {name_of(second)}, by {gap}."
     if top.regret < best.regret:

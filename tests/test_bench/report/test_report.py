@@ -77,11 +77,10 @@ def test_the_terminal_has_one_table_unless_asked_and_names_the_worst_served_grou
 
 def test_no_agent_is_called_best_below_the_table_s_top_row():
     stored = load_results(STORED / "v3/bench")
-    first, *others = (each for each in stored["records"] if each["horizon"] == stored["focus"]["horizon"])
-    twin = first | {"agent": "run (deterministic)", "actions": "deterministic", "regret": first["regret"] / 2}
-    clear = [each | {"behind_best_interval": [0.1, 0.2]} for each in others]
-    assert "The best is" in " ".join(report_of(stored | {"records": [first, *clear]}).finding)
-    finding = " ".join(report_of(stored | {"records": [twin, first, *clear]}).finding)
+    twin, planner, sampled = stored["records"]
+    sampled = sampled | {"behind_best_interval": [0.01, 0.1]}
+    assert "The best is planner" in " ".join(report_of(stored | {"records": [planner, sampled]}).finding)
+    finding = " ".join(report_of(stored | {"records": [twin, planner, sampled]}).finding)
     assert "The best is" not in finding and "The lowest regret is that of run (deterministic)" in finding
 
 
