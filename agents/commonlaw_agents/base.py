@@ -189,6 +189,14 @@ class Policy(ABC):
         _choose_means(worth, cost, seen.error_bound, weight, price_of_compelling, compelled, subsidy)
         return self.box_actions(compelled, subsidy)
 
+    def buy_blindly(self, worth: Floats) -> Actions:
+        """Return the actions that bring a case to court whatever it costs, if ``worth`` exceeds the mean cost."""
+        settings = self.settings
+        if settings.mechanism == "subsidy":
+            mean_price = settings.costs.mean + settings.subsidy_weight * settings.costs.high
+            return self.offer(np.where(worth > mean_price, settings.costs.high, 0.0))
+        return self.compel(worth > settings.costs.mean + settings.compulsion_penalty)
+
 
 @compiled
 def _choose_means(

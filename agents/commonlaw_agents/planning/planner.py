@@ -16,7 +16,7 @@ from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
 from commonlaw_agents.planning.steady import SteadyPlanner
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.common.arrays import Floats, record
+from commonlaw_gym.common.arrays import record
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.components.costs import Fixed
 from commonlaw_gym.maths.risk import RiskTracker, ridge_of
@@ -65,7 +65,7 @@ class Planner(RememberingPolicy):
         worth = appraisal.gain * self.prices.price(self.news.case_number, appraisal.held)
         if (holds_back := self.prices.holds_back(self.news.case_number)).any():
             worth[holds_back & (self.news.precedents == 0)] = 0.0
-        return self._buy_blindly(worth) if self.is_blind else self.buy(seen, worth)
+        return self.buy_blindly(worth) if self.is_blind else self.buy(seen, worth)
 
     def _appraise(self, seen: Observation) -> Appraisal:
         memory = Memory(*self.memory)
@@ -74,14 +74,6 @@ class Planner(RememberingPolicy):
         found = Appraisal(np.empty(len(observations)), np.empty(len(observations)))
         appraise(self._constants, self._bands, memory, tracker, self.news, observations, found)
         return found
-
-    def _buy_blindly(self, worth: Floats) -> Actions:
-        """Bring a case to court whatever it costs, if its ruling is worth the mean cost."""
-        settings = self.settings
-        if settings.mechanism == "subsidy":
-            mean_price = settings.costs.mean + settings.subsidy_weight * settings.costs.high
-            return self.offer(np.where(worth > mean_price, settings.costs.high, 0.0))
-        return self.compel(worth > settings.costs.mean + settings.compulsion_penalty)
 
 
 def _cheap_cases_mislead(settings: Settings, selection: Selection) -> bool:

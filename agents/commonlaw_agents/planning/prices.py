@@ -68,10 +68,13 @@ class AnytimePrices:
         return case_number < self._start
 
 
+def may_come_unasked(settings: Settings) -> bool:
+    return settings.mechanism != "compel" and settings.costs.low <= reach(settings.max_award)
+
+
 def _may_never_start(settings: Settings) -> bool:
     """With features, a fit on few rulings is worse than none. That is a choice only if nobody comes unasked."""
-    unasked = settings.mechanism != "compel" and settings.costs.low <= reach(settings.max_award)
-    return settings.n_features > 0 and not unasked and not isinstance(settings.cases, PluginCases)
+    return settings.n_features > 0 and not may_come_unasked(settings) and not isinstance(settings.cases, PluginCases)
 
 
 def _cases_per_step(settings: Settings) -> float:

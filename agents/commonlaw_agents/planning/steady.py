@@ -7,7 +7,7 @@ ruling takes a share h = 1/(W + 1), and its *value* is the fall in that error, s
 
 The value leaves out that cheaper cases will come, that people come unasked, and that money runs out. So a ruling's
 price is a rising function of its value, whose level and slope are found by trying some in a simulation, together with
-the shadow price of the budget.
+the shadow price of the budget. Where it could pay, the simulation also tries stopping early, and ignoring costs.
 """
 
 import itertools
@@ -21,6 +21,7 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, RememberingPolicy
 from commonlaw_agents.planning.gains import gain_at_edge
+from commonlaw_agents.planning.prices import may_come_unasked
 from commonlaw_gym import CommonLawVectorEnv, Observation, Settings
 from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
 from commonlaw_gym.common.litigants import reach
@@ -29,6 +30,7 @@ from commonlaw_gym.maths.moments import case_moment, invert_moment, rarities
 from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.precedents import costs_to_choose_from
 from commonlaw_gym.maths.risk import noise_variance
+from commonlaw_gym.maths.selection import selection_of
 from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.settings import GENERATED_CASES, IID_COSTS
 
@@ -49,6 +51,8 @@ class Pricing(NamedTuple):
     level: Floats  # the price of a ruling whose value is one bargain, in bargains; 0 to buy none
     slope: Floats  # the price's exponent in the value
     shadow: Floats  # what a unit of the budget is worth, as an index of _SHADOW_PRICES
+    will_stop: Floats  # 1 to count on no later rulings, so that those of today stand however far they fade
+    is_blind: Floats  # 1 to pick cases whatever they cost, so that cheap ones cannot bias the law
 
 
 class SteadyPlanner(RememberingPolicy):
@@ -68,6 +72,7 @@ class SteadyPlanner(RememberingPolicy):
         self._p = settings.n_features + 1
         self._variance = noise_variance(settings)
         self._fading = 2 ** (-1 / (settings.precedent_half_life or math.inf))
+        self._standing = np.where(self.pricing.will_stop, 1.0, self._fading)
         lifetime, self._spread = _changes_of_rule(settings)
         self._survival = 1 - 1 / lifetime
         self._inverse_moment = invert_moment(case_moment(settings))
@@ -85,7 +90,12 @@ class SteadyPlanner(RememberingPolicy):
         self._follow_court()
         value = np.maximum(self._typical_value(), 0.0)
         price = np.minimum(value, self._level * (value / self._bargain) ** self.pricing.slope)
-        return self._buy_within_budget(seen, self._gain(seen) * price)
+        worth = self._gain(seen) * price
+        actions = self._buy_within_budget(seen, worth)
+        if np.any(self.pricing.is_blind):
+            blind = np.broadcast_to(self.pricing.is_blind, worth.shape) == 1
+            actions[blind] = self.buy_blindly(worth[blind])
+        return actions
 
     def _follow_court(self) -> None:
         weight, squares, current, alike = self.memory
@@ -110,7 +120,9 @@ class SteadyPlanner(RememberingPolicy):
         new_squares, new_alike = _after_ruling(share, squares, current, alike)
         lasting = self._variance * self._p * (squares - new_squares) + self._spread * (alike - new_alike)
         until_a_change = 2 * self._spread * share * (1 - current)
-        return lasting * _duration(self._fading, left) + until_a_change * _duration(self._fading * self._survival, left)
+        while_it_stands = _duration(self._standing, left)
+        while_it_is_current = _duration(self._standing * self._survival, left)
+        return lasting * while_it_stands + until_a_change * while_it_is_current
 
     def _gain(self, seen: Observation) -> Floats:
         """How many typical rulings this case's is worth: its leverage over theirs, which is p/W.
@@ -161,9 +173,10 @@ def _after_ruling(share: Floats, squares: Floats, current: Floats, alike: Floats
     return rest**2 * squares + share**2, rest**2 * alike + 2 * share * rest * current + share**2
 
 
-def _duration(survival: float, cases: Any) -> Any:
+def _duration(survival: Floats, cases: Any) -> Floats:
     """The sum of survival^k for k below ``cases``."""
-    return cases if survival == 1 else (1 - survival**cases) / (1 - survival)
+    survival = np.minimum(survival, 1 - 1e-12)
+    return -np.expm1(cases * np.log(survival)) / (1 - survival)
 
 
 class _OfferTable:
@@ -213,7 +226,9 @@ def _trial_settings(settings: Settings) -> Settings:
 def _search(settings: Settings) -> Pricing:
     """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
     shadows = range(1 if settings.subsidy_budget is None else len(_SHADOW_PRICES))
-    candidates = list(itertools.product(_LEVELS, _SLOPES, shadows))
+    stopping = (0, 1) if settings.precedent_half_life and not may_come_unasked(settings) else (0,)
+    blindness = (0, 1) if selection_of(settings) else (0,)
+    candidates = list(itertools.product(_LEVELS, _SLOPES, shadows, stopping, blindness))
     for number, (kept, factors) in enumerate(_ROUNDS):
         best = _ranked(settings, candidates, number)[:kept]
         candidates = [(level * factor, *rest) for level, *rest in best for factor in (1, *factors)]
@@ -222,7 +237,7 @@ def _search(settings: Settings) -> Pricing:
 
 def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> list[Any]:
     """From the least loss to the most. Every candidate meets the same dockets, and each round has new ones."""
-    candidates = list(dict.fromkeys([(0.0, 0.0, 0), *candidates]))
+    candidates = list(dict.fromkeys([(0.0, 0.0, 0, 0, 0), *candidates]))
     episodes = _EPISODES_IN_A_ROUND // len(candidates)
     first_seed = _FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
     env = CommonLawVectorEnv(len(candidates) * episodes, **settings.keywords())

@@ -140,3 +140,17 @@ def test_the_planner_beats_the_paper_s_best_policy_on_the_real_table_with_costs(
 def test_the_planner_does_nothing_where_learning_cannot_pay():
     settings = {"cases": "shift", "noise_std": 3, "n_features": 5}
     assert evaluate("planner", "CommonLawCompel-v0", 16, **settings).court_visits == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rival", "settings"),
+    [
+        ("explore-then-commit", {"precedent_half_life": 30, "mechanism": "compel", "observe_cost": False}),
+        ("dynamic-compel", {"rule_lifetime": 400, "precedent_half_life": 100, "cost_correlation": 0.6}),
+    ],
+    ids=["it stops once fading alone can harm the law", "it ignores costs where cheap cases mislead"],
+)
+def test_beyond_the_paper_it_beats_the_paper_s_best_policy(rival, settings):
+    ours, theirs = (evaluate(agent, horizon=600, **settings) for agent in ("planner", rival))
+    assert ours.minus(theirs).high < 0
