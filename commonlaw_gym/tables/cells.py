@@ -13,7 +13,7 @@ from pyarrow import compute
 from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.checks import brief
 from commonlaw_gym.tables.options import Options
-from commonlaw_gym.tables.sheet import BadCells, Sheet, is_text, listed
+from commonlaw_gym.tables.sheet import BadCells, Sheet, first_few, is_text
 
 _YEAR = 365.25
 BLANK = "(blank)"
@@ -314,7 +314,7 @@ class Cells:
     def commonest(self, rows: Mask, most: int = 3) -> str:
         """The values that these rows hold most often, with their counts."""
         counts = self._column[rows].astype(str).str.strip().value_counts()
-        return listed((f"{brief(value)} ({count:,})" for value, count in counts.iloc[:most].items()), most)
+        return first_few((f"{brief(value)} ({count:,})" for value, count in counts.iloc[:most].items()), most)
 
     def with_digits(self) -> Mask:
         return self._text.str.contains(r"\d").to_numpy(bool)[self._codes]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
-from commonlaw_gym.tables.sheet import listed
+from commonlaw_gym.tables.sheet import first_few
 
 _FOLDS = 10
 # A row of this leverage sets about half of its own fitted value, as one of two in a category does.
@@ -130,7 +130,7 @@ def model_warnings(fit: Fit, columns: Sequence[str], rows: Sequence[Any]) -> Ite
     if _r_squared_without_the_largest(fit) > _TOO_GOOD and (leaks := _leaks(fit, columns)):
         verb = "gives" if len(leaks) == 1 else "give"
         yield (
-            f"possible leakage: {listed(map(repr, leaks), 8)} all but {verb} away the award "
+            f"possible leakage: {first_few(map(repr, leaks), 8)} all but {verb} away the award "
             f"(R² = {fit.r_squared:.3f}). If that is the award under another name, a part "
             "of it, or known only after the ruling, leave it out by naming the features"
         )

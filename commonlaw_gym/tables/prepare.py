@@ -18,7 +18,7 @@ from commonlaw_gym.tables.cells import Cells, cells_of
 from commonlaw_gym.tables.features import Encoded, Features, encode_columns, into_unit_ball
 from commonlaw_gym.tables.model import Fit, PeriodFit, fit_periods, model_warnings
 from commonlaw_gym.tables.options import MAX_GROUPS, Options, assumed_costs
-from commonlaw_gym.tables.sheet import Sheet, listed, row_list
+from commonlaw_gym.tables.sheet import Sheet, first_few, row_list
 
 _LARGE = 100_000
 
@@ -94,7 +94,7 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         "columns": ", ".join(f"{role} {sheet.names[j]}" for role, j in roles.items()),
         "features": f"{len(design.names)}, from {sources}" if sources else f"{len(design.names)}",
         "left out": "; ".join(design.left_out),
-        "groups": listed(groups, 12),
+        "groups": first_few(groups, 12),
         "unit": f"{unit:,.6g} of the table's money ({unit_name})",
         "scale": "an award is log(1 + money/unit), and costs are in units" if options.scale == "log" else "",
         "periods": f"{options.periods}, of about {apart.edges[1]:,} cases, each with its own rule" if apart else "",
@@ -190,7 +190,7 @@ def _design(sheet: Sheet, used: list[Encoded], skipped: list[str], may_leave_out
         return _design(sheet, [each for each in used if each is not widest], skipped, may_leave_out)
     columns = [each.name for each in used for _ in each.features]
     if redundant := [name for k, (name, _) in enumerate(features) if k not in kept]:
-        skipped = [*skipped, f"{listed(redundant, 20)}: constant or redundant"]
+        skipped = [*skipped, f"{first_few(redundant, 20)}: constant or redundant"]
     return _Design(matrix, [features[k][0] for k in kept], [columns[k] for k in kept], used, skipped)
 
 

@@ -60,10 +60,10 @@ def row_list(rows: Sequence[Any]) -> str:
             runs[-1][1:] = [row]
         else:
             runs.append([row])
-    return f"{'rows' if len(rows) > 1 else 'row'} {listed(('-'.join(map(str, run)) for run in runs), _MOST_LISTED)}"
+    return f"{'rows' if len(rows) > 1 else 'row'} {first_few(('-'.join(map(str, run)) for run in runs), _MOST_LISTED)}"
 
 
-def listed(items: Iterable[Any], most: int = 5) -> str:
+def first_few(items: Iterable[Any], most: int = 5) -> str:
     items = list(items)
     return ", ".join(map(str, items[:most])) + (", ..." if len(items) > most else "")
 
@@ -88,11 +88,11 @@ class Sheet:
                 return matches[0]
             if matches:
                 raise ValueError(
-                    f"{self.source}: columns {listed(j + 1 for j in matches)} are all called {name!r}; rename them"
+                    f"{self.source}: columns {first_few(j + 1 for j in matches)} are all called {name!r}; rename them"
                 )
         raise ValueError(
             f"{self.source} has no column {name!r}.{check.suggestion(name, self.names)} "
-            f"Its columns are {listed(map(check.brief, self.names), 40)}.{self.hint}"
+            f"Its columns are {first_few(map(check.brief, self.names), 40)}.{self.hint}"
         )
 
     def find_all(self, names: Sequence[str]) -> list[int]:

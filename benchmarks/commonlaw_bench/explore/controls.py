@@ -3,7 +3,7 @@
 import itertools
 from typing import Any, NamedTuple
 
-from commonlaw_bench.report.bench import STATUS_QUO
+from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.report.tables import number
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import PeriodTable, Table
@@ -120,5 +120,5 @@ def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Sce
     for position in itertools.product(*(range(len(control.choices)) for control in controls)):
         changes = {control.key: control.choices[k].value for control, k in zip(controls, position, strict=True)}
         policy = changes.pop("policy")
-        pairs["".join(map(str, position))] = [place_of(STATUS_QUO, changes), place_of(policy, changes)]
+        pairs["".join(map(str, position))] = [place_of(StatusQuo.name, changes), place_of(policy, changes)]
     return scenarios, pairs

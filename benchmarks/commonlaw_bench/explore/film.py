@@ -52,29 +52,19 @@ def moments(horizon: int) -> list[int]:
     return np.unique(np.ceil(horizon * np.linspace(0, 1, _FRAMES) ** 1.8).astype(int)).tolist()
 
 
-def _axes(player: Player) -> tuple[Axis, Axis]:
-    settings = player.court.settings
-    section = player.scene.section()
-    assert section is not None
-    across = Axis(section.label, section.across[0], section.across[-1])
+def _award_axis(settings: Settings) -> Axis:
     if isinstance(settings.cases, Table):
         rows = settings.cases.rows
         top = max(np.quantile(rows["ruling"], 0.95), rows["true_award"].max())
-        return across, Axis("award", min(np.quantile(rows["ruling"], 0.02), 0), 1.1 * top)
+        return Axis("award", min(np.quantile(rows["ruling"], 0.02), 0), 1.1 * top)
     margin = min(settings.noise_std, settings.max_award / 3)
-    return across, Axis("award", -margin, settings.max_award + margin)
+    return Axis("award", -margin, settings.max_award + margin)
 
 
-def film_axes(settings: Settings) -> list[dict[str, Any]]:
-    """A table's are marked in its money."""
-    axes = _axes(Player(built_in("status-quo"), settings, 0))
-    table = settings.cases
-    if not isinstance(table, Table):
-        return [axis.plain() for axis in axes]
-    return [_in_money(axis, table) for axis in axes]
-
-
-def _in_money(axis: Axis, table: Table) -> dict[str, Any]:
+def _marked(axis: Axis, settings: Settings) -> dict[str, Any]:
+    """A table's axes are marked in its money."""
+    if not isinstance(table := settings.cases, Table):
+        return axis.plain()
     if not table.is_log:
         return Axis(axis.label, axis.low * table.unit, axis.high * table.unit).plain()
     marks = np.linspace(max(axis.low, 0), axis.high, 6)[1:-1]
@@ -90,7 +80,8 @@ def shoot(scenario: Scenario, seed: int) -> dict[str, Any]:
     scene = player.scene
     section = scene.section()
     assert section is not None
-    across, up = _axes(player)
+    across = Axis(section.label, section.across[0], section.across[-1])
+    up = _award_axis(scenario.settings)
     frames = []
     rulings: dict[int, tuple[int, int, int]] = {}
     for moment in moments(horizon):
@@ -102,4 +93,9 @@ def shoot(scenario: Scenario, seed: int) -> dict[str, Any]:
         rulings |= {dot[0]: dot for dot in dots}
     weights = scene.weights(horizon - np.linspace(0, horizon, _AGES + 1))
     stride = len(rulings) // _MOST_RULINGS + 1
-    return {"frames": frames, "rulings": list(rulings.values())[::stride], "weights": weights.round(2).tolist()}
+    return {
+        "axes": [_marked(axis, scenario.settings) for axis in (across, up)],
+        "frames": frames,
+        "rulings": list(rulings.values())[::stride],
+        "weights": weights.round(2).tolist(),
+    }

@@ -41,7 +41,7 @@ function chart(svg, height, [across, up]) {
 
 function drawFilm(figure, film) {
   const svg = figure.querySelector("svg");
-  const { x, y, points, line } = chart(svg, 290, data.axes.film);
+  const { x, y, points, line } = chart(svg, 290, film.axes);
   const now = data.moments[time.value];
   const frame = film.frames[time.value];
   const xs = frame.true.map((_, k) => (k * data.span) / (frame.true.length - 1));

@@ -10,7 +10,7 @@ import numpy as np
 
 from commonlaw_bench.bench.run import describe_table
 from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, amount, controls_for, scenarios_for
-from commonlaw_bench.explore.film import SPAN, Axis, film_axes, moments, shoot
+from commonlaw_bench.explore.film import SPAN, Axis, moments, shoot
 from commonlaw_bench.report.bench_tables import error_text
 from commonlaw_bench.report.content import table_advice
 from commonlaw_bench.report.tables import number, percentage, printable
@@ -36,7 +36,7 @@ def write_page(settings: Settings, episodes: int, seed: int, out: Path, sweep: S
         "span": SPAN,
         "aid": [choice.value for choice in controls[0].choices].index(LEGAL_AID),
         "moments": moments(settings.horizon),
-        "axes": {"film": film_axes(settings), **curve_axes},
+        "axes": curve_axes,
         "scenarios": [
             {"film": film, "curves": own, **words.figures(score)}
             for score, film, own in zip(scores, films, curves, strict=True)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report import bench_tables as tables
 from commonlaw_bench.report.bench_figures import bench_figures
@@ -12,7 +13,6 @@ from commonlaw_bench.report.tables import number, percentage, printable, span
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym.common.checks import listed
 
-STATUS_QUO = "status-quo"
 _Z = 1.96
 LOOSE_BOUND = "The bound can be far too low, so the gap need not be room to improve."
 REGRET_TERMS = (
@@ -72,7 +72,7 @@ def is_clear(ranked: Sequence[Record]) -> bool:
 
 def bench_finding(results: BenchResults) -> list[str]:
     ranked = results.ranked(results.focus.horizon)
-    unaided = next((record for record in ranked if record.agent == STATUS_QUO), None)
+    unaided = next((record for record in ranked if record.agent == StatusQuo.name), None)
     policy = next((record for record in ranked if record is not unaided), None)
     first = unaided or ranked[0]
     regret = f"{number(first.regret)} per case (95% interval {span(first.interval, 4)})"
@@ -86,11 +86,11 @@ def bench_finding(results: BenchResults) -> list[str]:
 
 
 def name_of(record: Record) -> str:
-    return "doing nothing" if record.agent == STATUS_QUO else printable(record.agent)
+    return "doing nothing" if record.agent == StatusQuo.name else printable(record.agent)
 
 
 def _under(record: Record) -> str:
-    return "with no policy" if record.agent == STATUS_QUO else f"with {name_of(record)}"
+    return "with no policy" if record.agent == StatusQuo.name else f"with {name_of(record)}"
 
 
 def _saving(unaided: Record, policy: Record, lowest: Record) -> str:

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch, Rectangle
 
+from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
-from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, STATUS_QUO, is_clear, name_of, unit_note
+from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, name_of, unit_note
 from commonlaw_bench.report.bench_tables import estimator_note, field, money_caption, money_columns
 from commonlaw_bench.report.content import (
     Report,
@@ -73,9 +74,9 @@ def statics_report(results: StaticsResults) -> Report:
 
 def statics_finding(results: StaticsResults) -> list[str]:
     """What the setting does to the status quo and to the leading policy comes first, and then who leads."""
-    policies = [agent for agent in results.agents if agent != STATUS_QUO]
+    policies = [agent for agent in results.agents if agent != StatusQuo.name]
     policies.sort(key=lambda agent: sum(record.regret for record in results.of(agent)))
-    subjects = [STATUS_QUO] * (STATUS_QUO in results.agents) + policies[:1]
+    subjects = [StatusQuo.name] * (StatusQuo.name in results.agents) + policies[:1]
     describe = _effect if len(results.varied) == 1 and len(results.cells) > 1 else _range_of_regret
     sentences = [describe(results, agent) for agent in subjects]
     return [*sentences, _winners(results)] if len(results.agents) > 1 else sentences
@@ -92,7 +93,7 @@ def _effect(results: StaticsResults, agent: str) -> str:
         f"{_move(start, end)} {'it' if k else key} {_from_to(start, end)} {_change(records[start], records[end])}"
         for k, end in enumerate(ends)
     ]
-    whose = "With no policy" if agent == STATUS_QUO else f"With {printable(agent)}"
+    whose = "With no policy" if agent == StatusQuo.name else f"With {printable(agent)}"
     lowest = min(values, key=lambda value: records[value].regret)
     is_inside = all(records[lowest].interval[1] < records[end].interval[0] for end in (values[0], values[-1]))
     dip = f" It is lowest at {setting_value(lowest)}, where it is {number(records[lowest].regret, 3)}." * is_inside

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.tables.options import MAX_BYTES, require_size
-from commonlaw_gym.tables.sheet import listed
+from commonlaw_gym.tables.sheet import first_few
 
 _READABLE = "CSV, TSV, Excel, ODS, Parquet, Feather, JSON, JSON Lines, Stata, SPSS, SAS and R data"
 
@@ -120,7 +120,7 @@ def _table_in_zip(path: Path) -> str | None:
     tables = [name for name in names if not _is_beside_the_table(PurePosixPath(name))]
     if len(tables) != 1:
         raise ValueError(
-            f"{path.name} must hold one table, but holds {listed(tables) or 'none'}. Unpack the one to use"
+            f"{path.name} must hold one table, but holds {first_few(tables) or 'none'}. Unpack the one to use"
         )
     return tables[0]
 

@@ -10,7 +10,7 @@ from commonlaw_gym.common.checks import require_extra
 from commonlaw_gym.tables.formats.frames import read_frame, require_shape
 from commonlaw_gym.tables.formats.source import Source, reading
 from commonlaw_gym.tables.options import MAX_ROWS, Options
-from commonlaw_gym.tables.sheet import Sheet, fold, listed
+from commonlaw_gym.tables.sheet import Sheet, first_few, fold
 
 
 def read_stata(source: Source, options: Options) -> Sheet:
@@ -64,7 +64,7 @@ def _with_labels(frame: pd.DataFrame, labels: dict[str, dict[Any, str]], source:
             kept.append(name)
     sheet = read_frame(frame, source.name, 1)
     if kept:
-        sheet.notes.append(f"the numbers of {listed(kept, 20)} are used, not their value labels")
+        sheet.notes.append(f"the numbers of {first_few(kept, 20)} are used, not their value labels")
     return sheet
 
 
@@ -89,6 +89,6 @@ def read_r(source: Source, options: Options) -> Sheet:
     )
     chosen = [name for name in frames if name in options.sheet] or fitting
     if len(chosen) != 1:
-        advice = f"the data frames {listed(map(repr, chosen))}. Name one in the option sheet"
+        advice = f"the data frames {first_few(map(repr, chosen))}. Name one in the option sheet"
         raise ValueError(f"{source.name} holds {advice if chosen else 'no data frame'}")
     return read_frame(frames[chosen[0]], source.name, 1)

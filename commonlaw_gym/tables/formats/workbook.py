@@ -11,7 +11,7 @@ from commonlaw_gym.common import checks as check
 from commonlaw_gym.tables.formats.frames import read_frame, require_shape
 from commonlaw_gym.tables.formats.source import Source, reading
 from commonlaw_gym.tables.options import MAX_BYTES, Options, require_size
-from commonlaw_gym.tables.sheet import HEADER_SEARCH, Sheet, fold, header_row, listed
+from commonlaw_gym.tables.sheet import HEADER_SEARCH, Sheet, first_few, fold, header_row
 
 _EVERY_SHEET = (("all",), ("*",))
 
@@ -24,7 +24,7 @@ def read_workbook(source: Source, options: Options) -> Sheet:
     holders = [title for title in pages if headers[title].names_award]
     if len(holders) > 1 and not stack:
         raise ValueError(
-            f"{source.name}: the sheets {listed(map(repr, holders))} all have {options.award!r}. "
+            f"{source.name}: the sheets {first_few(map(repr, holders))} all have {options.award!r}. "
             "Set the option sheet to one of them, to a list, or to 'all' to stack them if each has cases of its own"
         )
     if lacking := [title for title in options.sheet if title in pages and holders and title not in holders]:
@@ -84,15 +84,15 @@ def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[
     whole = pd.concat(parts)
     sheet = read_frame(whole.rename(columns=names), source.name, 0)
     sheet.columns = [column.set_axis(whole.index) for column in sheet.columns]
-    sheet.notes.append(f"the sheets {listed(map(repr, frames), 50)}, stacked")
+    sheet.notes.append(f"the sheets {first_few(map(repr, frames), 50)}, stacked")
     if passed_over:
         sheet.warnings.append(
-            f"the sheets {listed(map(repr, passed_over), 50)} lack the award's column, and are not used"
+            f"the sheets {first_few(map(repr, passed_over), 50)} lack the award's column, and are not used"
         )
     if copies := _copies({title: _awards_of(frame, award) for title, frame in frames.items()}):
         sheet.warnings.append(
-            f"the sheets {listed(map(repr, copies), 50)} repeat the awards of the others. If they hold the same cases, "
-            "those now count twice: name only the rest in the option sheet"
+            f"the sheets {first_few(map(repr, copies), 50)} repeat the awards of the others. "
+            "If they hold the same cases, those now count twice: name only the rest in the option sheet"
         )
     return sheet
 
