@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
@@ -123,6 +124,7 @@ def _draw_loss(axes: Axes, scene: Scene) -> None:
     # The scale doubles in steps, so that frames and agents are easy to compare.
     top = 10 * 2 ** np.ceil(np.log2(max(1.25 * max(scene.loss, scene.room_for_loss) / 10, 1)))
     axes.set(xlabel="case number", ylabel="loss so far", xlim=(0, scene.engine.settings.horizon), ylim=(0, top))
+    axes.yaxis.set_major_formatter(EngFormatter(sep=""))  # Longer numbers would push the label off the picture.
     if changes := [case for case, _ in scene.rules if case]:
         axes.vlines(changes, 0, 0.8 * top, _TRUE, ":", linewidth=1, label="the law changes")
     axes.legend(loc="upper left", ncols=3, frameon=False, borderaxespad=0)

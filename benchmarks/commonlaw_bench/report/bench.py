@@ -149,7 +149,7 @@ def _worst_served(records: Sequence[Record]) -> list[str]:
         if len(own) > 1:
             group = max(own, key=own.__getitem__)
             errors.setdefault(printable(group), []).append(f"{_error(record, own[group])} {_under(record)}")
-    groups = "; and ".join(f"{group}, whose awards are off by {listed(each)}" for group, each in errors.items())
+    groups = "; and ".join(f'"{group}", whose awards are off by {listed(each)}' for group, each in errors.items())
     return [f"The worst-served group is {groups}."] if errors else []
 
 

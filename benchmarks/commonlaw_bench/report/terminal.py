@@ -131,17 +131,19 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
 
 def show_report(report: "Report", only_finding: bool = False, details: bool = False) -> None:
     """With ``only_finding``, the tables are left out and the rest goes to stderr, since stdout is for the records."""
-    if not only_finding:
-        show_table(report.tables[0])
-    if details and not only_finding:
-        for table in report.tables[1:]:
-            show_table(table)
+    for sentence in report.finding:
+        say(sentence, stderr=only_finding, style="bold")
+    for caveat in report.caveats:
+        say(caveat, stderr=only_finding, style="yellow")
+    if only_finding:
+        return
+    console().print()
+    for table in report.tables if details else report.tables[:1]:
+        show_table(table)
+    if details:
         _show_failed_assumptions(report.failed_assumptions)
         for remark in report.remarks:
             say(remark, style="dim")
-    for caveat in report.caveats:
-        say(caveat, stderr=only_finding, style="yellow")
-    say(" ".join(report.finding), stderr=only_finding, style="bold")
 
 
 def _show_failed_assumptions(notes: Sequence[str]) -> None:

@@ -76,7 +76,7 @@ def statics_finding(results: StaticsResults) -> list[str]:
     """What the setting does to the status quo and to the leading policy comes first, and then who leads."""
     policies = [agent for agent in results.agents if agent != StatusQuo.name]
     policies.sort(key=lambda agent: sum(record.regret for record in results.of(agent)))
-    subjects = [StatusQuo.name] * (StatusQuo.name in results.agents) + policies[:1]
+    subjects = [agent for agent in (StatusQuo.name, *policies[:1]) if agent in results.agents]
     describe = _effect if len(results.varied) == 1 and len(results.cells) > 1 else _range_of_regret
     sentences = [describe(results, agent) for agent in subjects]
     return [*sentences, _winners(results)] if len(results.agents) > 1 else sentences
@@ -96,8 +96,8 @@ def _effect(results: StaticsResults, agent: str) -> str:
     whose = "With no policy" if agent == StatusQuo.name else f"With {printable(agent)}"
     lowest = min(values, key=lambda value: records[value].regret)
     is_inside = all(records[lowest].interval[1] < records[end].interval[0] for end in (values[0], values[-1]))
-    dip = f" It is lowest at {setting_value(lowest)}, where it is {number(records[lowest].regret, 3)}." * is_inside
-    return f"{whose}, {'; '.join(moves)}.{dip}"
+    dip = f" It is lowest at {setting_value(lowest)}, where it is {number(records[lowest].regret, 3)}."
+    return f"{whose}, {'; '.join(moves)}.{dip if is_inside else ''}"
 
 
 def _move(start: float, end: float) -> str:
