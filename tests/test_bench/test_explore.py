@@ -119,6 +119,7 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
     row = page.locator("#groups tr", has_text=HOSTILE).locator("td").first.inner_text()
     error = frame.paid.mean() * math.sqrt(score.error_by_group[HOSTILE])
     assert float(row.replace(",", "")) == pytest.approx(error, rel=5e-3)
+    assert page.get_by_role("heading", name="Who bears the errors, by place").is_visible()
     assert "Court costs 9,000 a case." in page.inner_text("#controls")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 

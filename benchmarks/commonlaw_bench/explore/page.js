@@ -56,11 +56,13 @@ function drawFilm(figure, film) {
   figure.querySelector(".count").textContent = `${frame.heard.toLocaleString("en")} heard`;
 }
 
+const peakUnderLabel = (xs, ys) => Math.max(...ys.filter((_, k) => xs[k] >= Math.min(0.6 * data.span, xs.at(-1))));
+
 function drawCurves(name, scenarios, labels) {
   const svg = document.getElementById(name);
   const { x, y, line } = chart(svg, 210, data.axes[name]);
   const now = (data.span * data.moments[time.value]) / horizon;
-  const ends = scenarios.map((scenario) => scenario.curves[name][1].at(-1));
+  const ends = scenarios.map((scenario) => peakUnderLabel(...scenario.curves[name]));
   line([now, now], [0, data.span], "now");
   scenarios.forEach((scenario, side) => line(...scenario.curves[name], SIDES[side]));
   // Each label goes above its line, or above both if there is no room between them.

@@ -118,7 +118,7 @@ def _curves(scores: list[Evaluation], words: _Words) -> tuple[dict[str, Any], li
     errors = [100 * np.expm1(own) if words.is_log else words.unit * own for own in map(_typical_errors, scores)]
     heard = [np.append(0, score.sums.court_map[1].sum(1).cumsum() / score.episodes) for score in scores]
     time = Axis("cases so far", 0, horizon)
-    error_axis = Axis("typical error of an award", 0, 1.05 * np.nanmax(errors))
+    error_axis = Axis("typical error", 0, 1.05 * np.nanmax(errors))
     heard_axis = Axis("cases heard", 0, max(1.05 * np.max(heard), 1))
     middles = np.array(time.place((np.arange(PERIODS) + 0.5) * horizon / PERIODS))
     ends = time.place(np.ceil(era_edges(horizon) - 1e-9) - 1)

@@ -82,7 +82,7 @@ def bench_finding(results: BenchResults) -> list[str]:
     if len(ranked) > 1:
         sentences += _leader(results, ranked)
     shown = [record for record in (unaided, policy) if record]
-    return [*sentences, *_other_winners(results, ranked[0]), *_in_money(shown), *_worst_served(shown)]
+    return [*sentences, *_other_winners(results, ranked[0]), *_in_money(shown), *_worst_served(shown, results.table)]
 
 
 def name_of(record: Record) -> str:
@@ -142,7 +142,7 @@ def _in_money(records: Sequence[Record]) -> list[str]:
     return [f"A typical award is off by {errors}."]
 
 
-def _worst_served(records: Sequence[Record]) -> list[str]:
+def _worst_served(records: Sequence[Record], table: dict[str, str]) -> list[str]:
     errors: dict[str, list[str]] = {}
     for record in records:
         own = {group: error for group, error in record.error_by_group.items() if error is not None}
@@ -150,7 +150,8 @@ def _worst_served(records: Sequence[Record]) -> list[str]:
             group = max(own, key=own.__getitem__)
             errors.setdefault(printable(group), []).append(f"{_error(record, own[group])} {_under(record)}")
     groups = "; and ".join(f'"{group}", whose awards are off by {listed(each)}' for group, each in errors.items())
-    return [f"The worst-served group is {groups}."] if errors else []
+    column = f" by {printable(table['grouped by'])}" if "grouped by" in table else ""
+    return [f"The worst-served group{column} is {groups}."] if errors else []
 
 
 def _distance(best: Record) -> str:

@@ -72,7 +72,7 @@ def test_the_terminal_has_one_table_unless_asked_and_names_the_worst_served_grou
     assert ("Assumptions" in brief, "Assumptions" in whole, brief.count("Regret over")) == (False, True, 1)
     assert "worst-served" not in cli(SMALL_BENCH, "--agents status-quo").out
     errors = evaluate("status-quo", episodes=16, horizon=60, cases="example").error_by_group
-    assert f'The worst-served group is "{max(errors, key=errors.get)}",' in brief
+    assert f'The worst-served group by court is "{max(errors, key=errors.get)}",' in brief
 
 
 def test_no_agent_is_called_best_below_the_table_s_top_row():
