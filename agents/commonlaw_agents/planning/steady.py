@@ -7,7 +7,7 @@ ruling takes a share h = 1/(W + 1), and its *value* is the fall in that error, s
 
 The value leaves out that cheaper cases will come, that people come unasked, and that money runs out. So a ruling's
 price is a rising function of its value, whose level and slope are found by trying some in a simulation, together with
-the shadow price of the budget. Where it could pay, the simulation also tries stopping early, and ignoring costs.
+the shadow price of the budget. Where it could pay, the simulation also tries stopping early, and picking blindly.
 """
 
 import itertools
@@ -52,7 +52,18 @@ class Pricing(NamedTuple):
     slope: Floats  # the price's exponent in the value
     shadow: Floats  # what a unit of the budget is worth, as an index of _SHADOW_PRICES
     will_stop: Floats  # 1 to count on no later rulings, so that those of today stand however far they fade
-    is_blind: Floats  # 1 to pick cases whatever they cost, so that cheap ones cannot bias the law
+    is_blind: Floats  # 1 to pick cases whatever their hidden cost, so that cheap ones cannot bias the law
+
+
+class _Court(NamedTuple):
+    """What the planner keeps of each slot."""
+
+    weight: Floats  # W
+    squares: Floats  # v
+    current: Floats  # a
+    alike: Floats  # b
+    bias: Floats  # under selection, the weighted mean of the noise that the rulings' costs foretold
+    foretold: Floats  # that noise for the latest case
 
 
 class SteadyPlanner(RememberingPolicy):
@@ -73,6 +84,7 @@ class SteadyPlanner(RememberingPolicy):
         self._variance = noise_variance(settings)
         self._fading = 2 ** (-1 / (settings.precedent_half_life or math.inf))
         self._standing = np.where(self.pricing.will_stop, 1.0, self._fading)
+        self._selection = selection_of(settings)
         lifetime, self._spread = _changes_of_rule(settings)
         self._survival = 1 - 1 / lifetime
         self._inverse_moment = invert_moment(case_moment(settings))
@@ -84,25 +96,35 @@ class SteadyPlanner(RememberingPolicy):
         self._offers = _OfferTable(settings, self._weights)
 
     def memory_shapes(self) -> list[tuple[int, ...]]:
-        return [(), (), (), ()]
+        return [()] * len(_Court._fields)
 
     def act(self, seen: Observation) -> Actions:
-        self._follow_court()
-        value = np.maximum(self._typical_value(), 0.0)
+        court = _Court(*self.memory)
+        self._follow(court)
+        value = np.maximum(self._typical_value(court), 1e-12)
         price = np.minimum(value, self._level * (value / self._bargain) ** self.pricing.slope)
-        worth = self._gain(seen) * price
+        worth = self._gain(seen, court) * price
+        if self._selection and seen.cost is not None:
+            court.foretold[:] = self._selection.mean_noise(seen.cost)
+            worth = np.maximum(worth + price / value * self._value_against_bias(court), 0.0)
         actions = self._buy_within_budget(seen, worth)
         if np.any(self.pricing.is_blind):
             blind = np.broadcast_to(self.pricing.is_blind, worth.shape) == 1
             actions[blind] = self.buy_blindly(worth[blind])
         return actions
 
-    def _follow_court(self) -> None:
-        weight, squares, current, alike = self.memory
+    def _value_against_bias(self, court: _Court) -> Floats:
+        """The fall in the squared bias while the ruling stands. It is negative if the case would add to the bias."""
+        bias = court.bias + (court.foretold - court.bias) / (court.weight + 1)
+        return (court.bias**2 - bias**2) * self._duration(self._standing)
+
+    def _follow(self, court: _Court) -> None:
+        weight, squares, current, alike, bias, foretold = court
         if (heard := np.flatnonzero(self.news.was_heard)).size:
             share = 1 / (weight[heard] + 1)
             squares[heard], alike[heard] = _after_ruling(share, squares[heard], current[heard], alike[heard])
             current[heard] += share * (1 - current[heard])
+            bias[heard] += share * (foretold[heard] - bias[heard])
             weight[heard] += 1
         weight *= self._fading
         current *= self._survival
@@ -110,27 +132,32 @@ class SteadyPlanner(RememberingPolicy):
             weight[fresh] = 0.5
             squares[fresh] = 2.0
             current[fresh] = alike[fresh] = 1.0
+            bias[fresh] = 0.0
 
-    def _typical_value(self) -> Floats:
+    def _typical_value(self, court: _Court) -> Floats:
         """Later rulings push a ruling out as fast as it fades. What it adds to a also ends when the rule does."""
-        weight, squares, current, alike = self.memory
-        t = self.news.case_number
-        left = self.settings.horizon - t + 1 if self.settings.observe_horizon else 2 * t
-        share = 1 / (weight + 1)
-        new_squares, new_alike = _after_ruling(share, squares, current, alike)
-        lasting = self._variance * self._p * (squares - new_squares) + self._spread * (alike - new_alike)
-        until_a_change = 2 * self._spread * share * (1 - current)
-        while_it_stands = _duration(self._standing, left)
-        while_it_is_current = _duration(self._standing * self._survival, left)
+        share = 1 / (court.weight + 1)
+        squares, alike = _after_ruling(share, court.squares, court.current, court.alike)
+        lasting = self._variance * self._p * (court.squares - squares) + self._spread * (court.alike - alike)
+        until_a_change = 2 * self._spread * share * (1 - court.current)
+        while_it_stands = self._duration(self._standing)
+        while_it_is_current = self._duration(self._standing * self._survival)
         return lasting * while_it_stands + until_a_change * while_it_is_current
 
-    def _gain(self, seen: Observation) -> Floats:
+    def _duration(self, survival: Floats) -> Floats:
+        """The sum of survival^k over the cases that are left."""
+        t = self.news.case_number
+        left = self.settings.horizon - t + 1 if self.settings.observe_horizon else 2 * t
+        survival = np.minimum(survival, 1 - 1e-12)
+        return -np.expm1(left * np.log(survival)) / (1 - survival)
+
+    def _gain(self, seen: Observation, court: _Court) -> Floats:
         """How many typical rulings this case's is worth: its leverage over theirs, which is p/W.
 
         A court with few rulings finds every leverage high, and would overpay. So the case's rarity is a cap.
         """
         most = self.settings.max_award**2 / self._variance  # An error bound is at most α.
-        typical = np.minimum(self._p / np.maximum(self.memory[0], 1e-9), most)
+        typical = np.minimum(self._p / np.maximum(court.weight, 1e-9), most)
         rarity = rarities(with_intercept(seen.features), self._inverse_moment) / self._p
         if self.settings.error_bound == "uniform":
             return rarity
@@ -171,12 +198,6 @@ def _after_ruling(share: Floats, squares: Floats, current: Floats, alike: Floats
     """v and b, once a ruling has taken this share of the weight."""
     rest = 1 - share
     return rest**2 * squares + share**2, rest**2 * alike + 2 * share * rest * current + share**2
-
-
-def _duration(survival: Floats, cases: Any) -> Floats:
-    """The sum of survival^k for k below ``cases``."""
-    survival = np.minimum(survival, 1 - 1e-12)
-    return -np.expm1(cases * np.log(survival)) / (1 - survival)
 
 
 class _OfferTable:
@@ -227,7 +248,7 @@ def _search(settings: Settings) -> Pricing:
     """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
     shadows = range(1 if settings.subsidy_budget is None else len(_SHADOW_PRICES))
     stopping = (0, 1) if settings.precedent_half_life and not may_come_unasked(settings) else (0,)
-    blindness = (0, 1) if selection_of(settings) else (0,)
+    blindness = (0, 1) if selection_of(settings) and not settings.observe_cost else (0,)
     candidates = list(itertools.product(_LEVELS, _SLOPES, shadows, stopping, blindness))
     for number, (kept, factors) in enumerate(_ROUNDS):
         best = _ranked(settings, candidates, number)[:kept]

@@ -147,9 +147,13 @@ def test_the_planner_does_nothing_where_learning_cannot_pay():
     ("rival", "settings"),
     [
         ("explore-then-commit", {"precedent_half_life": 30, "mechanism": "compel", "observe_cost": False}),
-        ("dynamic-compel", {"rule_lifetime": 400, "precedent_half_life": 100, "cost_correlation": 0.6}),
+        ("dynamic-compel", {"rule_lifetime": 400, "cost_correlation": 0.6, "observe_cost": False}),
+        (
+            "dynamic-compel",
+            {"precedent_half_life": 250, "cost_correlation": 0.5, "cost_scale": 0.4, "n_features": 0, "noise_std": 1.5},
+        ),
     ],
-    ids=["it stops once fading alone can harm the law", "it ignores costs where cheap cases mislead"],
+    ids=["it stops while its rulings stand", "it picks blindly if hidden costs mislead", "it cancels a bias"],
 )
 def test_beyond_the_paper_it_beats_the_paper_s_best_policy(rival, settings):
     ours, theirs = (evaluate(agent, horizon=600, **settings) for agent in ("planner", rival))
