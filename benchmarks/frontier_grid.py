@@ -1,14 +1,18 @@
 """The planner against the best of the paper's policies, as the law changes, precedents fade and a budget binds.
 
-``python benchmarks/frontier_grid.py`` prints a line for each setting, and then the count of wins, ties and losses.
+``python benchmarks/frontier_grid.py`` prints a line for each setting, and counts wins, ties and losses: first on a
+grid, and then on random settings.
 """
 
 import itertools
+import random
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
 from commonlaw_bench import evaluate
+from commonlaw_gym import Settings
 
 RIVALS = ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling")
 SUBSIDY = {"mechanism": "subsidy", "observe_cost": False}
@@ -39,11 +43,35 @@ GRID: list[dict[str, Any]] = [
     {"precedent_half_life": 300, "cases": "example"},
     {**SUBSIDY, "subsidy_budget": 20, "cases": "example"},
 ]
+CHOICES: dict[str, list[Any]] = {
+    "horizon": [300, 1000, 3000],
+    "n_features": [0, 1, 3, 5],
+    "mechanism": ["both", "compel", "subsidy"],
+    "observe_cost": [True, False],
+    "rule_lifetime": [None, 150, 700, 3000],
+    "precedent_half_life": [None, 30, 250, 900],
+    "subsidy_budget": [None, None, 8, 60],
+    "cost_scale": [0.4, 1, 3],
+    "noise_std": [0.5, 1, 1.5],
+    "cost_correlation": [0, 0, 0.5, -0.3],
+    "error_bound": ["per-case", "per-case", "per-case", "uniform"],
+}
 
 
-def main() -> None:
+def random_settings() -> Iterator[dict[str, Any]]:
+    """Draw without end, and keep the settings that go together and lie beyond the paper."""
+    rng = random.Random(0)
+    while True:
+        settings = {name: rng.choice(values) for name, values in CHOICES.items()}
+        if settings["rule_lifetime"] or settings["precedent_half_life"] or settings["subsidy_budget"]:
+            with suppress(ValueError):
+                Settings.parse(**settings)
+                yield settings
+
+
+def compare(points: Iterable[dict[str, Any]]) -> None:
     verdicts: Counter[str] = Counter()
-    for settings in GRID:
+    for settings in points:
         rivals = {}
         for name in RIVALS:
             with suppress(ValueError):
@@ -58,4 +86,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    compare(GRID)
+    compare(itertools.islice(random_settings(), 40))

@@ -21,6 +21,7 @@ from commonlaw_bench.report.style import (
 )
 from commonlaw_bench.report.tables import Numbers, TextTable, make_table, printable, span
 from commonlaw_bench.suite.tasks import REFERENCE_NAMES, TASK_SETS, TASKS
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import listed
 
 _TERMS = (
@@ -254,6 +255,14 @@ def _ratio_figure(results: ChallengeResults, entries: list[Entry], title: str) -
     return ReportFigure("ratios", "Each small dot is a seed, and each marker their interquartile mean.", figure)
 
 
+def _recent_loss(record: SeedRecord, steps: Floats) -> Floats:
+    """The mean over the latter half of these steps. A shorter window would rise and fall with each episode."""
+    edges = np.array([0, *record.curve_steps])
+    totals = np.append(0, np.cumsum(np.diff(edges) * record.curve_loss))
+    ends = np.minimum(steps, edges[-1])
+    return (np.interp(ends, edges, totals) - np.interp(ends / 2, edges, totals)) / (ends / 2)
+
+
 def _curve_figure(results: ChallengeResults, entries: list[Entry], title: str) -> ReportFigure:
     tasks = results.request["tasks"]
     figure, grid = panels(len(tasks), 1.9, sharex=True)
@@ -263,7 +272,7 @@ def _curve_figure(results: ChallengeResults, entries: list[Entry], title: str) -
             style = _pen(entries, entry) | {"marker": "", "linewidth": 0.9 if entry.is_shipped else 1.6}
             if seeds := [each for each in entry.seeds(task) if each.curve_steps]:
                 steps = np.array(max((each.curve_steps for each in seeds), key=len))
-                losses = np.array([np.interp(steps, each.curve_steps, each.curve_loss) for each in seeds])
+                losses = np.array([_recent_loss(each, steps) for each in seeds])
                 handles[entry.label] = axes.plot(steps / 1e6, np.median(losses, axis=0), **style)[0]
                 if not entry.is_shipped:
                     axes.fill_between(steps / 1e6, losses.min(0), losses.max(0), color=style["color"], alpha=0.2, lw=0)
@@ -277,7 +286,7 @@ def _curve_figure(results: ChallengeResults, entries: list[Entry], title: str) -
     figure.suptitle(title, size=11)
     legend(figure, handles)
     caption = (
-        "Learning curves: the median seed, and for your own the seeds' range. They include exploration. They rise and "
-        "fall where all the envs begin their episodes together, since an episode's first cases lose the most."
+        "Learning curves: the median seed, and for your own the seeds' range. Each point is the mean over the latter "
+        "half of the steps so far, exploration included. It rises where all the envs begin an episode together."
     )
     return ReportFigure("learning", caption, figure)

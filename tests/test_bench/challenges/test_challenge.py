@@ -2,6 +2,7 @@ import json
 import pickle
 import sys
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -18,6 +19,7 @@ from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret, load_results
 from commonlaw_bench.challenges.run import shipped_results
 from commonlaw_bench.challenges.training import TrainingTask
+from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
 from commonlaw_gym.metered import BudgetSpent, Meter
 from support import ROOT, run_python
@@ -248,3 +250,10 @@ def test_the_shipped_baselines_are_whole_challenges_and_the_docs_quote_them():
         for headline in results.headlines:
             ratios = [f"{results.summary(headline.algorithm, task).ratio:.2f}" for task in TASK_SETS[headline.tasks]]
             assert f"| `{headline.algorithm}` | {' | '.join(ratios)} | {headline.ratio:.2f} (" in page
+
+
+def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():
+    results = shipped_results("plain")[0]
+    record = replace(results.records[0], curve_steps=[10, 30, 40], curve_loss=[8.0, 4.0, 1.0])
+    *_, learning = challenge_report(replace(results, records=[record])).figures()
+    assert learning.figure.axes[0].lines[0].get_ydata() == pytest.approx([8, 4, (4 + 1) / 2])
