@@ -30,7 +30,7 @@ from commonlaw_gym.maths.moments import case_moment, invert_moment, rarities
 from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.precedents import costs_to_choose_from
 from commonlaw_gym.maths.risk import noise_variance
-from commonlaw_gym.maths.selection import selection_of
+from commonlaw_gym.maths.selection import Selection, selection_of
 from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.settings import GENERATED_CASES, IID_COSTS
 
@@ -52,7 +52,7 @@ class Pricing(NamedTuple):
     slope: Floats  # the price's exponent in the value
     shadow: Floats  # what a unit of the budget is worth, as an index of _SHADOW_PRICES
     will_stop: Floats  # 1 to count on no later rulings, so that those of today stand however far they fade
-    is_blind: Floats  # 1 to pick cases whatever their hidden cost, so that cheap ones cannot bias the law
+    is_blind: Floats  # 1 to pick cases whatever they cost, so that cheap ones cannot bias the law
 
 
 class _Court(NamedTuple):
@@ -104,18 +104,31 @@ class SteadyPlanner(RememberingPolicy):
         value = np.maximum(self._typical_value(court), 1e-12)
         price = np.minimum(value, self._level * (value / self._bargain) ** self.pricing.slope)
         worth = self._gain(seen, court) * price
-        if self._selection and seen.cost is not None:
-            court.foretold[:] = self._selection.mean_noise(seen.cost)
-            worth = np.maximum(worth + price / value * self._value_against_bias(court), 0.0)
+        if self._selection is None:
+            return self._buy_within_budget(seen, worth)
+        return self._buy_under_selection(seen, court, self._selection, worth, price / value)
+
+    def _buy_under_selection(
+        self, seen: Observation, court: _Court, selection: Selection, worth: Floats, discount: Floats
+    ) -> Actions:
+        """A ruling is also worth its effect on the bias, at the ``discount`` of its price against its value."""
+        blind_actions = self.buy_blindly(worth + discount * self._value_against_bias(court, 0.0))
+        if seen.cost is None:  # A case that is picked blindly foretells nothing. Any other that is heard is cheap.
+            costs = self.settings.costs
+            cheap = (costs.low + np.clip(reach(seen.error_bound), costs.low, costs.high)) / 2
+            is_picked = blind_actions.reshape(len(worth), -1).max(1) > 0
+            court.foretold[:] = np.where(is_picked, 0.0, selection.mean_noise(cheap))
+        else:
+            court.foretold[:] = selection.mean_noise(seen.cost)
+            worth = np.maximum(worth + discount * self._value_against_bias(court, court.foretold), 0.0)
         actions = self._buy_within_budget(seen, worth)
-        if np.any(self.pricing.is_blind):
-            blind = np.broadcast_to(self.pricing.is_blind, worth.shape) == 1
-            actions[blind] = self.buy_blindly(worth[blind])
+        is_blind = np.broadcast_to(self.pricing.is_blind, worth.shape) == 1
+        actions[is_blind] = blind_actions[is_blind]
         return actions
 
-    def _value_against_bias(self, court: _Court) -> Floats:
+    def _value_against_bias(self, court: _Court, foretold: Floats | float) -> Floats:
         """The fall in the squared bias while the ruling stands. It is negative if the case would add to the bias."""
-        bias = court.bias + (court.foretold - court.bias) / (court.weight + 1)
+        bias = court.bias + (foretold - court.bias) / (court.weight + 1)
         return (court.bias**2 - bias**2) * self._duration(self._standing)
 
     def _follow(self, court: _Court) -> None:
@@ -248,7 +261,7 @@ def _search(settings: Settings) -> Pricing:
     """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
     shadows = range(1 if settings.subsidy_budget is None else len(_SHADOW_PRICES))
     stopping = (0, 1) if settings.precedent_half_life and not may_come_unasked(settings) else (0,)
-    blindness = (0, 1) if selection_of(settings) and not settings.observe_cost else (0,)
+    blindness = (0, 1) if selection_of(settings) else (0,)
     candidates = list(itertools.product(_LEVELS, _SLOPES, shadows, stopping, blindness))
     for number, (kept, factors) in enumerate(_ROUNDS):
         best = _ranked(settings, candidates, number)[:kept]
