@@ -60,7 +60,7 @@ CHOICES: dict[str, list[Any]] = {
 
 def random_settings() -> Iterator[dict[str, Any]]:
     """Draw without end, and keep the settings that go together and lie beyond the paper."""
-    rng = random.Random(1)
+    rng = random.Random(2)
     while True:
         settings = {name: rng.choice(values) for name, values in CHOICES.items()}
         if settings["rule_lifetime"] or settings["precedent_half_life"] or settings["subsidy_budget"]:

@@ -9,7 +9,6 @@ from commonlaw_agents.planning.gains import future_gains
 from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
-from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PluginCases
 from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.precedents import costs_to_choose_from, squared_errors, unasked_reach
@@ -68,13 +67,9 @@ class AnytimePrices:
         return case_number < self._start
 
 
-def may_come_unasked(settings: Settings) -> bool:
-    return settings.mechanism != "compel" and settings.costs.low <= reach(settings.max_award)
-
-
 def _may_never_start(settings: Settings) -> bool:
-    """With features, a fit on few rulings is worse than none. That is a choice only if nobody comes unasked."""
-    return settings.n_features > 0 and not may_come_unasked(settings) and not isinstance(settings.cases, PluginCases)
+    """With features, a fit on few rulings is worse than none. So a court may wait until someone comes unasked."""
+    return settings.n_features > 0 and not isinstance(settings.cases, PluginCases)
 
 
 def _cases_per_step(settings: Settings) -> float:

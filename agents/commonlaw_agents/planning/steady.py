@@ -21,7 +21,6 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, RememberingPolicy
 from commonlaw_agents.planning.gains import gain_at_edge
-from commonlaw_agents.planning.prices import may_come_unasked
 from commonlaw_gym import CommonLawVectorEnv, Observation, Settings
 from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
 from commonlaw_gym.common.litigants import reach
@@ -260,13 +259,21 @@ def _trial_settings(settings: Settings) -> Settings:
 def _search(settings: Settings) -> Pricing:
     """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
     shadows = range(1 if settings.subsidy_budget is None else len(_SHADOW_PRICES))
-    stopping = (0, 1) if settings.precedent_half_life and not may_come_unasked(settings) else (0,)
+    stopping = (0, 1) if _stopping_may_pay(settings) else (0,)
     blindness = (0, 1) if selection_of(settings) else (0,)
     candidates = list(itertools.product(_LEVELS, _SLOPES, shadows, stopping, blindness))
     for number, (kept, factors) in enumerate(_ROUNDS):
         best = _ranked(settings, candidates, number)[:kept]
         candidates = [(level * factor, *rest) for level, *rest in best for factor in (1, *factors)]
     return Pricing(*_ranked(settings, candidates, len(_ROUNDS))[0])
+
+
+def _stopping_may_pay(settings: Settings) -> bool:
+    """Faded rulings stand only until the next one, so under one case in a half-life may come to court unasked."""
+    if settings.precedent_half_life is None:
+        return False
+    share_within_reach = settings.costs.below(np.array([reach(settings.max_award)]))[0].item()
+    return settings.mechanism == "compel" or share_within_reach * settings.precedent_half_life < 1
 
 
 def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> list[Any]:

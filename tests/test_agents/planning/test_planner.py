@@ -158,3 +158,10 @@ def test_the_planner_does_nothing_where_learning_cannot_pay():
 def test_beyond_the_paper_it_beats_the_paper_s_best_policy(rival, settings):
     ours, theirs = (evaluate(agent, horizon=600, **settings) for agent in ("planner", rival))
     assert ours.minus(theirs).high < 0
+
+
+@pytest.mark.parametrize("cost_scale", [3, 2.9999])
+def test_it_starts_no_futile_learning_just_because_someone_might_come_unasked(cost_scale):
+    """The lowest cost is about 2α, so almost nobody comes. Ten features cannot be learned from a hundred cases."""
+    result = evaluate("planner", episodes=256, horizon=100, n_features=10, cost_scale=cost_scale)
+    assert result.court_visits < 0.1
