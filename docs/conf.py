@@ -7,7 +7,6 @@ from importlib.metadata import version as installed_version
 from pathlib import Path
 
 from commonlaw_bench.challenges.run import shipped_results
-from commonlaw_bench.report.challenge import challenge_report
 
 project = "commonlaw-gym"
 release = installed_version(project)
@@ -22,6 +21,7 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600
+nb_merge_streams = True
 nb_output_stderr = "remove"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -48,12 +48,19 @@ def _contents():
 
 
 def _every_seed():
-    """The baselines' tables, from their data."""
-    lines = ["", "## The baselines in full", ""]
+    """The baselines' table, from their data."""
+    lines = [
+        "",
+        "## The baselines in full",
+        "",
+        "| Algorithm | Task | Ratio | 95% interval | Each seed |",
+        "|---" * 5 + "|",
+    ]
     for results in shipped_results("plain"):
-        table = challenge_report(results).tables[-1]
-        rows = [table.header, ["---"] * len(table.header), *table.rows]
-        lines += [f"**{table.title}.** {table.caption}", "", *("|".join(["", *row, ""]) for row in rows), ""]
+        for each in results.summaries:
+            low, high = each.interval
+            seeds = ", ".join(f"{record.ratio:.2f}" for record in results.seeds_of(each.algorithm, each.tasks))
+            lines.append(f"| {each.algorithm} | {each.tasks} | {each.ratio:.2f} | {low:.2f} to {high:.2f} | {seeds} |")
     return "\n".join(lines)
 
 
