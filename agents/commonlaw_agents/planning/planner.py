@@ -15,6 +15,7 @@ from commonlaw_agents.base import Actions, Policy, RememberingPolicy
 from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_gains
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
 from commonlaw_agents.planning.steady import SteadyPlanner
+from commonlaw_agents.planning.trials import best_pricing
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import record
 from commonlaw_gym.components.cases import Table
@@ -54,7 +55,9 @@ class Planner(RememberingPolicy):
 
     @classmethod
     def create(cls, settings: Settings, rng: np.random.Generator, **options: Any) -> Policy:
-        return cls(settings, rng) if cls.scope.covers(settings) else SteadyPlanner(settings, rng)
+        if cls.scope.covers(settings):
+            return cls(settings, rng)
+        return SteadyPlanner(settings, rng, best_pricing(settings))
 
     def memory_shapes(self) -> list[tuple[int, ...]]:
         p = self.settings.n_features + 1

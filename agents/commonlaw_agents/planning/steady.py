@@ -6,22 +6,18 @@ rule. With V the variance of a true award, the law's squared error is then about
 ruling takes a share h = 1/(W + 1), and its *value* is the fall in that error, summed over the cases that it lasts for.
 
 The value leaves out that cheaper cases will come, that people come unasked, and that money runs out. So a ruling's
-price is a rising function of its value, whose level and slope are found by trying some in a simulation, together with
-the shadow price of the budget. Where it could pay, the simulation also tries stopping early, and picking blindly.
+price is a rising function of its value, whose level and slope ``trials.py`` finds by simulation, together with
+the shadow price of the budget. Where it could pay, it also tries stopping early, and picking blindly.
 """
 
-import itertools
-import json
 import math
-from contextvars import Context
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from commonlaw_agents.base import Actions, RememberingPolicy
 from commonlaw_agents.planning.gains import gain_at_edge
-from commonlaw_gym import CommonLawVectorEnv, Observation, Settings
+from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PeriodTable
@@ -33,14 +29,7 @@ from commonlaw_gym.maths.selection import Selection, selection_of
 from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.settings import GENERATED_CASES, IID_COSTS
 
-_LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
-_SLOPES = (0.1, 0.35)
-_SHADOW_PRICES = (0.0, 0.4, 1.0, 2.5, 6.0, 15.0)
-# Each round keeps so many candidates, and adds to each two whose levels are higher and lower by these factors.
-_ROUNDS = ((8, (1.14, 1 / 1.14)), (4, (1.06, 1 / 1.06)), (4, ()))
-_EPISODES_IN_A_ROUND = 2048
-_LONGEST_TRIAL = 6000
-_FIRST_SEED = 2**62  # No score uses these episodes.
+SHADOW_PRICES = (0.0, 0.4, 1.0, 2.5, 6.0, 15.0)
 _OFFERS = 64
 
 
@@ -49,7 +38,7 @@ class Pricing(NamedTuple):
 
     level: Floats  # the price of a ruling whose value is one bargain, in bargains; 0 to buy none
     slope: Floats  # the price's exponent in the value
-    shadow: Floats  # what a unit of the budget is worth, as an index of _SHADOW_PRICES
+    shadow: Floats  # what a unit of the budget is worth, as an index of SHADOW_PRICES
     will_stop: Floats  # 1 to count on no later rulings, so that those of today stand however far they fade
     is_blind: Floats  # 1 to pick cases whatever they cost, so that cheap ones cannot bias the law
 
@@ -66,7 +55,7 @@ class _Court(NamedTuple):
 
 
 class SteadyPlanner(RememberingPolicy):
-    """``make_agent("planner", env)`` hands over to it. Without a ``pricing``, it finds the best."""
+    """``make_agent("planner", env)`` hands over to it."""
 
     name = "planner"
     # A simulation would take too long with plug-ins.
@@ -76,22 +65,22 @@ class SteadyPlanner(RememberingPolicy):
         learner=("least-squares", "norm-constrained"),
     )
 
-    def __init__(self, settings: Settings, rng: np.random.Generator, pricing: Pricing | None = None) -> None:
+    def __init__(self, settings: Settings, rng: np.random.Generator, pricing: Pricing) -> None:
         super().__init__(settings, rng)
-        self.pricing = pricing or _best_pricing(settings)
+        self.pricing = pricing
         self._p = settings.n_features + 1
         self._variance = noise_variance(settings)
         self._fading = 2 ** (-1 / (settings.precedent_half_life or math.inf))
         self._standing = np.where(self.pricing.will_stop, 1.0, self._fading)
         self._selection = selection_of(settings)
-        lifetime, self._spread = _changes_of_rule(settings)
+        lifetime, self._spread = changes_of_rule(settings)
         self._survival = 1 - 1 / lifetime
         self._inverse_moment = invert_moment(case_moment(settings))
         costs = costs_to_choose_from(settings)
         self._bargain = max(costs.bargain, 0.01 * costs.positive_mean)
-        self._weights = settings.subsidy_weight + np.array(_SHADOW_PRICES)
+        self._weights = settings.subsidy_weight + np.array(SHADOW_PRICES)
         self._shadow = np.asarray(self.pricing.shadow, int)
-        self._level = self.pricing.level * self._bargain * (1 + np.take(_SHADOW_PRICES, self._shadow))
+        self._level = self.pricing.level * self._bargain * (1 + np.take(SHADOW_PRICES, self._shadow))
         self._offers = _OfferTable(settings, self._weights)
 
     def memory_shapes(self) -> list[tuple[int, ...]]:
@@ -198,7 +187,7 @@ class SteadyPlanner(RememberingPolicy):
         return self.box_actions(compelled, np.where(compelled, 0.0, subsidy))
 
 
-def _changes_of_rule(settings: Settings) -> tuple[float, float]:
+def changes_of_rule(settings: Settings) -> tuple[float, float]:
     """How many cases a rule lasts, and V."""
     if isinstance(table := settings.cases, PeriodTable):
         awards = with_intercept(table.features[:: len(table.rows) // 10_000 + 1]) @ table.rules.T
@@ -232,59 +221,3 @@ class _OfferTable:
     def best(self, shadow: Integers, value: Floats) -> Floats:
         place = np.log(np.maximum(value / self._lowest, 1.0)) / self._step
         return self._limits[shadow, np.minimum(place, 1023).astype(int)]
-
-
-_known: dict[str, Pricing] = {}
-
-
-def _best_pricing(settings: Settings) -> Pricing:
-    trial = _trial_settings(settings)
-    key = json.dumps(trial.describe())
-    if key not in _known:
-        _known[key] = Context().run(_search, trial)  # A context of its own keeps it out of a challenge's budget.
-    return _known[key]
-
-
-def _trial_settings(settings: Settings) -> Settings:
-    """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it."""
-    if not settings.observe_horizon:
-        return replace(settings, horizon=_LONGEST_TRIAL)
-    horizon = min(settings.horizon, _LONGEST_TRIAL)
-    budget = settings.subsidy_budget
-    if budget is not None and (_changes_of_rule(settings)[1] or settings.precedent_half_life):
-        budget *= horizon / settings.horizon
-    return replace(settings, horizon=horizon, subsidy_budget=budget)
-
-
-def _search(settings: Settings) -> Pricing:
-    """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
-    shadows = range(1 if settings.subsidy_budget is None else len(_SHADOW_PRICES))
-    stopping = (0, 1) if _stopping_may_pay(settings) else (0,)
-    blindness = (0, 1) if selection_of(settings) else (0,)
-    candidates = list(itertools.product(_LEVELS, _SLOPES, shadows, stopping, blindness))
-    for number, (kept, factors) in enumerate(_ROUNDS):
-        best = _ranked(settings, candidates, number)[:kept]
-        candidates = [(level * factor, *rest) for level, *rest in best for factor in (1, *factors)]
-    return Pricing(*_ranked(settings, candidates, len(_ROUNDS))[0])
-
-
-def _stopping_may_pay(settings: Settings) -> bool:
-    """Faded rulings stand only until the next one, so under one case in a half-life may come to court unasked."""
-    if settings.precedent_half_life is None:
-        return False
-    share_within_reach = settings.costs.below(np.array([reach(settings.max_award)]))[0].item()
-    return settings.mechanism == "compel" or share_within_reach * settings.precedent_half_life < 1
-
-
-def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> list[Any]:
-    """From the least loss to the most. Every candidate meets the same dockets, and each round has new ones."""
-    candidates = list(dict.fromkeys([(0.0, 0.0, 0, 0, 0), *candidates]))
-    episodes = _EPISODES_IN_A_ROUND // len(candidates)
-    first_seed = _FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
-    env = CommonLawVectorEnv(len(candidates) * episodes, **settings.keywords())
-    planner = SteadyPlanner(settings, np.random.default_rng(0), Pricing(*np.repeat(candidates, episodes, axis=0).T))
-    observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * len(candidates))[0]
-    for _ in range(settings.horizon):
-        observations, *_, info = env.step(planner.predict(observations)[0])
-    losses = info["regret"].reshape(len(candidates), episodes).mean(1)
-    return [candidates[k] for k in np.argsort(losses, kind="stable")]

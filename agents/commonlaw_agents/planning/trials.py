@@ -1,0 +1,78 @@
+"""Finds the steady planner's pricing, by trying many side by side on simulated dockets."""
+
+import itertools
+import json
+from contextvars import Context
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlanner, changes_of_rule
+from commonlaw_gym import CommonLawVectorEnv, Settings
+from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.maths.selection import selection_of
+
+_LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
+_SLOPES = (0.1, 0.35)
+# Each round keeps so many candidates, and adds to each two whose levels are higher and lower by these factors.
+_ROUNDS = ((8, (1.14, 1 / 1.14)), (4, (1.06, 1 / 1.06)), (4, ()))
+_EPISODES_IN_A_ROUND = 2048
+_LONGEST_TRIAL = 6000
+_FIRST_SEED = 2**62  # No score uses these episodes.
+
+_known: dict[str, Pricing] = {}
+
+
+def best_pricing(settings: Settings) -> Pricing:
+    SteadyPlanner.scope.require(settings, "planner cannot act here")
+    trial = _trial_settings(settings)
+    key = json.dumps(trial.describe())
+    if key not in _known:
+        _known[key] = Context().run(_search, trial)  # A context of its own keeps it out of a challenge's budget.
+    return _known[key]
+
+
+def _trial_settings(settings: Settings) -> Settings:
+    """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it."""
+    if not settings.observe_horizon:
+        return replace(settings, horizon=_LONGEST_TRIAL)
+    horizon = min(settings.horizon, _LONGEST_TRIAL)
+    budget = settings.subsidy_budget
+    if budget is not None and (changes_of_rule(settings)[1] or settings.precedent_half_life):
+        budget *= horizon / settings.horizon
+    return replace(settings, horizon=horizon, subsidy_budget=budget)
+
+
+def _search(settings: Settings) -> Pricing:
+    """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
+    shadows = range(1 if settings.subsidy_budget is None else len(SHADOW_PRICES))
+    stopping = (0, 1) if _stopping_may_pay(settings) else (0,)
+    blindness = (0, 1) if selection_of(settings) else (0,)
+    candidates = list(itertools.product(_LEVELS, _SLOPES, shadows, stopping, blindness))
+    for number, (kept, factors) in enumerate(_ROUNDS):
+        best = _ranked(settings, candidates, number)[:kept]
+        candidates = [(level * factor, *rest) for level, *rest in best for factor in (1, *factors)]
+    return Pricing(*_ranked(settings, candidates, len(_ROUNDS))[0])
+
+
+def _stopping_may_pay(settings: Settings) -> bool:
+    """Faded rulings stand only until the next one, so under one case in a half-life may come to court unasked."""
+    if settings.precedent_half_life is None:
+        return False
+    share_within_reach = settings.costs.below(np.array([reach(settings.max_award)]))[0].item()
+    return settings.mechanism == "compel" or share_within_reach * settings.precedent_half_life < 1
+
+
+def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> list[Any]:
+    """From the least loss to the most. Every candidate meets the same dockets, and each round has new ones."""
+    candidates = list(dict.fromkeys([(0.0, 0.0, 0, 0, 0), *candidates]))
+    episodes = _EPISODES_IN_A_ROUND // len(candidates)
+    first_seed = _FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
+    env = CommonLawVectorEnv(len(candidates) * episodes, **settings.keywords())
+    planner = SteadyPlanner(settings, np.random.default_rng(0), Pricing(*np.repeat(candidates, episodes, axis=0).T))
+    observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * len(candidates))[0]
+    for _ in range(settings.horizon):
+        observations, *_, info = env.step(planner.predict(observations)[0])
+    losses = info["regret"].reshape(len(candidates), episodes).mean(1)
+    return [candidates[k] for k in np.argsort(losses, kind="stable")]
