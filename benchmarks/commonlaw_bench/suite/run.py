@@ -202,7 +202,9 @@ def doubt_about(task: Task, horizon: int, high: float) -> str | None:
 
 
 def _caveats(agent: BenchAgent, task: Task, by_horizon: list[list[Evaluation]]) -> list[str]:
-    caveats = [why_not(by_horizon[0][0].settings, any(factory.wrap for factory in agent.factories))]
+    is_wrapped = any(factory.wrap for factory in agent.factories)
+    why_plain = why_not(by_horizon[0][0].settings, is_wrapped)
+    caveats = [f"on {task.name}, {why_plain}" if why_plain and not is_wrapped else why_plain]
     for horizon, seeds in zip(task.references, by_horizon, strict=True):
         regret = stats.across_seeds(np.array([each.regrets for each in seeds]))
         caveats.append(doubt_about(task, horizon, regret.high))

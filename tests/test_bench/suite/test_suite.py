@@ -134,3 +134,8 @@ def test_a_factory_is_told_its_task_and_seeds_are_pooled(cli):
     (record,) = json.loads(cli("suite --tasks ladder-32 --episodes 16 --workers 1 --json --agents", pooled).out)
     assert (record["agent"], record["training_seeds"]) == ("pooled", 3)
     assert record["regret"] == regrets["ladder-32"]["pooled"]
+
+
+def test_a_caveat_about_one_task_names_it(cli):
+    result = cli("suite --agents status-quo --tasks budget,changing --episodes 8 --workers 1")
+    assert result.out.count("control variate") == result.out.count("status-quo: on changing, the control variate") == 1
