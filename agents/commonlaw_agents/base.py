@@ -80,9 +80,13 @@ class Policy(ABC):
     baseline_rank: ClassVar[float] = math.inf  # Paired differences are against the lowest that takes part.
 
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
-        self.scope.require(settings, f"{self.name} cannot act here")
+        self.require_scope(settings)
         self.settings = settings
         self.rng = rng
+
+    @classmethod
+    def require_scope(cls, settings: Settings) -> None:
+        cls.scope.require(settings, f"{cls.name} cannot act here")
 
     @classmethod
     def create(cls, settings: Settings, rng: np.random.Generator, **options: Any) -> "Policy":

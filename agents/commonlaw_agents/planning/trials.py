@@ -25,7 +25,7 @@ _known: dict[str, Pricing] = {}
 
 
 def best_pricing(settings: Settings) -> Pricing:
-    SteadyPlanner.scope.require(settings, "planner cannot act here")
+    SteadyPlanner.require_scope(settings)  # Refuse before any simulation is set up.
     trial = _trial_settings(settings)
     key = json.dumps(trial.describe())
     if key not in _known:
