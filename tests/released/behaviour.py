@@ -18,7 +18,7 @@ import numpy as np
 import typer
 
 from commonlaw_agents import AGENT_NAMES
-from commonlaw_bench import evaluate
+from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate
 from commonlaw_bench.cli import app
 from commonlaw_gym import FixedInfoKeys, ScaleFreeObservation, Settings, ShapedReward
 
@@ -47,6 +47,24 @@ ENVS = {
         "error_bound": "uniform",
         "subsidy_weight": 0.2,
         "compulsion_penalty": 0.3,
+    },
+}
+# The wrappers refuse most of these.
+LATER_ENVS = {
+    "CommonLawChanging-v0": {},
+    "CommonLawBudget-v0": {},
+    "CommonLaw-v0 with every later setting": {"rule_lifetime": 300, "precedent_half_life": 40, "subsidy_budget": 90},
+    "CommonLaw-v0 on some rows, with costs in money": {
+        "cases": {"kind": "example", "cost": None, "where": {"court": ["North", "South"]}, "court_cost": [9e3, 4e4]}
+    },
+    "CommonLaw-v0 on a table with periods": {
+        "cases": {
+            **TABLE,
+            "path": str(Path(__file__).parent / "dated.csv"),
+            "date": "filed",
+            "order": "date",
+            "periods": 3,
+        }
     },
 }
 WRAPPERS = {
@@ -133,7 +151,7 @@ def mixed_action(space, t):
 
 
 def make(name):
-    return gym.make(name.split()[0], **ENVS[name])
+    return gym.make(name.split()[0], **(ENVS | LATER_ENVS)[name])
 
 
 def two_episodes(env):
@@ -185,23 +203,50 @@ def suite_references():
     return {each["task"]: [each["reference_kind"], each["horizons"], each["reference"]] for each in json.loads(printed)}
 
 
+def task_set(name):
+    """Each task of a set, with its references and settings."""
+    return [
+        [task.name, task.reference_kind, horizon, reference, json.dumps(task.settings(horizon).identity())]
+        for task in map(TASKS.get, TASK_SETS[name])
+        for horizon, reference in task.references.items()
+    ]
+
+
+def challenge_entry(track):
+    """What an entry's envs show it, and what it then scores."""
+    seen = []
+
+    def train(task, seed):
+        envs, env = task.make_vec(4, autoreset_mode="SameStep"), task.make(render_mode=None)
+        envs.reset(seed=seed), env.reset()
+        rewards = [envs.step(np.arange(4) == t % 7)[1].sum() + env.step(t % 2)[1] for t in range(task.horizon)]
+        seen.extend([sum(rewards), task.budget, task.steps, task.name == "ladder-32", task.track == track])
+        return lambda observations: observations[:, 3] < 0.05 + seed / 30
+
+    records = challenge(train, "ladder-32", 2, track, steps=640, episodes=32, workers=1)["records"]
+    return [*map(float, seen), *(each[name] for each in records for name in ("regret", "stderr", "ratio", "steps"))]
+
+
 def scores(agent):
     score = evaluate(agent, AGENTS[agent], episodes=32, seed=7)
     return {name: getattr(score, name) for name in SCORES}
 
 
 if __name__ == "__main__":
+    every = ENVS | LATER_ENVS
     measured = {
         "interface": interface(),
         "flags": flags(),
-        "settings": {name: gym.make(name).unwrapped.settings.describe() for name in ENVS if not ENVS[name]},
+        "settings": {name: gym.make(name).unwrapped.settings.describe() for name, own in every.items() if not own},
         "agents": {name: place for place, name in enumerate(AGENT_NAMES)},
-        "identities": {name: identity(name) for name in ENVS},
-        "episodes": {name: two_episodes(make(name)) for name in ENVS},
+        "identities": {name: identity(name) for name in every},
+        "episodes": {name: two_episodes(make(name)) for name in every},
         "wrapped": {f"{wrapper}: {env}": wrapped_episodes(f"{wrapper}: {env}") for wrapper in WRAPPERS for env in ENVS},
         "specs": {name: stored_spec(name) for name in ("CommonLawShift-v0", "CommonLaw-v0 away from every default")},
         "offline": {name: offline_loss(name) for name in OFFLINE},
         "references": suite_references(),
+        "sets": {name: task_set(name) for name in TASK_SETS},
+        "challenges": {track: challenge_entry(track) for track in ("plain", "open")},
         "scores": {agent: scores(agent) for agent in AGENTS},
     }
     sections = [

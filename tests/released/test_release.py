@@ -52,7 +52,8 @@ def test_every_flag_keeps_its_default(release):
     assert {flag: today.get(flag, "gone") for flag in release["flags"]} == release["flags"]
     commands = {flag.split()[0] for flag in release["flags"]}
     added = [flag for flag in today.keys() - release["flags"].keys() if flag.split()[0] in commands]
-    assert added and "required" not in [today[flag] for flag in added]
+    assert added or release is list(RELEASES.values())[-1]
+    assert "required" not in [today[flag] for flag in added]
 
 
 def test_the_agents_keep_their_names():
@@ -101,6 +102,16 @@ def test_the_suite_keeps_its_tasks_and_references():
     assert list(today) == list(RELEASES["0.2.0"]["references"])
     for task, (kind, horizons, reference) in RELEASES["0.2.0"]["references"].items():
         assert today[task] == [kind, horizons, pytest.approx(reference, rel=1e-12)]
+
+
+@each_pin("sets")
+def test_a_set_keeps_its_tasks(name, pinned):
+    assert behaviour.task_set(name) == pinned
+
+
+@each_pin("challenges")
+def test_an_entry_to_the_challenge_keeps_its_episodes_and_scores(name, pinned):
+    assert behaviour.challenge_entry(name) == pytest.approx(pinned, rel=1e-9)
 
 
 @each_pin("scores")

@@ -108,3 +108,21 @@ def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_s
 )
 def test_the_results_of_0_3_0_open_and_can_be_drawn(name, text, tmp_path):
     assert text in write_report(tmp_path, report_of(load_results(STORED / "v4" / name))).read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("bench", "CommonLawChanging-v0"), ("suite", "all of frontier"), ("challenge", "loss is NaN")]
+)
+def test_results_on_the_frontier_and_a_failed_seed_of_0_3_0_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.3.0" / name))).read_text()
+
+
+def test_a_run_of_0_3_0_on_a_changing_law_resumes_and_keeps_its_score(cli):
+    shutil.copytree(STORED / "0.3.0/run", "run")
+    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
+    assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
+    cli("bench --env CommonLawChanging-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
+    old, new = (
+        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "0.3.0/bench", "out")
+    )
+    assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run/seed-0 (deterministic)"]["regret"])
