@@ -3,14 +3,14 @@
 import hashlib
 import secrets
 from collections.abc import Callable, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn, cast
+from weakref import WeakSet
 
 import numpy as np
 
-from commonlaw_gym import spaces
+from commonlaw_gym import guard, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Mask, Observations, with_intercept
 from commonlaw_gym.common.jit import bind, pin, say_if_compiling
@@ -25,8 +25,7 @@ from commonlaw_gym.settings import Settings
 # Fills in the observations and the outcome's two arrays. Returns how many episodes ended, or BAD_ACTION.
 Step = Callable[[Observations, Floats, Mask], int]
 
-# While it is set, only the envs of `metered.py` may be stepped.
-ONLY_METERED = ContextVar("only metered envs", default=False)
+_HAVE_STEPPED: WeakSet["Engine"] = WeakSet()
 
 _FLOAT32 = np.dtype(np.float32)
 _NO_OUTCOME = np.empty((0, 0)), np.empty((0, 0), bool)
@@ -44,7 +43,6 @@ class Engine:
         self._attach(build_world(settings, self.size))
         self._seeds = np.frombuffer(secrets.token_bytes(8 * self.size), np.uint64).copy()
         self._episode_numbers = np.zeros(self.size, np.int64)
-        self._earlier_totals = np.zeros(2)
         self.is_metered = False
 
     def _attach(self, world: state.World) -> None:
@@ -54,13 +52,17 @@ class Engine:
         self.step: Step = self._first_step
 
     def _first_step(self, *outputs: Any) -> int:
-        if ONLY_METERED.get() and not self.is_metered:
-            raise ValueError(
-                "during a challenge every step must count, so make envs with task.make() or task.make_vec(). That "
-                "rules out gym.make, and evaluate, whose episodes are those of the score"
-            )
+        if not self.is_metered:
+            guard.require_no_challenge()
+        _HAVE_STEPPED.add(self)
         self.step = self._stepper(*outputs)
         return self.step(*outputs)
+
+    @staticmethod
+    def ask_the_guard_again() -> None:
+        """Only an engine's first step asks whether a challenge forbids it. Make the next step of each a first one."""
+        for engine in list(_HAVE_STEPPED):
+            engine.step = engine._first_step  # noqa: SLF001
 
     def _stepper(self, *outputs: Any) -> Step:
         return partial(bind(court.advance, self.pinned, True, *outputs), self.pinned, True)
@@ -104,7 +106,6 @@ class Engine:
     def begin(self, chosen: Mask) -> Observations:
         """Start the next episode in the chosen slots, and observe all slots."""
         observations = np.empty(self.observation_shape, np.float32)
-        self._earlier_totals += self._totals_of(chosen)
         say_if_compiling(court.open_episodes)
         court.open_episodes(self.pinned, chosen.copy(), self._seeds, self._episode_numbers)
         self._episode_numbers += chosen
@@ -117,15 +118,6 @@ class Engine:
     @property
     def running(self) -> Mask:
         return self.world.episode.case_number <= self.settings.horizon
-
-    def totals(self) -> Floats:
-        """The cases decided and their loss, over every slot and episode so far."""
-        return self._earlier_totals + self._totals_of(np.ones(self.size, bool))
-
-    def _totals_of(self, chosen: Mask) -> Floats:
-        episode = self.world.episode
-        decided = np.minimum(np.maximum(episode.case_number[chosen] - 1, 0), self.settings.horizon)
-        return np.array([decided.sum(), episode.total_loss[chosen].sum()])
 
     def regret(self) -> Floats:
         """Per-case regret, for the slots whose episode has ended."""

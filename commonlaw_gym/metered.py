@@ -1,20 +1,27 @@
 """Envs that count their steps against a budget, and record the learning curve. The challenge trains on them."""
 
 import os
+import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
+from commonlaw_gym import guard
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.engines import ONLY_METERED, Engine
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.engines import Engine
 from commonlaw_gym.env import CommonLawEnv
 from commonlaw_gym.settings import Settings
 from commonlaw_gym.vector import CommonLawVectorEnv
 
 _POINTS_OF_THE_CURVE = 32
-_KEPT_ON_THE_PLAIN_TRACK = ("final_obs", "_final_obs")
+_KEPT_ON_THE_PLAIN_TRACK = ("final_obs", "_final_obs", "_final_info")
+
+_METERS: WeakValueDictionary[str, "Meter"] = WeakValueDictionary()
 
 
 class BudgetSpent(RuntimeError):
@@ -22,7 +29,7 @@ class BudgetSpent(RuntimeError):
 
 
 class Meter:
-    """What all the envs of one training run share.
+    """What all the envs of one training run share. A copy or a pickle of an env still counts here, or refuses to step.
 
     Args:
         budget: the most steps, summed over slots and envs.
@@ -36,70 +43,90 @@ class Meter:
         self.is_plain = is_plain
         self.steps = 0
         self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
+        self.process: int | None = os.getpid()
         self._seeds = seeds
         self._slots = 0
-        self._engines: list[Engine] = []
-        self._totals = np.zeros(2)
-        self._process = os.getpid()
+        self._cases = 0
+        self._loss = 0.0
+        self._is_closed = False
+        self._lock = threading.Lock()
+        self._key = secrets.token_hex()
+        _METERS[self._key] = self
         self._plan_next_point()
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Meter":
-        return self
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find_meter, (self._key, self.budget, self.is_plain, self._seeds)
 
-    def __reduce__(self) -> NoReturn:
-        self._refuse_other_process()
+    @contextmanager
+    def guarding(self) -> Iterator[None]:
+        """Let no other env be stepped."""
+        with guard.guarding(self.is_plain):
+            Engine.ask_the_guard_again()
+            yield
+
+    def close(self) -> None:
+        """End the training."""
+        self.record_point()
+        self._is_closed = True
 
     def add(self, engine: Engine) -> None:
         """Until a learner seeds them, the slots get seeds from the far end of the range."""
         self.require_own_process()
+        with self._lock:
+            first = self._slots
+            self._slots += engine.size
         engine.is_metered = True
-        engine.seed([self.env_seed(-1 - self._slots - i) for i in range(engine.size)], np.ones(engine.size, bool))
-        self._slots += engine.size
-        self._engines.append(engine)
+        engine.seed([self.env_seed(-1 - first - i) for i in range(engine.size)], np.ones(engine.size, bool))
 
     def env_seed(self, seed: int) -> int:
         return self._seeds[seed % len(self._seeds)]
 
     def count(self, steps: int) -> None:
-        """It is called before each step, so it does next to nothing until a point of the curve is due."""
-        if self.steps + steps > self._next_point:
-            self.record_point()
+        """Call it before each step."""
+        self.require_own_process()
+        if self._is_closed:
+            raise ValueError(
+                "train has returned, so its envs take no more steps. An agent may not learn, or step an env, "
+                "while it is scored"
+            )
+        with self._lock:
+            if self.steps + steps > self._next_point:
+                self.record_point()
             if self.steps + steps > self.budget:
                 raise BudgetSpent(
                     f"the budget of {self.budget:,} steps is spent: {self.steps:,} are used, and this would take "
-                    f"{steps:,} more. Train for task.budget steps, rounded down to whole rollouts"
+                    f"{steps:,} more. Train for task.budget steps, rounded down to whole rollouts. Every env counts, "
+                    "so leave room for evaluation envs, such as that of an EvalCallback"
                 )
-        self.steps += steps
+            self.steps += steps
+
+    def add_loss(self, loss: float, cases: int) -> None:
+        with self._lock:
+            self._loss += loss
+            self._cases += cases
 
     def record_point(self) -> None:
-        totals = sum((engine.totals() for engine in self._engines), np.zeros(2))
-        cases, loss = totals - self._totals
-        if cases:
-            self.curve.append((self.steps, float(loss / cases)))
-        self._totals = totals
+        if self._cases:
+            self.curve.append((self.steps, self._loss / self._cases))
+        self._cases = 0
+        self._loss = 0.0
         self._plan_next_point()
 
     def _plan_next_point(self) -> None:
         self._next_point = min(self.steps + max(self.budget // _POINTS_OF_THE_CURVE, 1), self.budget)
 
     def require_own_process(self) -> None:
-        if os.getpid() != self._process:
-            self._refuse_other_process()
-
-    def _refuse_other_process(self) -> NoReturn:
-        raise ValueError(
-            "a challenge's envs cannot move to another process, where their steps would not count. "
-            "Use task.make_vec(), which is also faster"
-        )
+        if os.getpid() != self.process:
+            guard.refuse_other_process()
 
 
-@contextmanager
-def only_metered_envs() -> Iterator[None]:
-    token = ONLY_METERED.set(True)
-    try:
-        yield
-    finally:
-        ONLY_METERED.reset(token)
+def _find_meter(key: str, budget: int, is_plain: bool, seeds: range) -> Meter:
+    """Where the meter itself is gone, or in another process, one that counts for no process stands in."""
+    meter = _METERS.get(key)
+    if meter is None:
+        meter = Meter(budget, is_plain, seeds)
+        meter.process = None
+    return meter
 
 
 class MeteredEnv(CommonLawEnv):
@@ -117,11 +144,17 @@ class MeteredEnv(CommonLawEnv):
     def step(self, action: Any) -> Any:
         self.meter.count(1)
         observation, reward, terminated, truncated, info = super().step(action)
+        self.meter.add_loss(-reward, 1)
         return observation, reward, terminated, truncated, {} if self.meter.is_plain else info
 
 
 class MeteredVectorEnv(CommonLawVectorEnv):
     def __init__(self, meter: Meter, settings: Settings, num_envs: int, autoreset_mode: Any) -> None:
+        if check.integer("num_envs", num_envs, 1) > meter.budget:
+            raise ValueError(
+                f"one step of {num_envs:,} envs is more than the whole budget of {meter.budget:,} steps. "
+                "Make fewer envs, or give a larger budget"
+            )
         super().__init__(num_envs, autoreset_mode, **settings.keywords())
         self.meter = meter
         meter.add(self._engine)
@@ -133,17 +166,31 @@ class MeteredVectorEnv(CommonLawVectorEnv):
     def step(self, actions: Any) -> Any:
         meter = self.meter
         meter.count(self.num_envs)
-        result = CommonLawVectorEnv.step(self, actions)
-        if not meter.is_plain:
-            return result
-        observations, rewards, terminated, truncated, info = result
-        kept = {key: info[key] for key in _KEPT_ON_THE_PLAIN_TRACK} if "final_obs" in info else {}
-        return observations, rewards, terminated, truncated, kept
+        cases = self.num_envs - self._ended  # A slot that only restarts decides no case.
+        observations, rewards, terminated, truncated, info = super().step(actions)
+        meter.add_loss(-float(rewards.sum()), cases)
+        return observations, rewards, terminated, truncated, _without_truth(info) if meter.is_plain else info
+
+    @property
+    def latest_noise(self) -> Floats:
+        refuse_on_the_plain_track("latest_noise", self)
+        return super().latest_noise
 
 
-def refuse_on_the_plain_track(env: Any, what: str) -> None:
+def _without_truth(info: dict[str, Any]) -> dict[str, Any]:
+    """What a Gymnasium vector env gives for slots whose own ``info`` is empty."""
+    if "final_obs" not in info:
+        return {}
+    return {key: info[key] for key in _KEPT_ON_THE_PLAIN_TRACK} | {"final_info": {}}
+
+
+def refuse_on_the_plain_track(what: str, env: Any = None) -> None:
+    """It refuses while a job of that track runs, and at any time for one of that track's envs."""
+    if guard.is_on_the_plain_track() or (env is not None and _is_plain(env)):
+        raise ValueError(f"{what} is knowledge of the model, which the plain track rules out. Use track='open'")
+
+
+def _is_plain(env: Any) -> bool:
     inner = getattr(env, "unwrapped", env)
-    for slot in getattr(inner, "envs", [inner]):
-        meter = getattr(getattr(slot, "unwrapped", slot), "meter", None)
-        if meter and meter.is_plain:
-            raise ValueError(f"{what} is knowledge of the model, which the plain track rules out. Use track='open'")
+    slots = (getattr(slot, "unwrapped", slot) for slot in getattr(inner, "envs", [inner]))
+    return any(isinstance(slot, MeteredEnv | MeteredVectorEnv) and slot.meter.is_plain for slot in slots)

@@ -1,4 +1,4 @@
-"""The wrappers that show an env in the scale-free view. ``view.py`` defines its entries."""
+"""The wrappers that show an env in the scale-free view. ``wrapper_parts/view_step.py`` defines its entries."""
 
 from typing import Any
 
@@ -11,12 +11,12 @@ from commonlaw_gym.common.arrays import Observations
 from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import are_own_observations
-from commonlaw_gym.view import ScaleFreeView
-from commonlaw_gym.wrapping import observation_wrapper
+from commonlaw_gym.wrapper_parts.inspection import observation_wrapper
+from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 
 def _view_of(env: Any) -> ScaleFreeView:
-    refuse_on_the_plain_track(env, "the scale-free view")
+    refuse_on_the_plain_track("the scale-free view", env)
     if wrapper := observation_wrapper(env):
         _refuse(wrapper)
     return ScaleFreeView(settings_of(env))

@@ -26,9 +26,9 @@ from commonlaw_gym.common.jit import BindsLazily, bind, pin
 from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.scope import FIXED_LAW
 from commonlaw_gym.settings import settings_of
-from commonlaw_gym.shaped_reward import advance, build_shaping
 from commonlaw_gym.spaces import INFO_KEYS, are_own_observations, loss_of
-from commonlaw_gym.wrapping import observation_wrapper, reward_wrapper
+from commonlaw_gym.wrapper_parts.inspection import observation_wrapper, reward_wrapper
+from commonlaw_gym.wrapper_parts.shaping_step import advance, build_shaping
 
 FORECASTS = ("frozen", "top-up", "real-error")
 SCOPE = FIXED_LAW
@@ -39,7 +39,7 @@ class _Shaper(BindsLazily):
 
     def __init__(self, env: Any, slots: int, forecast: str) -> None:
         self.settings = settings_of(env)
-        refuse_on_the_plain_track(env, "reward shaping")
+        refuse_on_the_plain_track("reward shaping", env)
         SCOPE.require(self.settings, "reward shaping does not know the learner's error under these settings")
         if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
             _refuse_wrapper(inside)

@@ -15,8 +15,9 @@ from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components.costs import CostSequence
+from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.scope import FIXED_LAW, Scope
-from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
+from commonlaw_gym.wrapper_parts.inspection import action_wrapper, observation_wrapper
 
 Actions = NDArray[Any]
 
@@ -77,6 +78,7 @@ class Policy(ABC):
     scope: ClassVar[Scope] = FIXED_LAW  # where it can act
     exact_scope: ClassVar[Scope | None] = None  # where `exact_regret` holds
     is_contender: ClassVar[bool] = True  # whether it competes for the lowest regret, and so joins the suite unasked
+    knows_model: bool = True  # whether its rule comes from the model, which the challenge's plain track rules out
     baseline_rank: ClassVar[float] = math.inf  # Paired differences are against the lowest that takes part.
 
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
@@ -146,11 +148,16 @@ class Policy(ABC):
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Actions, Any]:
         """Act on one observation or a batch. The paper's random policies stay random if ``deterministic``."""
+        self.require_fair_track()
         values = np.asarray(observation)
         if values.ndim not in (1, 2):
             raise ValueError(f"observation must be one observation or a batch of them, got shape {values.shape}")
         actions, state = self._predict(values.reshape(-1, values.shape[-1]), state, episode_start, deterministic)
         return (actions if values.ndim == 2 else actions[0, ...]), state
+
+    def require_fair_track(self, env: Any = None) -> None:
+        if self.knows_model:
+            refuse_on_the_plain_track(f"the agent {self.name}", env)
 
     def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
         return self.act(decode_observation(batch, self.settings)), None

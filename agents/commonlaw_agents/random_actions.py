@@ -14,6 +14,7 @@ class RandomActions(Policy):
     name = "random"
     summary = "Acts at random."
     scope = OPEN_MODEL
+    knows_model = False
     is_contender = False
 
     def act(self, seen: Observation) -> Actions:

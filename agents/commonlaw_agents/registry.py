@@ -57,4 +57,6 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
     rng = np.random.default_rng(None if seed is None else check.integer("seed", seed, 0))
     settings = settings_of(env)
     require_unwrapped(env, name)
-    return policy.create(settings, rng, **options)
+    agent = policy.create(settings, rng, **options)
+    agent.require_fair_track(env)
+    return agent

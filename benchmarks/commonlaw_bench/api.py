@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.bench.agents import agents_from
 from commonlaw_bench.challenges.run import BUDGET, SEEDS, plan_challenge, run_challenge
+from commonlaw_bench.entrants import agents_from
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers

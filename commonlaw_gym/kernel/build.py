@@ -84,7 +84,7 @@ def _extensions(settings: Settings, slots: int) -> state.Extensions | None:
         growth=1.0 if half_life is None else 2 ** (0.5 / half_life),
         budget=np.inf if budget is None else budget,
     )
-    return state.Extensions(rates, np.zeros(slots, np.int64), np.ones(slots), np.zeros(slots), np.zeros(slots))
+    return state.Extensions(rates, np.ones(slots), np.zeros(slots), np.zeros(slots))
 
 
 def _code_of(what: str, source: costs.Costs | cases.Cases, codes: dict[str, int]) -> int:

@@ -48,7 +48,6 @@ def _change_rules(extensions: Extensions | None, rules: Record, episode: Episode
             changes -= 1
             if 1 < episode.case_number[i] <= rules.horizon:
                 draw_rule(rules, episode, i, split(case.key[i], _NEW_RULE))
-                extensions.last_change[i] = episode.case_number[i]
         i += 1
 
 

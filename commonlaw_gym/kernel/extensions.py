@@ -22,7 +22,6 @@ _LEAST_WEIGHT = 1e-9
 def start(extensions: Extensions | None, i: int) -> None:
     if extensions is None:
         return
-    extensions.last_change[i] = 1
     extensions.staleness[i] = 1.0
     extensions.weight[i] = 0.0
     extensions.budget_left[i] = extensions.rates[0].budget

@@ -99,7 +99,6 @@ class Extensions(NamedTuple):
     """What only the settings beyond the paper keep. Each has no effect while its setting is None."""
 
     rates: Records  # (1,): a rule's chance of changing, the growth of `staleness` with each case, and the budget
-    last_change: Integers  # the case number from which the true rule has held
     staleness: Floats  # by this factor the law's root is due to grow, for the cases since the latest ruling
     weight: Floats  # the sum of the rulings' weights, as it was at the latest one
     budget_left: Floats

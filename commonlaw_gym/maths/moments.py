@@ -1,12 +1,12 @@
 """E[x̃x̃ᵀ] over a docket's cases, which says how common each kind of case is."""
 
 import json
-from contextvars import Context
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
 from commonlaw_gym.components.cases import Ball, PluginCases, Shift, Table
+from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.settings import Settings
 from commonlaw_gym.spaces import decode_observation
 from commonlaw_gym.vector import CommonLawVectorEnv
@@ -15,6 +15,7 @@ _LONGEST_SAMPLE = 2000
 _latest: dict[str, Floats] = {}
 
 
+@own_simulation()
 def _play_without_rulings(settings: Settings, slots: int, horizon: int) -> tuple[Floats, Floats]:
     """The features and true awards of seeded episodes with the same docket."""
     plain = {"learner": "least-squares", "mechanism": "compel", "error_bound": "uniform", "subsidy_budget": None}
@@ -28,14 +29,9 @@ def _play_without_rulings(settings: Settings, slots: int, horizon: int) -> tuple
     return np.concatenate(features[:horizon]), np.concatenate(awards)
 
 
-def _sample(settings: Settings, slots: int, horizon: int) -> tuple[Floats, Floats]:
-    """A context of its own keeps these steps out of a challenge's budget."""
-    return Context().run(_play_without_rulings, settings, slots, horizon)
-
-
 def sample_cases(settings: Settings, horizon: int) -> Floats:
     """Rows x̃ from seeded episodes of the case stream."""
-    return with_intercept(_sample(settings, 8, min(horizon, _LONGEST_SAMPLE))[0])
+    return with_intercept(_play_without_rulings(settings, 8, min(horizon, _LONGEST_SAMPLE))[0])
 
 
 def second_moment(cases: Floats) -> Floats:
@@ -70,7 +66,7 @@ def case_moment(settings: Settings) -> Floats:
 
 def sample_awards(settings: Settings) -> Floats:
     """True awards from the start of many seeded episodes, since each episode has a rule of its own."""
-    return _sample(settings, 256, min(settings.horizon, 16))[1]
+    return _play_without_rulings(settings, 256, min(settings.horizon, 16))[1]
 
 
 def moments_before_and_after_shift(settings: Settings, cases: Floats) -> Floats:

@@ -26,6 +26,7 @@ class ExploreThenCommit(RegretPolicy):
 
     def __init__(self, settings: Settings, rng: np.random.Generator, rulings: int | None = None) -> None:
         super().__init__(settings, rng)
+        self.knows_model = rulings is None  # The default comes from the paper's theorem.
         if rulings is None:
             require_horizon(settings, self.name, ", unless you set its option rulings")
             # Rounding must not push a whole number up to the next.

@@ -19,6 +19,7 @@ class StatusQuo(RegretPolicy):
     name = "status-quo"
     summary = "Never intervenes: people go to court only if it pays them."
     scope = OPEN_MODEL
+    knows_model = False
     baseline_rank = 3
 
     @classmethod

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from contextvars import Context
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlanner, changes_of_rule
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.maths.selection import selection_of
 
 _LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
@@ -29,7 +29,7 @@ def best_pricing(settings: Settings) -> Pricing:
     trial = _trial_settings(settings)
     key = json.dumps(trial.describe())
     if key not in _known:
-        _known[key] = Context().run(_search, trial)  # A context of its own keeps it out of a challenge's budget.
+        _known[key] = _search(trial)
     return _known[key]
 
 
@@ -44,6 +44,7 @@ def _trial_settings(settings: Settings) -> Settings:
     return replace(settings, horizon=horizon, subsidy_budget=budget)
 
 
+@own_simulation()
 def _search(settings: Settings) -> Pricing:
     """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
     shadows = range(1 if settings.subsidy_budget is None else len(SHADOW_PRICES))

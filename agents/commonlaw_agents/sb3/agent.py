@@ -14,7 +14,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from commonlaw_agents.sb3.normalisation import Normalisation
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.spaces import observation_names
-from commonlaw_gym.view import ScaleFreeView
+from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 
 class TrainedAgent:

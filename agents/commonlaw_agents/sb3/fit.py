@@ -17,8 +17,8 @@ from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_in
 from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.settings import settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
-from commonlaw_gym.view import ScaleFreeView, is_view_space
-from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
+from commonlaw_gym.wrapper_parts.inspection import action_wrapper, observation_wrapper
+from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView, is_view_space
 
 _HOW_TO_WRAP = "If it was trained under wrappers, give them to evaluate as wrap=, or to bench as --wrap"
 _HOW_TO_LOAD = (

@@ -15,7 +15,7 @@ from commonlaw_gym import VectorScaleFreeObservation, VectorShapedReward
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import INFO_KEYS, as_info
-from commonlaw_gym.wrapping import layers
+from commonlaw_gym.wrapper_parts.inspection import layers
 
 
 class CommonLawVecEnv(VecEnv):

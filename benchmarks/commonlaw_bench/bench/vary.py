@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from commonlaw_bench.bench.agents import BenchAgent, agents_from
 from commonlaw_bench.bench.plan import BenchPlan, choose_baseline
 from commonlaw_bench.bench.records import Cell, StaticsResults
 from commonlaw_bench.bench.run import describe_table, measure, rank
+from commonlaw_bench.entrants import BenchAgent, agents_from
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.grid import Point, grid, values_of

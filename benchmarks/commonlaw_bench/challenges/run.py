@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_bench.bench.agents import labelled
 from commonlaw_bench.challenges.training import Algorithm, find_algorithm, train_and_score
+from commonlaw_bench.entrants import labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from commonlaw_bench import claims
-from commonlaw_bench.bench.agents import default_agents, resolve_agents
 from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.bench.vary import StaticsPlan, run_statics
@@ -26,6 +25,7 @@ from commonlaw_bench.cli.options import (
     explain_table,
     publish,
 )
+from commonlaw_bench.entrants import default_agents, resolve_agents
 from commonlaw_bench.parsing import command_line, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.jobs import Progress

@@ -2,21 +2,16 @@
 
 from collections.abc import Callable
 
-from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import WHY_IDLE, Evaluation
-from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
 from commonlaw_bench.theory import bound, exact, too_good
 from commonlaw_gym.common.checks import UnsupportedSettings
 
 
-def context_of(score: Evaluation) -> list[str]:
-    settings = score.settings
-    idle = EvaluationSpec(
-        built_in("status-quo"), settings, score.episodes, score.seed, control_variate=score.control_variate
-    )
+def context_of(score: Evaluation, score_idle: Callable[[], Evaluation]) -> list[str]:
+    """``score_idle`` plays the status quo on the same dockets."""
     lines = []
-    if (idle_regret := _if_known(lambda: idle.run().regret)) is not None:
+    if (idle_regret := _if_known(lambda: score_idle().regret)) is not None:
         lines.append(f"Doing nothing has a regret of {idle_regret:.4g} on the same dockets.")
     if score.sees_truth:
         lines.append(f"No bound applies, since {SHOWS_TRUTH}.")

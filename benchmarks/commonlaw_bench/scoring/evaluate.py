@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy
+from commonlaw_bench.scoring import context
 from commonlaw_bench.scoring.control_variate import ControlVariate, why_not
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
-from commonlaw_bench.scoring.factories import AgentFactory, by_name, from_object
+from commonlaw_bench.scoring.factories import AgentFactory, built_in, by_name, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
 from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, seeded_globals
 from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, play_wrapped, shows_truth, warn_of_fresh_statistics
@@ -131,7 +132,9 @@ class EvaluationSpec:
     def score(self, parts: list[EpisodeSums]) -> Evaluation:
         sees_truth = self.factory.wrap is not None and shows_truth(self.factory.wrap, self.settings)
         sums = EpisodeSums.join(parts)
-        return Evaluation(self.settings, self.seed, self.epsilon, sums, self.control_variate, sees_truth)
+        return Evaluation(
+            self.settings, self.seed, self.epsilon, sums, self.control_variate, sees_truth, explain=_explain
+        )
 
     def ever_intervenes(self) -> bool:
         """Whether the agent compels or subsidises a case at the start of a few episodes."""
@@ -149,6 +152,12 @@ class EvaluationSpec:
             for name in ("seed", "deterministic", "epsilon", "deterrence", "purpose", "control_variate")
         }
         return {"agent": self.factory.identity, "settings": self.settings.identity(), **rest}
+
+
+def _explain(score: Evaluation) -> list[str]:
+    episodes = (score.settings, score.episodes, score.seed)
+    idle = EvaluationSpec(built_in("status-quo"), *episodes, control_variate=score.control_variate)
+    return context.context_of(score, idle.run)
 
 
 def evaluate(

@@ -1,7 +1,7 @@
 """What an evaluation found."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -49,6 +49,7 @@ class Evaluation:
         control_variate: whether one was used. If not, scores are plain means.
         sees_truth: whether a wrapper showed the agent rewards or ``info``, so that no bound applies.
         acts_by_chance: whether it is a model that intervened only because its actions were sampled.
+        explain: gives the lines that are printed below the scores.
     """
 
     settings: Settings
@@ -58,6 +59,7 @@ class Evaluation:
     control_variate: bool = False
     sees_truth: bool = False
     acts_by_chance: bool = False
+    explain: Callable[["Evaluation"], list[str]] | None = None
 
     @property
     def estimator(self) -> str:
@@ -192,9 +194,7 @@ class Evaluation:
     @cached_property
     def _context(self) -> list[str]:
         """It takes a moment, so only printing asks for it."""
-        from commonlaw_bench.scoring.context import context_of
-
-        return context_of(self)
+        return self.explain(self) if self.explain else []
 
 
 def warn_if_negative(agent: str, regret: float, stderr: float) -> None:

@@ -21,7 +21,7 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import CommonLawWarning, brief
 from commonlaw_gym.settings import MAX_HORIZON
 from commonlaw_gym.spaces import loss_of
-from commonlaw_gym.wrapping import layers
+from commonlaw_gym.wrapper_parts.inspection import layers
 
 Wrap = Callable[[Any], Any]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_agents.registry import POLICIES
-from commonlaw_bench.bench.agents import BenchAgent
+from commonlaw_bench.entrants import BenchAgent
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring import stats
@@ -71,9 +71,6 @@ class SuiteResults:
         ran = [record.agent for record in self.records]
         rest = sorted(dict.fromkeys(ran), key=lambda agent: -ran.count(agent))
         return list(dict.fromkeys([*(headline.agent for headline in self.headlines), *rest]))
-
-    def record(self, task: str, agent: str) -> TaskRecord | None:
-        return next((each for each in self.records if (each.task, each.agent) == (task, agent)), None)
 
     def to_document(self) -> dict[str, Any]:
         return document("suite", **asdict(self))

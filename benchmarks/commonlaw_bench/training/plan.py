@@ -14,7 +14,7 @@ from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import MAX_HORIZON
 from commonlaw_gym.shaping import FORECASTS
 from commonlaw_gym.spaces import ENTRY_NAMES
-from commonlaw_gym.view import ENTRIES
+from commonlaw_gym.wrapper_parts.view_step import ENTRIES
 
 MECHANISMS = {
     "ppo": ("both", "compel", "subsidy"),

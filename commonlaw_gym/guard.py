@@ -1,0 +1,111 @@
+"""While a job of a challenge runs, only the envs that count their steps may be stepped.
+
+That holds in every thread of the job's process, and in every process below it. Those learn of the job from a folder
+that is named after its process. An environment variable would not do: a fork server keeps the ones it started with.
+"""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import NoReturn
+
+import psutil
+
+_UNCOUNTED = (
+    "during a challenge every step must count, so make envs with task.make() or task.make_vec(). That rules out "
+    "gym.make, and evaluate, whose episodes are those of the score"
+)
+OTHER_PROCESS = (
+    "a challenge's envs cannot be stepped in another process, where their steps would not count. "
+    "Use task.make_vec(), which is also faster than a SubprocVecEnv"
+)
+_CLOCK_SLACK = 2  # in seconds, between the times of files and of processes
+
+_is_exempt = ContextVar("whether these steps are the package's own", default=False)
+_job_is_plain: dict[int, bool] = {}  # by the id of the process that runs it, so that a fork does not inherit it
+
+
+@contextmanager
+def guarding(is_plain: bool) -> Iterator[None]:
+    """Hold this process, and those below it, to the rules of a track."""
+    require_no_challenge()
+    process = os.getpid()
+    _job_is_plain[process] = is_plain
+    with suppress(OSError):  # Without a temporary folder, only this process is checked.
+        shutil.rmtree(_sign_of(process), ignore_errors=True)
+        _sign_of(process).mkdir(mode=0o700)
+    try:
+        yield
+    except (EOFError, OSError) as error:  # This is all that a parent sees when a worker of a vector env is refused.
+        if _has_refused(process):
+            raise ValueError(OTHER_PROCESS) from error
+        raise
+    finally:
+        del _job_is_plain[process]
+        with suppress(OSError):
+            shutil.rmtree(_sign_of(process))
+
+
+@contextmanager
+def own_simulation(is_own: bool = True) -> Iterator[None]:
+    """Let this thread step any env, as scoring and planning must. ``False`` takes that back while a user's code runs."""
+    token = _is_exempt.set(is_own)
+    try:
+        yield
+    finally:
+        _is_exempt.reset(token)
+
+
+def require_no_challenge() -> None:
+    """Call it before the first step of an env that does not count its steps."""
+    if _is_exempt.get():
+        return
+    if os.getpid() in _job_is_plain:
+        raise ValueError(_UNCOUNTED)
+    if _sign_above() is not None:
+        refuse_other_process()
+
+
+def is_on_the_plain_track() -> bool:
+    return _job_is_plain.get(os.getpid(), False)
+
+
+def refuse_other_process() -> NoReturn:
+    """Leave word for the job too, since the error stays in this process."""
+    if (sign := _sign_above()) is not None:
+        with suppress(OSError):
+            (sign / "refused").touch()
+    raise ValueError(OTHER_PROCESS)
+
+
+def _sign_of(process: int) -> Path:
+    return Path(tempfile.gettempdir()) / f"commonlaw-challenge-{process}"
+
+
+def _has_refused(process: int) -> bool:
+    with suppress(OSError):
+        return (_sign_of(process) / "refused").exists()
+    return False
+
+
+def _sign_above() -> Path | None:
+    """A sign that is older than its process was left by another of the same id, which was killed."""
+    for process, started in _ancestors(os.getpid()):
+        with suppress(OSError):
+            if _sign_of(process).stat().st_mtime > started - _CLOCK_SLACK:
+                return _sign_of(process)
+    return None
+
+
+@cache
+def _ancestors(process: int) -> list[tuple[int, float]]:
+    """The id of each, and when it started."""
+    try:
+        return [(each.pid, each.create_time()) for each in psutil.Process(process).parents()]
+    except psutil.Error:
+        return []
