@@ -53,7 +53,7 @@ def guarding(is_plain: bool) -> Iterator[None]:
 
 @contextmanager
 def own_simulation(is_own: bool = True) -> Iterator[None]:
-    """Let this thread step any env, as scoring and planning must. ``False`` takes that back while a user's code runs."""
+    """Let this thread step any env, as scoring and planning must. ``False`` takes that back, for a user's code."""
     token = _is_exempt.set(is_own)
     try:
         yield

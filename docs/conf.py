@@ -6,7 +6,7 @@ import sys
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
-from commonlaw_bench.challenges.run import shipped_results
+from commonlaw_bench.challenges.records import shipped_results
 
 project = "commonlaw-gym"
 release = installed_version(project)

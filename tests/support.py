@@ -6,11 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from commonlaw_bench import TASKS
+from commonlaw_bench.challenges.training import TrainingTask
+from commonlaw_gym.metered import Meter
+
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 STORED = ROOT / "tests" / "stored"
 
 SMALL_BENCH = "bench --horizons 20,60 --episodes 16 --workers 1"
+SMALL_CHALLENGE = {"tasks": "ladder-32", "seeds": 1, "episodes": 16, "workers": 1}
 
 _FIXED_LAW = ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime")
 FIXED_LAW_IDS = [f"CommonLaw{name}-v0" for name in _FIXED_LAW]
@@ -35,3 +40,7 @@ def some_actions(space, count, seed=0):
 
 def run_python(*arguments, **options):
     return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def task_with(budget=10**6, track="plain", name="ladder-32"):
+    return TrainingTask(TASKS[name], track, Meter(budget, track == "plain", range(2**61, 2**61 + 2**28)))

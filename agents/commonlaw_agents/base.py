@@ -1,5 +1,6 @@
 """What an agent is, and what the built-in ones share."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -39,6 +40,16 @@ class Agent(Protocol):
             episode_start: for each row, whether it is the first of an episode.
             deterministic: whether to take the likeliest action rather than sample one.
         """
+
+
+def takes_masks(agent: Any) -> bool:
+    """Whether its ``predict`` takes ``action_masks``, as that of sb3-contrib's ``MaskablePPO`` does."""
+    if hasattr(agent, "takes_masks"):  # It stands in front of another agent, and knows.
+        return bool(agent.takes_masks)
+    try:
+        return "action_masks" in inspect.signature(agent.predict).parameters
+    except ValueError:  # Compiled code may not show a signature.
+        return False
 
 
 class Assumption(NamedTuple):

@@ -5,6 +5,7 @@ from commonlaw_bench.bench.vary import compare
 from commonlaw_bench.scoring.evaluate import evaluate
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.stats import Estimate
+from commonlaw_bench.scoring.wrapped_envs import Wrapped
 from commonlaw_bench.storage.results import load_results
 from commonlaw_bench.suite.tasks import TASK_SETS, TASKS, Task
 from commonlaw_bench.theory.bound import regret_bound
@@ -17,6 +18,7 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "Task",
+    "Wrapped",
     "challenge",
     "compare",
     "evaluate",

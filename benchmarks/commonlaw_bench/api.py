@@ -9,7 +9,6 @@ from commonlaw_bench.entrants import agents_from
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
-from commonlaw_bench.storage.files import require_folder
 from commonlaw_bench.storage.results import Results
 from commonlaw_bench.suite.run import DEFAULT_AGENTS, score_suite
 from commonlaw_bench.suite.tasks import EPISODES, Task, choose_tasks
@@ -30,10 +29,11 @@ def challenge(
     """Train a learning algorithm on each task with each seed, within a budget of steps, and score what it learns.
 
     Args:
-        train: a function ``train(task, seed)`` that returns anything that ``evaluate`` takes. It makes its envs with
-            ``task.make()`` or ``task.make_vec(n)``, and may step them ``task.budget`` times in all. It may also be
-            ``"module:function"``, a baseline (``"ppo"``, ``"a2c"``, ``"dqn"``), a list of these, or a dict by label.
-        tasks: the name of a set, or a list of tasks with one horizon each.
+        train: a function ``train(task, seed)`` that returns anything that ``evaluate`` takes, as a ``Wrapped`` if it
+            needs wrappers. It makes its envs with ``task.make()`` or ``task.make_vec(n)``, and may step them
+            ``task.budget`` times in all. It may also be ``"module:function"``, a baseline (``"ppo"``, ``"a2c"``,
+            ``"dqn"``), a list of these, or a dict by label.
+        tasks: the name of a set, or a list of tasks with one horizon each. A ``Task`` may be your own.
         seeds: how many training seeds. Fewer than 5 give a quick look, which is marked as such.
         track: ``"plain"`` for observations and the true reward alone, or ``"open"`` for any knowledge of the model.
         out: a folder for the results and the report. With one, an interrupted challenge resumes.
@@ -65,20 +65,18 @@ def run_suite(
     Args:
         agents: as for ``compare``; by default the built-in ones. A factory that has a parameter ``task`` is given the
             ``Task``. In a dict, a list holds the training seeds of one agent.
-        tasks: the name of a set, or a list of tasks.
+        tasks: the name of a set, or a list of tasks. A ``Task`` may be your own.
         episodes: another number of episodes, for a quick look.
         out: a folder for the results and the report.
 
     Returns:
         The results, whose ``to_frame()`` has a row for each task and agent, and whose ``["headlines"]`` sum them up.
     """
-    folder = None if out is None else Path(out)
-    if folder is not None:
-        require_folder(folder)
+    sweep = Sweep(None if out is None else Path(out), None)
     chosen = choose_tasks(tasks)
     entrants = agents_from(DEFAULT_AGENTS if agents is None else agents, epsilon=0.1)
-    results = score_suite(Sweep(None, None), entrants, chosen, episodes, must_play=agents is not None)
-    return _deliver(results.to_document(), folder, None)
+    results = score_suite(sweep, entrants, chosen, episodes, must_play=agents is not None)
+    return _deliver(results.to_document(), sweep.out, None)
 
 
 def _deliver(results: dict[str, Any], out: Path | None, finished: Sweep | None) -> Results:

@@ -15,7 +15,7 @@ from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.user_code import UserCode
-from commonlaw_bench.scoring.wrapped_envs import warn_of_fresh_statistics
+from commonlaw_bench.scoring.wrapped_envs import Wrapped, warn_of_wrappers
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -54,7 +54,7 @@ class BenchAgent:
         """Raise ``ValueError`` if it cannot act under these settings."""
         for factory in self.factories[: 1 if self.run else None]:  # The seeds of a run are alike.
             player, env = factory.on_task(task).create(settings, 0)
-            warn_of_fresh_statistics(env)
+            warn_of_wrappers(player, env)
             self.trained |= hasattr(player, "model")
 
 
@@ -64,6 +64,9 @@ def resolve_agents(specs: Sequence[str], epsilon: float = 0.1, wrap: str | None 
     for spec in dict.fromkeys(specs):
         agent = resolve_agent(spec, epsilon, wrap)
         groups.setdefault(agent.seed_of or spec, []).append(agent)
+    for name, own in groups.items():
+        if len(own) > 1 and not all(each.seed_of for each in own):
+            raise ValueError(f"two agents are called {name!r}: choose another name for seed_of, or give it to both")
     if wrap is not None and not any(agent.takes_wrap for own in groups.values() for agent in own):
         raise ValueError("--wrap applies to your own code and SB3 zips, and --agents names none of those")
     return [_pooled(name, own) if any(each.seed_of for each in own) else own[0] for name, own in groups.items()]
@@ -144,15 +147,22 @@ def _can_act(name: str, settings: Settings) -> bool:
 
 def labelled(things: Any, what: str) -> dict[str, Any]:
     """What a caller in Python gives, as a dict by label: one thing, a list, or such a dict."""
-    if not isinstance(things, Mapping):
-        listed = list(things) if isinstance(things, list | tuple) else [things]
-        labels = [each if isinstance(each, str) else getattr(each, "__name__", type(each).__name__) for each in listed]
-        if repeated := [label for label in labels if labels.count(label) > 1]:
-            raise ValueError(f"two {what}s are called {repeated[0]!r}: pass a dict that gives each a label")
-        things = dict(zip(labels, listed, strict=True))
-    if not things:
+    if isinstance(things, Mapping):
+        pairs = [(str(label), each) for label, each in things.items()]
+    else:
+        pairs = [(_label_of(each), each) for each in (things if isinstance(things, list | tuple) else [things])]
+    if not pairs:
         raise ValueError(f"there must be at least one {what}")
-    return {str(label): each for label, each in things.items()}
+    labels = [label for label, _ in pairs]
+    if repeated := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"two {what}s are called {repeated[0]!r}: pass a dict that gives each a label of its own")
+    return dict(pairs)
+
+
+def _label_of(thing: Any) -> str:
+    if isinstance(thing, Wrapped):
+        return _label_of(thing.agent)
+    return thing if isinstance(thing, str) else getattr(thing, "__name__", type(thing).__name__)
 
 
 def agents_from(agents: Any, epsilon: float) -> list[BenchAgent]:
@@ -163,6 +173,10 @@ def agents_from(agents: Any, epsilon: float) -> list[BenchAgent]:
 def _agent_called(label: str, agent: Any, epsilon: float) -> BenchAgent:
     if isinstance(agent, list | tuple):
         return _pooled(label, [_agent_called(f"{label}[{k}]", seed, epsilon) for k, seed in enumerate(agent)])
+    if isinstance(agent, Wrapped):
+        inner = _agent_called(label, agent.agent, epsilon)
+        inner.factories = [factory.wrapped_in(agent.wrap) for factory in inner.factories]
+        return inner
     if not isinstance(agent, str):
         return BenchAgent(label, [factories.from_code(label, agent)])
     resolved = resolve_agent(agent, epsilon)

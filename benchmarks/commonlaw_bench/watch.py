@@ -15,8 +15,9 @@ from commonlaw_bench.entrants import resolve_agent
 from commonlaw_bench.report.style import COLOURS, label
 from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.user_agents import CheckedAgent, seeded_globals
-from commonlaw_bench.scoring.wrapped_envs import apply_wrap
+from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.user_agents import CheckedAgent
+from commonlaw_bench.scoring.wrapped_envs import apply_wrap, masks_for
 from commonlaw_bench.storage.files import require_folder, write_atomically
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
@@ -78,7 +79,9 @@ class Player:
 
     def play_until(self, decided: int) -> None:
         while self.scene.decided < decided:
-            actions, self.state = self.agent.predict(self.observations, self.state, np.array([not self.scene.decided]))
+            starts = np.array([not self.scene.decided])
+            masks = masks_for(self.agent, self.envs.envs)
+            actions, self.state = self.agent.predict(self.observations, self.state, starts, **masks)
             self.observations = self.envs.step(actions)[0]
 
 

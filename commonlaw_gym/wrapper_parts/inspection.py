@@ -13,7 +13,7 @@ _HARMLESS = (
     *(wrappers.ClipAction, wrappers.vector.ClipAction),
 )
 _OBSERVATION_WRAPPERS = (gym.ObservationWrapper, vector.VectorObservationWrapper)
-_REWARD_WRAPPERS = (
+REWARD_WRAPPERS = (
     *(gym.RewardWrapper, vector.VectorRewardWrapper),
     *(wrappers.NormalizeReward, wrappers.vector.NormalizeReward),
 )
@@ -35,7 +35,7 @@ def observation_wrapper(env: Any) -> str | None:
     """The name of a wrapper that changes the observations, if there is one."""
     for outer, inner in layers(env):
         changes = isinstance(outer, _OBSERVATION_WRAPPERS) or vars(outer).get("norm_obs")
-        if (changes or outer.observation_space != inner.observation_space) and not _is_harmless(outer):
+        if (changes or outer.observation_space != inner.observation_space) and not is_harmless(outer):
             return type(outer).__name__
     return None
 
@@ -43,17 +43,17 @@ def observation_wrapper(env: Any) -> str | None:
 def action_wrapper(env: Any) -> str | None:
     """The name of a wrapper that takes actions from another space, if there is one."""
     for outer, inner in layers(env):
-        if outer.action_space != inner.action_space and not _is_harmless(outer):
+        if outer.action_space != inner.action_space and not is_harmless(outer):
             return type(outer).__name__
     return None
 
 
 def reward_wrapper(env: Any, *more: type) -> str | None:
     """The name of a wrapper that changes the rewards, if there is one. ``more`` are further classes that do."""
-    return next((type(outer).__name__ for outer, _ in layers(env) if isinstance(outer, _REWARD_WRAPPERS + more)), None)
+    return next((type(outer).__name__ for outer, _ in layers(env) if isinstance(outer, REWARD_WRAPPERS + more)), None)
 
 
-def _is_harmless(wrapper: Any) -> bool:
+def is_harmless(wrapper: Any) -> bool:
     if isinstance(wrapper, wrappers.DtypeObservation | wrappers.vector.DtypeObservation):
         return wrapper.observation_space.dtype in ("float32", "float64")
     return isinstance(wrapper, _HARMLESS)

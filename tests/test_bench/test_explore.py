@@ -49,6 +49,11 @@ def check_numbers(page, agent, settings):
     assert list(map(float, shown(page, "loss"))) == pytest.approx([score.loss for score in scores], rel=5e-3)
     assert list(map(float, shown(page, "costs"))) == pytest.approx([60 * each.court_costs for each in scores], rel=5e-3)
     assert f"off by {shown(page, 'error')[1]} (" in page.inner_text("#sentence")
+    unaided, aided = scores
+    if (gap := aided.minus(unaided)).low > 0 or gap.high < 0:
+        change = abs(aided.loss / unaided.loss - 1)
+        said = f"{change:.0%} {'less' if aided.loss < unaided.loss else 'more'}."
+        assert page.inner_text("#sentence").endswith(said if change >= 0.01 else said.split()[1])
 
 
 def check_each_control(page):

@@ -11,6 +11,7 @@ import torch
 from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from commonlaw_agents.base import takes_masks
 from commonlaw_agents.sb3.normalisation import Normalisation
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.spaces import observation_names
@@ -32,6 +33,7 @@ class TrainedAgent:
         self.normalisation = normalisation
         self.view = view
         self.settings = settings
+        self.takes_masks = takes_masks(model)
         self.is_seeded = seed is not None
         self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
         self._rng = np.random.default_rng(seed)
@@ -48,7 +50,7 @@ class TrainedAgent:
         return twin
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False, **masks: Any
     ) -> tuple[Any, Any]:
         shown = self.view(observation) if self.view else observation
         self._require_in_space(shown)
@@ -58,7 +60,7 @@ class TrainedAgent:
         with self._own_generator():
             if self._noise and not deterministic:
                 self._noise.prepare(self._starts(observation) if episode_start is None else episode_start)
-            return self.model.predict(inputs, state, episode_start, deterministic)
+            return self.model.predict(inputs, state, episode_start, deterministic, **masks)
 
     def _require_in_space(self, observation: Any) -> None:
         """Observations far outside the model's space have been normalised already. One of them is enough to tell."""

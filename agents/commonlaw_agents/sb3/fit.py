@@ -14,13 +14,13 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
+from commonlaw_agents.sb3.training_wrappers import HOW_TO_WRAP
 from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.settings import settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
 from commonlaw_gym.wrapper_parts.inspection import action_wrapper, observation_wrapper
 from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView, is_view_space
 
-_HOW_TO_WRAP = "If it was trained under wrappers, give them to evaluate as wrap=, or to bench as --wrap"
 _HOW_TO_LOAD = (
     "Save them beside its zip, with VecNormalize.save('vecnormalize.pkl'), and load it with "
     "commonlaw_agents.sb3.load_model; or load it with the env that VecNormalize.load returns"
@@ -49,7 +49,7 @@ def require_spaces(name: str, model: Any, env: Any) -> None:
     if not _same_space(model.observation_space, observations, in_any_order=bool(wrapper)):
         raise ValueError(
             f"{name} does not fit this env: its observation space is {model.observation_space}, but "
-            f"{source} gives {observations}. {_HOW_TO_WRAP}"
+            f"{source} gives {observations}. {HOW_TO_WRAP}"
         )
     actions = action_space(settings)
     source = f"mechanism={settings.mechanism!r}"
@@ -59,7 +59,7 @@ def require_spaces(name: str, model: Any, env: Any) -> None:
     if model.action_space != actions:
         raise ValueError(
             f"{name} does not fit this env: its action space is {model.action_space}, but "
-            f"{source} gives {actions}. {_HOW_TO_WRAP}"
+            f"{source} gives {actions}. {HOW_TO_WRAP}"
         )
 
 
@@ -68,7 +68,7 @@ def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Stati
     normalised = was_normalised(model, env)
     if normalised is False:
         if _are_unchanged(last_inputs(model), model, env) is False:
-            raise ValueError(f"{name} was trained on other observations than the env's own. {_HOW_TO_WRAP}")
+            raise ValueError(f"{name} was trained on other observations than the env's own. {HOW_TO_WRAP}")
         return None
     if found is not None:
         _check_statistics(name, model, found, env)

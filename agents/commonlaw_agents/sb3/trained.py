@@ -25,6 +25,7 @@ from commonlaw_agents.sb3.normalisation import (
     read_normalisation,
 )
 from commonlaw_agents.sb3.rollout_state import last_inputs
+from commonlaw_agents.sb3.training_wrappers import require_wrappers_of_training
 from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.settings import settings_of, settings_of_slots
 
@@ -131,7 +132,9 @@ def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
         return agent.with_view(view) if view or agent.view else agent
     if isinstance(agent, BaseAlgorithm):
         require_spaces("the model", agent, env)
-        return TrainedAgent(agent, settings_of(env), _live_normalisation(agent, env), seed, view_for(agent, env))
+        normalisation = _live_normalisation(agent, env)
+        require_wrappers_of_training(agent, env)
+        return TrainedAgent(agent, settings_of(env), normalisation, seed, view_for(agent, env))
     if isinstance(agent, BasePolicy):
         require_spaces("the policy", agent, env)
         if view_for(agent, env):

@@ -123,7 +123,7 @@ def summarise(plan: BenchPlan, measured: Measurements, learning: Learning) -> Be
 
 def rank(plan: BenchPlan, measured: Measurements) -> list[Record]:
     """The records by horizon, and then from the lowest regret to the highest."""
-    regrets = {row: stats.across_seeds(measured.regrets(row)) for row in measured.scores}
+    regrets = {row: stats.regret_across_seeds(measured.regrets(row)) for row in measured.scores}
     records = [_record(plan, row, measured, regrets) for row in measured.scores]
     return sorted(records, key=lambda record: (record.horizon, record.regret))
 
@@ -197,7 +197,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
 def _caveats(plan: BenchPlan, row: Row, measured: Measurements, doubt: str | None) -> list[str]:
     """What must be said wherever this record's score is quoted."""
     scores = measured.scores[row]
-    caveats = [doubt] if doubt else []
+    caveats = [each for each in (doubt, stats.about_far_seeds([score.regret for score in scores])) if each]
     if scores[0].sees_truth:
         caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")
     if plan.control_variate and (reason := why_not(scores[0].settings, row.agent.factories[0].wrap is not None)):

@@ -99,7 +99,7 @@ def bench(
         ranking = make_plan(settings, names, lengths)
         with terminal.showing_progress("benchmarking") as sweep.progress:
             results = run_bench(ranking, sweep).to_document()
-    publish(out, results, as_json, details, sweep)
+    publish(sweep, results, as_json, details)
 
 
 def _part_of(progress: Progress, half: int) -> Progress:
@@ -154,7 +154,7 @@ def suite(
     entrants = resolve_agents(_words(agents) or DEFAULT_AGENTS, wrap=wrap)
     with terminal.showing_progress("running the suite") as sweep.progress:
         results = score_suite(sweep, entrants, chosen, episodes, must_play=agents is not None)
-    publish(out, results.to_document(), as_json, details, sweep)
+    publish(sweep, results.to_document(), as_json, details)
 
 
 def challenge(
@@ -183,19 +183,27 @@ def challenge(
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
     has_failures = any(record.traceback for record in results.records)
-    publish(out, results.to_document(), as_json, details, None if has_failures else sweep)
+    publish(sweep, results.to_document(), as_json, details, is_finished=not has_failures)
     if has_failures:
         raise typer.Exit(1)
 
 
 def _labelled(texts: list[str]) -> dict[str, str]:
     """Read each ``LABEL=NAME``. A name by itself is its own label."""
-    return {text.partition("=")[0]: text.rpartition("=")[2] for text in texts}
+    names: dict[str, str] = {}
+    for text in texts:
+        label = text.partition("=")[0]
+        name = text.rpartition("=")[2]
+        if names.setdefault(label, name) != name:
+            raise ValueError(f"--algo gives the label {label!r} to both {names[label]} and {name}. Give each its own")
+    return names
 
 
 def _words(texts: list[str] | None) -> list[str]:
     """A flag that holds only commas is kept as it is, for the error to name."""
-    return split(*texts) or texts if texts else []
+    if not texts:
+        return []
+    return split(*texts) or texts
 
 
 def reproduce(
@@ -216,7 +224,7 @@ def reproduce(
     numbers = list(claims.CLAIMS) if only is None else whole_numbers("--claims", only, len(claims.CLAIMS))
     with terminal.showing_progress("testing the claims") as sweep.progress, workers.kept_open():
         results = claims.reproduce(Experiment(sweep, quick, check.integer("seed", seed, 0, MAX_SEED)), numbers)
-    publish(out, results, as_json, details, sweep)
+    publish(sweep, results, as_json, details)
     if any(record["verdict"] != "pass" for record in results["records"]):
         raise typer.Exit(1)
 

@@ -1,13 +1,18 @@
 """What several commands share: their flags, and their last step."""
 
 import inspect
+import io
 import json
+import os
+import sys
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextvars import ContextVar
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -151,16 +156,39 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             name: group(**{field.name: values.pop(field.name) for field in fields(group)})
             for name, group in groups.items()
         }
-        command(**values, **gathered)
+        with _keeping_stdout_clear() if values.get("as_json") else nullcontext():
+            command(**values, **gathered)
 
     run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in shown])  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in shown}
     return run
 
 
-def publish(out: Path, results: dict[str, Any], as_json: bool, details: bool, finished: Sweep | None) -> None:
+_stdout: ContextVar[TextIO] = ContextVar("the standard output, while all else goes to the standard error")
+
+
+@contextmanager
+def _keeping_stdout_clear() -> Iterator[None]:
+    """Whatever a user's code prints goes to stderr, from workers and compiled libraries too."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    token = _stdout.set(records := io.StringIO())
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _stdout.reset(token)
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+        print(records.getvalue(), end="")
+
+
+def publish(sweep: Sweep, results: dict[str, Any], as_json: bool, details: bool, is_finished: bool = True) -> None:
     from commonlaw_bench.report import files
 
-    files.publish(out, results, finished, as_json, details, command_line())
+    assert sweep.out is not None
+    files.publish(sweep.out, results, sweep if is_finished else None, as_json, details, command_line())
     if as_json:
-        print(json.dumps(results["records"], indent=1))
+        print(json.dumps(results["records"], indent=1), file=_stdout.get())

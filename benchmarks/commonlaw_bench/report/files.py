@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from commonlaw_bench.bench.records import BenchResults, StaticsResults
-from commonlaw_bench.challenges.run import ChallengeResults
+from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.report import terminal
 from commonlaw_bench.report.bench import bench_report
 from commonlaw_bench.report.challenge import challenge_report
@@ -102,5 +102,9 @@ def publish(
     terminal.show_report(report, only_finding, details)
     page = write_report(folder, report, command)
     if folder != out:
-        terminal.say(f"{out} holds other results, which are kept.", stderr=only_finding)
-    terminal.say(f"Report: {page}", stderr=only_finding)
+        terminal.say(f"{_shown(out)} holds other results, which are kept.", stderr=only_finding)
+    terminal.say(f"Report: {_shown(page)}", stderr=only_finding)
+
+
+def _shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) and path != Path.cwd() else path

@@ -12,7 +12,7 @@ from commonlaw_bench.report.content import Report, agent_lines, between, caveats
 from commonlaw_bench.report.style import ReportFigure, label, new_figure
 from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, printable, span
 from commonlaw_bench.suite.run import Headline, SuiteResults
-from commonlaw_bench.suite.tasks import EPISODES, REFERENCE_NAMES, TASKS
+from commonlaw_bench.suite.tasks import EPISODES, REFERENCE_NAMES, tasks_of
 from commonlaw_gym.common.checks import listed
 
 # The colours are the same in every report, and stop darkening here.
@@ -31,7 +31,7 @@ def suite_report(results: SuiteResults) -> Report:
         agents=agent_lines(results.request["agents"], cost_is_shown=None),
         tables=suite_tables(results),
         facts={
-            **{name: TASKS[name].difficulty for name in results.tasks},
+            **{name: task.difficulty for name, task in tasks_of(results.request).items() if name in results.tasks},
             "seed": results.request["seed"],
             **results.versions,
         },
@@ -88,7 +88,9 @@ def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
         weight = "bold" if columns[column] in sets else "normal"
         colour = "white" if ratio > _WHITE_TEXT else "black"
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, color=colour, weight=weight)
-    axes.set_xticks(np.arange(len(columns)) + 0.5, columns, rotation=35, ha="left", rotation_mode="anchor")
+    axes.set_xticks(
+        np.arange(len(columns)) + 0.5, list(map(label, columns)), rotation=35, ha="left", rotation_mode="anchor"
+    )
     axes.set_yticks(np.arange(len(ratios)) + 0.5, [label(agent, 28) for agent in results.agents])
     axes.invert_yaxis()
     axes.tick_params(length=0, labeltop=True, labelbottom=False)

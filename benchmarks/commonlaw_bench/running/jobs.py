@@ -2,12 +2,11 @@
 
 import hashlib
 import socket
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -15,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import commonlaw_agents
 import commonlaw_gym
+from commonlaw_bench.scoring.seeding import once_imported
 from commonlaw_gym.common.checks import CommonLawWarning
 
 
@@ -78,16 +78,14 @@ def require_same_code(digest: str) -> None:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """So that sums have one order. It reaches only the libraries that are loaded by now."""
-    with threadpool_limits(1):
-        if torch := sys.modules.get("torch"):
-            torch.set_num_threads(1)
+    """So that sums have one order. It reaches PyTorch, and the other libraries that are loaded by now."""
+    with threadpool_limits(1), once_imported("torch", lambda torch: torch.set_num_threads(1)):
         yield
 
 
 def run_work(work: Work, digest: str = CODE_DIGEST) -> Any:
-    """PyTorch's generator is global, hence the lock."""
+    """PyTorch's generator is global, hence the lock. Work that changes the folder does not change the next job's."""
     require_same_code(digest)
-    with _ONE_AT_A_TIME, one_thread(), warnings.catch_warnings():
+    with _ONE_AT_A_TIME, chdir(Path.cwd()), one_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore", CommonLawWarning)  # Planning the work has raised them.
         return work()

@@ -55,6 +55,7 @@ class Sweep:
     def __post_init__(self) -> None:
         if self.out is not None:
             require_folder(self.out)
+            self.out = self.out.absolute()  # A user's code may change the working folder.
 
     def run(self, jobs: Sequence[CachedJob]) -> list[Arrays]:
         if self.workers is None:
@@ -86,8 +87,9 @@ class Sweep:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _paths(self, jobs: Sequence[CachedJob]) -> list[Path]:
+        """Jobs with one path are done once. An identity may miss what a user's code does, so its place counts too."""
         pieces = (self.out or Path()) / "pieces"
-        names = [digest([CODE_DIGEST, job.identity]) for job in jobs]
+        names = [digest([CODE_DIGEST, job.identity, k if job.runs_users_code else None]) for k, job in enumerate(jobs)]
         unfinished = pieces / f"unfinished-{digest(names)}"
         if self.out is not None:
             self._unfinished.append(unfinished)

@@ -14,10 +14,11 @@ from commonlaw_agents.base import Agent, Policy
 from commonlaw_bench.scoring import context
 from commonlaw_bench.scoring.control_variate import ControlVariate, why_not
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
-from commonlaw_bench.scoring.factories import AgentFactory, built_in, by_name, from_object
+from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
-from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, seeded_globals
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, play_wrapped, shows_truth, warn_of_fresh_statistics
+from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, is_value_based
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, Wrapped, play_wrapped, shows_truth, warn_of_wrappers
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
@@ -59,6 +60,7 @@ class EvaluationSpec:
     deterrence: bool = True
     purpose: Purpose = Purpose.TEST
     control_variate: bool = False  # It is set to False where it does not apply.
+    greedy_if_value_based: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episodes", check.integer("episodes", self.episodes, 2, BLOCK))
@@ -107,9 +109,10 @@ class EvaluationSpec:
         agent_seed = int(np.random.SeedSequence(first_seed).generate_state(1)[0])
         with seeded_globals(agent_seed):
             agent, env = self.factory.create(self.settings, agent_seed)
-            warn_of_fresh_statistics(env)
+            warn_of_wrappers(agent, env)
             if not isinstance(agent, Policy):
-                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch))
+                is_greedy = self.greedy_if_value_based and is_value_based(agent)
+                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch), is_greedy)
             yield agent, range(first_seed, first_seed + len(batch))
 
     def _infos(self, agent: Agent, seeds: range, variate: ControlVariate | None) -> Iterator[dict[str, Any]]:
@@ -147,10 +150,7 @@ class EvaluationSpec:
 
     def describe(self) -> dict[str, Any]:
         """Everything but the number of episodes that a batch's result depends on."""
-        rest = {
-            name: getattr(self, name)
-            for name in ("seed", "deterministic", "epsilon", "deterrence", "purpose", "control_variate")
-        }
+        rest = {name: value for name, value in vars(self).items() if name not in ("factory", "settings", "episodes")}
         return {"agent": self.factory.identity, "settings": self.settings.identity(), **rest}
 
 
@@ -161,7 +161,7 @@ def _explain(score: Evaluation) -> list[str]:
 
 
 def evaluate(
-    agent: str | Agent | Callable[[Any], Any],
+    agent: str | Agent | Callable[[Any], Any] | Wrapped,
     env_id: str = "CommonLaw-v0",
     episodes: int = 1024,
     seed: int = 0,
@@ -175,8 +175,8 @@ def evaluate(
     """Score an agent by the env's true loss. With the same ``seed``, all agents meet the same dockets.
 
     Args:
-        agent: a built-in agent's name; any object with SB3's ``predict``, which is given batches; or a function
-            from a batch of observations to a batch of actions.
+        agent: a built-in agent's name; any object with SB3's ``predict``, which is given batches; a function
+            from a batch of observations to a batch of actions; or any of these as a ``Wrapped``.
         env_id: any of the CommonLaw ids.
         episodes: how many to play, at least 2.
         seed: chooses the dockets. Different seeds share none.
@@ -186,16 +186,17 @@ def evaluate(
         control_variate: take the luck of the noise out of the score, where that applies. Its mean stays the same.
         settings: as for ``gym.make``.
     """
-    factory = replace(by_name(agent, epsilon) if isinstance(agent, str) else from_object(agent), wrap=wrap)
+    factory = from_object(agent, epsilon, wrap)
     world = settings_for(env_id, **settings)
     spec = EvaluationSpec(factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate)
-    if control_variate and (reason := why_not(world, wrap is not None)):
+    if control_variate and (reason := why_not(world, factory.wrap is not None)):
         check.warn(reason)
     score = spec.run()
     if score.sees_truth:
         check.warn(f"bounds and optima do not apply to {factory.name}, since {SHOWS_TRUTH}")
     warn_if_negative(factory.name, score.regret, score.stderr)
-    is_sampled_model = not deterministic and (hasattr(agent, "policy") or hasattr(agent, "model"))
+    player = agent.agent if isinstance(agent, Wrapped) else agent
+    is_sampled_model = not deterministic and (hasattr(player, "policy") or hasattr(player, "model"))
     if is_sampled_model and not replace(spec, deterministic=True).ever_intervenes():
         return replace(score, acts_by_chance=True)
     return score

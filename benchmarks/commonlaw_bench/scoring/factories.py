@@ -12,7 +12,7 @@ from commonlaw_agents import Agent, make_agent
 from commonlaw_agents.registry import POLICIES, options_of
 from commonlaw_bench.scoring.user_agents import adopt, is_agent
 from commonlaw_bench.scoring.user_code import UserCode
-from commonlaw_bench.scoring.wrapped_envs import Wrap, apply_wrap, shown_settings
+from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, apply_wrap, shown_settings
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
 
@@ -39,9 +39,9 @@ class AgentFactory:
         env = apply_wrap(self.wrap, CommonLawEnv(**shown_settings(settings).keywords()))
         return self.make(env, seed), env
 
-    def wrapped_in(self, code: UserCode) -> "AgentFactory":
-        identity = {**self.identity, "wrap": [code.spec, code.digest]}
-        return replace(self, identity=identity, wrap=code, runs_users_code=True)
+    def wrapped_in(self, wrap: Wrap) -> "AgentFactory":
+        known_as = [wrap.spec, wrap.digest] if isinstance(wrap, UserCode) else "a function"
+        return replace(self, identity={**self.identity, "wrap": known_as}, wrap=wrap, runs_users_code=True)
 
     def on_task(self, task: Any) -> "AgentFactory":
         """Tell a user's factory which task it is called for."""
@@ -73,10 +73,16 @@ def by_name(name: str, target: float, /, **options: Any) -> AgentFactory:
     return built_in(name, **options)
 
 
-def from_object(agent: Any) -> AgentFactory:
-    """For an agent that exists already, and so stays in this process."""
+def from_object(agent: Any, epsilon: float = 0.1, wrap: Wrap | None = None) -> AgentFactory:
+    """For what ``evaluate`` takes: a built-in agent's name, or an agent that exists already and so stays here."""
+    if isinstance(agent, Wrapped):
+        if wrap is not None:
+            raise ValueError("give the wrappers once: either in Wrapped or as wrap=")
+        return from_object(agent.agent, epsilon, agent.wrap)
+    if isinstance(agent, str):
+        return replace(by_name(agent, epsilon), wrap=wrap)
     name = getattr(agent, "__qualname__", type(agent).__qualname__)
-    return AgentFactory(name, None, partial(adopt, "agent", agent))
+    return AgentFactory(name, None, partial(adopt, "agent", agent), wrap)
 
 
 def from_model(path: Path, statistics: Path | None = None, is_ours: bool = False) -> AgentFactory:

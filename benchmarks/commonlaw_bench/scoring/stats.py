@@ -1,5 +1,6 @@
 """Estimates with 95% intervals."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,10 @@ import numpy as np
 from scipy import special
 
 from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.checks import listed
+
+_FEWEST_TO_BRACKET = 5
+_FAR = 1.5  # the factor from the median seed
 
 
 class Estimate(NamedTuple):
@@ -84,10 +89,18 @@ def across_seeds(scores: Floats, baseline: Floats | None = None) -> Estimate:
     parts = [_variance_over_seeds(side.mean(1)) for side in sides if len(side) > 1]
     if not parts:
         return mean(by_episode)
-    parts.append((mean(by_episode).stderr ** 2, len(by_episode) - 1))
+    return _combined(by_episode.mean(), [*parts, _variance_over_episodes(by_episode)])
+
+
+def _combined(value: float, parts: list[tuple[float, int]]) -> Estimate:
+    """Each part is a variance, and its degrees of freedom."""
     variance = sum(part for part, _ in parts)
     spread = sum(part**2 / freedom for part, freedom in parts)
-    return _around(by_episode.mean(), variance**0.5, variance**2 / spread if spread else np.inf)
+    return _around(value, variance**0.5, variance**2 / spread if spread else np.inf)
+
+
+def _variance_over_episodes(by_episode: Floats) -> tuple[float, int]:
+    return mean(by_episode).stderr ** 2, len(by_episode) - 1
 
 
 def _variance_over_seeds(means: Floats) -> tuple[float, int]:
@@ -105,13 +118,51 @@ def _variance_over_seeds(means: Floats) -> tuple[float, int]:
 def geometric_mean(scores: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     """The weighted geometric mean of several scores, each on the axes (training seed, episode).
 
-    The scores share their seeds and episodes. So the interval is that of their relative deviations added up, which
-    is the delta method with every covariance included.
+    Each score is the interquartile mean of its seeds. The scores share their seeds and episodes, so their relative
+    deviations are added up, which is the delta method with every covariance included.
     """
-    values = np.array([interquartile_mean(each.mean(1)) for each in scores])
+    means = np.array([each.mean(1) for each in scores])
+    values = np.array([interquartile_mean(each) for each in means])
     if (values <= 0).any():
         raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
-    value = float(np.exp(np.log(values) @ weights))
-    relative = across_seeds(np.tensordot(weights / values, np.array(scores), 1))
-    margin = np.exp(relative.high - relative.value)
-    return Estimate(value, value * relative.stderr, float(value / margin), float(value * margin))
+    by_episode = (weights / values) @ np.array([each[_middle(each.mean(1))].mean(0) for each in scores])
+    return geometric_mean_of_seeds(means, weights, _variance_over_episodes(by_episode))
+
+
+def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes: tuple[float, int]) -> Estimate:
+    """``means`` has the axes (score, seed). ``of_episodes`` is the relative variance that the episodes add.
+
+    The seeds' spread is taken on logarithms, since a seed that fails is worse by a factor. Such a seed widens the
+    interval at both ends, though it is no sign that the rest could do better. So from five seeds on, when it is
+    unlikely that all lie above the truth, the lower end stops where the best seeds' own interval does.
+    """
+    values = np.array([interquartile_mean(each) for each in means])
+    centre = float(np.log(values) @ weights)
+    relative = means / values[:, None]
+    deviations = np.log(relative) if (relative > 0).all() else relative - 1  # A few episodes can give a mean below 0.
+    seeds = means.shape[1]
+    of_seeds = [_variance_over_seeds(weights @ deviations)] if seeds > 1 else []
+    _, stderr, low, high = _combined(centre, [*of_seeds, of_episodes])
+    if seeds >= _FEWEST_TO_BRACKET:
+        low = max(low, _combined(centre + weights @ deviations.min(1), [of_episodes]).low)
+    return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
+
+
+def regret_across_seeds(regrets: Floats) -> Estimate:
+    """As ``across_seeds``, with the spread of several seeds taken on logarithms if all their regrets are above 0."""
+    linear = across_seeds(regrets)
+    if len(regrets) == 1 or (regrets.mean(1) <= 0).any():
+        return linear
+    return geometric_mean([regrets], [1.0])._replace(value=linear.value)
+
+
+def about_far_seeds(means: Sequence[float]) -> str | None:
+    """Say which training seeds lie far from the rest, if any do. An interquartile mean can hide them."""
+    if len(means) < 3 or min(means) <= 0:
+        return None
+    median = float(np.median(means))
+    far = [f"{each / median:.2g}" for each in sorted(means) if max(each / median, median / each) >= _FAR]
+    if not far:
+        return None
+    seeds = "one seed lies" if len(far) == 1 else f"{len(far)} seeds lie"
+    return f"{seeds} far from the rest, with {listed(far)} times the regret of the median seed"

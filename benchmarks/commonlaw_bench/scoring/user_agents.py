@@ -2,19 +2,18 @@
 
 import copy
 import inspect
-import random
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium import spaces
 
 from commonlaw_agents import Agent
-from commonlaw_agents.base import Policy, require_unwrapped
+from commonlaw_agents.base import Policy, require_unwrapped, takes_masks
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief
+from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.settings import changes_between, settings_of
 
 
@@ -80,12 +79,21 @@ class FunctionAgent:
         return self.function(observation), None
 
 
+def is_value_based(agent: Any) -> bool:
+    """Whether its policy is the greedy one, so that sampling only adds the ε with which it explored in training."""
+    return hasattr(getattr(agent, "model", agent), "exploration_rate")
+
+
 class CheckedAgent:
     """Names the agent when its answer is wrong. The env would only name the action, or a wrapper might hide it."""
 
-    def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int) -> None:
+    def __init__(
+        self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int, is_greedy: bool = False
+    ) -> None:
         self.name = name
         self.agent = agent
+        self.takes_masks = takes_masks(agent)
+        self._is_greedy = is_greedy
         space = action_space
         self._shape = None if space.shape is None else (slots, *space.shape)
         self._choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None
@@ -93,10 +101,14 @@ class CheckedAgent:
         self._wanted = f"the actions must be {values} in shape {self._shape}, a row for each observation"
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False, **masks: Any
     ) -> tuple[Any, Any]:
         observation = copy.copy(observation)  # An agent may edit it, and the control variate reads it afterwards.
-        answer = self.agent.predict(observation, state=state, episode_start=episode_start, deterministic=deterministic)
+        deterministic = deterministic or self._is_greedy
+        with own_simulation(False):
+            answer = self.agent.predict(
+                observation, state=state, episode_start=episode_start, deterministic=deterministic, **masks
+            )
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             self._refuse(answer, "predict must return a pair, (actions, state)")
         return (answer[0] if self._shape is None else self._as_actions(answer[0])), answer[1]
@@ -127,12 +139,11 @@ class RecordingAgent:
 
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
+        self.takes_masks = takes_masks(agent)
         self.actions: list[Floats] = []
 
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[Any, Any]:
-        actions, state = self.agent.predict(observation, state, episode_start, deterministic)
+    def predict(self, *arguments: Any, **masks: Any) -> tuple[Any, Any]:
+        actions, state = self.agent.predict(*arguments, **masks)
         self.actions.append(numbers_in(actions))
         return actions, state
 
@@ -143,21 +154,3 @@ def numbers_in(value: Any) -> Floats:
         parts = value.values() if isinstance(value, dict) else value
         return np.concatenate([numbers_in(part) for part in parts])
     return np.array(list(value.encode()) if isinstance(value, str) else value, float).ravel()
-
-
-@contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """Seed the global generators that a user's agent may draw from, and put them back afterwards."""
-    torch = sys.modules.get("torch")
-    saved = random.getstate(), np.random.get_state(), torch and torch.get_rng_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    if torch:
-        torch.default_generator.manual_seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(saved[0])
-        np.random.set_state(saved[1])  # noqa: NPY002
-        if torch:
-            torch.set_rng_state(saved[2])

@@ -4,10 +4,9 @@ Wrappers may change rewards and ``info``, drop the seed, or take several steps a
 it fixes the docket, and keeps each case's true outcome.
 """
 
-import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -15,10 +14,12 @@ import numpy as np
 from gymnasium.vector import utils
 
 from commonlaw_agents import Agent
-from commonlaw_bench.scoring.user_agents import numbers_in, seeded_globals
+from commonlaw_agents.base import takes_masks
+from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.user_agents import numbers_in
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.common.checks import CommonLawWarning, brief
+from commonlaw_gym.common.checks import brief, warn
 from commonlaw_gym.settings import MAX_HORIZON
 from commonlaw_gym.spaces import loss_of
 from commonlaw_gym.wrapper_parts.inspection import layers
@@ -28,6 +29,26 @@ Wrap = Callable[[Any], Any]
 SHOWS_TRUTH = "its wrapper's observations depend on rewards or info, which hold the true awards"
 _ABSURD = 1e8
 _CASES_TO_COMPARE = 300
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """An agent with the wrappers that it expects. A challenge's ``train`` may return one, and any score takes one.
+
+    Args:
+        agent: anything that ``evaluate`` takes.
+        wrap: a function from a single env to that env in the wrappers. Leave out ``VecNormalize``, whose statistics
+            a model applies itself.
+    """
+
+    agent: Any
+    wrap: Wrap
+
+    def __post_init__(self) -> None:
+        if not callable(self.wrap):
+            raise ValueError(f"wrap must be a function from a single env to a wrapped one, got {brief(self.wrap)}")
+        if isinstance(self.agent, Wrapped):
+            raise ValueError("this agent is Wrapped already: apply all its wrappers in one function")
 
 
 def apply_wrap(wrap: Wrap | None, env: gym.Env[Any, Any]) -> Any:
@@ -42,14 +63,23 @@ def apply_wrap(wrap: Wrap | None, env: gym.Env[Any, Any]) -> Any:
     return wrapped
 
 
-def warn_of_fresh_statistics(env: Any) -> None:
+def warn_of_wrappers(agent: Agent, env: Any) -> None:
+    """Say where an agent may not get what it got in training, though that cannot be known."""
     if any(isinstance(each, gym.wrappers.NormalizeObservation) and each.update_running_mean for each, _ in layers(env)):
-        warnings.warn(
+        warn(
             "NormalizeObservation starts every scored episode without statistics, so a trained agent does not get the "
-            "inputs of its training. In wrap, set its obs_rms to the trained one, and update_running_mean to False",
-            CommonLawWarning,
-            stacklevel=2,
+            "inputs of its training. In wrap, set its obs_rms to the trained one, and update_running_mean to False"
         )
+    shows_its_training = getattr(getattr(agent, "model", None), "env", None) is not None
+    if takes_masks(agent) and not env.has_wrapper_attr("action_masks") and not shows_its_training:
+        warn("this agent takes action masks, and is scored without. If it was trained with them, give their wrapper")
+
+
+def masks_for(agent: Agent, envs: Sequence[Any]) -> dict[str, Any]:
+    """The further keywords of ``predict``: each env's action mask, if the wrappers give one and the agent takes it."""
+    if not (getattr(agent, "takes_masks", False) and envs[0].has_wrapper_attr("action_masks")):
+        return {}
+    return {"action_masks": np.stack([env.get_wrapper_attr("action_masks")() for env in envs])}
 
 
 def shown_settings(settings: Settings) -> Settings:
@@ -135,7 +165,7 @@ def play_wrapped(
         while not all(tap.infos for tap in taps):
             room: Any = utils.create_empty_array(space, len(envs))
             batch = utils.concatenate(space, observations, room)
-            actions, state = agent.predict(batch, state, starts, deterministic)
+            actions, state = agent.predict(batch, state, starts, deterministic, **masks_for(agent, envs))
             starts = np.zeros(len(envs), bool)
             for i, action in enumerate(utils.iterate(action_space, actions)):
                 if taps[i].decided < settings.horizon:

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -61,8 +62,8 @@ FORMAT_VERSIONS = {
     "bench": 4,
     "statics": 2,
     "reproduce": 2,
-    "suite": 2,
-    "challenge": 1,
+    "suite": 3,
+    "challenge": 2,
     "run": 3,
     "curve": 2,
     "checkpoint": 2,
@@ -109,6 +110,22 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=int).encode()).hexdigest()[:32]
 
 
+# The distribution of each learning library, by the name that it is imported under.
+_LEARNING_LIBRARIES = {
+    **{name: name for name in ("torch", "jax", "flax", "optax", "tensorflow", "keras", "optuna")},
+    **{name: name for name in ("tianshou", "torchrl", "ray", "d3rlpy", "skrl", "rejax", "agilerl")},
+    "stable_baselines3": "stable-baselines3",
+    "sb3_contrib": "sb3-contrib",
+    "sbx": "sbx-rl",
+    "sklearn": "scikit-learn",
+}
+
+
 def versions(*extra: str) -> dict[str, str]:
+    """Those of the simulator's packages, of any ``extra`` ones, and of the learning libraries that are loaded."""
     packages = ("commonlaw-gym", "gymnasium", "numba", "numpy", *extra)
-    return {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}}
+    found = {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}}
+    for name, distribution in _LEARNING_LIBRARIES.items():
+        if (module := sys.modules.get(name)) is not None:
+            found.setdefault(distribution, str(getattr(module, "__version__", "unknown")))
+    return found

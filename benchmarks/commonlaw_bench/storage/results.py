@@ -1,6 +1,7 @@
 """The ``results.json`` of a command, the folder that it goes to, and its records as flat rows."""
 
 import html
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -59,16 +60,26 @@ def load_results(path: str | Path) -> Results:
 
 
 def folder_for(out: Path, results: dict[str, Any]) -> Path:
-    """``out`` itself, unless it holds the results of another request. Those are never overwritten."""
+    """``out`` itself, unless that would lose a score. Then it is a folder inside, named for the results."""
+    name = f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-")
+    folders = itertools.chain([out, out / name], (out / f"{name}-{k}" for k in itertools.count(2)))
+    return next(folder for folder in folders if _loses_nothing(folder, results))
+
+
+def _loses_nothing(folder: Path, results: dict[str, Any]) -> bool:
+    """A request cannot tell one version of a user's code from another, so the scores themselves are compared."""
+    if not (folder / "results.json").exists():
+        return True
     try:
-        taken = (out / "results.json").exists() and digest(load_results(out)["request"]) != digest(results["request"])
+        stored = load_results(folder)
+        return digest(stored["request"]) == digest(results["request"]) and _scores(stored) <= _scores(results)
     except (ValueError, KeyError):
-        taken = True
-    return out / f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-") if taken else out
+        return False
 
 
-if TYPE_CHECKING:
-    import pandas as pd
+def _scores(results: dict[str, Any]) -> set[str]:
+    return {digest(record | {"seconds": None}) for record in results["records"] if not record.get("traceback")}
+
 
 # The fields that hold a value for each of several names. Any other dict is the value of a varied setting.
 _NESTED = ("error_by_group", "deterrence")

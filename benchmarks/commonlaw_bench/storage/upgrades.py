@@ -47,10 +47,18 @@ def _bench(stored: Stored) -> Stored:
 
 
 def _suite(stored: Stored) -> Stored:
-    """Version 1 knew one set of tasks."""
+    """Version 1 knew one set of tasks, and version 2 no tasks of a user's own."""
     records = [_with_defaults(record, caveats=[]) for record in stored["records"]]
     headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
-    return stored | {"records": records, "headlines": headlines}
+    request = _with_defaults(stored["request"], own_tasks={})
+    return stored | {"records": records, "headlines": headlines, "request": request}
+
+
+def _challenge(stored: Stored) -> Stored:
+    """Version 1 knew no tasks of a user's own, and played as many episodes on every task."""
+    request = _with_defaults(stored["request"], own_tasks={})
+    records = [_with_defaults(record, episodes=request["episodes"]) for record in stored["records"]]
+    return stored | {"records": records, "request": request}
 
 
 def _reproduce(stored: Stored) -> Stored:
@@ -75,6 +83,7 @@ _UPGRADES: dict[str, Callable[[Stored], Stored]] = {
     "statics": _bench,
     "reproduce": _reproduce,
     "suite": _suite,
+    "challenge": _challenge,
     "run": _run,
     "hyperparams": _hyperparams,
 }

@@ -1,6 +1,6 @@
 """The tasks, and their sets. A set is frozen: any change to its tasks or their values needs a new name."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from commonlaw_gym.registration import settings_for
 VERSION = 1
 EPISODES = 2048
 SEED = 0
+RIVAL = "explore-then-commit"
 
 # The kinds of reference as they are stored, and as a report names them.
 OPTIMUM = "optimum"
@@ -23,6 +24,8 @@ REFERENCE_NAMES = {OPTIMUM: OPTIMUM, INFORMED: INFORMED, BOUND: BOUND, BEST_KNOW
 @dataclass(frozen=True)
 class Task:
     """One env to be scored on. ``TASKS`` holds them by name, and ``TASK_SETS`` the names in each set.
+
+    ``challenge`` and ``run_suite`` also take a task of your own, under a new name, and mark its scores as such.
 
     Args:
         name: as ``--tasks`` takes it.
@@ -42,6 +45,11 @@ class Task:
     references: dict[int, float]
     changes: dict[str, Any] = field(default_factory=dict)
     training_horizons: tuple[int, ...] = ()
+
+    @property
+    def horizon(self) -> int:
+        """The horizon that is scored, or the shortest of several."""
+        return int(min(self.references))
 
     def settings(self, horizon: int) -> Settings:
         """Return the env's settings.
@@ -103,20 +111,86 @@ TASK_SETS = {
 }
 
 
+@dataclass(frozen=True)
+class Rungs:
+    """What is known of a set that is one problem at growing horizons."""
+
+    rival: str  # A rung is won by clearly beating it.
+
+
+RUNGS = {"ladder": Rungs(RIVAL)}
+
+
+def rival_on(task: str) -> str:
+    return next((rungs.rival for name, rungs in RUNGS.items() if task in TASK_SETS[name]), RIVAL)
+
+
 def choose_tasks(wanted: str | Task | Sequence[str | Task]) -> list[Task]:
-    """The tasks that some names of sets and of tasks stand for, in their usual order."""
+    """The tasks that some names of sets and of tasks stand for, in their usual order, and then a user's own."""
     listed = [wanted] if isinstance(wanted, str | Task) else wanted
     if not isinstance(listed, Collection) or not listed:
         raise ValueError(f"tasks must be a set's name or a list of tasks, got {check.brief(wanted)}")
     names = set()
+    own: dict[str, Task] = {}
     for each in listed:
-        name = each.name if each in TASKS.values() and isinstance(each, Task) else each
-        name = check.choice("each of the tasks", name, [*TASK_SETS, *TASKS])
-        names |= set(TASK_SETS.get(name, [name]))
-    return [task for name, task in TASKS.items() if name in names]
+        if isinstance(each, Task) and not is_ours(each):
+            _check_own(each, taken=[*TASK_SETS, *TASKS, *own])
+            own[each.name] = each
+        else:
+            name = check.choice("each of the tasks", getattr(each, "name", each), [*TASK_SETS, *TASKS])
+            names |= set(TASK_SETS.get(name, [name]))
+    return [*(task for name, task in TASKS.items() if name in names), *own.values()]
 
 
-def complete_sets(tasks: Sequence[Task]) -> dict[str, list[Task]]:
+def is_ours(task: Task) -> bool:
+    return task in TASKS.values()
+
+
+def _check_own(task: Task, taken: list[str]) -> None:
+    if not isinstance(task.name, str) or not task.name.strip() or not task.name.isprintable() or task.name in taken:
+        raise ValueError(f"a task of your own needs a name that no other task or set has, got {check.brief(task.name)}")
+    check.choice(f"the reference_kind of {task.name}", task.reference_kind, REFERENCE_NAMES)
+    if not isinstance(task.references, Mapping) or not task.references:
+        raise ValueError(
+            f"the references of {task.name} must be a dict such as {{2000: 0.1}}, from each horizon to a regret; "
+            f"got {check.brief(task.references)}"
+        )
+    if not isinstance(task.changes, Mapping) or "horizon" in task.changes:
+        raise ValueError(
+            f"the changes of {task.name} must be a dict of settings without horizon, which its references give; "
+            f"got {check.brief(task.changes)}"
+        )
+    for horizon, reference in task.references.items():
+        check.number(f"each reference of {task.name}", reference, check.SMALLEST_AMOUNT)
+        task.settings(horizon)
+
+
+def describe_own(tasks: Sequence[Task]) -> dict[str, Any]:
+    """The entry ``own_tasks`` of a stored request: all that is known of the tasks that are not ours."""
+    return {
+        task.name: {
+            "difficulty": str(task.difficulty),
+            "env_id": task.env_id,
+            "reference_kind": task.reference_kind,
+            "references": [[int(horizon), float(reference)] for horizon, reference in task.references.items()],
+            "settings": task.settings(task.horizon).describe(),
+            "offline_loss": task.settings(task.horizon).offline_loss,
+        }
+        for task in tasks
+        if not is_ours(task)
+    }
+
+
+def tasks_of(request: dict[str, Any]) -> dict[str, Task]:
+    """The tasks of a stored request, for a report. A user's own come without their settings."""
+    own = {
+        name: Task(name, each["difficulty"], each["env_id"], each["reference_kind"], dict(each["references"]))
+        for name, each in request["own_tasks"].items()
+    }
+    return {name: (TASKS | own)[name] for name in request["tasks"]}
+
+
+def complete_sets(tasks: Iterable[Task]) -> dict[str, list[Task]]:
     """The sets that lie wholly among these tasks. Only those have a headline."""
     names = {task.name for task in tasks}
     return {name: [TASKS[each] for each in own] for name, own in TASK_SETS.items() if names.issuperset(own)}

@@ -1,5 +1,7 @@
 """A model is scored on the inputs that it was trained on, or refused."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -68,6 +70,8 @@ def test_every_algorithm_loads(algorithm, tmp_path):
     env = gym.make("CommonLaw-v0", horizon=20, mechanism=mechanism)
     policy = "MlpLstmPolicy" if algorithm is contrib.RecurrentPPO else "MlpPolicy"
     options = {"use_masking": False} if algorithm is contrib.MaskablePPO else {}
+    if options:  # A zip does not show that it had no masks. That warning has a test of its own.
+        warnings.filterwarnings("ignore", "this agent takes action masks")
     model = algorithm(policy, env, **tiny(), **ALGORITHMS[algorithm]).learn(32, **options)
     model.save(tmp_path / "model")
     agent = load_model(tmp_path / "model", env)

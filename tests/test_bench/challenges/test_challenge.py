@@ -1,7 +1,5 @@
 import json
-import pickle
 import sys
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,28 +14,22 @@ from scipy import stats
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import CommonLawVecEnv
-from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret, load_results
-from commonlaw_bench.challenges.run import shipped_results
-from commonlaw_bench.challenges.training import TrainingTask
+from commonlaw_bench import TASK_SETS, challenge, evaluate, exact_regret, load_results
+from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
-from commonlaw_gym.metered import BudgetSpent, Meter
-from support import ROOT, run_python
-
-SMALL = {"tasks": "ladder-32", "seeds": 1, "episodes": 16, "workers": 1}
-
-
-def task_with(budget=10**6, track="plain", name="ladder-32"):
-    return TrainingTask(TASKS[name], track, Meter(budget, track == "plain", range(2**61, 2**61 + 2**28)))
+from commonlaw_gym.metered import BudgetSpent
+from support import ROOT, run_python, task_with
+from support import SMALL_CHALLENGE as SMALL
 
 
 @given(st.integers(1, 300), st.lists(st.integers(0, 9), min_size=1, max_size=4))
 def test_the_budget_is_shared_by_every_env_and_the_step_past_it_is_refused(budget, sizes):
-    task, taken = task_with(budget), 0
+    task, taken, sizes = task_with(budget), 0, [min(size, budget) for size in sizes]
     envs = [task.make_vec(size) if size else task.make() for size in sizes]
     for env in envs:
         env.reset()
-    with pytest.raises(BudgetSpent, match=f"budget of {budget} steps"):
+    with pytest.raises(BudgetSpent, match=f"budget of {budget} steps.*evaluation envs"):
         while True:
             for env, size in zip(envs, sizes, strict=True):
                 env.step(env.action_space.sample())
@@ -76,7 +68,10 @@ def test_the_envs_are_ordinary_ones_and_fit_sb3():
 
 def test_only_the_open_track_has_the_truth_the_shaping_and_the_view():
     plain, opened = task_with(), task_with(track="open")
-    for task, keys in ((plain, {"final_obs", "_final_obs"}), (opened, {"true_award", "final_info"})):
+    for task, keys in (
+        (plain, {"final_obs", "_final_obs", "final_info", "_final_info"}),
+        (opened, {"true_award", "final_info"}),
+    ):
         envs = task.make_vec(2, "SameStep")
         envs.reset()
         seen = {key for _ in range(32) for key in envs.step([1, 0])[4]}
@@ -93,27 +88,6 @@ def test_only_the_open_track_has_the_truth_the_shaping_and_the_view():
         assert wrapper(make(opened)).reset()[0].size
         with pytest.raises(ValueError, match="plain track rules out"):
             wrapper(make(plain))
-
-
-def test_no_step_escapes_the_count():
-    task = task_with()
-    twin = deepcopy(task.make())
-    twin.reset(), twin.step(0)
-    assert task.steps == 1
-    with pytest.raises(ValueError, match="another process"):
-        pickle.dumps(task.make())
-    for train in (
-        lambda *_: evaluate("planner"),
-        lambda *_: (env := gym.make("CommonLaw-v0"), env.reset(), env.step([0, 0])),
-    ):
-        assert "every step must count" in challenge(train, **SMALL)["records"][0]["traceback"]
-
-    def shaped(task, seed):
-        env = ShapedReward(task.make(), "real-error")
-        env.reset(), env.step([0, 0])
-        return "planner"
-
-    assert challenge(shaped, **SMALL | {"tasks": "shift", "track": "open"})["records"][0]["steps"] == 1
 
 
 def test_training_seeds_share_no_episode_whatever_the_learner_asks_for():
@@ -162,7 +136,7 @@ def test_the_rival_is_beaten_only_up_to_the_first_rung_that_is_lost(capsys):
     def train(task, seed):
         return "status-quo" if task.horizon == 512 else "optimal"
 
-    challenge(train, **SMALL | {"tasks": ["ladder-128", "ladder-512", "ladder-2048"], "episodes": 256})
+    challenge(train, **SMALL | {"tasks": ["ladder-128", "ladder-512", "ladder-2048"], "episodes": 256}, track="open")
     said = capsys.readouterr().err
     assert "every horizon run up to 128 cases" in said
     assert "took no step" in said

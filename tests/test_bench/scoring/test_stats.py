@@ -93,3 +93,39 @@ def test_where_the_middle_seeds_disagree_the_error_is_yuen_s():
     means = np.array([0, 0.1, 0.2, 0.3, 5, 5.1, 5.2, 5.3])
     test = scipy_stats.ttest_ind(means, means + 1, equal_var=False, trim=0.25)
     assert stats.across_seeds(np.tile(means, (2, 1)).T).stderr == pytest.approx(-1 / test.statistic / 2**0.5)
+
+
+def test_one_bad_seed_widens_the_interval_upwards_by_its_logarithm():
+    ratios = np.array([1.10, 1.11, 1.12, 1.13, 10])
+    upper = 1.12 * np.exp(scipy_stats.t.ppf(0.975, 4) * scipy_stats.sem(np.log(ratios)))
+    for found in (
+        stats.geometric_mean([np.tile(ratios, (2, 1)).T], [1]),
+        stats.regret_across_seeds(np.tile(ratios, (2, 1)).T),
+    ):
+        assert (found.value, found.low, found.high) == pytest.approx((1.12, 1.10, upper))
+
+
+SPREADS = {
+    "none": lambda rng, shape: np.ones(shape),
+    "lognormal": lambda rng, shape: np.exp(0.3 * rng.normal(size=shape)),
+    "skewed": lambda rng, shape: 1 + 0.5 * rng.exponential(size=shape),
+    "a tenth fail": lambda rng, shape: np.exp(0.05 * rng.normal(size=shape)) * np.where(rng.random(shape) < 0.1, 9, 1),
+}
+
+
+def coverage(spread, seeds, tasks, trials):
+    """The truth is the interquartile mean of very many seeds. All tasks share some of their episodes' luck."""
+    rng = np.random.default_rng(seeds)
+    truth, covered = scipy_stats.trim_mean(SPREADS[spread](rng, 10**6), 0.25), 0
+    for _ in range(trials):
+        luck = 1 + 0.3 * rng.normal(size=128) + 0.2 * rng.normal(size=(tasks, seeds, 128))
+        found = stats.geometric_mean(list(SPREADS[spread](rng, (tasks, seeds, 1)) * luck), [1 / tasks] * tasks)
+        covered += found.low <= truth <= found.high
+    return covered / trials
+
+
+@pytest.mark.parametrize("tasks", [1, 4])
+@pytest.mark.parametrize("seeds", [5, 10])
+@pytest.mark.parametrize("spread", SPREADS)
+def test_the_interval_of_a_ratio_covers_the_truth(spread, seeds, tasks):
+    assert coverage(spread, seeds, tasks, 1000) >= 0.95 - 4 * (0.05 * 0.95 / 1000) ** 0.5

@@ -1,0 +1,89 @@
+"""What a challenge found. ``results.json`` holds the records' fields under their names."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from commonlaw_bench.storage.files import document, read_document
+
+_SHIPPED = Path(__file__).parent / "results"
+
+
+@dataclass(frozen=True)
+class SeedRecord:
+    """One algorithm on one task with one seed. A seed that failed has a traceback, and no score."""
+
+    algorithm: str
+    task: str
+    seed: int
+    track: str
+    quick_look: bool
+    regret: float | None
+    stderr: float | None
+    ratio: float | None
+    episodes: int
+    steps: int
+    seconds: float  # of training, by the clock
+    curve_steps: list[int]
+    curve_loss: list[float]  # per case, since the point before
+    traceback: str | None
+    caveats: list[str]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The interquartile mean over seeds of the ratio on a task, or of the headline of a set."""
+
+    algorithm: str
+    tasks: str
+    ratio: float
+    interval: list[float]
+
+
+@dataclass(frozen=True)
+class ChallengeResults:
+    name: str
+    request: dict[str, Any]
+    versions: dict[str, str]
+    quick_look: list[str]  # why these are not the challenge's scores
+    records: list[SeedRecord]
+    summaries: list[Summary]  # of the tasks on which no seed failed
+    headlines: list[Summary]
+    rival: dict[str, float]  # the exact ratio of explore-then-commit, where it is known
+
+    def summary(self, algorithm: str, tasks: str) -> Summary | None:
+        every = (*self.summaries, *self.headlines)
+        return next((each for each in every if (each.algorithm, each.tasks) == (algorithm, tasks)), None)
+
+    def seeds_of(self, algorithm: str, task: str) -> list[SeedRecord]:
+        return [each for each in self.records if (each.algorithm, each.task) == (algorithm, task)]
+
+    @classmethod
+    def joined(cls, parts: Sequence["ChallengeResults"]) -> "ChallengeResults":
+        """The scores of several challenges on one track, which ran different tasks."""
+        lists = {
+            name: [each for part in parts for each in getattr(part, name)]
+            for name in ("records", "summaries", "headlines")
+        }
+        return replace(parts[0], **lists)  # type: ignore[arg-type]
+
+    def to_document(self) -> dict[str, Any]:
+        return document("challenge", **asdict(self))
+
+    @classmethod
+    def from_document(cls, stored: dict[str, Any]) -> "ChallengeResults":
+        return cls(
+            **{name: stored[name] for name in ("name", "request", "versions", "quick_look", "rival")},
+            records=[SeedRecord(**each) for each in stored["records"]],
+            summaries=[Summary(**each) for each in stored["summaries"]],
+            headlines=[Summary(**each) for each in stored["headlines"]],
+        )
+
+
+def shipped_results(track: str) -> list[ChallengeResults]:
+    """The baselines of one track. Each file is the ``results.json`` of a challenge."""
+    every = [
+        ChallengeResults.from_document(read_document(path, "challenge")) for path in sorted(_SHIPPED.glob("*.json"))
+    ]
+    return [each for each in every if each.request["track"] == track]

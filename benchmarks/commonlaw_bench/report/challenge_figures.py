@@ -1,0 +1,91 @@
+"""The figures of ``commonlaw challenge``."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from commonlaw_bench.challenges.records import SeedRecord
+from commonlaw_bench.report.challenge_rows import Row, Standings
+from commonlaw_bench.report.style import GUIDE, ReportFigure, label, legend, log_axis, new_figure, panels, pen
+from commonlaw_gym.common.arrays import Floats
+
+
+def challenge_figures(standings: Standings) -> Iterator[ReportFigure]:
+    results = standings.results
+    title = f"{results.request['track'].capitalize()} track{': a quick look' if results.quick_look else ''}"
+    if any(row.summary(task) for row in standings.rows for task in standings.tasks):
+        yield _ratio_figure(standings, title)
+    if any(each.curve_steps for each in results.records):
+        yield _curve_figure(standings, title)
+
+
+def _pen(standings: Standings, row: Row) -> dict[str, Any]:
+    style = {"linestyle": "--", "linewidth": 1.0} if row.is_shipped else {"linewidth": 2.0, "zorder": 3}
+    return pen([each.label for each in standings.rows].index(row.label)) | style
+
+
+def _ratio_figure(standings: Standings, title: str) -> ReportFigure:
+    tasks = list(standings.tasks)
+    rows = standings.rows
+    figure = new_figure(3.8)
+    axes = figure.subplots()
+    handles = {}
+    for k, row in enumerate(rows):
+        places = np.arange(len(tasks)) + (k - (len(rows) - 1) / 2) * min(0.05, 0.5 / len(rows))
+        style = _pen(standings, row)
+        if not standings.rungs_of:
+            style["linestyle"] = ""
+        ratios = [summary.ratio if (summary := row.summary(task)) else np.nan for task in tasks]
+        handles[row.label] = axes.plot(places, ratios, **style, markersize=6)[0]
+        for place, task in zip(places, tasks, strict=True):
+            seeds = [each.ratio for each in row.seeds(task) if each.ratio and each.ratio > 0]
+            axes.scatter([place] * len(seeds), seeds, s=9, color=style["color"], alpha=0.5, linewidths=0)
+    for rival, exact in standings.rivals.items():
+        handles[rival] = axes.plot([exact.get(task, np.nan) for task in tasks], **GUIDE, marker="_")[0]
+    handles[standings.reference] = axes.axhline(1, color="black", linewidth=1)
+    log_axis(axes, "y")
+    names = [f"{standings.horizon(task):,}" if standings.rungs_of else label(task) for task in tasks]
+    axes.set_xticks(range(len(tasks)), names)
+    if len(tasks) > 6:
+        axes.tick_params("x", labelrotation=45)
+    axes.set(
+        xlabel="cases in an episode" if standings.rungs_of else "", ylabel="regret over the reference", title=title
+    )
+    legend(figure, handles)
+    return ReportFigure("ratios", "Each small dot is a seed, and each marker their interquartile mean.", figure)
+
+
+def _recent_loss(record: SeedRecord, steps: Floats) -> Floats:
+    """The mean over the latter half of these steps. A shorter window would rise and fall with each episode."""
+    edges = np.array([0, *record.curve_steps])
+    totals = np.append(0, np.cumsum(np.diff(edges) * record.curve_loss))
+    ends = np.minimum(steps, edges[-1])
+    return (np.interp(ends, edges, totals) - np.interp(ends / 2, edges, totals)) / (ends / 2)
+
+
+def _curve_figure(standings: Standings, title: str) -> ReportFigure:
+    tasks = list(standings.tasks)
+    figure, grid = panels(len(tasks), 1.9, sharex=True)
+    handles = {}
+    for axes, task in zip(grid, tasks, strict=True):
+        for row in standings.rows:
+            style = _pen(standings, row) | {"marker": "", "linewidth": 0.9 if row.is_shipped else 1.6}
+            if seeds := [each for each in row.seeds(task) if each.curve_steps]:
+                steps = np.array(max((each.curve_steps for each in seeds), key=len))
+                losses = np.array([_recent_loss(each, steps) for each in seeds])
+                handles[row.label] = axes.plot(steps / 1e6, np.median(losses, axis=0), **style)[0]
+                if not row.is_shipped:
+                    axes.fill_between(steps / 1e6, losses.min(0), losses.max(0), color=style["color"], alpha=0.2, lw=0)
+        handles["the reference's loss"] = axes.axhline(standings.reference_loss(task), color="black", linewidth=1)
+        log_axis(axes, "y")
+        axes.set_title(label(task), size=10)
+        axes.set_xlabel("steps (millions)" if axes.get_xticklabels() else "")
+    figure.supylabel("loss per case in training", size=10)
+    figure.suptitle(title, size=11)
+    legend(figure, handles)
+    caption = (
+        "Learning curves: the median seed, and for your own the seeds' range. Each point is the mean over the latter "
+        "half of the steps so far, exploration included. It rises where all the envs begin an episode together."
+    )
+    return ReportFigure("learning", caption, figure)

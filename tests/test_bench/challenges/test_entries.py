@@ -1,0 +1,235 @@
+"""Each entry gets its own score, ordinary ones work, and the report says what a score is worth."""
+
+import json
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import QRDQN
+from stable_baselines3 import A2C, DQN
+
+from commonlaw_agents.sb3 import CommonLawVecEnv
+from commonlaw_bench import TASKS, Task, Wrapped, challenge, compare, evaluate, load_results, run_suite
+from commonlaw_bench.challenges import algorithms
+from commonlaw_bench.challenges.records import ChallengeResults, Summary
+from commonlaw_bench.report.challenge import challenge_report
+from commonlaw_bench.report.files import report_of
+from support import SMALL_CHALLENGE as SMALL
+from support import run_python
+
+RUNG = {"env_id": "CommonLawConstant-v0", "episodes": 16, "horizon": 32, "mechanism": "compel", "control_variate": True}
+
+
+def hearing(rulings):
+    return lambda observations: np.expm1(observations[:, 3] * np.log1p(1e7)) < rulings - 0.5
+
+
+def switched(task, seed, hear):
+    return hearing(3 * hear)
+
+
+def regret_of(rulings):
+    return evaluate(hearing(rulings), **RUNG).regret
+
+
+ABLATION = {"on": partial(switched, hear=True), "off": partial(switched, hear=False)}
+
+
+@pytest.mark.parametrize("identities_differ", [True, False])
+def test_each_side_of_an_ablation_gets_its_own_score_whatever_its_identity(identities_differ, monkeypatch):
+    if not identities_differ:
+        monkeypatch.setattr(algorithms, "_identity_of", lambda train: "alike")
+    assert [each["regret"] for each in challenge(ABLATION, **SMALL)["records"]] == [regret_of(3), regret_of(0)]
+
+
+def fails_on_the_second_seed(task, seed, hear):
+    return 1 / 0 if seed else hearing(3 * hear)
+
+
+def test_an_unfinished_challenge_is_resumed_by_the_same_function_alone(tmp_path, recwarn):
+    for hear, resumed in ((True, 0), (False, 0), (True, 1)):
+        entry = {"mine": partial(fails_on_the_second_seed, hear=hear)}
+        assert challenge(entry, **SMALL | {"seeds": 2}, out=tmp_path)["records"][0]["regret"] == regret_of(3 * hear)
+        assert sum("resuming" in str(each.message) for each in recwarn) == resumed
+
+
+def test_two_entries_cannot_share_a_label(cli):
+    for command in ("challenge --algo x=a2c,x=ppo", "suite --agents planner,status-quo:seed_of=planner"):
+        result = cli(command)
+        assert (result.code, "'x'" in result.err or "two agents are called 'planner'" in result.err) == (2, True)
+    for score in (challenge, run_suite, compare):
+        with pytest.raises(ValueError, match="are called '1'"):
+            score({1: "status-quo", "1": "random"})
+
+
+def stored_regrets(folder):
+    files = sorted(folder.rglob("results.json"), key=lambda file: len(str(file)))
+    return [load_results(file)["records"][0]["regret"] for file in files]
+
+
+def test_a_finished_result_is_kept_and_a_failed_one_gives_way(tmp_path):
+    typo = lambda task, seed: task.mkae()  # noqa: E731
+    for train in (ABLATION["on"], typo, ABLATION["on"]):
+        challenge({"mine": train}, **SMALL, out=tmp_path)
+    assert stored_regrets(tmp_path) == [regret_of(3), None]
+    challenge({"mine": ABLATION["off"]}, **SMALL, out=tmp_path)
+    assert stored_regrets(tmp_path) == [regret_of(3), regret_of(0)]
+
+
+def test_the_suite_keeps_the_scores_of_other_code_under_the_same_label(tmp_path):
+    for rulings in (3, 0, 1, 0):
+        run_suite({"mine": hearing(rulings)}, "ladder-32", episodes=16, out=tmp_path)
+    assert stored_regrets(tmp_path) == pytest.approx([regret_of(3), regret_of(0), regret_of(1)])
+
+
+def test_a_wrapped_agent_is_scored_under_its_wrappers_by_every_score():
+    def stacked(env):
+        return gym.wrappers.FrameStackObservation(env, 2)
+
+    agent = Wrapped(lambda observations: hearing(3)(observations[:, -1]), stacked)
+    expected = pytest.approx(evaluate(hearing(3), **RUNG | {"control_variate": False}).regret)
+    (record,) = challenge(lambda *_: agent, **SMALL)["records"]
+    assert record["regret"] == expected and "plain mean" in record["caveats"][0]
+    assert run_suite(agent, "ladder-32", episodes=16)["records"][0]["regret"] == expected
+    assert compare(agent, **RUNG)["regret"][0] == expected
+    assert evaluate(agent, **RUNG | {"control_variate": False}).regret == expected
+
+
+class ShowsReward(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return np.append(observation[:-1], np.float32(reward)), reward, *rest
+
+
+def test_a_wrapper_that_shows_the_reward_is_refused():
+    (record,) = challenge(lambda *_: Wrapped(hearing(3), ShowsReward), **SMALL)["records"]
+    assert "may read observations alone" in record["traceback"]
+
+
+@pytest.mark.parametrize("algorithm", [DQN, QRDQN])
+def test_a_value_based_model_is_scored_greedily(algorithm):
+    models = []
+
+    def train(task, seed):
+        models.append(algorithm("MlpPolicy", task.make(), exploration_final_eps=0.5, buffer_size=99, seed=0).learn(40))
+        return models[0]
+
+    (record,) = challenge(train, **SMALL)["records"]
+    greedy = evaluate(lambda rows: models[0].predict(rows, deterministic=True)[0], **RUNG).regret
+    assert record["regret"] == greedy != evaluate(models[0], **RUNG).regret
+    assert run_suite(models[0], "ladder-32", episodes=16)["records"][0]["regret"] == pytest.approx(greedy)
+
+
+def test_an_entry_may_keep_its_models_and_save_a_schedule_that_mentions_the_task(tmp_path):
+    models = []
+
+    def train(task, seed):
+        model = A2C("MlpPolicy", CommonLawVecEnv(task.make_vec(2)), lambda left: left / task.budget, seed=seed)
+        models.append(model.learn(20))
+        model.save(tmp_path / "model")
+        return A2C.load(tmp_path / "model")
+
+    first, second = (challenge(train, **SMALL) for _ in range(2))
+    assert first["records"][0]["regret"] == second["records"][0]["regret"] is not None
+    assert first["versions"]["stable-baselines3"] == sys.modules["stable_baselines3"].__version__
+
+
+UNTIDY = """
+import os
+
+def train(task, seed):
+    import torch
+    print("hello"), os.system("echo hello")
+    os.makedirs("logs", exist_ok=True), os.chdir("logs")
+    limit = torch.rand(1).item()
+    return lambda observations: observations[:, 0] < limit
+"""
+
+
+@pytest.mark.slow
+def test_an_entry_may_print_change_the_folder_and_import_torch_late(tmp_path):
+    (tmp_path / "untidy.py").write_text(UNTIDY)
+    command = "-m commonlaw_bench challenge --algo a=untidy:train,b=untidy:train --tasks ladder-32 --seeds 1 --json"
+    regrets = set()
+    for workers in (1, 2):
+        result = run_python(*command.split(), "--episodes", 8, "--workers", workers, "--out", workers, cwd=tmp_path)
+        regrets |= {each["regret"] for each in json.loads(result.stdout)}
+        assert result.stderr.count("hello") == 4
+        assert "torch" in load_results(tmp_path / str(workers))["versions"]
+    assert len(regrets) == 1
+    assert not list((tmp_path / "logs").iterdir())
+
+
+def test_an_agent_s_module_may_print_and_change_the_folder(cli, tmp_path):
+    Path("logs").mkdir()
+    Path("moving.py").write_text("import os\nprint('hi'), os.chdir('logs')\ndef act(obs): return 0 * obs[:, :2]")
+    result = cli("bench --agents moving:act --horizons 9 --episodes 4 --workers 1 --json")
+    assert json.loads(result.out) == load_results(tmp_path / "results/bench")["records"]
+
+
+OWN = Task(
+    "dear", "dear courts", "CommonLawConstant-v0", "best known", {32: 0.5}, {"mechanism": "compel", "cost_scale": 3}
+)
+
+
+@pytest.mark.parametrize("score", [partial(challenge, seeds=1, workers=1), run_suite])
+def test_a_task_of_your_own_is_scored_and_marked(score, tmp_path):
+    entry = hearing(3) if score is run_suite else ABLATION["on"]
+    score(entry, tasks=[OWN, "ladder-32"], episodes=16, out=tmp_path)
+    ours, own = (stored := load_results(tmp_path))["records"]
+    assert own["ratio"] == pytest.approx(evaluate(hearing(3), **RUNG, cost_scale=3).regret / 0.5)
+    assert ["not one of commonlaw-gym's" in str(each["caveats"]) for each in (ours, own)] == [False, True]
+    assert any("dear is not one of" in caveat for caveat in report_of(stored).caveats)
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"name": "flagship"}, "a name that no other task or set has"),
+        ({"name": "ladder"}, "a name that no other task or set has"),
+        ({"references": {32: 0}}, "each reference of dear must be a number"),
+        ({"references": 0.5}, "must be a dict such as"),
+        ({"reference_kind": "mine"}, "must be one of"),
+        ({"changes": {"horizon": 9}}, "without horizon"),
+        ({"changes": {"noise": 9}}, "unknown setting 'noise'"),
+    ],
+)
+def test_a_task_that_makes_no_sense_is_refused(changes, said):
+    with pytest.raises(ValueError, match=said):
+        run_suite("status-quo", replace(OWN, **changes))
+
+
+@pytest.mark.parametrize("changes", [{"steps": 2**21}, {"steps": 2**19}, {"episodes": 4096}, {"seeds": 4}, {}])
+def test_only_the_challenge_s_own_sizes_can_be_cited(changes):
+    results = challenge(ABLATION["on"], "ladder-32", workers=1, **changes)
+    assert bool(results["quick_look"]) == results["records"][0]["quick_look"] == bool(changes)
+
+
+@pytest.mark.parametrize(("interval", "said"), [([1.1, 1.8], "It clearly beats"), ([1.1, 2.0], "does not clearly")])
+def test_a_rival_is_clearly_beaten_only_by_the_whole_interval(interval, said):
+    results = ChallengeResults.from_document(challenge({"mine": ABLATION["on"]}, **SMALL))
+    assert results.rival == {"ladder-32": pytest.approx(1.9, abs=0.01)}
+    report = challenge_report(replace(results, summaries=[Summary("mine", "ladder-32", 1.5, interval)]))
+    assert said in report.finding[-1]
+
+
+def test_a_score_below_the_optimum_is_doubted(monkeypatch):
+    monkeypatch.setitem(TASKS, "ladder-32", replace(TASKS["ladder-32"], references={32: 5.0}))
+    for results in (challenge(ABLATION["on"], **SMALL), run_suite(hearing(3), "ladder-32", episodes=16)):
+        assert any("lies below the informed optimum of 5" in caveat for caveat in report_of(results).caveats)
+
+
+@pytest.mark.parametrize("worst", [3, 20])
+def test_a_seed_that_lies_far_from_the_rest_is_named_beside_the_finding(worst):
+    seeds = [hearing(rulings) for rulings in (3, 3, 3, 3, worst)]
+    said = [
+        *report_of(challenge(lambda task, seed: seeds[seed], **SMALL | {"seeds": 5})).caveats,
+        *report_of(run_suite({"mine": seeds}, "ladder-32", episodes=16)).caveats,
+        *compare({"mine": seeds}, **RUNG)["caveats"][0],
+    ]
+    expected = f"one seed lies far from the rest, with {regret_of(worst) / regret_of(3):.2g} times"
+    assert sum(expected in each for each in said) == sum("far from" in each for each in said) == 3 * (worst > 3)
