@@ -117,9 +117,12 @@ def _changes_play(wrapper: Any, inner: Any, settings: Settings) -> bool:
 
 
 def _copy_onto(env: Any, wrapper: Any, inner: Any) -> Any:
-    """Copy a wrapper, with ``env`` wherever it refers to ``inner``."""
-    of_its_class = vars(wrapper).get("class_attributes")  # SB3 keeps these, and they cannot be copied.
-    return copy.deepcopy(wrapper, {id(inner): env, id(inner.unwrapped): env.unwrapped, id(of_its_class): of_its_class})
+    """Copy a wrapper, with ``env`` wherever it refers to ``inner``. SB3's own cannot be deep-copied as a whole."""
+    twin = object.__new__(type(wrapper))
+    of_its_class = vars(wrapper).get("class_attributes")
+    copies = {id(wrapper): twin, id(inner): env, id(inner.unwrapped): env.unwrapped, id(of_its_class): of_its_class}
+    vars(twin).update(copy.deepcopy(vars(wrapper), copies))
+    return twin
 
 
 def _fresh_like(env: Any, settings: Settings) -> Any:
