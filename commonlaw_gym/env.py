@@ -42,6 +42,8 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     - ``elapsed``: the share of the cases that is decided.
     - ``case_number``: t, likewise as a logarithm. It replaces the last two entries if ``observe_horizon=False``.
     - ``budget_left``: the share of ``subsidy_budget`` that remains, if there is one.
+    - ``precedents_0``, ...: with areas of law, the rulings in each. The features then mark the case's area, and
+      ``settlement`` and ``error_bound`` are over that area's own largest award.
 
     **The reward** is minus the loss: the award's squared error, plus the cost c if the case went to court.
 

@@ -3,16 +3,16 @@
 import os
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from commonlaw_gym import guard
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Mask, Observations
 from commonlaw_gym.engines import Engine
 from commonlaw_gym.env import CommonLawEnv
 from commonlaw_gym.settings import Settings
@@ -28,6 +28,14 @@ class BudgetSpent(RuntimeError):
     """A step would go past the budget."""
 
 
+class Referee(NamedTuple):
+    """What is known of a task that is solved exactly. A decision's *shortfall* is V*(s) − Q*(s, a)."""
+
+    advantage: Callable[[Observations], Floats]  # of hearing a case, for each row
+    least_loss: float  # of an episode
+    pays: bool  # whether minus the shortfall takes the place of the reward
+
+
 class Meter:
     """What all the envs of one training run share. A copy or a pickle of an env still counts here, or refuses to step.
 
@@ -36,10 +44,13 @@ class Meter:
         is_plain: whether the envs keep the truth out of ``info``, and refuse the shaping and the view.
         seeds: the env seeds of this run. Any seed that a learner asks for is moved into them, because vectors that
             are seeded 0 and 1 would share all but one slot.
+        referee: with one, the curve has whole episodes alone, each as the least loss plus its shortfalls. That has the
+            mean of the real loss, with far less noise, and cannot leave out rulings that were paid for earlier.
     """
 
-    def __init__(self, budget: int, is_plain: bool, seeds: range) -> None:
+    def __init__(self, budget: int, is_plain: bool, seeds: range, referee: Referee | None = None) -> None:
         self.budget = budget
+        self.referee = referee
         self.is_plain = is_plain
         self.steps = 0
         self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
@@ -129,22 +140,60 @@ def _find_meter(key: str, budget: int, is_plain: bool, seeds: range) -> Meter:
     return meter
 
 
+class _Tally:
+    """Holds one env's decisions against a referee."""
+
+    def __init__(self, meter: Meter, slots: int, horizon: int) -> None:
+        self._meter = meter
+        self._horizon = horizon
+        self._advantages = np.zeros(slots)  # of the cases at hand; 0 where the episode has ended
+        self._shortfalls = np.zeros(slots)  # in each slot's episode so far
+
+    def begin(self, observations: Observations, chosen: Mask) -> None:
+        self._advantages = self._referee.advantage(observations)
+        self._shortfalls[chosen] = 0.0
+
+    def step(self, actions: Any, observations: Observations, rewards: Floats, ended: Mask) -> Floats:
+        """Take in a step, and return the rewards that the learner gets."""
+        referee = self._referee
+        shortfalls = np.maximum(np.where(actions, -self._advantages, self._advantages), 0.0)
+        self._shortfalls += shortfalls
+        self._advantages = referee.advantage(observations)
+        if episodes := int(np.count_nonzero(ended)):
+            loss = episodes * referee.least_loss + float(self._shortfalls[ended].sum())
+            self._meter.add_loss(loss, episodes * self._horizon)
+            self._shortfalls[ended] = 0.0
+        return 0.0 - shortfalls if referee.pays else rewards
+
+    @property
+    def _referee(self) -> Referee:
+        assert self._meter.referee is not None
+        return self._meter.referee
+
+
 class MeteredEnv(CommonLawEnv):
     def __init__(self, meter: Meter, settings: Settings, render_mode: str | None = None) -> None:
         super().__init__(render_mode, **settings.keywords())
         self.meter = meter
+        self._tally = _Tally(meter, 1, settings.horizon) if meter.referee else None
         meter.add(self._engine)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self.meter.require_own_process()
         if seed is not None:
             seed = self.meter.env_seed(check.integer("seed", seed, 0))
-        return super().reset(seed=seed, options=options)
+        observation, info = super().reset(seed=seed, options=options)
+        if self._tally:
+            self._tally.begin(observation[None], np.ones(1, bool))
+        return observation, info
 
     def step(self, action: Any) -> Any:
         self.meter.count(1)
         observation, reward, terminated, truncated, info = super().step(action)
-        self.meter.add_loss(-reward, 1)
+        if self._tally:
+            reward = self._tally.step(action, observation[None], np.array([reward]), np.array([terminated])).item()
+        else:
+            self.meter.add_loss(-reward, 1)
         return observation, reward, terminated, truncated, {} if self.meter.is_plain else info
 
 
@@ -157,18 +206,28 @@ class MeteredVectorEnv(CommonLawVectorEnv):
             )
         super().__init__(num_envs, autoreset_mode, **settings.keywords())
         self.meter = meter
+        self._tally = _Tally(meter, self.num_envs, settings.horizon) if meter.referee else None
         meter.add(self._engine)
 
     def _parse_seeds(self, seed: Any) -> list[int | None]:
         self.meter.require_own_process()
         return [None if each is None else self.meter.env_seed(each) for each in super()._parse_seeds(seed)]
 
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observations, info = super().reset(seed=seed, options=options)
+        if self._tally:
+            self._tally.begin(observations, self._parse_mask((options or {}).get("reset_mask")))
+        return observations, info
+
     def step(self, actions: Any) -> Any:
         meter = self.meter
         meter.count(self.num_envs)
         cases = self.num_envs - self._ended  # A slot that only restarts decides no case.
         observations, rewards, terminated, truncated, info = super().step(actions)
-        meter.add_loss(-float(rewards.sum()), cases)
+        if self._tally:
+            rewards = self._tally.step(actions, observations, rewards, terminated)
+        else:
+            meter.add_loss(-float(rewards.sum()), cases)
         return observations, rewards, terminated, truncated, _without_truth(info) if meter.is_plain else info
 
     @property
@@ -187,7 +246,9 @@ def _without_truth(info: dict[str, Any]) -> dict[str, Any]:
 def refuse_on_the_plain_track(what: str, env: Any = None) -> None:
     """It refuses while a job of that track runs, and at any time for one of that track's envs."""
     if guard.is_on_the_plain_track() or (env is not None and _is_plain(env)):
-        raise ValueError(f"{what} is knowledge of the model, which the plain track rules out. Use track='open'")
+        raise ValueError(
+            f"{what} is knowledge of the model, which the plain track rules out, as the oracle's does. Use track='open'"
+        )
 
 
 def _is_plain(env: Any) -> bool:

@@ -28,6 +28,7 @@ ENV_IDS: dict[str, dict[str, Any]] = {
     "CommonLawAnytime-v0": {"observe_horizon": False},
     "CommonLawChanging-v0": {"rule_lifetime": 1000, "precedent_half_life": 200},
     "CommonLawBudget-v0": {"mechanism": "subsidy", "observe_cost": False, "subsidy_budget": 20},
+    "CommonLawAreas-v0": {"cases": {"kind": "areas", "shares": [0.7, 0.2, 0.08, 0.02], "stakes": [0.5, 1, 3, 10]}},
 }
 
 

@@ -34,6 +34,8 @@ class Scope:
             allowed = allowed or [setting.neutral]
             value = getattr(settings, name)
             value = getattr(value, "kind", value)
+            if name == "n_features" and settings.cases.kind == "areas":
+                continue  # Its features only mark the area, so the kind of cases decides.
             if value not in allowed:
                 needs.append(f"{name}={check.listed(list(map(_shown, allowed)), 'or')}, not {_shown(value)}")
         return needs
@@ -76,10 +78,13 @@ FIXED_LAW = LINEAR_MODEL.but(
 )
 
 
-# Also a law that changes, precedents that fade, and a budget.
+# Also a law that changes, precedents that fade, a budget, and areas of law.
 OPEN_MODEL = FIXED_LAW.but(
-    cases=(*GENERATED_CASES, "table", "table with periods", "plug-in"),
+    cases=(*GENERATED_CASES, "table", "table with periods", "areas", "plug-in"),
     rule_lifetime=ANY,
     precedent_half_life=ANY,
     subsidy_budget=ANY,
 )
+
+# What the kernel can combine with areas of law.
+AREAS = LINEAR_MODEL.but(cases=("areas",), costs=(*IID_COSTS, "sequence"), subsidy_budget=ANY)

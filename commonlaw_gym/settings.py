@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import MAX_FEATURES, Ball, Cases, PluginCases, RareGroup, Shift, Table
+from commonlaw_gym.components.cases import MAX_FEATURES, Areas, Ball, Cases, PluginCases, RareGroup, Shift, Table
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed, Lognormal, PluginCosts, Uniform, discrete
 from commonlaw_gym.components.plugins import CheckedLearner
 from commonlaw_gym.tables import load_example, load_table
@@ -31,6 +31,7 @@ CASE_KINDS: dict[str, Callable[..., Cases]] = {
     "ball": Ball,
     "rare-group": RareGroup,
     "shift": Shift,
+    "areas": Areas,
     "table": load_table,
     "example": load_example,
 }
@@ -177,7 +178,7 @@ class Settings:
         if self.rule_lifetime is not None and self.cases.kind not in GENERATED_CASES:
             raise ValueError(
                 f"rule_lifetime={self.rule_lifetime:g} needs generated cases, whose rule the env can draw afresh, "
-                f"not a {self.cases.kind}. For a table's own changes, use its option periods"
+                f"not the kind {self.cases.kind!r}. For a table's own changes, use its option periods"
             )
         if self.precedent_half_life is not None and self.learner != "least-squares":
             raise ValueError(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from commonlaw_gym.common.arrays import Floats, Observations, Record, Records, record
 from commonlaw_gym.common.jit import inlined, shared
+from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.settings import MAX_HORIZON, Settings, settings_of
 
 # Counts are observed as log1p(count) / LOG_SCALE, so they mean the same at every horizon.
@@ -61,14 +62,15 @@ def observation_columns(settings: Settings) -> dict[str, int]:
         absent.append("cost")
     if settings.subsidy_budget is None:
         absent.append("budget_left")
-    return _columns(settings.n_features, *absent)
+    return _columns(settings.n_features, isinstance(settings.cases, Areas), *absent)
 
 
 @cache
-def _columns(n_features: int, *absent: str) -> dict[str, int]:
+def _columns(n_features: int, has_areas: bool, *absent: str) -> dict[str, int]:
     features = [f"feature_{j}" for j in range(n_features)]
     others = [name for name in ENTRY_NAMES if name not in absent]
-    return {name: place for place, name in enumerate(features + others)}
+    counts = [f"precedents_{k}" for k in range(n_features if has_areas else 0)]
+    return {name: place for place, name in enumerate(features + others + counts)}
 
 
 def column_record(settings: Settings) -> Records:
@@ -82,6 +84,11 @@ def column_record(settings: Settings) -> Records:
 
 def observation_names(settings: Settings) -> tuple[str, ...]:
     return tuple(observation_columns(settings))
+
+
+@inlined
+def encode_count(count: int) -> float:
+    return math.log(1.0 + count) * (1.0 / LOG_SCALE)
 
 
 @shared
@@ -125,11 +132,17 @@ class Observation:
         self._settings = settings
         self._columns = observation_columns(settings)
 
-    def _entry(self, name: str, scale: float = 1.0) -> Floats:
+    def _entry(self, name: str, scale: float | Floats = 1.0) -> Floats:
         return np.multiply(self._values[..., self._columns[name]], scale, dtype=np.float64)
 
     def _count(self, name: str) -> NDArray[np.int64]:
         return decode_count(self._entry(name)).astype(np.int64)
+
+    def _largest_award(self) -> float | Floats:
+        settings = self._settings
+        if isinstance(settings.cases, Areas):
+            return settings.max_award * settings.cases.stakes[self.area]
+        return settings.max_award
 
     @property
     def entries(self) -> NDArray[Any]:
@@ -150,17 +163,31 @@ class Observation:
     @property
     def settlement(self) -> Floats:
         """The award if the case settles."""
-        return self._entry("settlement", self._settings.max_award)
+        return self._entry("settlement", self._largest_award())
 
     @property
     def error_bound(self) -> Floats:
         """The bound on the settlement's root-mean-square error."""
-        return self._entry("error_bound", self._settings.max_award)
+        return self._entry("error_bound", self._largest_award())
 
     @property
     def precedents(self) -> NDArray[np.int64]:
         """The number of rulings so far, m. Float32 keeps it exact up to a million."""
         return self._count("precedents")
+
+    @property
+    def area(self) -> NDArray[np.int64] | None:
+        """The case's area of law, counted from 0; None if the cases have no areas."""
+        if not isinstance(self._settings.cases, Areas):
+            return None
+        return self._values[..., : self._settings.n_features].argmax(-1)
+
+    @property
+    def precedents_by_area(self) -> NDArray[np.int64] | None:
+        """The number of rulings in each area of law, on a last axis; None if the cases have no areas."""
+        if not isinstance(self._settings.cases, Areas):
+            return None
+        return decode_count(self._values[..., self._columns["precedents_0"] :].astype(np.float64)).astype(np.int64)
 
     @property
     def elapsed(self) -> NDArray[np.int64]:
@@ -198,6 +225,8 @@ class Observation:
         )
         if self._settings.subsidy_budget is not None:
             names += ("budget_left",)
+        if self.area is not None:
+            names = ("area", *names[1:], "precedents_by_area")
         return f"Observation({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 

@@ -11,6 +11,7 @@ from commonlaw_bench.suite.tasks import TASK_SETS, TASKS, Task
 from commonlaw_bench.theory.bound import regret_bound
 from commonlaw_bench.theory.exact import exact_regret
 from commonlaw_bench.theory.informed import informed_optimum
+from commonlaw_bench.theory.values import exact_values
 
 __all__ = [
     "TASKS",
@@ -23,6 +24,7 @@ __all__ = [
     "compare",
     "evaluate",
     "exact_regret",
+    "exact_values",
     "informed_optimum",
     "load_results",
     "regret_bound",

@@ -35,10 +35,11 @@ def challenge(
             ``"dqn"``), a list of these, or a dict by label.
         tasks: the name of a set, or a list of tasks with one horizon each. A ``Task`` may be your own.
         seeds: how many training seeds. Fewer than 5 give a quick look, which is marked as such.
-        track: ``"plain"`` for observations and the true reward alone, or ``"open"`` for any knowledge of the model.
+        track: ``"plain"`` for observations and the true reward alone, ``"oracle"`` for a reward that tells each
+            decision's true worth, or ``"open"`` for any knowledge of the model.
         out: a folder for the results and the report. With one, an interrupted challenge resumes.
         steps: another budget, for a quick look.
-        episodes: another number of episodes to score, for a quick look.
+        episodes: another number of episodes to score, for a quick look. The default stands for each task's own.
         workers: how many local processes. By default there is one for each core; 1 runs everything in this process.
         scheduler: the address of a Dask cluster to run on instead.
 
@@ -66,7 +67,7 @@ def run_suite(
         agents: as for ``compare``; by default the built-in ones. A factory that has a parameter ``task`` is given the
             ``Task``. In a dict, a list holds the training seeds of one agent.
         tasks: the name of a set, or a list of tasks. A ``Task`` may be your own.
-        episodes: another number of episodes, for a quick look.
+        episodes: another number of episodes, for a quick look. The default stands for each task's own.
         out: a folder for the results and the report.
 
     Returns:

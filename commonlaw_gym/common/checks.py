@@ -62,12 +62,11 @@ def number(name: str, value: Any, low: float = 0.0, high: float = LARGEST_AMOUNT
     return float(value)
 
 
-def number_list(name: str, values: Any, high: float = LARGEST_AMOUNT) -> Floats:
+def number_list(name: str, values: Any, low: float = 0.0, high: float = LARGEST_AMOUNT) -> Floats:
     if not isinstance(values, list | tuple | range | np.ndarray) or np.size(np.array(values, object)) == 0:
         raise ValueError(f"{name} must be a non-empty list of numbers, got {brief(values)}")
-    return np.array(
-        [number(f"{name}[{i}]", value, high=high) for i, value in enumerate(np.atleast_1d(np.array(values, object)))]
-    )
+    given = np.atleast_1d(np.array(values, object))
+    return np.array([number(f"{name}[{i}]", value, low, high) for i, value in enumerate(given)])
 
 
 def flag(name: str, value: Any) -> bool:

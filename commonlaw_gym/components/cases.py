@@ -1,6 +1,7 @@
 """Case streams: where the features x of each case come from. The kernel draws from them."""
 
 import bisect
+import math
 import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
@@ -15,6 +16,7 @@ from commonlaw_gym.components import plugins
 from commonlaw_gym.components.costs import Costs
 
 MAX_FEATURES = 256
+MAX_AREAS = 64
 
 TABLE_ROW = np.dtype([("true_award", "f8"), ("ruling", "f8"), ("cost", "f8"), ("group", "i8")], align=True)
 
@@ -73,6 +75,31 @@ class Shift(Cases):
 
     def describe(self) -> dict[str, Any]:
         return {"kind": self.kind, "share": self.share, "earliest": self.earliest, "latest": self.latest}
+
+
+class Areas(Cases):
+    """Areas of law. Each is the model without features, with α and σ times its stake. Features mark the area."""
+
+    kind = "areas"
+
+    def __init__(self, stakes: Any, shares: Any = None) -> None:
+        self.stakes = check.number_list("cases['stakes']", stakes, low=1e-6, high=1e6)
+        count = check.integer("the number of cases['stakes']", len(self.stakes), 1, MAX_AREAS)
+        self._given_shares = np.full(count, 1 / count)
+        if shares is not None:
+            self._given_shares = check.number_list("cases['shares']", shares, low=1e-9, high=1)
+        if len(self._given_shares) != count or not math.isclose(self._given_shares.sum(), 1, abs_tol=1e-6):
+            raise ValueError(
+                f"cases['shares'] must be {count} numbers that sum to 1, one for each stake; got {check.brief(shares)}"
+            )
+        self.shares = self._given_shares / self._given_shares.sum()
+        self.group_names = tuple(f"area {k}" for k in range(count))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": self.kind, "stakes": self.stakes.tolist(), "shares": self._given_shares.tolist()}
+
+    def fixes(self) -> dict[str, Any]:
+        return {"n_features": len(self.stakes)}
 
 
 class Summary(dict[str, str]):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from commonlaw_gym import scope
 from commonlaw_gym.common.arrays import Floats, Integers, Records, record
 from commonlaw_gym.common.checks import choice
 from commonlaw_gym.common.memory import require_memory
@@ -24,6 +25,7 @@ _CASE_KINDS = {
     "ball": state.BALL,
     "rare-group": state.TWO_GROUPS,
     "shift": state.TWO_GROUPS,
+    "areas": state.AREAS,
     "table": state.SAMPLED_ROWS,
     "table with periods": state.REPLAYED_ROWS,
     "plug-in": state.PLUGIN_CASES,
@@ -33,7 +35,8 @@ _CASE_KINDS = {
 def build_world(settings: Settings, slots: int) -> state.World:
     p = settings.n_features + 1
     constrained = slots if settings.learner == "norm-constrained" else 0
-    size = 8 * p * p * (2 * slots + constrained) + slots * (48 * p + 512)
+    fitted = 1 if isinstance(settings.cases, cases.Areas) else p  # Areas do not use the one law.
+    size = 8 * fitted * fitted * (2 * slots + constrained) + slots * (96 * p + 512)
     require_memory(f"num_envs={slots:,} with n_features={settings.n_features}", size)
 
     rules = np.zeros(1, state.RULES)
@@ -62,15 +65,16 @@ def build_world(settings: Settings, slots: int) -> state.World:
         ),
         case=state.Case(keys(), floats(p) + 1, floats(), floats(), floats(), floats(), integers(), integers()),
         law=state.Law(
-            coefficients=floats(p),
+            coefficients=floats(fitted),
             # With a power of two between its entries, one slot's matrix would fall in a single set of the cache.
-            root=np.zeros((p, p, slots + 8 if slots % 64 == 0 else slots)),
+            root=np.zeros((fitted, fitted, slots + 8 if slots % 64 == 0 else slots)),
             rank=integers(),
-            least_squares=np.zeros((slots, p)),
-            basis=np.zeros((slots, p, p)),
+            least_squares=np.zeros((slots, fitted)),
+            basis=np.zeros((slots, fitted, fitted)),
         ),
         constraint=state.Constraint(np.zeros((slots, p, p)), np.zeros((slots, p))) if constrained else None,
         extensions=_extensions(settings, slots),
+        areas=_area_laws(settings, slots),
         scratch=state.Scratch(keys(), integers(), floats(), np.zeros((p + 2, p))),
     )
 
@@ -85,6 +89,22 @@ def _extensions(settings: Settings, slots: int) -> state.Extensions | None:
         budget=np.inf if budget is None else budget,
     )
     return state.Extensions(rates, np.ones(slots), np.zeros(slots), np.zeros(slots))
+
+
+def _area_laws(settings: Settings, slots: int) -> state.AreaLaws | None:
+    if not isinstance(areas := settings.cases, cases.Areas):
+        return None
+    scope.AREAS.require(settings, "the env has no areas of law with these settings")
+    shape = (len(areas.stakes), slots)
+    return state.AreaLaws(
+        stakes=areas.stakes.copy(),
+        cdf=areas.shares.cumsum()[:-1],
+        true_awards=np.zeros(shape),
+        laws=np.zeros(shape),
+        ruling_sums=np.zeros(shape),
+        precedents=np.zeros(shape, np.int64),
+        observed_precedents=np.zeros(shape),
+    )
 
 
 def _code_of(what: str, source: costs.Costs | cases.Cases, codes: dict[str, int]) -> int:

@@ -6,14 +6,26 @@ from commonlaw_gym.common.arrays import Floats, Integers, Mask, Observations, Re
 from commonlaw_gym.common.jit import Pinned, compiled, helper, inlined, unpin
 from commonlaw_gym.common.linear import dot
 from commonlaw_gym.common.litigants import OFFER_TIE, TIE, reach
+from commonlaw_gym.kernel import areas as by_area
 from commonlaw_gym.kernel import extensions as beyond
 from commonlaw_gym.kernel import state
-from commonlaw_gym.kernel.docket import draw_cases, draw_costs, draw_ruling, open_docket
+from commonlaw_gym.kernel.docket import draw_area_awards, draw_areas, draw_cases, draw_costs, draw_ruling, open_docket
 from commonlaw_gym.kernel.draws import split
 from commonlaw_gym.kernel.learner import bound_errors, bound_errors_uniformly, clip, forget, learn, predict
 from commonlaw_gym.kernel.norm_constraint import refit_in_unit_ball, start_in_unit_ball
-from commonlaw_gym.kernel.state import Case, Episode, Extensions, Keys, Law, Outcome, Scratch, World, name_rows
-from commonlaw_gym.spaces import LOG_SCALE
+from commonlaw_gym.kernel.state import (
+    AreaLaws,
+    Case,
+    Episode,
+    Extensions,
+    Keys,
+    Law,
+    Outcome,
+    Scratch,
+    World,
+    name_rows,
+)
+from commonlaw_gym.spaces import encode_count
 
 # What `advance` returns when an action is not allowed.
 BAD_ACTION = -1
@@ -23,7 +35,6 @@ BAD_ACTION = -1
 def open_episodes(pinned: Pinned[World], chosen: Mask, seeds: Keys, numbers: Integers) -> None:
     """In the chosen slots, start that number's episode of that seed: a new true rule, and no rulings."""
     world = unpin(pinned)
-    rules = world.rules[0]
     episode = world.episode
     for i in range(len(chosen)):
         if chosen[i]:
@@ -31,10 +42,21 @@ def open_episodes(pinned: Pinned[World], chosen: Mask, seeds: Keys, numbers: Int
             episode.case_number[i] = 1
             episode.precedents[i] = 0
             episode.total_loss[i] = episode.observed_precedents[i] = 0.0
-            open_docket(rules, episode, i)
             beyond.start(world.extensions, i)
-            forget(rules, world.law, i)
-            start_in_unit_ball(world.constraint, rules, world.law, i)
+            _open_episode(world, world.areas, i)
+
+
+@inlined
+def _open_episode(world: World, areas: AreaLaws | None, i: int) -> None:
+    """Here and below, ``areas`` is an argument so that no code for them is compiled where it is None."""
+    rules = world.rules[0]
+    if areas is None:
+        open_docket(rules, world.episode, i)
+        forget(rules, world.law, i)
+        start_in_unit_ball(world.constraint, rules, world.law, i)
+    else:
+        draw_area_awards(rules, areas, world.episode, i)
+        by_area.forget(rules, areas, i)
 
 
 @compiled
@@ -54,15 +76,27 @@ def advance(pinned: Pinned[World], has_actions: bool, observations: Observations
             return BAD_ACTION
         outcome = name_rows(amounts, flags)
         decide(rules, case, world.extensions, world.actions, outcome)
-        hear(world, outcome)
+        hear(world, world.areas, outcome)
         ended = close_cases(rules, episode, case, outcome)
         beyond.close_cases(world.extensions, outcome)
     draw_cases(rules, world.docket, episode, case, world.extensions, world.scratch)
     draw_costs(rules, world.docket, episode, case)
-    offer_settlements(rules, episode, world.law, case, world.extensions, world.scratch)
-    observe(rules, world.columns[0], episode, case, observations)
+    _present(world, world.areas, observations)
     beyond.observe(world.extensions, world.columns[0], observations)
     return ended
+
+
+@inlined
+def _present(world: World, areas: AreaLaws | None, observations: Observations) -> None:
+    rules = world.rules[0]
+    if areas is None:
+        offer_settlements(rules, world.episode, world.law, world.case, world.extensions, world.scratch)
+        observe(rules, world.columns[0], world.episode, world.case, observations)
+    else:
+        draw_areas(areas, world.case)
+        by_area.offer_settlements(rules, areas, world.case)
+        observe(rules, world.columns[0], world.episode, world.case, observations)
+        by_area.observe(rules, world.columns[0], areas, world.case, observations)
 
 
 @inlined
@@ -96,20 +130,41 @@ def decide(rules: Record, case: Case, extensions: Extensions | None, actions: Fl
 
 
 @inlined
-def hear(world: World, outcome: Outcome) -> None:
+def hear(world: World, areas: AreaLaws | None, outcome: Outcome) -> None:
     """Step 3: in court the ruling joins the data and the refitted learner gives the award. The rest settle."""
-    rules = world.rules[0]
     case = world.case
-    law = world.law
     heard = world.scratch.heard
-    rulings = world.scratch.sums
     count = 0
     for i in range(len(outcome.award)):
         outcome.award[i] = case.settlement[i]
         heard[count] = i  # The next slot overwrites it unless this one went to court, which saves a branch.
         count += outcome.went_to_court[i]
+    if areas is None:
+        _refit(world, count, outcome)
+    else:
+        _refit_areas(world, areas, count, outcome)
+
+
+@inlined
+def _refit_areas(world: World, areas: AreaLaws, count: int, outcome: Outcome) -> None:
+    rules = world.rules[0]
+    for i in world.scratch.heard[:count]:
+        area = world.case.group[i]
+        ruling = draw_ruling(rules, world.docket, world.episode, world.case, i, areas.stakes[area] * rules.noise_std)
+        add_precedent(world.episode, i)
+        outcome.award[i] = by_area.learn(rules, areas, i, area, ruling)
+
+
+@inlined
+def _refit(world: World, count: int, outcome: Outcome) -> None:
+    """Hear the first ``count`` slots of ``scratch.heard``."""
+    rules = world.rules[0]
+    case = world.case
+    law = world.law
+    heard = world.scratch.heard
+    rulings = world.scratch.sums
     for k in range(count):
-        rulings[k] = draw_ruling(rules, world.docket, world.episode, case, heard[k])
+        rulings[k] = draw_ruling(rules, world.docket, world.episode, case, heard[k], rules.noise_std)
         add_precedent(world.episode, heard[k])
     for k in range(count):
         i = heard[k]
@@ -126,7 +181,7 @@ def hear(world: World, outcome: Outcome) -> None:
 @inlined
 def add_precedent(episode: Episode, i: int) -> None:
     episode.precedents[i] += 1
-    episode.observed_precedents[i] = _observed_count(episode.precedents[i])
+    episode.observed_precedents[i] = encode_count(episode.precedents[i])
 
 
 @helper
@@ -189,18 +244,13 @@ def _observe_law_and_clock(
         if t != episode.case_number[i]:  # Slots mostly keep time, and then share the logarithm.
             t = episode.case_number[i]
             share_elapsed = (t - 1) / horizon
-            count = _observed_count(horizon - t + 1 if shows_horizon else t)
+            count = encode_count(horizon - t + 1 if shows_horizon else t)
         settlement[i] = case.settlement[i] * per_award
         error_bound[i] = case.error_bound[i] * per_award
         precedents[i] = episode.observed_precedents[i]
         clock[i] = count
         if shows_horizon:
             elapsed[i] = share_elapsed
-
-
-@inlined
-def _observed_count(count: int) -> float:
-    return math.log(1.0 + count) * (1.0 / LOG_SCALE)
 
 
 @helper

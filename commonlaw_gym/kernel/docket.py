@@ -7,11 +7,11 @@ from commonlaw_gym.common.jit import helper, inlined
 from commonlaw_gym.common.linear import count_up_to, dot_slots
 from commonlaw_gym.kernel import state
 from commonlaw_gym.kernel.draws import Key, in_ball, normal, normal_cdf, normal_quantile, on_sphere, split, uniform
-from commonlaw_gym.kernel.state import Case, Docket, Episode, Extensions, Scratch
+from commonlaw_gym.kernel.state import AreaLaws, Case, Docket, Episode, Extensions, Scratch
 
 # The index of each draw, under a case's key and under the key of "case 0", the episode's own.
 _COST, _FEATURES, _NOISE, _GROUP, _DEPTH, _ROW, _CHANGE, _NEW_RULE = range(8)
-_ONE_END, _OTHER_END, _DIRECTION, _ONSET = range(4)
+_ONE_END, _OTHER_END, _DIRECTION, _ONSET, _AREA_AWARDS = range(5)
 
 
 @helper
@@ -62,7 +62,7 @@ def draw_cases(
     _change_rules(extensions, rules, episode, case)
     if len(docket.table_rows):
         _draw_rows(rules, docket, episode, case)
-    elif rules.case_kind != state.PLUGIN_CASES:
+    elif rules.case_kind == state.BALL or rules.case_kind == state.TWO_GROUPS:
         two_groups = rules.case_kind == state.TWO_GROUPS
         in_ball(scratch.keys, case.x, rules.n_features - 1 if two_groups else rules.n_features, scratch.sums)
         if two_groups:
@@ -79,6 +79,24 @@ def _draw_groups(rules: Record, episode: Episode, case: Case) -> None:
         case.x[last, i] = depth = 0.5 + 0.5 * uniform(case.key[i], _DEPTH) if case.group[i] else 0.0
         for j in range(last):
             case.x[j, i] *= math.sqrt(1.0 - depth * depth)
+
+
+@helper
+def draw_area_awards(rules: Record, areas: AreaLaws, episode: Episode, i: int) -> None:
+    key = split(split(episode.key[i], 0), _AREA_AWARDS)
+    for k in range(len(areas.stakes)):
+        areas.true_awards[k, i] = areas.stakes[k] * rules.max_award * uniform(key, k)
+
+
+@helper
+def draw_areas(areas: AreaLaws, case: Case) -> None:
+    """Draw each slot's area, which gives its features and its true award."""
+    for i in range(len(case.key)):
+        case.group[i] = area = count_up_to(areas.cdf, uniform(case.key[i], _GROUP))
+        case.true_award[i] = areas.true_awards[area, i]
+    for k in range(len(areas.stakes)):
+        for i in range(len(case.key)):
+            case.x[k, i] = case.group[i] == k
 
 
 @inlined
@@ -128,17 +146,17 @@ def _bounded_lognormal(rules: Record, key: Key) -> float:
 
 
 @inlined
-def draw_ruling(rules: Record, docket: Docket, episode: Episode, case: Case, i: int) -> float:
+def draw_ruling(rules: Record, docket: Docket, episode: Episode, case: Case, i: int, noise_std: float) -> float:
     """What the court finds: y = f(x) + N(0, σ²), or a table's recorded award."""
     if len(docket.table_rows):
         ruling = docket.table_rows[case.row[i]].ruling
         episode.latest_noise[i, 1] = ruling - case.true_award[i]
         return ruling
     bias = 0.0
-    chance = rules.noise_std * normal(case.key[i], _NOISE)
+    chance = noise_std * normal(case.key[i], _NOISE)
     rho = rules.cost_correlation
     if rho != 0.0:
-        bias = rules.noise_std * rho * normal_quantile(_cost_quantile(rules, case, i))
+        bias = noise_std * rho * normal_quantile(_cost_quantile(rules, case, i))
         chance *= math.sqrt(1.0 - rho * rho)
     episode.latest_noise[i, 0] = bias
     episode.latest_noise[i, 1] = chance

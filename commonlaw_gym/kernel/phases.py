@@ -36,7 +36,7 @@ def decide(pinned: Pinned[World], amounts: Floats, flags: Mask) -> bool:
 @compiled
 def hear(pinned: Pinned[World], amounts: Floats, flags: Mask) -> None:
     world = unpin(pinned)
-    court.hear(world, name_rows(amounts, flags))
+    court.hear(world, None, name_rows(amounts, flags))
 
 
 @compiled
@@ -44,7 +44,7 @@ def take_ruling(pinned: Pinned[World], i: int) -> float:
     world = unpin(pinned)
     court.add_precedent(world.episode, i)
     extensions.fade_before_ruling(world.extensions, world.law, i, world.scratch)  # It keeps the count of the weights.
-    return docket.draw_ruling(world.rules[0], world.docket, world.episode, world.case, i)
+    return docket.draw_ruling(world.rules[0], world.docket, world.episode, world.case, i, world.rules[0].noise_std)
 
 
 @compiled

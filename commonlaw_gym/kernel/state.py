@@ -15,7 +15,7 @@ from commonlaw_gym.common.jit import shared
 Keys = NDArray[np.uint64]
 
 BOTH, COMPEL, SUBSIDY = range(3)
-BALL, TWO_GROUPS, SAMPLED_ROWS, REPLAYED_ROWS, PLUGIN_CASES = range(5)
+BALL, TWO_GROUPS, SAMPLED_ROWS, REPLAYED_ROWS, PLUGIN_CASES, AREAS = range(6)
 UNIFORM, DISCRETE, LOGNORMAL, SEQUENCE, COLUMN, PLUGIN_COSTS = range(6)
 
 
@@ -104,6 +104,18 @@ class Extensions(NamedTuple):
     budget_left: Floats
 
 
+class AreaLaws(NamedTuple):
+    """What only areas of law keep, in place of the one law. The last five have the axes (area, slot)."""
+
+    stakes: Floats
+    cdf: Floats  # at each area but the last
+    true_awards: Floats
+    laws: Floats
+    ruling_sums: Floats
+    precedents: Integers
+    observed_precedents: Floats
+
+
 class Scratch(NamedTuple):
     keys: Keys
     heard: Integers
@@ -121,6 +133,7 @@ class World(NamedTuple):
     law: Law
     constraint: Constraint | None
     extensions: Extensions | None
+    areas: AreaLaws | None
     scratch: Scratch
 
 

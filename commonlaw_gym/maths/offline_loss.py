@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import PeriodTable, PluginCases, RareGroup, Shift, Table
+from commonlaw_gym.components.cases import Areas, PeriodTable, PluginCases, RareGroup, Shift, Table
 from commonlaw_gym.maths.offline_dockets import Stretch, draw_dockets, plugin_cases
 from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.settings import Settings, json_form
@@ -72,9 +72,17 @@ def _loss_over_periods(settings: Settings, table: PeriodTable) -> float:
     return total
 
 
+def _loss_over_areas(settings: Settings, areas: Areas) -> float:
+    """In each area, the better of the mean of all its rulings and of half its largest award."""
+    untaught = areas.shares * settings.horizon * settings.max_award**2 / 12
+    return float(areas.stakes**2 @ np.minimum(settings.noise_std**2, untaught))
+
+
 def _best_loss(settings: Settings) -> float:
     if isinstance(settings.cases, PeriodTable):
         return _loss_over_periods(settings, settings.cases)
+    if isinstance(settings.cases, Areas):
+        return _loss_over_areas(settings, settings.cases)
     least_squares = _least_squares_loss(settings)
     best = min(least_squares, settings.horizon * untaught_error(settings))
     is_short = settings.horizon <= _FEW_CASES * (settings.n_features + 1)

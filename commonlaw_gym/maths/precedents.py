@@ -3,17 +3,39 @@
 Without features both are exact. With features they are approximate, and treat every case as a typical one.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import TIE, reach
+from commonlaw_gym.components.cases import Areas, Ball
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed
 from commonlaw_gym.maths.clipping import clipped_error
 from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
 from commonlaw_gym.settings import IID_COSTS, Settings
 
 # Here the number of precedents is all there is to know, so recursions over it are exact.
-EXACT = LINEAR_MODEL.but(n_features=NEUTRAL, costs=(*IID_COSTS, "sequence"))
+EXACT = LINEAR_MODEL.but(n_features=NEUTRAL, cases=("ball", "areas"), costs=(*IID_COSTS, "sequence"))
+
+
+class Area(NamedTuple):
+    """One area of law, as a problem by itself in which a case arrives with probability ``share``."""
+
+    share: float
+    settings: Settings
+
+
+def areas_of(settings: Settings) -> list[Area]:
+    """Any other docket is one area. Areas that are alike are equal, so a result need be found only once for them."""
+    if not isinstance(cases := settings.cases, Areas):
+        return [Area(1.0, settings)]
+    alone = replace(settings, cases=Ball(), n_features=0)
+    return [
+        Area(share, replace(alone, max_award=stake * settings.max_award, noise_std=stake * settings.noise_std))
+        for share, stake in zip(cases.shares.tolist(), cases.stakes.tolist(), strict=True)
+    ]
 
 
 def squared_errors(settings: Settings, precedents: Floats) -> Floats:

@@ -10,7 +10,7 @@ from commonlaw_agents.base import Assumption, Policy
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import PluginCases, Shift, Table
-from commonlaw_gym.maths.precedents import EXACT, squared_errors, unasked_reach
+from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, squared_errors, unasked_reach
 from commonlaw_gym.scope import FIXED_LAW
 
 _NEGLIGIBLE = 1e-18
@@ -68,24 +68,29 @@ class RegretPolicy(Policy):
         return compelled + (1 - compelled) * share, compelled * price + (1 - compelled) * spent
 
     def exact_regret(self) -> float:
-        """Carry the distribution of the number of precedents forward, case by case."""
-        settings = self.settings
+        loss = sum(map(self._exact_loss, areas_of(self.settings)))
+        return (loss - self.settings.offline_loss) / self.settings.horizon
+
+    def _exact_loss(self, area: Area) -> float:
+        """Carry the distribution of the area's number of precedents forward, case by case."""
+        settings = area.settings
         precedents = np.arange(settings.horizon + 2.0)
         errors = squared_errors(settings, precedents)
+        gains = errors[:-1] - errors[1:]
         reach = unasked_reach(settings, precedents)
         chances = np.zeros(len(precedents))
         chances[0] = 1.0
         low, high = 0, 1  # Outside this range, the chances are negligible.
         loss = 0.0
         for t in range(1, settings.horizon + 1):
-            share, spent = self.expected_hearing(t, reach[low:high])
-            loss += float(chances[low:high] @ spent)
-            moved = chances[low:high] * share
+            heard, spent = self.expected_hearing(t, reach[low:high])
+            arriving = area.share * chances[low:high]
+            loss += float(arriving @ (errors[low:high] + spent - heard * gains[low:high]))
+            moved = arriving * heard
             chances[low:high] -= moved
             chances[low + 1 : high + 1] += moved
             if chances[high] > _NEGLIGIBLE:
                 high += 1
             if chances[low] < _NEGLIGIBLE:
                 low += 1
-            loss += float(chances[low:high] @ errors[low:high])
-        return (loss - settings.offline_loss) / settings.horizon
+        return loss

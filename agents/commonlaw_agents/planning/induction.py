@@ -5,6 +5,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import wraps
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.costs import Costs
+
+Solution = TypeVar("Solution")
 
 _KEPT_BYTES = 2**27
 _MOST_STATES = 2 * 10**10
@@ -31,13 +34,17 @@ class Plan:
         reach: likewise, the highest cost at which a case goes to court unasked.
         gains: for an approximate plan, the equally likely numbers of typical rulings that a case's own amounts to,
             with mean 1. Worth is taken to grow with the gain, and the reach with its root.
+        share: for one area of law, the chance that a case belongs to it. Any other case changes nothing.
     """
 
-    def __init__(self, horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None = None) -> None:
+    def __init__(
+        self, horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None = None, share: float = 1.0
+    ) -> None:
+        self._share = share
         self._horizon = horizon
         self._costs = costs
         self._gains = np.ones((1, 1)) if gains is None else gains[:, None]
-        self._low, self._high = _states_to_solve(horizon, errors, reach, costs, gains)
+        self._low, self._high = _states_to_solve(horizon, errors, reach, costs, gains, share)
         self._top = int(self._high.max())
         self._errors = errors[: self._top + 1].copy()
         self._reach = reach[: self._top + 1] * np.sqrt(self._gains)
@@ -46,7 +53,7 @@ class Plan:
         # and only the blocks that were solved last are kept. Any other is solved again when it is needed.
         self._block_length = math.isqrt(horizon) + 1
         bytes_in_a_block = 4 * self._block_length * int((self._high - self._low).max())
-        self._most_blocks = max(_KEPT_BYTES // bytes_in_a_block, 2)
+        self._most_blocks = max(int(share * _KEPT_BYTES) // bytes_in_a_block, 2)
         self._worths: OrderedDict[int, NDArray[np.float32]] = OrderedDict()
         blocks = math.ceil(horizon / self._block_length)
         self._value_at_start = {blocks: np.zeros(self._top + 1)}  # Nothing is lost after the last case.
@@ -77,13 +84,15 @@ class Plan:
         c − worth over the cases that are heard.
         """
         low, high = int(self._low[t - 1]), int(self._high[t - 1])
-        value[low : high + 1] += self._errors[low : high + 1]  # This is W.
-        worth = value[low:high] - value[low + 1 : high + 1]
+        errors = self._errors[low : high + 1]
+        if_settled = value[low : high + 1] + errors  # This is W.
+        worth = if_settled[:-1] - if_settled[1:]
         worth_by_gain = self._gains * worth
         dearest_heard = np.maximum(worth_by_gain, self._reach[:, low:high])
         share_heard, spent = self._costs.at(t).below(dearest_heard)
         change = spent - share_heard * worth_by_gain
-        value[low:high] += change[0] if len(change) == 1 else change.mean(0)  # A mean of one row is slow.
+        value[low : high + 1] += self._share * errors
+        value[low:high] += self._share * (change[0] if len(change) == 1 else change.mean(0))  # A mean is slower.
         return worth
 
     def worth(self, case_number: NDArray[np.int64], precedents: Floats) -> Floats:
@@ -120,11 +129,11 @@ def _look_up(table: NDArray[np.float32], low: int, top: int, precedents: Floats,
 
 
 def _states_to_solve(
-    horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None
+    horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None, share: float
 ) -> tuple[Integers, Integers]:
     """Before case t, those with ``low[t - 1] ≤ m < high[t - 1]``."""
     if gains is None:
-        low, high = likely_precedents(horizon, errors, reach, costs)
+        low, high = likely_precedents(horizon, errors, reach, costs, share)
     else:  # The real state can stray from an approximate plan, so that covers all up to the highest.
         best = gains.max()
         top = likely_precedents(horizon, errors * best, reach * best**0.5, costs)[1].max()
@@ -138,12 +147,12 @@ def _states_to_solve(
     return low, high
 
 
-def remembered(solve: Callable[[Settings], Plan]) -> Callable[[Settings], Plan]:
+def remembered(solve: Callable[[Settings], Solution]) -> Callable[[Settings], Solution]:
     """Keep the latest plan, since an evaluation makes the same agent once for each batch of episodes."""
-    latest: dict[str, Plan] = {}
+    latest: dict[str, Solution] = {}
 
     @wraps(solve)
-    def solve_once(settings: Settings) -> Plan:
+    def solve_once(settings: Settings) -> Solution:
         key = json.dumps(settings.describe())
         if (plan := latest.get(key)) is None:
             latest.clear()

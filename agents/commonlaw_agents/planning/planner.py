@@ -13,12 +13,13 @@ import numpy as np
 
 from commonlaw_agents.base import Actions, Policy, RememberingPolicy
 from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_gains
+from commonlaw_agents.planning.optimal import Optimal
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
 from commonlaw_agents.planning.steady import SteadyPlanner
 from commonlaw_agents.planning.trials import best_pricing
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import record
-from commonlaw_gym.components.cases import Table
+from commonlaw_gym.components.cases import Areas, Table
 from commonlaw_gym.components.costs import Fixed
 from commonlaw_gym.maths.risk import RiskTracker, ridge_of
 from commonlaw_gym.maths.selection import Selection, bands_of, selection_of
@@ -55,6 +56,8 @@ class Planner(RememberingPolicy):
 
     @classmethod
     def create(cls, settings: Settings, rng: np.random.Generator, **options: Any) -> Policy:
+        if isinstance(settings.cases, Areas):
+            return Optimal(settings, rng)
         if cls.scope.covers(settings):
             return cls(settings, rng)
         return SteadyPlanner(settings, rng, best_pricing(settings))

@@ -7,12 +7,18 @@ makes long horizons feasible.
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, Integers
-from commonlaw_gym.components.costs import Costs, CostSequence
+from commonlaw_gym.components.costs import Costs, CostSequence, Fixed
 
 
-def likely_precedents(horizon: int, errors: Floats, reach: Floats, costs: Costs) -> tuple[Integers, Integers]:
-    """Before case t, a sensible policy holds ``low[t - 1] ≤ m < high[t - 1]``, bar a negligible chance."""
-    return _fewest(horizon, reach, costs), _most(horizon, errors, reach, costs)
+def likely_precedents(
+    horizon: int, errors: Floats, reach: Floats, costs: Costs, share: float = 1.0
+) -> tuple[Integers, Integers]:
+    """Before case t, a sensible policy holds ``low[t - 1] ≤ m < high[t - 1]``, bar a negligible chance.
+
+    ``share`` is the chance that a case belongs to the area of law whose precedents these are.
+    """
+    fewest = _fewest(horizon, reach, costs) if share == 1 else np.zeros(horizon, np.int64)
+    return fewest, _most(horizon, errors, reach, costs, share)
 
 
 def _fewest(horizon: int, reach: Floats, costs: Costs) -> Integers:
@@ -22,11 +28,14 @@ def _fewest(horizon: int, reach: Floats, costs: Costs) -> Integers:
     return _from_here_on(np.minimum, np.maximum(typical - margin, 0))
 
 
-def _most(horizon: int, errors: Floats, reach: Floats, costs: Costs) -> Integers:
+def _most(horizon: int, errors: Floats, reach: Floats, costs: Costs, share: float) -> Integers:
     """A ruling is worth at most its fall in error on every case, plus a visit that might have come anyway."""
     # A ruling that helps little can be worth buying on the way to one that helps more.
     fall = _from_here_on(np.maximum, errors[:-1] - errors[1:])
-    typical, margin = _precedents_at_price(horizon, horizon * fall + np.maximum(reach[:-1], 0), costs)
+    price = (1 + share * (horizon - 1)) * fall + np.maximum(reach[:-1], 0)
+    if share < 1 and isinstance(costs, CostSequence):  # Which costs meet this area is not known, so take the lowest.
+        costs = Fixed(costs.low)
+    typical, margin = _precedents_at_price(horizon, price, costs, share)
     one_ruling_more = typical + margin + 1
     return np.minimum(one_ruling_more + 1, np.arange(1, horizon + 1))
 
@@ -36,7 +45,7 @@ def _from_here_on(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
     return extreme.accumulate(values[::-1])[::-1]
 
 
-def _precedents_at_price(horizon: int, price: Floats, costs: Costs) -> tuple[Integers, Integers]:
+def _precedents_at_price(horizon: int, price: Floats, costs: Costs, share: float = 1.0) -> tuple[Integers, Integers]:
     """The typical precedents before each case if cases that cost up to ``price[m]`` are heard, and a margin."""
     if isinstance(costs, CostSequence):
         counts = [0]
@@ -44,7 +53,7 @@ def _precedents_at_price(horizon: int, price: Floats, costs: Costs) -> tuple[Int
         for cost in np.resize(costs.values, horizon - 1).tolist():
             counts.append(counts[-1] + (cost <= prices[counts[-1]]))
         return np.array(counts), np.zeros(horizon, np.int64)
-    chance = costs.below(price)[0]
+    chance = share * costs.below(price)[0]
     expected_wait = 1 / np.maximum(chance, 1e-30)
     typical = np.cumsum(expected_wait).searchsorted(np.arange(horizon), "right")
     variance = np.cumsum(np.maximum(1 - chance, 0))[np.minimum(typical, horizon - 1)]

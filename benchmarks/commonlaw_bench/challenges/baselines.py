@@ -19,9 +19,14 @@ def ppo(task: Any, seed: int) -> PPO:
 
 
 def a2c(task: Any, seed: int) -> A2C:
-    envs = VecNormalize(CommonLawVecEnv(task.make_vec(64)))
+    return a2c_on(task.make_vec(64), task.budget, seed)
+
+
+def a2c_on(vector: Any, budget: int, seed: int) -> A2C:
+    """A control trains it on another reward."""
+    envs = VecNormalize(CommonLawVecEnv(vector))
     model = A2C("MlpPolicy", envs, n_steps=8, seed=seed, device="cpu")
-    return model.learn(task.budget - task.budget % (64 * 8))
+    return model.learn(budget - budget % (64 * 8))
 
 
 def dqn(task: Any, seed: int) -> DQN:

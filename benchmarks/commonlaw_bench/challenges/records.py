@@ -27,6 +27,8 @@ class SeedRecord:
     seconds: float  # of training, by the clock
     curve_steps: list[int]
     curve_loss: list[float]  # per case, since the point before
+    curve_of: str  # "steps", or whole "episodes" as a referee judges them
+    rulings: list[float]  # in a scored episode, for each area of law or group
     traceback: str | None
     caveats: list[str]
 
@@ -50,7 +52,8 @@ class ChallengeResults:
     records: list[SeedRecord]
     summaries: list[Summary]  # of the tasks on which no seed failed
     headlines: list[Summary]
-    rival: dict[str, float]  # the exact ratio of explore-then-commit, where it is known
+    rival: dict[str, float]  # by task, the exact ratio of explore-then-commit or of the stake-blind line
+    optimal_rulings: dict[str, list[float]]  # by task with areas of law, what `optimal` hears in each
 
     def summary(self, algorithm: str, tasks: str) -> Summary | None:
         every = (*self.summaries, *self.headlines)
@@ -74,16 +77,17 @@ class ChallengeResults:
     @classmethod
     def from_document(cls, stored: dict[str, Any]) -> "ChallengeResults":
         return cls(
-            **{name: stored[name] for name in ("name", "request", "versions", "quick_look", "rival")},
+            **{
+                name: stored[name] for name in ("name", "request", "versions", "quick_look", "rival", "optimal_rulings")
+            },
             records=[SeedRecord(**each) for each in stored["records"]],
             summaries=[Summary(**each) for each in stored["summaries"]],
             headlines=[Summary(**each) for each in stored["headlines"]],
         )
 
 
-def shipped_results(track: str) -> list[ChallengeResults]:
-    """The baselines of one track. Each file is the ``results.json`` of a challenge."""
-    every = [
-        ChallengeResults.from_document(read_document(path, "challenge")) for path in sorted(_SHIPPED.glob("*.json"))
-    ]
+def shipped_results(track: str, controls: bool = False) -> list[ChallengeResults]:
+    """The baselines of one track, or else its controls. Each file is the ``results.json`` of a challenge."""
+    folder = _SHIPPED / "controls" if controls else _SHIPPED
+    every = [ChallengeResults.from_document(read_document(path, "challenge")) for path in sorted(folder.glob("*.json"))]
     return [each for each in every if each.request["track"] == track]

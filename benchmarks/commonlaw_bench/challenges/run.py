@@ -11,20 +11,20 @@ import numpy as np
 
 from commonlaw_bench.challenges.algorithms import Algorithm, find_algorithm
 from commonlaw_bench.challenges.records import ChallengeResults, SeedRecord, Summary
-from commonlaw_bench.challenges.training import train_and_score
+from commonlaw_bench.challenges.training import exact_values_of, train_and_score
 from commonlaw_bench.entrants import labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.suite import scores
-from commonlaw_bench.suite.tasks import EPISODES, RIVAL, Task, choose_tasks, describe_own
+from commonlaw_bench.suite.tasks import EPISODES, RIVAL, Task, choose_tasks, describe_own, episodes_on, rungs_with
 from commonlaw_bench.theory import exact
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 
 BUDGET = 2**20
 SEEDS = 5
-TRACKS = ("plain", "open")
+TRACKS = ("plain", "oracle", "open")
 
 _MOST_STEPS = 2**32  # They take a day or more, for each task and seed.
 
@@ -42,8 +42,9 @@ class ChallengePlan:
         reasons = []
         if self.steps != BUDGET:
             reasons.append(f"{self.steps:,} steps, not {BUDGET:,}")
-        if self.episodes != EPISODES:
-            reasons.append(f"{self.episodes:,} episodes, not {EPISODES:,}")
+        if any(episodes_on(task, self.episodes) != episodes_on(task, EPISODES) for task in self.tasks):
+            usual = sorted({f"{episodes_on(task, EPISODES):,}" for task in self.tasks})
+            reasons.append(f"{self.episodes:,} episodes, not {check.listed(usual, 'or')}")
         if self.seeds < SEEDS:
             reasons.append(f"{self.seeds} of at least {SEEDS} seeds")
         return reasons
@@ -61,14 +62,16 @@ class ChallengePlan:
 def plan_challenge(algorithms: Any, tasks: Any, seeds: int, track: str, steps: int, episodes: int) -> ChallengePlan:
     """Check a request, so that bad input fails before any work."""
     chosen = choose_tasks(tasks)
+    track = check.choice("track", track, TRACKS)
     for task in chosen:
         if len(task.references) > 1:
             raise ValueError(f"a challenge takes tasks with one horizon, and {task.name} has several: leave it out")
+        exact_values_of(task, track)
     steps = check.integer("steps", steps, 1, _MOST_STEPS)
     return ChallengePlan(
         tasks=chosen,
         seeds=check.integer("seeds", seeds, 1, 1000),
-        track=check.choice("track", track, TRACKS),
+        track=track,
         steps=steps,
         episodes=check.integer("episodes", episodes, 2, 2**20),
         algorithms=[find_algorithm(name, each, steps) for name, each in labelled(algorithms, "algorithm").items()],
@@ -99,6 +102,7 @@ def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
         summaries=summaries,
         headlines=sorted(headlines, key=lambda each: (each.tasks, each.ratio)),
         rival=_rival_ratios(plan.tasks),
+        optimal_rulings=_optimal_rulings(plan),
     )
 
 
@@ -122,11 +126,13 @@ def _record(plan: ChallengePlan, algorithm: Algorithm, task: Task, seed: int, ar
         regret=regret.value if regret else None,
         stderr=regret.stderr if regret else None,
         ratio=regret.value / task.references[task.horizon] if regret else None,
-        episodes=plan.episodes,
+        episodes=episodes_on(task, plan.episodes),
         steps=int(arrays["steps"]),
         seconds=round(float(arrays["seconds"]), 2),
         curve_steps=[int(steps) for steps in arrays["curve"][:, 0]],
         curve_loss=[float(f"{loss:.4g}") for loss in arrays["curve"][:, 1]],
+        curve_of=str(arrays["curve_of"]),
+        rulings=[round(float(each), 3) for each in arrays.get("rulings", ())],
         traceback=arrays.get(FAILURE),
         caveats=caveats,
     )
@@ -157,6 +163,18 @@ def _versions(found: list[Arrays]) -> dict[str, str]:
 def _rival_ratios(tasks: Sequence[Task]) -> dict[str, float]:
     ratios = {}
     for task in tasks:
+        if frozen := rungs_with(task.name).rival_ratios:
+            ratios[task.name] = frozen[task.name]
+            continue
         with suppress(check.UnsupportedSettings):
             ratios[task.name] = exact.solve(RIVAL, task.settings(task.horizon)) / task.references[task.horizon]
     return ratios
+
+
+def _optimal_rulings(plan: ChallengePlan) -> dict[str, list[float]]:
+    solved = {task.name: exact_values_of(task, plan.track) for task in plan.tasks}
+    return {
+        name: values.expected_rulings().round(3).tolist()
+        for name, values in solved.items()
+        if values and values.settings.cases.group_names
+    }

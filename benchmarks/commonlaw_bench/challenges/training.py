@@ -4,6 +4,7 @@ import json
 import time
 import traceback
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from commonlaw_bench.scoring.seeding import seeded_globals
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import Task
+from commonlaw_bench.theory import values
 from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv
-from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.common.checks import CommonLawWarning, UnsupportedSettings
+from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.guard import own_simulation
-from commonlaw_gym.metered import Meter, MeteredEnv, MeteredVectorEnv
+from commonlaw_gym.metered import Meter, MeteredEnv, MeteredVectorEnv, Referee
 
 
 class TrainingTask:
@@ -30,7 +33,7 @@ class TrainingTask:
         name: the task's name.
         horizon: the steps in an episode.
         budget: the most steps, summed over every slot of every env.
-        track: ``"plain"`` or ``"open"``.
+        track: ``"plain"``, ``"oracle"`` or ``"open"``.
     """
 
     def __init__(self, task: Task, track: str, meter: Meter) -> None:
@@ -67,11 +70,27 @@ class TrainingTask:
         return MeteredVectorEnv(self._meter, self._settings, num_envs, autoreset_mode)
 
 
+def exact_values_of(task: Task, track: str) -> values.ExactValues | None:
+    """The oracle's track needs them. With areas of law, the report uses them on every track, where they are known."""
+    settings = task.settings(task.horizon)
+    if track == "oracle":
+        values.SCOPE.require(settings, f"the oracle's track needs exact values, which {task.name} lacks")
+        return values.ExactValues(settings)
+    with suppress(UnsupportedSettings):
+        return values.ExactValues(settings) if isinstance(settings.cases, Areas) else None
+    return None
+
+
+def referee_for(task: Task, track: str) -> Referee | None:
+    exact = exact_values_of(task, track)
+    return None if exact is None else Referee(exact.advantage_of_own, exact.least_loss, pays=track == "oracle")
+
+
 def train_and_score(algorithm: Algorithm, task: Task, seed: int, track: str, budget: int, episodes: int) -> Arrays:
     """Whatever the user's code raises becomes part of the result, so that no other job is lost."""
     train = algorithm.load()
     first_seed = first_env_seed(Purpose.TRAINING, seed)
-    meter = Meter(budget, track == "plain", range(first_seed, first_seed + BLOCK))
+    meter = Meter(budget, track != "open", range(first_seed, first_seed + BLOCK), referee_for(task, track))
     started = time.perf_counter()
     found: Arrays = {}
     try:
@@ -86,6 +105,7 @@ def train_and_score(algorithm: Algorithm, task: Task, seed: int, track: str, bud
         found[FAILURE] = traceback.format_exc()
     meter.close()
     curve = np.array(meter.curve).reshape(-1, 2)
+    found["curve_of"] = "episodes" if meter.referee else "steps"
     return found | {"steps": meter.steps, "curve": curve, "versions": json.dumps(versions())}
 
 
@@ -96,7 +116,8 @@ def _score(agent: Any, task: Task, episodes: int) -> Arrays:
     with one_thread(), own_simulation(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CommonLawWarning)
         scores.require_fair_wrappers("the agent", factory, task)
-        regrets = scores.spec_for(factory, task, task.horizon, episodes).run().regrets
+        score = scores.spec_for(factory, task, task.horizon, episodes).run()
     caveats = [str(each.message) for each in caught if issubclass(each.category, CommonLawWarning)]
-    caveats += scores.caveats(task, {(task.name, task.horizon): regrets[None]}, factory.wrap is not None)
-    return {"regrets": regrets, "caveats": json.dumps(list(dict.fromkeys(caveats)))}
+    caveats += scores.caveats(task, {(task.name, task.horizon): score.regrets[None]}, factory.wrap is not None)
+    rulings = np.array(list(score.court_visits_by_group.values()))
+    return {"regrets": score.regrets, "rulings": rulings, "caveats": json.dumps(list(dict.fromkeys(caveats)))}

@@ -168,7 +168,10 @@ def challenge(
     tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, ladder.")] = None,
     seeds: Annotated[int, typer.Option(help="Training seeds. Fewer than the default give a quick look.")] = SEEDS,
     track: Annotated[
-        str, typer.Option(metavar="plain|open", help="The true reward alone, or any shaping, view and knowledge.")
+        str,
+        typer.Option(
+            metavar="plain|oracle|open", help="The true reward; or each decision's true advantage; or any knowledge."
+        ),
     ] = "plain",
     steps: Annotated[int, typer.Option(help="The budget for each task and seed. Another gives a quick look.")] = BUDGET,
     episodes: Annotated[int, typer.Option(help="Episodes to score. Another number gives a quick look.")] = EPISODES,

@@ -8,11 +8,13 @@ from commonlaw_bench.report.tables import number
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import PeriodTable, Table
 from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
+from commonlaw_gym.settings import GENERATED_CASES
 
 LEGAL_AID = "subsidy-sampling"
 
 # The controls set the law's lifetime, the half-life and the budget. Their policies both compel and subsidise.
 _SCOPE = OPEN_MODEL.but(
+    cases=(*GENERATED_CASES, "table", "table with periods", "plug-in"),
     rule_lifetime=NEUTRAL,
     precedent_half_life=NEUTRAL,
     subsidy_budget=NEUTRAL,

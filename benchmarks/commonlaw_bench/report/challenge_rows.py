@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from commonlaw_bench.challenges.records import ChallengeResults, SeedRecord, Summary, shipped_results
 from commonlaw_bench.report.tables import printable
-from commonlaw_bench.suite.tasks import RUNGS, TASK_SETS, complete_sets, rival_on, tasks_of
+from commonlaw_bench.suite.tasks import RUNGS, TASK_SETS, complete_sets, rungs_with, tasks_of
 
 
 class Row(NamedTuple):
@@ -40,7 +40,7 @@ class Standings:
         self.rows = [*self.own, *self.shipped]
         self.rivals: dict[str, dict[str, float]] = {}
         for task, ratio in results.rival.items():
-            self.rivals.setdefault(rival_on(task), {})[task] = ratio
+            self.rivals.setdefault(rungs_with(task).rival, {})[task] = ratio
         self.rungs_of = next((name for name in RUNGS if self.tasks.keys() <= set(TASK_SETS[name])), None)
         self.reference = next(iter(self.tasks.values())).reference_kind if self.rungs_of else "reference"
 

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from commonlaw_bench.scoring.area_variate import AreaVariate
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.scope import ANY, FIXED_LAW
 from commonlaw_gym.settings import GENERATED_CASES
 
@@ -24,7 +26,9 @@ _USUAL_COEFFICIENT = 0.7
 
 
 # The noise is known to be Gaussian, and the learner to be nearly linear in it.
-SCOPE = FIXED_LAW.but(cases=GENERATED_CASES, learner=("least-squares", "norm-constrained"), subsidy_budget=ANY)
+SCOPE = FIXED_LAW.but(
+    cases=(*GENERATED_CASES, "areas"), learner=("least-squares", "norm-constrained"), subsidy_budget=ANY
+)
 
 
 def why_not(settings: Settings, is_wrapped: bool) -> str | None:
@@ -35,6 +39,10 @@ def why_not(settings: Settings, is_wrapped: bool) -> str | None:
     if is_wrapped:
         needs.append("an env without wrappers")
     return f"the control variate needs {'; and '.join(needs)}, so the plain mean was used" if needs else None
+
+
+def variate_for(settings: Settings, episodes: int) -> "ControlVariate | AreaVariate":
+    return (AreaVariate if isinstance(settings.cases, Areas) else ControlVariate)(settings, episodes)
 
 
 class ControlVariate:
@@ -51,14 +59,14 @@ class ControlVariate:
         self._era = -1
         self._decided = 0
 
-    def add(self, observations: Any, in_court: Mask, noise: Floats) -> None:
-        """Take in one step: the observations before it, who went to court, and the env's ``latest_noise``."""
+    def add(self, observations: Any, info: dict[str, Any], noise: Floats) -> None:
+        """Take in one step: the observations before it, its ``info``, and the env's ``latest_noise``."""
         if self._decided == self._edges[self._era + 1]:
             self._era += 1
             self._moments[self._era] = with_intercept(observations[:, : self._settings.n_features]) ** 2
         self._decided += 1
         sums = (self._noise_sums, self._surprises[self._era], self._heard[self._era])
-        _add_rulings(observations, in_court, noise, self._variance, *sums)
+        _add_rulings(observations, info["went_to_court"], noise, self._variance, *sums)
 
     def corrections(self, total_losses: Floats) -> Floats:
         """What chance added to each episode's total loss."""

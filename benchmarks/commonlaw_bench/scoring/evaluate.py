@@ -12,7 +12,8 @@ import numpy as np
 
 from commonlaw_agents.base import Agent, Policy
 from commonlaw_bench.scoring import context
-from commonlaw_bench.scoring.control_variate import ControlVariate, why_not
+from commonlaw_bench.scoring.area_variate import AreaVariate
+from commonlaw_bench.scoring.control_variate import ControlVariate, variate_for, why_not
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
@@ -69,7 +70,7 @@ class EvaluationSpec:
         applies = not why_not(self.settings, self.factory.wrap is not None)
         object.__setattr__(self, "control_variate", check.flag("control_variate", self.control_variate) and applies)
         first_env_seed(self.purpose, self.seed)
-        per_episode = 16 * (9 + 3 * max(len(self.settings.cases.group_names), 1))
+        per_episode = 16 * (9 + 4 * max(len(self.settings.cases.group_names), 1))
         payoffs = 16 * self.settings.horizon * len(self.batches()) if self.deterrence else 0
         require_memory(f"episodes={self.episodes:,}", self.episodes * per_episode + payoffs)
 
@@ -86,7 +87,7 @@ class EvaluationSpec:
 
     def play(self, batch: range) -> EpisodeSums:
         recorder = Recorder(self.settings, len(batch), self.epsilon, self.deterrence)
-        variate = ControlVariate(self.settings, len(batch)) if self.control_variate else None
+        variate = variate_for(self.settings, len(batch)) if self.control_variate else None
         with self._agent_for(batch) as (agent, seeds):
             for t, info in enumerate(self._infos(agent, seeds, variate), 1):
                 recorder.add(t, info)
@@ -115,7 +116,9 @@ class EvaluationSpec:
                 agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch), is_greedy)
             yield agent, range(first_seed, first_seed + len(batch))
 
-    def _infos(self, agent: Agent, seeds: range, variate: ControlVariate | None) -> Iterator[dict[str, Any]]:
+    def _infos(
+        self, agent: Agent, seeds: range, variate: ControlVariate | AreaVariate | None
+    ) -> Iterator[dict[str, Any]]:
         """Play an episode of each seed, and yield each case's ``info``."""
         if self.factory.wrap is not None:
             yield from play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic)
@@ -129,7 +132,7 @@ class EvaluationSpec:
             seen = observations
             (observations, _, starts, _, info) = env.step(actions)
             if variate:
-                variate.add(seen, info["went_to_court"], env.latest_noise)
+                variate.add(seen, info, env.latest_noise)
             yield info
 
     def score(self, parts: list[EpisodeSums]) -> Evaluation:

@@ -142,6 +142,12 @@ class Evaluation:
         sums = zip(names, self.sums.group_error.sum(1), self.sums.group_cases.sum(1), strict=True)
         return {name: float(error / cases) if cases else None for name, error, cases in sums}
 
+    @property
+    def court_visits_by_group(self) -> dict[str, float]:
+        """Cases in court per episode, of each group or area of law."""
+        names = self.settings.cases.group_names or ("all",)
+        return dict(zip(names, self.sums.group_visits.mean(1).tolist(), strict=True))
+
     def payoffs(self) -> tuple[Floats, Floats]:
         """The mean of s − c − settlement at each case number, and its standard error."""
         payoff, square = self.sums.payoff / self.episodes

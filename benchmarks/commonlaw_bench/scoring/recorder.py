@@ -33,6 +33,7 @@ class EpisodeSums(NamedTuple):
     group_cases: Floats  # (groups, episodes)
     group_error: Floats
     group_worst: Floats  # the largest absolute error of a settled case
+    group_visits: Floats
     payoff: Floats  # (2, horizon): s − c − settlement, and its square
     timeline: Floats  # (2, groups, PERIODS): cases, and squared error
     court_map: Floats  # (2, ERAS, COST_BANDS): cases, and those in court
@@ -59,7 +60,7 @@ class Recorder:
         costs = settings.costs
         self.sums = EpisodeSums(
             *np.zeros((9, episodes)),
-            *np.zeros((3, groups, episodes)),
+            *np.zeros((4, groups, episodes)),
             np.zeros((2, settings.horizon if deterrence else 0)),  # type: ignore[call-arg]
             np.zeros((2, groups, PERIODS)),
             np.zeros((2, ERAS, COST_BANDS)),
@@ -108,6 +109,7 @@ def _add(
         if in_court[i]:
             sums.court_costs[i] += cost[i]
             sums.court_visits[i] += 1
+            sums.group_visits[g, i] += 1
             sums.subsidy_paid[i] += subsidy[i]
             sums.interventions[i] += compelled[i] or subsidy[i] > 0
             sums.court_map[1, era, band] += 1

@@ -55,10 +55,13 @@ def _suite(stored: Stored) -> Stored:
 
 
 def _challenge(stored: Stored) -> Stored:
-    """Version 1 knew no tasks of a user's own, and played as many episodes on every task."""
+    """Version 1 knew no tasks of a user's own and no areas of law, and played as many episodes on every task."""
     request = _with_defaults(stored["request"], own_tasks={})
-    records = [_with_defaults(record, episodes=request["episodes"]) for record in stored["records"]]
-    return stored | {"records": records, "request": request}
+    records = [
+        _with_defaults(record, episodes=request["episodes"], curve_of="steps", rulings=[])
+        for record in stored["records"]
+    ]
+    return _with_defaults(stored, optimal_rulings={}) | {"records": records, "request": request}
 
 
 def _reproduce(stored: Stored) -> Stored:

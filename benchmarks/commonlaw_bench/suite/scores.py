@@ -7,7 +7,7 @@ from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, shows_truth
-from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, complete_sets, is_ours
+from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, complete_sets, episodes_on, is_ours
 from commonlaw_bench.theory import below_floor, too_good
 from commonlaw_gym.common.arrays import Floats
 
@@ -20,7 +20,7 @@ def spec_for(factory: AgentFactory, task: Task, horizon: int, episodes: int) -> 
     return EvaluationSpec(
         factory.on_task(task),
         task.settings(horizon),
-        episodes,
+        episodes_on(task, episodes),
         SEED,
         deterrence=False,
         control_variate=True,

@@ -1,5 +1,6 @@
 """The tasks, and their sets. A set is frozen: any change to its tasks or their values needs a new name."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -95,6 +96,25 @@ _LADDER = [
     for horizon, regret in {32: 0.52205, 128: 0.27180, 512: 0.13633, 2048: 0.067474, 8192: 0.033268}.items()
 ]
 
+# Five areas of law in which no ruling pays, and three in which some do. Stakes shrink as episodes grow, so that a
+# ruling repays the same on every rung, and only takes longer to.
+_STAKES = (0.5, 0.5, 0.5, 0.5, 0.5, 4, 8, 16)
+_CREDIT = [
+    Task(
+        f"credit-{horizon}",
+        f"{horizon:,} cases, in areas of law with hidden stakes",
+        "CommonLawAreas-v0",
+        INFORMED,
+        {horizon: regret},
+        {
+            "cases": {"kind": "areas", "stakes": [stake * math.sqrt(20 / horizon) for stake in _STAKES]},
+            "mechanism": "compel",
+            "noise_std": 0.5,
+        },
+    )
+    for horizon, regret in {64: 1.22912, 256: 0.306260, 1024: 0.0721198, 4096: 0.0169506}.items()
+]
+
 # These are the planner's scores too, measured in the same way.
 _OPEN = [
     Task("changing", "the true rule changes, and precedents fade", "CommonLawChanging-v0", BEST_KNOWN, {2000: 0.3144}),
@@ -103,11 +123,12 @@ _OPEN = [
     ),
 ]
 
-TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN)}
+TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN, *_CREDIT)}
 TASK_SETS = {
     "core": tuple(task.name for task in _CORE),
     "ladder": tuple(task.name for task in _LADDER),
     "frontier": ("flagship", "subsidy", "selection", "changing", "budget"),
+    "credit": tuple(task.name for task in _CREDIT),
 }
 
 
@@ -116,13 +137,37 @@ class Rungs:
     """What is known of a set that is one problem at growing horizons."""
 
     rival: str  # A rung is won by clearly beating it.
+    rival_ratios: dict[str, float] = field(default_factory=dict)  # by task, unless the rival is an agent
+    episodes: int = EPISODES
+    meaning: str = ""  # what a reader must know to read its scores
+    caveat: str = ""  # what must go wherever a learner's score is quoted
 
 
-RUNGS = {"ladder": Rungs(RIVAL)}
+RUNGS = {
+    "ladder": Rungs(
+        RIVAL,
+        caveat="The ladder does not show credit assignment, since controls that assign none score well on it. "
+        "The set credit does show it.",
+    ),
+    "credit": Rungs(
+        "the stake-blind line",
+        # The informed optimum with every stake at their root mean square, over the rung's own.
+        dict(zip(TASK_SETS["credit"], (1.63543, 1.71159, 1.73955, 1.74205), strict=True)),
+        episodes=512,
+        meaning="The stake-blind line is the least regret of any policy that treats all areas of law alike. Only the "
+        "errors in the rewards show which areas matter, so a learner gets below the line only by assigning credit.",
+    ),
+}
 
 
-def rival_on(task: str) -> str:
-    return next((rungs.rival for name, rungs in RUNGS.items() if task in TASK_SETS[name]), RIVAL)
+def rungs_with(task: str) -> Rungs:
+    """Any other task is held against the same rival as the ladder."""
+    return next((rungs for name, rungs in RUNGS.items() if task in TASK_SETS[name]), Rungs(RIVAL))
+
+
+def episodes_on(task: Task, asked: int) -> int:
+    """The default number of episodes stands for each task's own."""
+    return rungs_with(task.name).episodes if asked == EPISODES else asked
 
 
 def choose_tasks(wanted: str | Task | Sequence[str | Task]) -> list[Task]:

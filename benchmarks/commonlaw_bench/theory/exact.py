@@ -1,4 +1,4 @@
-"""Expected regret without sampling, for the env without features."""
+"""Expected regret without sampling, for the env without features and for areas of law."""
 
 from typing import Any
 

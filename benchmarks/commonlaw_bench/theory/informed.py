@@ -6,9 +6,12 @@ only after clipping, which cannot help it.
 
 The induction runs over m on the outside, from the most rulings down. What a ruling leads to is then one matrix product
 for all the case numbers. Everything is symmetric about α/2, so the grids hold only the lower half.
+
+Areas of law are separate problems of this kind, so their losses add up.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -20,7 +23,7 @@ from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled
-from commonlaw_gym.maths.precedents import EXACT, costs_to_choose_from, squared_errors, unasked_reach
+from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, costs_to_choose_from, squared_errors, unasked_reach
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.scope import NEUTRAL
 from commonlaw_gym.settings import IID_COSTS
@@ -46,7 +49,7 @@ def informed_optimum(env_id: str = "CommonLawConstant-v0", **settings: Any) -> f
     """The least expected regret of any policy that reads observations, the settlement included.
 
     Args:
-        env_id: an id without features.
+        env_id: an id without features, or with areas of law.
         settings: as for ``gym.make``.
 
     Raises:
@@ -56,18 +59,23 @@ def informed_optimum(env_id: str = "CommonLawConstant-v0", **settings: Any) -> f
 
 
 def solve(settings: Settings) -> float:
-    for stage in stages(settings):
-        loss = float(stage.loss_to_come[0, 0])  # The last stage is that of no rulings.
+    SCOPE.require(settings, "the informed optimum cannot be computed here")
+    loss = sum(count * _least_loss(area) for area, count in Counter(areas_of(settings)).items())
     return (loss - settings.offline_loss) / settings.horizon
 
 
-def stages(settings: Settings) -> Iterator[Stage]:
-    """Yield the solution from the most rulings that a sensible policy holds down to none."""
-    SCOPE.require(settings, "the informed optimum cannot be computed here")
+def _least_loss(area: Area) -> float:
+    for stage in stages(area.settings, area.share):
+        loss = float(stage.loss_to_come[0, 0])  # The last stage is that of no rulings.
+    return loss
+
+
+def stages(settings: Settings, share: float = 1.0) -> Iterator[Stage]:
+    """Yield one area's solution, from the most rulings that a sensible policy holds down to none."""
     costs = costs_to_choose_from(settings)
     counts = np.arange(settings.horizon + 1.0)
     reaches = unasked_reach(settings, counts)
-    most = int(likely_precedents(settings.horizon, squared_errors(settings, counts), reaches, costs)[1].max())
+    most = int(likely_precedents(settings.horizon, squared_errors(settings, counts), reaches, costs, share)[1].max())
     _require_feasible(settings, most)
     prices = np.linspace(costs.low, costs.high, _PRICES)
     shares, spent = costs.below(prices)
@@ -75,7 +83,7 @@ def stages(settings: Settings) -> Iterator[Stage]:
 
     means = _grid(settings, most)
     errors = _errors(settings, most, means)
-    loss_to_come = np.arange(settings.horizon, -1, -1)[:, None] * errors
+    loss_to_come = share * np.arange(settings.horizon, -1, -1)[:, None] * errors
     for m in reversed(range(most)):
         later_means = means
         means = _grid(settings, m)
@@ -84,7 +92,7 @@ def stages(settings: Settings) -> Iterator[Stage]:
         errors = _errors(settings, m, means)
         loss_to_come = np.zeros((settings.horizon + 1, len(means)))
         share_unasked, spent_unasked = (each.item() for each in costs.below(reaches[m : m + 1]))
-        _step_back(loss_to_come, worth, errors, prices, savings, reaches[m], share_unasked, spent_unasked)
+        _step_back(loss_to_come, worth, errors, prices, savings, reaches[m], share_unasked, spent_unasked, share)
         yield Stage(m, means, loss_to_come, worth)
 
 
@@ -160,10 +168,11 @@ def _step_back(
     reach: float,
     share_unasked: float,
     spent_unasked: float,
+    share: float,
 ) -> None:
     """Fill in the loss to come. ``worth`` arrives as the loss after a hearing, and leaves as what a hearing saves.
 
-    ``savings`` is E[max(price − c, 0)] at the evenly spaced ``prices``.
+    ``savings`` is E[max(price − c, 0)] at the evenly spaced ``prices``. ``share`` is the area's share of the cases.
     """
     low, high = prices[0], prices[-1]
     steps_per_price = (len(prices) - 1) / (high - low)
@@ -179,4 +188,4 @@ def _step_back(
                 place = (price - low) * steps_per_price
                 j = min(int(place), len(prices) - 2)
                 saved = savings[j] + (savings[j + 1] - savings[j]) * (place - j)
-            loss_to_come[t, k] = settled - saved
+            loss_to_come[t, k] = loss_to_come[t + 1, k] + share * (errors[k] - saved)

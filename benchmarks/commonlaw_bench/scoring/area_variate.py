@@ -1,0 +1,78 @@
+"""The control variate for areas of law: each squared error, less its expectation given the area's rulings.
+
+Given the mean ȳ of an area's m rulings, its true award is N(ȳ, σ²/m) cut to [0, α]. Observations say no more of that
+award than the rulings do. So the difference has mean zero for every policy that reads only observations.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from commonlaw_gym import Settings
+from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.common.jit import compiled, helper
+from commonlaw_gym.maths.precedents import areas_of
+
+
+class AreaVariate:
+    """Its arrays have the axes (episode, area)."""
+
+    def __init__(self, settings: Settings, episodes: int) -> None:
+        areas = [area.settings for area in areas_of(settings)]
+        self._max_awards = np.array([area.max_award for area in areas])
+        self._noise_stds = np.array([area.noise_std for area in areas])
+        self._ruling_sums = np.zeros((episodes, len(areas)))
+        self._precedents = np.zeros((episodes, len(areas)), np.int64)
+        self._expected = np.tile(self._max_awards**2 / 12, (episodes, 1))
+        self._luck = np.zeros(episodes)
+
+    def add(self, observations: Any, info: dict[str, Any], noise: Floats) -> None:
+        """Take in one step: the observations before it, its ``info``, and the env's ``latest_noise``."""
+        step = (info["group"], info["went_to_court"], info["true_award"], noise, info["squared_error"])
+        state = (self._ruling_sums, self._precedents, self._expected, self._luck)
+        _add_cases(self._max_awards, self._noise_stds, *step, *state)
+
+    def corrections(self, total_losses: Floats) -> Floats:
+        """What chance added to each episode's total loss."""
+        return self._luck
+
+
+@compiled
+def _add_cases(
+    max_awards: Floats,
+    noise_stds: Floats,
+    areas: Integers,
+    in_court: Mask,
+    true_awards: Floats,
+    noise: Floats,
+    squared_errors: Floats,
+    ruling_sums: Floats,
+    precedents: Integers,
+    expected: Floats,
+    luck: Floats,
+) -> None:
+    for i in range(len(areas)):
+        area = areas[i]
+        if in_court[i]:
+            ruling_sums[i, area] += true_awards[i] + noise[i, 1]
+            precedents[i, area] += 1
+            count = precedents[i, area]
+            deviation = noise_stds[area] / math.sqrt(count)
+            expected[i, area] = _expected_error(ruling_sums[i, area] / count, deviation, max_awards[area])
+        luck[i] += squared_errors[i] - expected[i, area]
+
+
+@helper
+def _expected_error(mean: float, deviation: float, max_award: float) -> float:
+    """E[(award − f)² | ȳ], from two moments of a truncated normal. It is symmetric about α/2, so ȳ is taken below."""
+    mean = min(mean, max_award - mean)
+    low = -mean / deviation
+    high = (max_award - mean) / deviation
+    scale = math.sqrt(math.pi / 2) * (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2)))
+    at_low = math.exp(-low * low / 2) / scale
+    at_high = math.exp(-high * high / 2) / scale
+    first_moment = at_low - at_high
+    second_moment = 1 + low * at_low - high * at_high
+    award = max(low, 0.0)  # It too is in deviations from ȳ.
+    return deviation**2 * (second_moment - 2 * award * first_moment + award**2)

@@ -1,0 +1,157 @@
+"""The optimal value and the true advantage of any observation, without features or with areas of law.
+
+Write V(t, m) for an area's expected sum of rewards from case t on under ``optimal``, before that case is seen, if the
+area has m rulings. The areas' values add up. ``optimal`` itself solves only the states that it is likely to reach, and
+a learner reaches others too, so these tables hold every state.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from commonlaw_gym import Settings, decode_observation
+from commonlaw_gym.common.arrays import Floats, Observations, Records, record
+from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.common.jit import compiled, helper
+from commonlaw_gym.maths.precedents import EXACT, areas_of, squared_errors
+from commonlaw_gym.metered import refuse_on_the_plain_track
+from commonlaw_gym.scope import NEUTRAL
+from commonlaw_gym.settings import settings_of
+from commonlaw_gym.spaces import decode_count, observation_columns, require_same_horizon
+
+SCOPE = EXACT.but(mechanism=("compel",), observe_cost=NEUTRAL, observe_horizon=NEUTRAL, compulsion_penalty=NEUTRAL)
+
+_MOST_STATES = 2**26  # They take half a gigabyte.
+
+
+def exact_values(env: Any) -> "ExactValues":
+    """Solve an env exactly, to hold a critic or an estimate of credit against the truth.
+
+    Args:
+        env: a single or vector env, or its ``Settings``. It needs no features or areas of law, ``mechanism="compel"``,
+            and the cost and the horizon shown.
+
+    Returns:
+        An object whose ``value(observations)`` is V*, the expected sum of undiscounted rewards from the case at hand
+        on, under ``optimal``; and whose ``advantage(observations)`` is Q*(hear) − Q*(settle), the cost included. Both
+        take the env's own observations, one or a batch, and average over the settlements.
+    """
+    refuse_on_the_plain_track("exact_values", env)
+    return ExactValues(settings_of(env))
+
+
+class ExactValues:
+    def __init__(self, settings: Settings) -> None:
+        SCOPE.require(settings, "there are no exact values for these settings")
+        self.settings = settings
+        areas = areas_of(settings)
+        counts = np.arange(settings.horizon + 2.0)
+        self._shares = np.array([area.share for area in areas])
+        self._errors = np.array([squared_errors(area.settings, counts) for area in areas])  # (area, m)
+        self._values = self._solve(self._most_rulings())  # (t − 1, area, m)
+        columns = observation_columns(settings)
+        self._layout = record(
+            cost=columns["cost"],
+            elapsed=columns["elapsed"],
+            counts=columns.get("precedents_0", columns["precedents"]),
+            horizon=settings.horizon,
+            max_cost=settings.costs.high,
+        )
+
+    def value(self, observations: ArrayLike) -> Floats:
+        """V*: the expected sum of rewards from the case at hand on, under ``optimal``. It is 0 after the last case."""
+        return self._checked_look_up(observations)[0]
+
+    def advantage(self, observations: ArrayLike) -> Floats:
+        """Q*(hear) − Q*(settle), the cost included. ``optimal`` hears a case where it is positive."""
+        return self._checked_look_up(observations)[1]
+
+    def advantage_of_own(self, observations: Observations) -> Floats:
+        """As ``advantage``, without its checks, for a batch that comes straight from the env."""
+        return self._look_up(observations)[1]
+
+    @property
+    def least_loss(self) -> float:
+        """The expected loss of an episode under ``optimal``."""
+        return -float(self._values[0, :, 0].sum())
+
+    def expected_rulings(self) -> Floats:
+        """The number of cases that ``optimal`` hears in each area, on average."""
+        chances = np.zeros_like(self._values[0])
+        chances[:, 0] = 1.0
+        for t in range(1, self.settings.horizon + 1):
+            heard = self.settings.costs.at(t).below(self._worth(self._values[t]))[0]
+            moved = chances[:, :-1] * self._shares[:, None] * heard
+            chances[:, :-1] -= moved
+            chances[:, 1:] += moved
+        return chances @ np.arange(chances.shape[1])
+
+    def _most_rulings(self) -> int:
+        """From this many on, a ruling saves less than the lowest cost, even if it serves a whole episode."""
+        horizon = self.settings.horizon
+        cases_served = 1 + self._shares[:, None] * (horizon - 1)
+        could_pay = (cases_served * -np.diff(self._errors)[:, :horizon] > self.settings.costs.low).any(0)
+        most = int(np.flatnonzero(could_pay).max(initial=0)) + 1
+        if (horizon + 1) * len(self._shares) * (most + 1) > _MOST_STATES:
+            raise UnsupportedSettings(
+                f"there are no exact values for these settings: horizon={horizon:,} with up to {most:,} rulings in "
+                f"each of {len(self._shares)} areas is more than the {_MOST_STATES:,} states that are kept"
+            )
+        return most
+
+    def _solve(self, most: int) -> Floats:
+        values = np.zeros((self.settings.horizon + 1, len(self._shares), most + 1))
+        shares = self._shares[:, None]
+        for t in range(self.settings.horizon, 0, -1):
+            worth = self._worth(values[t])
+            heard, spent = self.settings.costs.at(t).below(worth)
+            values[t - 1] = values[t] - shares * self._errors[:, : most + 1]
+            values[t - 1, :, :-1] += shares * (heard * worth - spent)
+        return values
+
+    def _worth(self, later_values: Floats) -> Floats:
+        """What a ruling adds to this case's reward and to the later ones, before its cost."""
+        return np.diff(later_values - self._errors[:, : later_values.shape[1]])
+
+    def _checked_look_up(self, observations: ArrayLike) -> Floats:
+        entries = decode_observation(observations, self.settings).entries
+        require_same_horizon(entries, self.settings)
+        if not (np.abs(entries - 0.5) <= 0.5 + 1e-6).all():
+            raise ValueError("exact values need the env's own observations, whose entries all lie from 0 to 1")
+        rows = np.ascontiguousarray(entries.reshape(-1, entries.shape[-1]), np.float32)
+        return self._look_up(rows).reshape(2, *entries.shape[:-1])
+
+    def _look_up(self, rows: Observations) -> Floats:
+        found = np.zeros((2, len(rows)))
+        _look_up(self._layout, self._values, self._errors, self._shares, rows, found)
+        return found
+
+
+@compiled
+def _look_up(
+    layouts: Records, values: Floats, errors: Floats, shares: Floats, rows: Observations, found: Floats
+) -> None:
+    """Fill in each row's value and advantage. Those of an episode that has ended stay 0."""
+    layout = layouts[0]
+    for i in range(len(rows)):
+        t = math.floor(np.float64(rows[i, layout.elapsed]) * layout.horizon + 0.5) + 1
+        if t > layout.horizon:
+            continue
+        for area in range(len(shares)):
+            m = min(int(decode_count(np.float64(rows[i, layout.counts + area]))), layout.horizon)
+            found[0, i] += _later_value(values, errors, shares, t, area, m)
+            if len(shares) == 1 or rows[i, area] > 0.5:
+                settled = _later_value(values, errors, shares, t, area, m) - errors[area, m]
+                heard = _later_value(values, errors, shares, t, area, m + 1) - errors[area, m + 1]
+                found[1, i] = heard - np.float64(rows[i, layout.cost]) * layout.max_cost - settled
+                found[0, i] += max(found[1, i], 0.0) - errors[area, m]
+
+
+@helper
+def _later_value(values: Floats, errors: Floats, shares: Floats, t: int, area: int, m: int) -> float:
+    """V(t + 1, m). Beyond the table no case is heard, so the error stays as it is."""
+    if m < values.shape[2]:
+        return values[t, area, m]
+    return -shares[area] * (len(values) - 1 - t) * errors[area, m]
