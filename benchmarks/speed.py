@@ -144,6 +144,8 @@ def step_rates() -> bool:
         for is_wrapped in (False, True):
             name = "  in both wrappers" if is_wrapped else f"64 envs with {features} features"
             compare(name, stepper(OURS, 64, is_wrapped, n_features=features), stepper(CARTPOLE, 64), 64, steps, 0, 0)
+    areas = stepper(OURS, 64, cases={"kind": "areas", "stakes": [0.5] * 5 + [4, 8, 16]})
+    met.append(compare("64 envs with eight areas of law", areas, stepper(CARTPOLE, 64), 64, 2000, 3, 3))
     if importlib.util.find_spec("stable_baselines3"):
         from stable_baselines3.common import env_util
 

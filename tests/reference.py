@@ -204,3 +204,44 @@ class Reference:
         if self.t > self.horizon:
             info["regret"] = (self.total - self.offline_loss) / self.horizon
         return self.observation(), -loss, self.t > self.horizon, info
+
+
+class AreasReference(Reference):
+    """Areas of law: one model without features for each area, with its own true award, on a shared docket."""
+
+    def __init__(self, seed, episode=0, offline_loss=None, **settings):
+        self.stakes = np.array(settings["cases"]["stakes"], float)
+        super().__init__(seed, episode, offline_loss, **settings | {"n_features": len(self.stakes)})
+        self.shares = self.cases.get("shares", np.full(len(self.stakes), 1 / len(self.stakes)))
+        key = split(split(self.key, 0), 4)
+        self.rule = np.array([stake * self.max_award * uniform(key, k) for k, stake in enumerate(self.stakes)] + [0])
+
+    def area(self):
+        return int(np.searchsorted(np.cumsum(self.shares)[:-1], uniform(split(self.key, self.t), 3), "right"))
+
+    def case(self):
+        return np.append(np.eye(len(self.stakes))[self.area()], 1)
+
+    def own_rulings(self):
+        return self.rulings[self.heard[:, self.area()] == 1]
+
+    def noise(self):
+        return self.stakes[self.area()] * super().noise()
+
+    def predict(self, x):
+        top, own = self.stakes[self.area()] * self.max_award, self.own_rulings()
+        return min(max(own.mean(), 0), top) if len(own) else top / 2
+
+    def bound(self, x):
+        m = len(self.own_rulings())
+        return self.stakes[self.area()] * min(self.max_award, self.noise_std / math.sqrt(m) if m else math.inf)
+
+    def observation(self):
+        entries, place = super().observation(), len(self.stakes) + self.observe_cost
+        entries[place : place + 2] = np.divide(entries[place : place + 2], self.stakes[self.area()])
+        return [*entries, *np.log1p(self.heard[:, :-1].sum(0)) / math.log1p(10**7)]
+
+    def step(self, action):
+        area = self.area()
+        *outcome, info = super().step(action)
+        return *outcome, info | {"group": area}

@@ -19,7 +19,7 @@ SMALL_CHALLENGE = {"tasks": "ladder-32", "seeds": 1, "episodes": 16, "workers": 
 
 _FIXED_LAW = ("", "Constant", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime")
 FIXED_LAW_IDS = [f"CommonLaw{name}-v0" for name in _FIXED_LAW]
-IDS = [*FIXED_LAW_IDS, "CommonLawChanging-v0", "CommonLawBudget-v0"]
+IDS = [*FIXED_LAW_IDS, "CommonLawChanging-v0", "CommonLawBudget-v0", "CommonLawAreas-v0"]
 
 COSTS = [
     {"kind": "uniform", "low": 2, "high": 5},

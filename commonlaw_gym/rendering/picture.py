@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
 from commonlaw_gym.common.drawing import drawing
-from commonlaw_gym.rendering.scene import Scene, Section
+from commonlaw_gym.rendering.scene import AreaView, Scene, Section
 
 _SIZE = (4.8, 4.8)
 _DPI = 100
+_MOST_NAMED_AREAS = 8
 _TRUE, _LEARNED, _COURT, _SETTLED = "#222222", "#0072B2", "#D55E00", "#999999"
 _STYLE = {"font.size": 8.5, "legend.handlelength": 1.5, "legend.handletextpad": 0.4}
 
@@ -68,8 +69,9 @@ class Painter:
 def _draw_law(axes: Axes, scene: Scene) -> None:
     """The laws are lines, rulings are dots that pale as they fade, and settled cases are ticks along the foot."""
     settings = scene.engine.settings
-    section = scene.section()
-    if section:
+    if areas := scene.areas():
+        place = _draw_areas(axes, scene, areas)
+    elif section := scene.section():
         place = _draw_section(axes, scene, section)
     elif settings.n_features:
         place = _draw_agreement(axes, scene)
@@ -79,12 +81,14 @@ def _draw_law(axes: Axes, scene: Scene) -> None:
     low = -margin
     high = settings.max_award + margin
     numbers, features, rulings = scene.cases(in_court=True)
+    if areas:
+        rulings = rulings / (features @ areas.stakes)
     axes.scatter([], [], s=16, c=_COURT, linewidths=0, label="ruling")
     inks = [to_rgba(_COURT, 0.1 + 0.9 * weight) for weight in scene.weights(numbers)]
     axes.scatter(place(numbers, features), np.clip(rulings, low, high), s=16, c=inks, linewidths=0, clip_on=False)
     settled = place(*scene.cases(in_court=False)[:2])
     axes.scatter(settled, np.full(len(settled), low), s=20, c=_SETTLED, marker=2, linewidths=0.4, label="settled")
-    axes.set(ylabel="award", ylim=(low, high))
+    axes.set(ylabel="award, over the area's stake" if areas else "award", ylim=(low, high))
 
 
 def _draw_lines(axes: Axes, across: Floats, true: Floats, learned: Floats) -> None:
@@ -99,6 +103,18 @@ def _draw_section(axes: Axes, scene: Scene, section: Section) -> _Place:
         axes.plot(section.across, former, c=_SETTLED, ls=":", label="former law")
     axes.set(xlabel=section.label)
     return lambda numbers, features: section.place(features)
+
+
+def _draw_areas(axes: Axes, scene: Scene, areas: AreaView) -> _Place:
+    """Each area has a column, in which its cases lie in the order of their numbers."""
+    numbers = np.arange(len(areas.stakes))
+    across = (numbers[:, None] + [-0.42, 0.42, np.nan]).ravel()
+    _draw_lines(axes, across, *(np.repeat(awards / areas.stakes, 3) for awards in (areas.true_awards, areas.laws)))
+    if len(numbers) <= _MOST_NAMED_AREAS:
+        axes.set_xticks(numbers, [f"{k}: ×{stake:.2g}" for k, stake in enumerate(areas.stakes)], size=7.5)
+    axes.set(xlabel="area of law, and its stake" if len(numbers) <= _MOST_NAMED_AREAS else "area of law")
+    axes.set(xlim=(-0.5, len(numbers) - 0.5))
+    return lambda cases, features: features @ numbers + 0.8 * (cases / max(scene.decided, 1) - 0.5)
 
 
 def _draw_levels(axes: Axes, scene: Scene) -> _Place:

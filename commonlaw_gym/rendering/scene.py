@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.components.cases import PluginCases, Table
 from commonlaw_gym.engines import Engine
 
@@ -28,6 +28,16 @@ class Section(NamedTuple):
 
     def place(self, features: Floats) -> Floats:
         return features @ self.projection + self.offset
+
+
+class AreaView(NamedTuple):
+    """Each area of law as it stands. Awards are in money."""
+
+    stakes: Floats
+    largest_awards: Floats
+    true_awards: Floats
+    laws: Floats
+    precedents: Integers
 
 
 _POINTS = 41
@@ -71,6 +81,13 @@ class Scene:
     def weights(self, numbers: Floats) -> Floats:
         """How much the rulings in these cases still count."""
         return 2 ** ((numbers - self.decided) / (self.engine.settings.precedent_half_life or np.inf))
+
+    def areas(self) -> AreaView | None:
+        if (areas := self.engine.world.areas) is None:
+            return None
+        i = self.slot
+        largest_awards = areas.stakes * self.engine.settings.max_award
+        return AreaView(areas.stakes, largest_awards, areas.true_awards[:, i], areas.laws[:, i], areas.precedents[:, i])
 
     def section(self) -> Section | None:
         """None if there is no feature, or a user's stream has several."""
@@ -122,6 +139,22 @@ _HEIGHT = 13
 
 
 def paint_text(scene: Scene) -> str:
+    areas = scene.areas()
+    return _plot_awards(scene) if areas is None else _list_areas(scene, areas)
+
+
+def _list_areas(scene: Scene, areas: AreaView) -> str:
+    """A line for each area, with its two awards on a scale up to its largest."""
+    lines = [scene.headline(), f"{'area':>4} {'stake':>8} {'rulings':>8} {'law':>9} {'true':>9}"]
+    for k, (stake, largest, true, law, precedents) in enumerate(zip(*areas, strict=True)):
+        scale = [" "] * (_WIDTH // 2)
+        for award, mark in ((true, "-"), (law, "*")):
+            scale[round(award / largest * (len(scale) - 1))] = mark
+        lines.append(f"{k:>4} {stake:>8.3g} {precedents:>8,} {law:>9.4g} {true:>9.4g}  |{''.join(scale)}|")
+    return "\n".join([*lines, "- true award   * learned law, each from 0 to the area's largest award\n"])
+
+
+def _plot_awards(scene: Scene) -> str:
     """Plot awards against the feature, or without features the case number, or with several the true award."""
     settings = scene.engine.settings
     n = settings.n_features

@@ -17,7 +17,7 @@ from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.suite import scores
-from commonlaw_bench.suite.tasks import EPISODES, RIVAL, Task, choose_tasks, describe_own, episodes_on, rungs_with
+from commonlaw_bench.suite.tasks import RIVAL, Task, choose_tasks, describe_own, episodes_on, rungs_with, usual_episodes
 from commonlaw_bench.theory import exact
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
@@ -42,9 +42,8 @@ class ChallengePlan:
         reasons = []
         if self.steps != BUDGET:
             reasons.append(f"{self.steps:,} steps, not {BUDGET:,}")
-        if any(episodes_on(task, self.episodes) != episodes_on(task, EPISODES) for task in self.tasks):
-            usual = sorted({f"{episodes_on(task, EPISODES):,}" for task in self.tasks})
-            reasons.append(f"{self.episodes:,} episodes, not {check.listed(usual, 'or')}")
+        if usual := usual_episodes(self.tasks, self.episodes):
+            reasons.append(f"{self.episodes:,} episodes, not {usual}")
         if self.seeds < SEEDS:
             reasons.append(f"{self.seeds} of at least {SEEDS} seeds")
         return reasons

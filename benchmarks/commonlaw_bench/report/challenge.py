@@ -21,6 +21,10 @@ _TERMS = (
     "task's reference, so lower is better. Over seeds it is the interquartile mean, and a headline is the geometric "
     "mean over a set of tasks."
 )
+_CONTROLS = (
+    "The controls are no rivals. They show what a score takes without assigning credit: a2c-on-costs is paid only "
+    "minus the court costs, and threshold-search only picks how many cases to hear."
+)
 _FEW_SEEDS = (
     "The interquartile mean leaves out the worst seeds, and five seeds often miss a failure that strikes one in five. "
     "Look at every seed."
@@ -37,12 +41,13 @@ def challenge_report(results: ChallengeResults) -> Report:
         tables=[_ratio_table(standings), _interval_table(standings), _seed_table(results)],
         figures=partial(challenge_figures, standings),
         facts={
-            **{name: request[name] for name in ("track", "steps", "seeds", "episodes")},
+            **{name: request[name] for name in ("track", "steps", "seeds")},
+            "episodes": listed(sorted({str(each.episodes) for each in results.records})),
             **{name: f"against the {reference.removeprefix('the ')}" for name, reference in references.items()},
             **results.versions,
         },
         caveats=_caveats(standings),
-        terms=_TERMS,
+        terms=" ".join([_TERMS, *(RUNGS[name].meaning for name in standings.rungs_run)]).strip(),
         remarks=[_FEW_SEEDS],
         details={f"{_place(each)} failed": each.traceback for each in results.records if each.traceback},
     )
@@ -67,7 +72,13 @@ def _caveats(standings: Standings) -> list[str]:
             if far := about_far_seeds([each.ratio or 0.0 for each in row.seeds(task)]):
                 notes.append(f"on {task}, {far}")
         caveats += [f"{row.label}: {note}." for note in notes]
-    return caveats
+    return caveats + [_with_controls(standings, name) for name in standings.rungs_run if RUNGS[name].caveat]
+
+
+def _with_controls(standings: Standings, name: str) -> str:
+    """A set's caveat, and the headlines that the controls have on that set."""
+    scores = [f"{each.ratio:.2f} for {row.algorithm}" for row in standings.controls if (each := row.summary(name))]
+    return RUNGS[name].caveat + (f" The controls' headlines here are {listed(scores)}." if scores else "")
 
 
 def _finding(standings: Standings, row: Row) -> list[str]:
@@ -75,17 +86,16 @@ def _finding(standings: Standings, row: Row) -> list[str]:
     if any(each.traceback for task in standings.tasks for each in row.seeds(task)):
         return [f"{name} has no headline, since some of its runs failed."]
     sentences = [
-        f"{name} has a headline of {each.ratio:.3f} on the {each.tasks} (95% interval {span(each.interval, 4)})."
+        f"{name} has a headline of {each.ratio:.3f} on the {each.tasks} tasks (95% interval {span(each.interval, 4)})."
         for each in map(row.summary, standings.sets)
         if each
     ]
     if not sentences:
         ratios = [f"{each.ratio:.2f} on {each.tasks}" for each in map(row.summary, standings.tasks) if each]
         sentences = [f"{name} has a ratio of {listed(ratios)}. Only a whole set of tasks has a headline."]
-    for set_name, rungs in RUNGS.items():
-        if run := [task for task in TASK_SETS[set_name] if task in standings.results.rival]:
-            sentences.append(_against_rival(standings, row, run, rungs.rival))
-    return sentences
+    return sentences + [
+        _against_rival(standings, row, run, RUNGS[name].rival) for name, run in standings.rungs_run.items()
+    ]
 
 
 def _against_rival(standings: Standings, row: Row, rungs: list[str], rival: str) -> str:
@@ -113,15 +123,18 @@ def _ratio_table(standings: Standings) -> TextTable:
 
     rows = [[row.label, *(cell(row, name) for name in names)] for row in standings.rows]
     rows += [[rival, *(_exact_cell(ratios, name) for name in names)] for rival, ratios in standings.rivals.items()]
+    rows += [[row.label, *(cell(row, name) for name in names)] for row in standings.controls]
     caption = (
         f"The interquartile mean of {request['seeds']} seeds, each with a budget of {request['steps']:,} steps. "
         "Lower is better."
     )
     if standings.results.quick_look and standings.shipped:
         caption += " The shipped baselines had the full budget, seeds and episodes."
+    if standings.controls:
+        caption += f" {_CONTROLS}"
     columns = [f"T={standings.horizon(task):,}" if standings.rungs_of else task for task in standings.tasks]
     header = ["algorithm", *columns, *("headline" if len(standings.sets) == 1 else name for name in standings.sets)]
-    where = f" on the {standings.rungs_of}" if standings.rungs_of else ""
+    where = f" on the {standings.rungs_of} tasks" if standings.rungs_of else ""
     return TextTable(f"Regret over the {standings.reference}{where}, {request['track']} track", caption, header, rows)
 
 
@@ -138,7 +151,12 @@ def _interval_table(standings: Standings) -> TextTable:
     return make_table(
         "Intervals",
         "They allow for the noise of episodes and, if there are several, of seeds.",
-        [(row, summary) for row in standings.rows for name in names if (summary := row.summary(name))],
+        [
+            (row, summary)
+            for row in (*standings.rows, *standings.controls)
+            for name in names
+            if (summary := row.summary(name))
+        ],
         {
             "algorithm": lambda line: line[0].label,
             "tasks": lambda line: line[1].tasks,

@@ -1,14 +1,26 @@
 """The figures of ``commonlaw challenge``."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from commonlaw_bench.challenges.records import SeedRecord
 from commonlaw_bench.report.challenge_rows import Row, Standings
 from commonlaw_bench.report.style import GUIDE, ReportFigure, label, legend, log_axis, new_figure, panels, pen
 from commonlaw_gym.common.arrays import Floats
+
+_CONTROL = "#777777"
+_OPTIMUM = "#bbbbbb"
+_FEW_POINTS = 8
+_CURVES = {
+    "steps": "A curve's points are means over the latter half of the steps so far. In mid-episode such a window leaves "
+    "out rulings that were paid for earlier, so a curve can dip below the reference without beating it.",
+    "episodes": "With areas of law or the oracle, a point stands for the whole episodes that ended since the one "
+    "before: the optimum's loss, plus what each wrong decision is expected to cost.",
+}
 
 
 def challenge_figures(standings: Standings) -> Iterator[ReportFigure]:
@@ -16,6 +28,9 @@ def challenge_figures(standings: Standings) -> Iterator[ReportFigure]:
     title = f"{results.request['track'].capitalize()} track{': a quick look' if results.quick_look else ''}"
     if any(row.summary(task) for row in standings.rows for task in standings.tasks):
         yield _ratio_figure(standings, title)
+    for k, row in enumerate(standings.own):
+        if tasks := [task for task in results.optimal_rulings if any(each.rulings for each in row.seeds(task))]:
+            yield _rulings_figure(standings, row, tasks, f"rulings-{k + 1}" if k else "rulings")
     if any(each.curve_steps for each in results.records):
         yield _curve_figure(standings, title)
 
@@ -41,8 +56,12 @@ def _ratio_figure(standings: Standings, title: str) -> ReportFigure:
         for place, task in zip(places, tasks, strict=True):
             seeds = [each.ratio for each in row.seeds(task) if each.ratio and each.ratio > 0]
             axes.scatter([place] * len(seeds), seeds, s=9, color=style["color"], alpha=0.5, linewidths=0)
-    for rival, exact in standings.rivals.items():
-        handles[rival] = axes.plot([exact.get(task, np.nan) for task in tasks], **GUIDE, marker="_")[0]
+    for row, marker in zip(standings.controls, itertools.cycle("x+")):
+        ratios = [summary.ratio if (summary := row.summary(task)) else np.nan for task in tasks]
+        handles[row.label] = axes.plot(ratios, color=_CONTROL, marker=marker, markersize=7, linestyle="")[0]
+    for (rival, exact), dashes in zip(standings.rivals.items(), itertools.cycle((":", "-."))):
+        style = GUIDE | {"linestyle": dashes, "linewidth": 1.6, "marker": "_", "markersize": 10}
+        handles[rival] = axes.plot([exact.get(task, np.nan) for task in tasks], **style)[0]
     handles[standings.reference] = axes.axhline(1, color="black", linewidth=1)
     log_axis(axes, "y")
     names = [f"{standings.horizon(task):,}" if standings.rungs_of else label(task) for task in tasks]
@@ -54,6 +73,37 @@ def _ratio_figure(standings: Standings, title: str) -> ReportFigure:
     )
     legend(figure, handles)
     return ReportFigure("ratios", "Each small dot is a seed, and each marker their interquartile mean.", figure)
+
+
+def _rulings_figure(standings: Standings, row: Row, tasks: list[str], name: str) -> ReportFigure:
+    figure, grid = panels(len(tasks), 1.9)
+    colour = _pen(standings, row)["color"]
+    for axes, task in zip(grid, tasks, strict=True):
+        best = standings.results.optimal_rulings[task]
+        seeds = np.array([each.rulings for each in row.seeds(task) if each.rulings])
+        areas = np.arange(len(best))
+        handles = {
+            row.label: axes.bar(areas - 0.2, np.median(seeds, axis=0), 0.4, color=colour),
+            "the optimum": axes.bar(areas + 0.2, best, 0.4, color=_OPTIMUM),
+        }
+        axes.scatter(np.tile(areas - 0.2, len(seeds)), seeds.ravel(), s=7, color="black", linewidths=0, clip_on=False)
+        axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, min_n_ticks=1))
+        axes.set(xlabel="area of law", xlim=(-0.6, len(best) - 0.4))
+        axes.set_title(label(task), size=10)
+    figure.supylabel("cases heard in an episode", size=10)
+    figure.suptitle("Did it find the stakes?", size=11)
+    legend(figure, handles)
+    caption = (
+        "The cases heard in each area of law: by the median seed, with a dot for each seed, and by the optimum. "
+        "A learner that has not found the stakes hears about as many in every area."
+    )
+    return ReportFigure(name, caption, figure)
+
+
+def _losses(record: SeedRecord, steps: Floats) -> Floats:
+    if record.curve_of == "episodes":
+        return np.interp(steps, record.curve_steps, record.curve_loss)
+    return _recent_loss(record, steps)
 
 
 def _recent_loss(record: SeedRecord, steps: Floats) -> Floats:
@@ -68,12 +118,15 @@ def _curve_figure(standings: Standings, title: str) -> ReportFigure:
     tasks = list(standings.tasks)
     figure, grid = panels(len(tasks), 1.9, sharex=True)
     handles = {}
+    kinds = set()
     for axes, task in zip(grid, tasks, strict=True):
         for row in standings.rows:
-            style = _pen(standings, row) | {"marker": "", "linewidth": 0.9 if row.is_shipped else 1.6}
+            style = _pen(standings, row) | {"linewidth": 0.9 if row.is_shipped else 1.6}
             if seeds := [each for each in row.seeds(task) if each.curve_steps]:
                 steps = np.array(max((each.curve_steps for each in seeds), key=len))
-                losses = np.array([_recent_loss(each, steps) for each in seeds])
+                losses = np.array([_losses(each, steps) for each in seeds])
+                style["marker"] = "." if len(steps) <= _FEW_POINTS else ""
+                kinds.add(seeds[0].curve_of)
                 handles[row.label] = axes.plot(steps / 1e6, np.median(losses, axis=0), **style)[0]
                 if not row.is_shipped:
                     axes.fill_between(steps / 1e6, losses.min(0), losses.max(0), color=style["color"], alpha=0.2, lw=0)
@@ -84,8 +137,6 @@ def _curve_figure(standings: Standings, title: str) -> ReportFigure:
     figure.supylabel("loss per case in training", size=10)
     figure.suptitle(title, size=11)
     legend(figure, handles)
-    caption = (
-        "Learning curves: the median seed, and for your own the seeds' range. Each point is the mean over the latter "
-        "half of the steps so far, exploration included. It rises where all the envs begin an episode together."
-    )
+    opening = "Learning curves, exploration included: the median seed, and for your own the seeds' range."
+    caption = " ".join([opening, *(text for kind, text in _CURVES.items() if kind in kinds)])
     return ReportFigure("learning", caption, figure)

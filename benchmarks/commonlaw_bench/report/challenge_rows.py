@@ -8,12 +8,13 @@ from commonlaw_bench.suite.tasks import RUNGS, TASK_SETS, complete_sets, rungs_w
 
 
 class Row(NamedTuple):
-    """An algorithm of these results, or a shipped baseline."""
+    """An algorithm of these results, a shipped baseline, or a shipped control."""
 
     label: str
     algorithm: str
     results: ChallengeResults
-    is_shipped: bool
+    is_shipped: bool = False
+    is_control: bool = False
 
     def summary(self, tasks: str) -> Summary | None:
         return self.results.summary(self.algorithm, tasks)
@@ -26,7 +27,9 @@ class Standings:
     """The rows and columns of one challenge's report.
 
     Attributes:
+        rows: the algorithms that are compared. The ``controls`` are no rivals, so they are not among them.
         rivals: for each rival whose ratios are known exactly, its ratio on each task.
+        rungs_run: for each set of rungs, those that were run.
         rungs_of: the set that all the tasks are rungs of, if there is one. They are then named by their horizons.
         reference: what the ratios are over.
     """
@@ -35,12 +38,15 @@ class Standings:
         self.results = results
         self.tasks = tasks_of(results.request)
         self.sets = list(complete_sets(self.tasks.values()))
-        self.own = [Row(printable(name), name, results, False) for name in results.request["algorithms"]]
-        self.shipped = [row for row in _shipped_rows(results.request["track"]) if any(map(row.seeds, self.tasks))]
+        self.own = [Row(printable(name), name, results) for name in results.request["algorithms"]]
+        self.shipped = self._shipped_rows(controls=False)
+        self.controls = self._shipped_rows(controls=True)
         self.rows = [*self.own, *self.shipped]
         self.rivals: dict[str, dict[str, float]] = {}
         for task, ratio in results.rival.items():
             self.rivals.setdefault(rungs_with(task).rival, {})[task] = ratio
+        run = {name: [task for task in TASK_SETS[name] if task in results.rival] for name in RUNGS}
+        self.rungs_run = {name: tasks for name, tasks in run.items() if tasks}
         self.rungs_of = next((name for name in RUNGS if self.tasks.keys() <= set(TASK_SETS[name])), None)
         self.reference = next(iter(self.tasks.values())).reference_kind if self.rungs_of else "reference"
 
@@ -54,11 +60,16 @@ class Standings:
         offline_loss = own["offline_loss"] if own else task.settings(task.horizon).offline_loss
         return task.references[task.horizon] + offline_loss / task.horizon
 
-
-def _shipped_rows(track: str) -> list[Row]:
-    """Only the baselines of the same track are shown, since the tracks are never ranked together."""
-    by_name: dict[str, list[ChallengeResults]] = {}
-    for shipped in shipped_results(track):
-        for name in shipped.request["algorithms"]:
-            by_name.setdefault(name, []).append(shipped)
-    return [Row(f"{name} (shipped)", name, ChallengeResults.joined(parts), True) for name, parts in by_name.items()]
+    def _shipped_rows(self, controls: bool) -> list[Row]:
+        """Only those of the same track are shown, since the tracks are never ranked together."""
+        by_name: dict[str, list[ChallengeResults]] = {}
+        for shipped in shipped_results(self.results.request["track"], controls):
+            for name in shipped.request["algorithms"]:
+                by_name.setdefault(name, []).append(shipped)
+        rows = [
+            Row(
+                f"{name} ({'control' if controls else 'shipped'})", name, ChallengeResults.joined(parts), True, controls
+            )
+            for name, parts in by_name.items()
+        ]
+        return [row for row in rows if any(map(row.seeds, self.tasks))]

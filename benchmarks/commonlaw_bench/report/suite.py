@@ -12,7 +12,7 @@ from commonlaw_bench.report.content import Report, agent_lines, between, caveats
 from commonlaw_bench.report.style import ReportFigure, label, new_figure
 from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, printable, span
 from commonlaw_bench.suite.run import Headline, SuiteResults
-from commonlaw_bench.suite.tasks import EPISODES, REFERENCE_NAMES, tasks_of
+from commonlaw_bench.suite.tasks import REFERENCE_NAMES, tasks_of, usual_episodes
 from commonlaw_gym.common.checks import listed
 
 # The colours are the same in every report, and stop darkening here.
@@ -21,7 +21,7 @@ _WHITE_TEXT = 2.4
 
 
 def suite_report(results: SuiteResults) -> Report:
-    quick_look = "" if results.request["episodes"] == EPISODES else ": a quick look, not the suite's scores"
+    quick_look = ": a quick look, not the suite's scores" if _usual_episodes(results) else ""
     return Report(
         title=f"The CommonLaw suite, version {results.request['suite_version']}{quick_look}",
         finding=suite_finding(results),
@@ -38,6 +38,10 @@ def suite_report(results: SuiteResults) -> Report:
         caveats=suite_caveats(results),
         remarks=suite_remarks(results),
     )
+
+
+def _usual_episodes(results: SuiteResults) -> str | None:
+    return usual_episodes(tasks_of(results.request).values(), results.request["episodes"])
 
 
 def suite_finding(results: SuiteResults) -> list[str]:
@@ -107,9 +111,10 @@ def _ratio_table(results: SuiteResults, kinds: dict[str, str]) -> TextTable:
         for task in dict.fromkeys(task for task, _ in ratios)
     ]
     tasks = {kind: [task for task in kinds if kinds[task] == kind] for kind in kinds.values()}
+    episodes = sorted({f"{record.episodes:,}" for record in results.records})
     references = "; ".join(f"{kind} on {listed(own)}" for kind, own in tasks.items())
     return TextTable(
-        f"Regret over its reference, {results.name}, {results.request['episodes']:,} episodes",
+        f"Regret over its reference, {results.name}, {listed(episodes)} episodes",
         f"Lower is better. References: {references}. A ratio above 1 to a bound need not be room to improve.",
         ["task", *map(printable, results.agents)],
         rows,
@@ -142,8 +147,8 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
 def suite_caveats(results: SuiteResults) -> list[str]:
     """What a reader must know before citing a number."""
     caveats = []
-    if results.request["episodes"] != EPISODES:
-        caveats.append(f"These are not the suite's scores, which take {EPISODES:,} episodes.")
+    if usual := _usual_episodes(results):
+        caveats.append(f"These are not the suite's scores, which take {usual} episodes.")
     for agent, trained_on in {record.agent: record.trained_on for record in results.records}.items():
         if trained_on == "not stated":
             caveats.append(f"{agent} does not say whether it was trained on the true or a shaped reward.")

@@ -146,8 +146,7 @@ class Rungs:
 RUNGS = {
     "ladder": Rungs(
         RIVAL,
-        caveat="The ladder does not show credit assignment, since controls that assign none score well on it. "
-        "The set credit does show it.",
+        caveat="A good score on the ladder does not show credit assignment: for that, run the set credit.",
     ),
     "credit": Rungs(
         "the stake-blind line",
@@ -168,6 +167,13 @@ def rungs_with(task: str) -> Rungs:
 def episodes_on(task: Task, asked: int) -> int:
     """The default number of episodes stands for each task's own."""
     return rungs_with(task.name).episodes if asked == EPISODES else asked
+
+
+def usual_episodes(tasks: Collection[Task], asked: int) -> str | None:
+    """The numbers of episodes that these tasks are scored on, in words, if others were asked for."""
+    if all(episodes_on(task, asked) == episodes_on(task, EPISODES) for task in tasks):
+        return None
+    return check.listed(sorted({f"{episodes_on(task, EPISODES):,}" for task in tasks}), "or")
 
 
 def choose_tasks(wanted: str | Task | Sequence[str | Task]) -> list[Task]:

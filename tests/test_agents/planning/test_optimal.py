@@ -56,16 +56,16 @@ def test_neither_the_band_of_precedents_nor_a_small_cache_changes_the_plan(costs
     from commonlaw_agents.planning import optimal
 
     settings = Settings.parse(n_features=0, horizon=1500, costs=costs, mechanism=mechanism)
-    usual = make_agent("optimal", settings).plan
+    (usual,) = make_agent("optimal", settings).plans
     monkeypatch.setattr(
         induction, "likely_precedents", lambda horizon, *_: (np.zeros(horizon, int), np.arange(horizon) + 1)
     )
     monkeypatch.setattr(induction, "_KEPT_BYTES", 0)
-    full = optimal._solve.__wrapped__(settings)
+    (full,) = optimal._solve.__wrapped__(settings)
     assert usual.loss == pytest.approx(full.loss, rel=1e-12)
     env = gym.make_vec("CommonLaw-v0", 8, **settings.keywords())
     agent, twin = (make_agent("optimal", env) for _ in range(2))
-    agent.plan, twin.plan = usual, full
+    agent.plans, twin.plans = [usual], [full]
     envs = (env, gym.make_vec("CommonLaw-v0", 8, **settings.keywords()))
     observations = [each.reset(seed=0)[0] for each in envs]
     for _ in range(1500):

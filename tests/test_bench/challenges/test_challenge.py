@@ -124,7 +124,7 @@ def test_the_scores_are_evaluate_s_and_the_headline_is_their_geometric_mean(tmp_
     assert headline["ratio"] == pytest.approx(stats.gmean(frame.groupby("task")["ratio"].agg(stats.trim_mean, 0.25)))
     assert load_results(tmp_path)["records"] == results["records"]
     said = capsys.readouterr().err
-    assert f"headline of {headline['ratio']:.3f} on the ladder" in said
+    assert f"headline of {headline['ratio']:.3f} on the ladder tasks" in said
     assert "beats explore-then-commit at every horizon run up to 8,192" in said
     for file in ("report.html", "table.tex"):
         assert "quick look" in (tmp_path / file).read_text()
