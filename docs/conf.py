@@ -29,7 +29,7 @@ autodoc_default_options = {"members": True}
 
 _CHAPTERS = {
     "The court": ["model", "tutorial", "what-if", "your-data"],
-    "Reinforcement learning": ["challenge", "suite", "training", "agents", "benchmarks"],
+    "Reinforcement learning": ["challenge", "exact-values", "suite", "training", "agents", "benchmarks"],
     "Reference": ["env", "api", "results", "theory", "architecture", "../CHANGELOG"],
 }
 _EXPLORE = """
@@ -48,19 +48,15 @@ def _contents():
 
 
 def _every_seed():
-    """The baselines' table, from their data."""
-    lines = [
-        "",
-        "## The baselines in full",
-        "",
-        "| Algorithm | Task | Ratio | 95% interval | Each seed |",
-        "|---" * 5 + "|",
-    ]
-    for results in shipped_results("plain"):
+    """The shipped results' table, from their data."""
+    lines = ["", "## The baselines in full", "", "| Algorithm | Track | Task | Ratio | 95% interval | Each seed |"]
+    lines.append("|---" * 6 + "|")
+    for results in (*shipped_results("plain"), *shipped_results("oracle"), *shipped_results("plain", controls=True)):
         for each in results.summaries:
-            low, high = each.interval
             seeds = ", ".join(f"{record.ratio:.2f}" for record in results.seeds_of(each.algorithm, each.tasks))
-            lines.append(f"| {each.algorithm} | {each.tasks} | {each.ratio:.2f} | {low:.2f} to {high:.2f} | {seeds} |")
+            interval = "{:.2f} to {:.2f}".format(*each.interval)
+            cells = (each.algorithm, results.request["track"], each.tasks, f"{each.ratio:.2f}", interval, seeds)
+            lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 

@@ -111,8 +111,10 @@ def _draw_areas(axes: Axes, scene: Scene, areas: AreaView) -> _Place:
     across = (numbers[:, None] + [-0.42, 0.42, np.nan]).ravel()
     _draw_lines(axes, across, *(np.repeat(awards / areas.stakes, 3) for awards in (areas.true_awards, areas.laws)))
     if len(numbers) <= _MOST_NAMED_AREAS:
-        axes.set_xticks(numbers, [f"{k}: ×{stake:.2g}" for k, stake in enumerate(areas.stakes)], size=7.5)
-    axes.set(xlabel="area of law, and its stake" if len(numbers) <= _MOST_NAMED_AREAS else "area of law")
+        axes.set_xticks(numbers, [f"×{stake:.2g}" for stake in areas.stakes])
+    axes.set(
+        xlabel="the areas of law in order, each with its stake" if len(numbers) <= _MOST_NAMED_AREAS else "area of law"
+    )
     axes.set(xlim=(-0.5, len(numbers) - 0.5))
     return lambda cases, features: features @ numbers + 0.8 * (cases / max(scene.decided, 1) - 0.5)
 

@@ -134,6 +134,7 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
     [
         ("--set n_features=2", "needs one feature"),
         ("--set rule_lifetime=9", "its own controls"),
+        ("--env CommonLawAreas-v0", "not 'areas'"),
         ("--episodes 1", "episodes must be"),
     ],
 )

@@ -261,9 +261,10 @@ def explore(
     """Write one page with a film and controls, which needs nothing but a browser."""
     from commonlaw_bench.explore.page import write_page
 
-    defaults = {"horizon": 1000} if env_flags.cases else {"horizon": 1000, "n_features": 1}
-    unset = [f"{key}={value}" for key, value in defaults.items() if key not in env_flags.changes]
-    settings = replace(env_flags, sets=[*unset, *(env_flags.sets or [])]).settings()
+    settings = env_flags.settings()
+    defaults = {"horizon": 1000, "n_features": 1}
+    chosen = {*env_flags.changes, *settings.cases.fixes()}
+    settings = Settings.parse(**settings.keywords() | {key: defaults[key] for key in defaults.keys() - chosen})
     explain_table(settings)
     sweep = Sweep(None, worker_flags.start())
     with terminal.showing_progress("playing every choice") as sweep.progress:

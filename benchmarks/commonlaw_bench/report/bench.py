@@ -12,6 +12,7 @@ from commonlaw_bench.report.content import Report, agent_lines, caveats_of, sett
 from commonlaw_bench.report.tables import number, percentage, printable, span
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_gym.common.checks import listed
+from commonlaw_gym.components.cases import Areas
 
 _Z = 1.96
 LOOSE_BOUND = "The bound can be far too low, so the gap need not be room to improve."
@@ -82,7 +83,10 @@ def bench_finding(results: BenchResults) -> list[str]:
     if len(ranked) > 1:
         sentences += _leader(results, ranked)
     shown = [record for record in (unaided, policy) if record]
-    return [*sentences, *_other_winners(results, ranked[0]), *_in_money(shown), *_worst_served(shown, results.table)]
+    sentences += [*_other_winners(results, ranked[0]), *_in_money(shown)]
+    if results.request.settings["cases"]["kind"] != Areas.kind:  # There the largest errors only show the stakes.
+        sentences += _worst_served(shown, results.table)
+    return sentences
 
 
 def name_of(record: Record) -> str:

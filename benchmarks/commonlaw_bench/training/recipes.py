@@ -13,6 +13,7 @@ from commonlaw_bench.storage.upgrades import hides_as_version_1_did, upgraded
 from commonlaw_bench.training.plan import MECHANISMS, VIEWS, TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.scope import FIXED_LAW
 
 _SHIPPED = Path(__file__).parent / "hyperparams"
@@ -41,6 +42,8 @@ def make_plan(
             "So this trains on the env's own observations and reward"
         )
         given = {"view": "own", "shaping": "none"} | given
+    if isinstance(settings.cases, Areas):
+        given = {"hide": []} | given  # The recipes hide the features, which here say what area a case is in.
     view = _choose_view(algorithm, given, users_file, stored or {})
     if stored and stored["algorithm"] == algorithm and stored["recipe"]:
         recipe = stored["recipe"]  # A run keeps the recipe that it began with, so that no later one strands it.

@@ -17,6 +17,7 @@ from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_bench.training.stage import new_model, train_stage
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.components.cases import Areas
 
 
 def train(
@@ -74,6 +75,8 @@ def export_median(folder: Path, out: Path) -> int:
         name: described[name]
         for name in ("n_features", "mechanism", "observe_cost", "observe_horizon", "subsidy_budget")
     }
+    if described["cases"]["kind"] == Areas.kind:  # They add entries to the observation.
+        shape["cases"] = described["cases"]
     settings = Settings.parse(**shape)
     agent = SavedModel.read(run.model_path(seed)).load(settings)
     write_atomically(out, export_arrays(agent, settings, f"{stored['commands'][-1]}  # seed {seed}"))

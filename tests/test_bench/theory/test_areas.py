@@ -14,7 +14,7 @@ from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret, exact_valu
 from commonlaw_bench.suite.tasks import RUNGS
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.maths.clipping import clipped_error
-from support import COSTS
+from support import COSTS, ROOT
 
 ID = "CommonLawAreas-v0"
 THREE = {"cases": {"kind": "areas", "stakes": [0.4, 2, 5], "shares": [0.5, 0.3, 0.2]}, "horizon": 60}
@@ -105,8 +105,9 @@ def test_a_random_policy_loses_the_advantages_of_its_wrong_decisions_beyond_the_
         shortfalls.append(abs(advantages) * (actions != (advantages > 0)))
         return actions
 
-    regrets = evaluate(act, task.env_id, 1024, control_variate=True, **settings).regrets
-    unexplained = regrets - np.mean(shortfalls, axis=0) - exact_regret("optimal", task.env_id, **settings)
+    regrets = evaluate(act, task.env_id, 4096, control_variate=True, **settings).regrets
+    per_case = np.reshape(shortfalls, (4, task.horizon, 1024)).mean(1).ravel()  # It plays four batches.
+    unexplained = regrets - per_case - exact_regret("optimal", task.env_id, **settings)
     assert abs(unexplained.mean()) < 4 * stats.sem(unexplained) < 0.1 * np.mean(shortfalls)
 
 
@@ -192,3 +193,26 @@ def test_the_best_policy_for_equal_stakes_lands_on_the_stake_blind_line_or_just_
     line = RUNGS["credit"].rival_ratios[task.name] * task.references[task.horizon]
     assert line - 4 * score.stderr < score.regret < 1.02 * line + 4 * score.stderr
     assert score.stderr < 0.01 * line
+
+
+def ratio_of_the_best_policy_for(discount, task):
+    """It decides by the discounted loss to come, and is scored by the whole of it."""
+    settings = task.settings(task.horizon)
+    counts = np.arange(41)
+    errors = np.where(counts, clipped_error(3, 0.5 / np.maximum(counts, 1) ** 0.5), 0.75)
+    errors = settings.cases.stakes[:, None] ** 2 * errors
+    discounted, whole = np.zeros((2, *errors.shape))
+    for _ in range(task.horizon):
+        discounted *= discount
+        dearest = np.clip(-np.diff(errors + discounted), 2, 5)
+        heard = (dearest - 2) / 3
+        for loss in (discounted, whole):
+            change = heard * ((dearest + 2) / 2 + np.diff(errors + loss))
+            loss += (errors + np.pad(change, ((0, 0), (0, 1)))) / 8
+    return (whole[:, 0].sum() - settings.offline_loss) / task.horizon / task.references[task.horizon]
+
+
+@pytest.mark.parametrize("discount", [0.9, 0.99, 0.999])
+def test_the_docs_say_what_a_discount_can_reach(discount):
+    ratios = " | ".join(f"{ratio_of_the_best_policy_for(discount, task):.2f}" for task in CREDIT)
+    assert f"| {discount} | {ratios} |" in (ROOT / "docs/challenge.md").read_text("utf-8")

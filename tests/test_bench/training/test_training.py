@@ -290,3 +290,13 @@ def test_a_run_that_saw_the_published_horizons_breaks_the_rules_of_anytime(cli, 
     monkeypatch.setitem(TASKS, "anytime", replace(TASKS["anytime"], references={20: 0.1, 40: 0.1}))
     cli("train --task anytime --mix horizon=20,30 --steps 256 --param n_envs=4 --param batch_size=64 --out run")
     assert "which the rules forbid" in cli("suite --tasks anytime --agents run --episodes 4 --workers 1").out
+
+
+def test_on_areas_of_law_a_run_sees_the_whole_observation_and_its_export_plays_alike(cli):
+    env = "--env CommonLawAreas-v0 --set horizon=20 --workers 1"
+    assert cli("train --steps 64 --param n_envs=2 --param batch_size=64 --out run", env).code == 0
+    assert cli("export run --out policy.npz").code == 0
+    assert len(np.load("policy.npz")["inputs"]) == 14
+    records = json.loads(cli("bench --agents run,ppo:weights=policy.npz --episodes 4 --json", env).out)
+    one, other = (each["regret"] for each in records if each["actions"] == "deterministic")
+    assert one == pytest.approx(other)
