@@ -132,9 +132,9 @@ def geometric_mean(scores: Sequence[Floats], weights: Sequence[float]) -> Estima
 def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes: tuple[float, int]) -> Estimate:
     """``means`` has the axes (score, seed). ``of_episodes`` is the relative variance that the episodes add.
 
-    The seeds' spread is taken on logarithms, since a seed that fails is worse by a factor. Such a seed widens the
-    interval at both ends, though it is no sign that the rest could do better. So from five seeds on, when it is
-    unlikely that all lie above the truth, the lower end stops where the best seeds' own interval does.
+    The seeds' spread is taken on logarithms, since a seed that fails is worse by a factor. The lower end starts from
+    the logarithms' own interquartile mean, which a failed seed among the middle ones lifts less. From five seeds on it
+    is unlikely that all lie above the truth, so the lower end stops where the best seeds' own interval does.
     """
     values = np.array([interquartile_mean(each) for each in means])
     centre = float(np.log(values) @ weights)
@@ -143,6 +143,7 @@ def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes
     seeds = means.shape[1]
     of_seeds = [_variance_over_seeds(weights @ deviations)] if seeds > 1 else []
     _, stderr, low, high = _combined(centre, [*of_seeds, of_episodes])
+    low += weights @ np.array([interquartile_mean(each) for each in deviations])
     if seeds >= _FEWEST_TO_BRACKET:
         low = max(low, _combined(centre + weights @ deviations.min(1), [of_episodes]).low)
     return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
