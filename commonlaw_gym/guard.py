@@ -17,8 +17,8 @@ from typing import NoReturn
 import psutil
 
 _UNCOUNTED = (
-    "during a challenge every step must count, so make envs with task.make() or task.make_vec(). That rules out "
-    "gym.make, and evaluate, whose episodes are those of the score"
+    "during a challenge every step must count, so make envs with task.make(), task.make_vec() or task.make_jax(). "
+    "That rules out gym.make, jax_env.make, and evaluate, whose episodes are those of the score"
 )
 OTHER_PROCESS = (
     "a challenge's envs cannot be stepped in another process, where their steps would not count. "

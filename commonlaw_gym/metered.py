@@ -28,12 +28,20 @@ class BudgetSpent(RuntimeError):
     """A step would go past the budget."""
 
 
+class Worth(NamedTuple):
+    """What a ruling is worth before its cost, at case t, in an area of law that has m rulings."""
+
+    by_state: Any  # on the axes (t − 1, area, m), for each m at which a later case could be heard
+    error_saved: Any  # on the axes (area, m). At any larger m, a ruling saves this much on each case that it serves.
+
+
 class Referee(NamedTuple):
     """What is known of a task that is solved exactly. A decision's *shortfall* is V*(s) − Q*(s, a)."""
 
     advantage: Callable[[Observations], Floats]  # of hearing a case, for each row
     least_loss: float  # of an episode
     pays: bool  # whether minus the shortfall takes the place of the reward
+    worth: Callable[[], "Worth"]  # the same advantages, as tables for compiled code
 
 
 class Meter:
@@ -53,6 +61,7 @@ class Meter:
         self.referee = referee
         self.is_plain = is_plain
         self.steps = 0
+        self.declared_steps = 0  # those among them that were taken on trust
         self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
         self.process: int | None = os.getpid()
         self._seeds = seeds
@@ -110,6 +119,12 @@ class Meter:
                     "so leave room for evaluation envs, such as that of an EvalCallback"
                 )
             self.steps += steps
+
+    def declare(self, steps: int) -> None:
+        """Charge steps that will run in compiled code, where they cannot be counted."""
+        self.count(steps)
+        with self._lock:
+            self.declared_steps += steps
 
     def add_loss(self, loss: float, cases: int) -> None:
         with self._lock:

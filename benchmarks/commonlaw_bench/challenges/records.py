@@ -24,6 +24,7 @@ class SeedRecord:
     ratio: float | None
     episodes: int
     steps: int
+    declared_steps: int  # those among them that `make_jax` charged, which nothing counted
     seconds: float  # of training, by the clock
     curve_steps: list[int]
     curve_loss: list[float]  # per case, since the point before

@@ -127,6 +127,7 @@ def _record(plan: ChallengePlan, algorithm: Algorithm, task: Task, seed: int, ar
         ratio=regret.value / task.references[task.horizon] if regret else None,
         episodes=episodes_on(task, plan.episodes),
         steps=int(arrays["steps"]),
+        declared_steps=int(arrays["declared_steps"]),
         seconds=round(float(arrays["seconds"]), 2),
         curve_steps=[int(steps) for steps in arrays["curve"][:, 0]],
         curve_loss=[float(f"{loss:.4g}") for loss in arrays["curve"][:, 1]],

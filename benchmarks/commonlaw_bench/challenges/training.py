@@ -20,6 +20,7 @@ from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import Task
 from commonlaw_bench.theory import values
 from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv
+from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.checks import CommonLawWarning, UnsupportedSettings
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.guard import own_simulation
@@ -69,6 +70,20 @@ class TrainingTask:
         """
         return MeteredVectorEnv(self._meter, self._settings, num_envs, autoreset_mode)
 
+    def make_jax(self, steps: int) -> tuple[Any, Any]:
+        """Return ``env, params``, as ``commonlaw_gym.jax_env.make`` does. It needs the extra ``jax``.
+
+        Args:
+            steps: how many you will take in it, summed over all copies. Compiled steps cannot be counted, so these
+                are charged to the budget at once, and the results say that they were declared.
+        """
+        from commonlaw_gym.jax_metered import DeclaredEnv
+
+        steps = check.integer("the steps of make_jax", steps, 1)
+        env = DeclaredEnv(self._settings, self._meter)
+        self._meter.declare(steps)
+        return env, env.default_params
+
 
 def exact_values_of(task: Task, track: str) -> values.ExactValues | None:
     """The oracle's track needs them. With areas of law, the report uses them on every track, where they are known."""
@@ -83,7 +98,9 @@ def exact_values_of(task: Task, track: str) -> values.ExactValues | None:
 
 def referee_for(task: Task, track: str) -> Referee | None:
     exact = exact_values_of(task, track)
-    return None if exact is None else Referee(exact.advantage_of_own, exact.least_loss, pays=track == "oracle")
+    if exact is None:
+        return None
+    return Referee(exact.advantage_of_own, exact.least_loss, pays=track == "oracle", worth=exact.worth)
 
 
 def train_and_score(algorithm: Algorithm, task: Task, seed: int, track: str, budget: int, episodes: int) -> Arrays:
@@ -106,6 +123,7 @@ def train_and_score(algorithm: Algorithm, task: Task, seed: int, track: str, bud
     meter.close()
     curve = np.array(meter.curve).reshape(-1, 2)
     found["curve_of"] = "episodes" if meter.referee else "steps"
+    found["declared_steps"] = meter.declared_steps
     return found | {"steps": meter.steps, "curve": curve, "versions": json.dumps(versions())}
 
 

@@ -25,6 +25,10 @@ _CONTROLS = (
     "The controls are no rivals. They show what a score takes without assigning credit: a2c-on-costs is paid only "
     "minus the court costs, and threshold-search only picks how many cases to hear."
 )
+_DECLARED = (
+    "its steps in JAX were declared, not counted, and so have no learning curve. It was scored in the Gymnasium env, "
+    "as every entry is"
+)
 _FEW_SEEDS = (
     "The interquartile mean leaves out the worst seeds, and five seeds often miss a failure that strikes one in five. "
     "Look at every seed."
@@ -68,6 +72,8 @@ def _caveats(standings: Standings) -> list[str]:
             count = f"{len(failed)} of the {len(own)} runs of {row.label} failed"
             caveats.append(f"{count}. The first, on {failed[0].task} with seed {failed[0].seed}: {error}")
         notes = list(dict.fromkeys(caveat for each in own for caveat in each.caveats))
+        if row.has_declared_steps:
+            notes.append(_DECLARED)
         for task in filter(row.summary, standings.tasks):
             if far := about_far_seeds([each.ratio or 0.0 for each in row.seeds(task)]):
                 notes.append(f"on {task}, {far}")
@@ -130,6 +136,8 @@ def _ratio_table(standings: Standings) -> TextTable:
     )
     if standings.results.quick_look and standings.shipped:
         caption += " The shipped baselines had the full budget, seeds and episodes."
+    if declared := [row.label for row in standings.rows if row.has_declared_steps]:
+        caption += f" The steps of {listed(declared)} were declared, not counted."
     if standings.controls:
         caption += f" {_CONTROLS}"
     columns = [f"T={standings.horizon(task):,}" if standings.rungs_of else task for task in standings.tasks]
@@ -174,7 +182,7 @@ def _seed_table(results: ChallengeResults) -> TextTable:
         "seed": lambda each: each.seed,
         "ratio": lambda each: "failed" if each.traceback else f"{each.ratio:.3f}",
         "regret": Numbers(lambda each: each.regret),
-        "steps": lambda each: f"{each.steps:,}",
+        "steps": lambda each: f"{each.steps:,}{' (declared)' if each.declared_steps else ''}",
         "seconds": lambda each: f"{each.seconds:.1f}",
     }
     return make_table("Every seed", "The seconds are those of training.", results.records, columns)._replace(

@@ -22,6 +22,10 @@ class Row(NamedTuple):
     def seeds(self, task: str) -> list[SeedRecord]:
         return self.results.seeds_of(self.algorithm, task)
 
+    @property
+    def has_declared_steps(self) -> bool:
+        return any(each.declared_steps for each in self.results.records if each.algorithm == self.algorithm)
+
 
 class Standings:
     """The rows and columns of one challenge's report.

@@ -1,6 +1,7 @@
 """A job, how a worker runs one, and how long work reports its progress."""
 
 import hashlib
+import os
 import socket
 import threading
 import warnings
@@ -46,6 +47,8 @@ def no_progress(done: float, total: float) -> None:
 
 RESUME = "Finished work is saved: run the same command to go on"
 
+JAX_THREADS = "PJRT_NPROC"  # JAX reads this variable once, when it first computes.
+
 _ONE_AT_A_TIME = threading.RLock()
 
 Work = Callable[[], Any]
@@ -78,9 +81,15 @@ def require_same_code(digest: str) -> None:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """So that sums have one order. It reaches PyTorch, and the other libraries that are loaded by now."""
+    """So that sums have one order. It reaches PyTorch, the libraries that are loaded by now, and JAX if yet unused."""
     with threadpool_limits(1), once_imported("torch", lambda torch: torch.set_num_threads(1)):
-        yield
+        is_set = JAX_THREADS in os.environ
+        os.environ.setdefault(JAX_THREADS, "1")
+        try:
+            yield
+        finally:
+            if not is_set:
+                os.environ.pop(JAX_THREADS, None)
 
 
 def run_work(work: Work, digest: str = CODE_DIGEST) -> Any:

@@ -17,7 +17,7 @@ from typing import Any
 
 import joblib
 
-from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Job, Pool, Work, run_work
+from commonlaw_bench.running.jobs import CODE_DIGEST, JAX_THREADS, RESUME, Job, Pool, Work, run_work
 from commonlaw_gym import CommonLawEnv
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.checks import require_extra
@@ -135,7 +135,7 @@ def local_pool(count: int) -> Iterator[Pool]:
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ["OMP_NUM_THREADS"] = "1"  # It is for the libraries that a job loads as it runs.
+    os.environ.update({"OMP_NUM_THREADS": "1", JAX_THREADS: "1"})  # They are for the libraries that a job loads.
 
     def watch() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]

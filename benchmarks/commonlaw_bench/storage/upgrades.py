@@ -58,7 +58,7 @@ def _challenge(stored: Stored) -> Stored:
     """Version 1 knew no tasks of a user's own and no areas of law, and played as many episodes on every task."""
     request = _with_defaults(stored["request"], own_tasks={})
     records = [
-        _with_defaults(record, episodes=request["episodes"], curve_of="steps", rulings=[])
+        _with_defaults(record, episodes=request["episodes"], curve_of="steps", rulings=[], declared_steps=0)
         for record in stored["records"]
     ]
     return _with_defaults(stored, optimal_rulings={}) | {"records": records, "request": request}

@@ -16,7 +16,7 @@ from commonlaw_gym.common.arrays import Floats, Observations, Records, record
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled, helper
 from commonlaw_gym.maths.precedents import EXACT, areas_of, squared_errors
-from commonlaw_gym.metered import refuse_on_the_plain_track
+from commonlaw_gym.metered import Worth, refuse_on_the_plain_track
 from commonlaw_gym.scope import NEUTRAL
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import decode_count, observation_columns, require_same_horizon
@@ -72,6 +72,10 @@ class ExactValues:
         """As ``advantage``, without its checks, for a batch that comes straight from the env."""
         return self._look_up(observations)[1]
 
+    def worth(self) -> Worth:
+        """The tables from which compiled code can look up an advantage."""
+        return Worth(self._worth(self._values[1:]), -np.diff(self._errors))
+
     @property
     def least_loss(self) -> float:
         """The expected loss of an episode under ``optimal``."""
@@ -113,7 +117,7 @@ class ExactValues:
 
     def _worth(self, later_values: Floats) -> Floats:
         """What a ruling adds to this case's reward and to the later ones, before its cost."""
-        return np.diff(later_values - self._errors[:, : later_values.shape[1]])
+        return np.diff(later_values - self._errors[:, : later_values.shape[-1]])
 
     def _checked_look_up(self, observations: ArrayLike) -> Floats:
         entries = decode_observation(observations, self.settings).entries

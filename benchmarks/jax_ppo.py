@@ -1,0 +1,275 @@
+"""PPO in JAX, in one file, to read and to copy. The env and the learner are compiled together.
+
+    commonlaw challenge --tasks credit --algo jax-ppo=jax_ppo:train      # from this folder
+    python benchmarks/jax_ppo.py --env-id CommonLaw-v0 --horizon 200     # train once, and score
+
+The algorithm is that of Schulman et al. (2017), for discrete or continuous actions. It knows nothing of the model, and
+of the env it reads only observations, rewards, the spaces and the horizon.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from commonlaw_bench import evaluate
+from commonlaw_gym.jax_env import make
+
+
+class Sizes(NamedTuple):
+    """A change to any of these compiles the training again."""
+
+    envs: int = 64
+    rollout: int = 128
+    minibatches: int = 8
+    epochs: int = 4
+    width: int = 32
+
+
+class Recipe(NamedTuple):
+    learning_rate: float = 1e-3  # It falls to 0, as the entropy's weight does.
+    critic_learning_rate: float = 1e-3
+    gamma: float = 0.99
+    gae_lambda: float = 0.95  # the actor's
+    critic_lambda: float = 0.95
+    clip: float = 0.2
+    entropy_weight: float = 0.0
+    weight_decay: float = 0.0
+    cut_share: float = 0.0  # of the envs, which play only the openings of episodes
+    opening: int = 256  # in steps
+    tail: int = 128  # the last steps of an opening, whose mean reward is taken to go on for the rest of the episode
+
+
+SIZES = Sizes()
+PLAIN = Recipe()
+
+
+class Moments(NamedTuple):
+    mean: Array
+    variance: Array
+
+    def standardise(self, values: Array) -> Array:
+        return (values - self.mean) / jnp.sqrt(self.variance + 1e-8)
+
+    def towards(self, batch: Array, weight: Array) -> "Moments":
+        mean = self.mean + weight * (batch.mean((0, 1)) - self.mean)
+        return Moments(mean, self.variance + weight * (jnp.square(batch - mean).mean((0, 1)) - self.variance))
+
+
+class Agent(NamedTuple):
+    actor: Any  # its layers, and the logarithm of its standard deviations if actions are continuous
+    critic: Any
+    inputs: Moments
+    outputs: Moments  # of the critic, which predicts the mean reward of the steps to come
+
+
+class Players(NamedTuple):
+    observations: Array
+    states: Any
+    ages: Array  # the steps since each episode began
+
+
+class Rollout(NamedTuple):
+    """On the axes (step, env)."""
+
+    observations: Array
+    actions: Array
+    rewards: Array
+    dones: Array
+    ages: Array
+
+
+def new_network(key: Array, inputs: int, width: int, outputs: int) -> list[tuple[Array, Array]]:
+    shapes = [(inputs, width), (width, width), (width, outputs)]
+    gains = [1.0, 1.0, 0.01]
+    return [
+        (gain * jax.random.normal(own_key, shape) / shape[0] ** 0.5, jnp.zeros(shape[1]))
+        for own_key, shape, gain in zip(jax.random.split(key, 3), shapes, gains, strict=True)
+    ]
+
+
+def forward(layers: Any, inputs: Moments, observations: Array) -> Array:
+    hidden = jnp.clip(inputs.standardise(observations), -5, 5)
+    for weights, biases in layers[:-1]:
+        hidden = jnp.tanh(hidden @ weights + biases)
+    weights, biases = layers[-1]
+    return hidden @ weights + biases
+
+
+def new_agent(key: Array, env: Any, width: int) -> Agent:
+    (inputs,) = env.observation_space().shape
+    space = env.action_space()
+    is_discrete = space.shape == ()
+    actor_key, critic_key = jax.random.split(key)
+    layers = new_network(actor_key, inputs, width, int(space.n) if is_discrete else space.shape[0])
+    log_std = None if is_discrete else jnp.full(space.shape, -0.5)
+    critic = new_network(critic_key, inputs, width, 1)
+    unit = Moments(jnp.zeros(inputs), jnp.ones(inputs))
+    return Agent((layers, log_std), critic, unit, Moments(jnp.zeros(()), jnp.ones(())))
+
+
+@partial(jax.jit, static_argnames="greedy")
+def act(agent: Agent, key: Array, observations: Array, greedy: bool = False) -> Array:
+    layers, log_std = agent.actor
+    outputs = forward(layers, agent.inputs, observations)
+    if log_std is None:
+        return outputs.argmax(-1) if greedy else jax.random.categorical(key, outputs)
+    return outputs if greedy else outputs + jnp.exp(log_std) * jax.random.normal(key, outputs.shape)
+
+
+def log_probs_and_entropy(agent: Agent, observations: Array, actions: Array) -> tuple[Array, Array]:
+    """Those of a normal distribution lack a constant, which cancels."""
+    layers, log_std = agent.actor
+    outputs = forward(layers, agent.inputs, observations)
+    if log_std is None:
+        logs = jax.nn.log_softmax(outputs)
+        return (logs * jax.nn.one_hot(actions, logs.shape[-1])).sum(-1), -(jnp.exp(logs) * logs).sum(-1).mean()
+    return (-0.5 * jnp.square((actions - outputs) / jnp.exp(log_std)) - log_std).sum(-1), log_std.sum()
+
+
+def play(env: Any, params: Any, sizes: Sizes, agent: Agent, players: Players, key: Array) -> tuple[Players, Rollout]:
+    def step(players: Players, keys: Array) -> tuple[Players, Rollout]:
+        actions = act(agent, keys[0], players.observations)
+        observations, states, rewards, dones, _ = jax.vmap(env.step, (0, 0, 0, None))(
+            keys[1:], players.states, actions, params
+        )
+        ages = jnp.where(dones, 0, players.ages + 1)
+        return Players(observations, states, ages), Rollout(players.observations, actions, rewards, dones, players.ages)
+
+    return jax.lax.scan(step, players, jax.random.split(key, (sizes.rollout, sizes.envs + 1)))
+
+
+def begin(env: Any, params: Any, key: Array, envs: int) -> Players:
+    observations, states = jax.vmap(env.reset, (0, None))(jax.random.split(key, envs), params)
+    return Players(observations, states, jnp.zeros(envs, jnp.int32))
+
+
+def discounted(steps: Array, gamma: float) -> Array:
+    """The sum of the discounts over so many steps."""
+    return jnp.where(gamma < 1, (1 - gamma**steps) / (1 - gamma), steps)
+
+
+def advantages_of(errors: Array, dones: Array, decay: float) -> Array:
+    def step(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        error, done = now
+        advantage = error + jnp.where(done, 0, decay * later)
+        return advantage, advantage
+
+    return jax.lax.scan(step, jnp.zeros_like(errors[0]), (errors, dones), reverse=True)[1]
+
+
+def judge(agent: Agent, rollout: Rollout, players: Players, is_cut: Array, horizon: Array, recipe: Recipe) -> Any:
+    """Return generalised advantages, and the critic's targets."""
+    observations = jnp.vstack([rollout.observations, players.observations[None]])
+    steps_left = discounted(horizon - jnp.vstack([rollout.ages, players.ages[None]]), recipe.gamma)
+    outputs = forward(agent.critic, agent.inputs, observations)[..., 0]
+    rates = agent.outputs.mean + jnp.sqrt(agent.outputs.variance) * outputs
+    in_tail = jnp.arange(len(rollout.rewards), 0, -1)[:, None] <= recipe.tail
+    rates = rates.at[-1].set(jnp.where(is_cut, rollout.rewards.mean(0, where=in_tail), rates[-1]))
+    values = rates * steps_left
+    errors = rollout.rewards + jnp.where(rollout.dones, 0, recipe.gamma * values[1:]) - values[:-1]
+    advantages = advantages_of(errors, rollout.dones, recipe.gamma * recipe.gae_lambda)
+    returns = values[:-1] + advantages_of(errors, rollout.dones, recipe.gamma * recipe.critic_lambda)
+    return (advantages - advantages.mean()) / (advantages.std() + 1e-8), returns / steps_left[:-1]
+
+
+def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left: Array) -> Array:
+    agent = agent._replace(actor=networks[0], critic=networks[1])
+    observations, actions, old_log_probs, advantages, targets = batch
+    log_probs, entropy = log_probs_and_entropy(agent, observations, actions)
+    ratios = jnp.exp(log_probs - old_log_probs)
+    gains = jnp.minimum(ratios * advantages, jnp.clip(ratios, 1 - recipe.clip, 1 + recipe.clip) * advantages)
+    errors = forward(agent.critic, agent.inputs, observations)[..., 0] - targets
+    return 0.5 * jnp.square(errors).mean() - gains.mean() - share_left * recipe.entropy_weight * entropy
+
+
+@partial(jax.jit, static_argnames=("env", "iterations", "sizes"))
+def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, recipe: Recipe) -> Agent:
+    """The whole training is one compiled function."""
+    horizon = params.max_steps_in_episode
+    updates = iterations * sizes.epochs * sizes.minibatches
+
+    def adam(rate: float) -> Any:
+        falling = optax.adamw(lambda count: rate * (1 - count / updates), eps=1e-5, weight_decay=recipe.weight_decay)
+        return optax.chain(optax.clip_by_global_norm(0.5), falling)
+
+    optimiser = optax.multi_transform({0: adam(recipe.learning_rate), 1: adam(recipe.critic_learning_rate)}, (0, 1))
+    slots = jnp.arange(sizes.envs)
+    plays_openings = slots < recipe.cut_share * sizes.envs
+    lengths = jnp.where(plays_openings, jnp.minimum(recipe.opening, horizon), horizon)
+    # In step with each other, the envs would show a rollout one moment of an episode. So each restarts once, in turn.
+    restarts = (slots * 0.618 % 1 * lengths // sizes.rollout).astype(int) - 1
+
+    def iterate(carry: Any, inputs: Any) -> tuple[Any, None]:
+        agent, optimiser_state, players = carry
+        iteration, (play_key, order_key, restart_key) = inputs
+        share_left = 1 - iteration / iterations
+        weight = jnp.maximum(1 / (iteration + 1), 0.05 * share_left)
+
+        players, rollout = play(env, params, sizes, agent, players, play_key)
+        old_log_probs, _ = log_probs_and_entropy(agent, rollout.observations, rollout.actions)
+        is_cut = plays_openings & (players.ages >= recipe.opening)
+        advantages, targets = judge(agent, rollout, players, is_cut, horizon, recipe)
+        agent = agent._replace(outputs=agent.outputs.towards(targets, weight))
+        batch = rollout.observations, rollout.actions, old_log_probs, advantages, agent.outputs.standardise(targets)
+
+        def update(carry: Any, steps: Array) -> tuple[Any, None]:
+            networks, optimiser_state = carry
+            minibatch = [part[steps].reshape(-1, *part.shape[2:]) for part in batch]
+            gradients = jax.grad(loss_of)(networks, agent, minibatch, recipe, share_left)
+            changes, optimiser_state = optimiser.update(gradients, optimiser_state, networks)
+            return (optax.apply_updates(networks, changes), optimiser_state), None
+
+        # A minibatch is some steps of every env. Shuffling single rows would take longer than learning from them.
+        orders = jax.random.uniform(order_key, (sizes.epochs, sizes.rollout)).argsort(-1)
+        carry = (agent.actor, agent.critic), optimiser_state
+        (networks, optimiser_state), _ = jax.lax.scan(update, carry, orders.reshape(updates // iterations, -1))
+        agent = Agent(*networks, agent.inputs.towards(rollout.observations, weight), agent.outputs)
+
+        begins = is_cut | (iteration == restarts)
+        fresh = begin(env, params, restart_key, sizes.envs)
+        players = jax.tree.map(partial(jax.vmap(jnp.where), begins), fresh, players)
+        return (agent, optimiser_state, players), None
+
+    agent_key, env_key, key = jax.random.split(key, 3)
+    agent = new_agent(agent_key, env, sizes.width)
+    carry = agent, optimiser.init((agent.actor, agent.critic)), begin(env, params, env_key, sizes.envs)
+    return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
+
+
+def as_function(agent: Agent, seed: int, greedy: bool) -> Callable[[np.ndarray], np.ndarray]:
+    """The agent as ``evaluate`` and the challenge take it: a function from observations to actions."""
+    rng = np.random.default_rng(seed)
+    return lambda observations: np.asarray(act(agent, rng.integers(2**32, size=2, dtype="u4"), observations, greedy))
+
+
+def train(task: Any, seed: int, sizes: Sizes = SIZES, recipe: Recipe = PLAIN, greedy: bool = False) -> Any:
+    """The entry to the challenge. Seeds share the compiled ``learn``, since their envs are equal."""
+    batch_size = sizes.envs * sizes.rollout
+    iterations = task.budget // batch_size
+    env, params = task.make_jax(iterations * batch_size)
+    agent = learn(env, params, jax.random.key(seed), iterations, sizes, recipe)
+    return as_function(jax.block_until_ready(agent), seed, greedy)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--env-id", default="CommonLaw-v0")
+    parser.add_argument("--horizon", type=int, default=200)
+    parser.add_argument("--iterations", type=int, default=128, help="rollouts of 8,192 steps")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    env, params = make(args.env_id, horizon=args.horizon)
+    agent = learn(env, params, jax.random.key(args.seed), args.iterations, SIZES, PLAIN)
+    policy = as_function(agent, args.seed, greedy=False)
+    print(evaluate(policy, args.env_id, horizon=args.horizon, control_variate=True))
+
+
+if __name__ == "__main__":
+    main()

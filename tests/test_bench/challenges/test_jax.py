@@ -1,0 +1,107 @@
+"""``task.make_jax``, and the PPO that uses it."""
+
+import importlib
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from commonlaw_bench import TASKS, challenge, evaluate, exact_values
+from commonlaw_bench.challenges.records import ChallengeResults
+from commonlaw_bench.challenges.training import TrainingTask, referee_for
+from commonlaw_bench.report.challenge import challenge_report
+from commonlaw_gym import jax_env
+from commonlaw_gym.metered import BudgetSpent, Meter
+from support import ROOT, SMALL_CHALLENGE, run_python
+
+
+def task_on(track, name="credit-64", budget=1000):
+    return TrainingTask(TASKS[name], track, Meter(budget, track != "open", range(99), referee_for(TASKS[name], track)))
+
+
+def stepped(env, params, actions):
+    def step(carry, inputs):
+        observation, state, reward, _, info = env.step(inputs[0], carry[1], inputs[1], params)
+        return (observation, state), (carry[0], reward, info)
+
+    keys = jax.random.split(jax.random.key(0), len(actions) + 1)
+    return jax.tree.map(np.asarray, jax.lax.scan(step, env.reset(keys[0], params), (keys[1:], actions))[1])
+
+
+@pytest.fixture
+def jax_ppo(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("jax_ppo")
+
+
+def test_declared_and_counted_steps_share_the_budget():
+    task = task_on("plain")
+    task.make_jax(990)
+    envs = task.make_vec(10)
+    envs.reset()
+    for wrong, error in ((11, BudgetSpent), (0, ValueError), (-5, ValueError), (2.5, ValueError)):
+        with pytest.raises(error):
+            task.make_jax(wrong)
+    envs.step(np.zeros(10, int))
+    assert (task.steps, task._meter.declared_steps) == (1000, 990)
+
+
+def test_a_task_that_jax_does_not_cover_is_refused_and_charged_nothing():
+    task = task_on("open", "selection")
+    with pytest.raises(ValueError, match="needs cost_correlation=0"):
+        task.make_jax(10)
+    assert task.steps == 0
+
+
+@pytest.mark.parametrize("name", ["credit-64", "ladder-128"])
+def test_each_track_shows_what_it_should(name):
+    actions = jnp.float32(np.random.default_rng(0).random(600) < np.linspace(0, 1, 600)).at[-1].set(jnp.nan)
+    envs = {track: task_on(track, name).make_jax(600) for track in ("open", "plain", "oracle")}
+    (observations, rewards, info), plain, oracle = (stepped(*each, actions) for each in envs.values())
+    assert rewards[:-1] == pytest.approx(-(info["squared_error"] + info["went_to_court"] * info["court_cost"])[:-1])
+    assert plain[1] == pytest.approx(rewards) and plain[2] == oracle[2] == {}
+    advantages = exact_values(envs["open"][0].settings).advantage(observations)
+    shortfalls = abs(advantages) * (np.asarray(actions) != (advantages > 0))
+    assert oracle[1][:-1] == pytest.approx(-shortfalls[:-1], rel=1e-5, abs=1e-5) and oracle[1][-1] == -np.inf
+    assert len({env for env, _ in envs.values()}) == 3
+
+
+def test_the_record_and_the_report_say_that_the_steps_were_declared():
+    stored = challenge(lambda task, seed: task.make_jax(500) and "random", **SMALL_CHALLENGE)
+    (record,) = stored["records"]
+    assert (record["steps"], record["declared_steps"]) == (500, 500)
+    assert record["regret"] == challenge(lambda *_: "random", **SMALL_CHALLENGE)["records"][0]["regret"]
+    report = challenge_report(ChallengeResults.from_document(stored))
+    assert any("declared, not counted" in caveat for caveat in report.caveats)
+    assert "500 (declared)" in report.tables[-1].rows[0]
+
+
+def test_an_env_that_the_task_did_not_make_is_refused():
+    def train(task, seed):
+        stepped(*jax_env.make("CommonLawCompel-v0"), jnp.zeros(5))
+
+    assert "every step must count" in challenge(train, **SMALL_CHALLENGE)["records"][0]["traceback"]
+
+
+@pytest.mark.slow
+def test_ppo_compiles_once_for_all_seeds_declares_what_it_takes_and_beats_the_line(jax_ppo, monkeypatch):
+    taken = []
+
+    def counting(*arguments):
+        jax.debug.callback(lambda: taken.append(arguments[2].envs * arguments[2].rollout))
+        traces.append(1)
+        return play(*arguments)
+
+    play, traces = jax_ppo.play, []
+    monkeypatch.setattr(jax_ppo, "play", counting)
+    stored = challenge(jax_ppo.train, "credit-64", 2, steps=400_000, workers=1)
+    assert len(traces) == 1 and sum(taken) == sum(record["declared_steps"] for record in stored["records"])
+    assert all(record["ratio"] < stored["rival"]["credit-64"] for record in stored["records"])
+
+
+@pytest.mark.slow
+def test_the_script_learns_continuous_actions(tmp_path):
+    printed = run_python(ROOT / "benchmarks/jax_ppo.py", "--horizon", 50, cwd=tmp_path, check=True).stdout
+    regret, stderr = (float(printed.split(f"{name}=")[1].split(",")[0]) for name in ("regret", "stderr"))
+    assert regret + 4 * stderr < evaluate("explore-then-commit", horizon=50, control_variate=True).regret
