@@ -107,6 +107,11 @@ class Policy(ABC):
         return cls(settings, rng, **options)
 
     @classmethod
+    def variant(cls, settings: Settings) -> str | None:
+        """Which method plays here, if the name stands for several. Results record it."""
+        return None
+
+    @classmethod
     def runs_by_default(cls, settings: Settings) -> bool:
         """Whether a benchmark includes it unasked, if it can act."""
         return cls.is_contender

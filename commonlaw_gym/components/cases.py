@@ -4,8 +4,8 @@ import bisect
 import math
 import textwrap
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,6 +113,23 @@ class Summary(dict[str, str]):
         )
 
 
+class FeatureSource(NamedTuple):
+    """Where one of a table's features comes from. Its own value is ``mean + scale·feature``."""
+
+    name: str
+    column: str
+    kind: str  # the column's: "number", "date" or "category"
+    levels: int  # of a category
+    reference: str | None  # the level that the intercept stands for. None if the user did not name the column.
+    mean: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def is_private(self) -> bool:
+        """The levels of a column that the user did not name may be people's names. No file may hold them."""
+        return self.kind == "category" and self.reference is None
+
+
 @dataclass(eq=False, repr=False)
 class Table(Cases):
     """A user's table, prepared for replay. Money is in multiples of ``unit``. Envs share it, never copy it."""
@@ -133,8 +150,21 @@ class Table(Cases):
     summary: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     dropped_rows: dict[str, list[Any]] = field(default_factory=dict)  # all of them, by reason
-    is_log: bool = False  # whether an award here is log(1 + money/unit)
-    median_award: float = 0.0  # in money
+    is_log: bool = False  # whether an award here is k·log(1 + money/unit)
+    median_award: float = 0.0  # of the positive awards, in money
+    sources: tuple[FeatureSource, ...] = ()
+    held_out_r_squared: float = math.nan
+
+    @property
+    def log_factor(self) -> float:
+        """k."""
+        return 1 + self.median_award / self.unit
+
+    def resampled(self, stride: int) -> "Table":
+        """The same model, on every so many rows. Its episodes draw them at random, each from the period at hand."""
+        rows = self.rows[::stride].copy()
+        features = self.features[::stride].copy()
+        return replace(self, rows=rows, features=features, replay=False, digest=f"{self.digest}, resampled by {stride}")
 
     def rule_at(self, row: int) -> Floats:
         return self.rule
@@ -165,6 +195,11 @@ class PeriodTable(Table):
 
     def rule_at(self, row: int) -> Floats:
         return self.rules[bisect.bisect_right(self.edges, row) - 1]
+
+    def resampled(self, stride: int) -> Table:
+        table = super().resampled(stride)
+        assert isinstance(table, PeriodTable)
+        return replace(table, edges=[-(-edge // stride) for edge in self.edges])
 
     def period(self, k: int) -> Table:
         """One period as a table by itself."""

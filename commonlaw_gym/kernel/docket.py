@@ -101,11 +101,15 @@ def draw_areas(areas: AreaLaws, case: Case) -> None:
 
 @inlined
 def _draw_rows(rules: Record, docket: Docket, episode: Episode, case: Case) -> None:
+    count = len(docket.table_rows)
     for i in range(len(case.key)):
-        if rules.case_kind == state.SAMPLED_ROWS:
-            case.row[i] = int(uniform(case.key[i], _ROW) * len(docket.table_rows))
+        if rules.case_kind == state.REPLAYED_ROWS:
+            case.row[i] = (episode.case_number[i] - 1) % count
+        elif rules.periods == 1:
+            case.row[i] = int(uniform(case.key[i], _ROW) * count)
         else:
-            case.row[i] = (episode.case_number[i] - 1) % len(docket.table_rows)
+            period = (episode.case_number[i] - 1) % count * rules.periods // count
+            case.row[i] = min(int((period + uniform(case.key[i], _ROW)) * count / rules.periods), count - 1)
         row = docket.table_rows[case.row[i]]
         case.true_award[i] = row.true_award
         case.group[i] = row.group

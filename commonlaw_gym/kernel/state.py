@@ -28,6 +28,7 @@ RULES = record_type(
     subsidy_weight=np.float64,
     compulsion_penalty=np.float64,
     case_kind=np.int64,
+    periods=np.int64,  # of a table whose rows are sampled
     group_share=np.float64,
     earliest_onset=np.float64,
     latest_onset=np.float64,

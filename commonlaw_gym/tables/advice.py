@@ -1,17 +1,14 @@
 """What a table's owner should know about the model that was built from it, each time with the option to add."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.tables.cells import Cells, cells_of
-from commonlaw_gym.tables.model import Fit, fit_periods, held_out_r_squared
-from commonlaw_gym.tables.options import Options
-from commonlaw_gym.tables.sheet import BadCells, Sheet
+from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.tables.model import Model, fit_periods, held_out_r_squared
+from commonlaw_gym.tables.options import MAX_LEVELS, Options
+from commonlaw_gym.tables.reading import Reading
 
 _PREDICTS_NOTHING = 0.02
 _MUCH_BETTER = 0.05
@@ -20,54 +17,62 @@ _PERIODS = 3
 _CHANCE = 1e-3
 _FEWEST_ROWS_FOR_A_COEFFICIENT = 5
 _SAMPLE = 50_000
-_DATE_COLUMNS = 3
+_MOST_CODES_TRIED = 10
 
 
-def dates_in(sheet: Sheet, cells: list[Cells], options: Options) -> dict[str, Floats]:
-    """The first few columns of dates, whether or not they are features."""
-    top = replace(sheet, columns=[column.iloc[:1000] for column in sheet.columns])
-    dated = [j for j, column in enumerate(cells_of(top, options)) if column.kind == "date"]
-    dates = {}
-    for j in dated[:_DATE_COLUMNS]:
-        with suppress(BadCells):
-            dates[sheet.names[j]] = cells[j].leniently(Cells.days)[0]
-    return dates
-
-
-def advise(fit: Fit, money: Floats, costs: Floats, dates: dict[str, Floats], options: Options) -> Iterator[str]:
-    """``money`` holds the awards as recorded. All the arrays are in the order of the fit's rows."""
+def advise(reading: Reading, model: Model, options: Options) -> Iterator[str]:
+    money = reading.money
     sample = np.sort(np.random.default_rng(0).permutation(len(money))[:_SAMPLE])
-    features = fit.features[sample]
-    can_take_logs = money.min() >= 0 < money.max()
-    logs = np.log1p(money[sample] / np.median(money[money > 0])) if can_take_logs else fit.awards[sample]
+    features = reading.design.matrix[sample]
+    awards = reading.rows["ruling"][sample]
+    logs = np.log1p(money[sample] / reading.scale.median) if money.min() >= 0 else awards
     if features.shape[1]:
-        on_logs = held_out_r_squared(features, logs) if options.scale != "log" else -np.inf
-        logs_help = on_logs > max(fit.held_out_r_squared, 0) + _MUCH_BETTER
-        if fit.held_out_r_squared < _PREDICTS_NOTHING:
-            remedy = (
-                "Add scale='log'" if logs_help else "Name better features, or model one common award with features=[]"
-            )
-            yield (
-                f"the rule predicts next to nothing on held-out rows (R² = {fit.held_out_r_squared:.3f}), so the "
-                f"court is mostly learning noise. {remedy}"
-            )
-        if logs_help:
-            yield (
-                f"logarithms of the awards would fit much better: held-out R² is {on_logs:.3f}, not "
-                f"{fit.held_out_r_squared:.3f}. Add scale='log'"
-            )
-    if options.cost and (share := float(np.mean(costs == 0))) > 0.5:
+        rivals = _as_categories(reading, sample, features, options)
+        if options.scale != "log":
+            on_logs = held_out_r_squared(features, logs, model.periods)
+            rivals.append((on_logs, "logarithms of the awards would fit much better", "scale='log'"))
+        yield from _about_the_fit(model.held_out_r_squared, rivals)
+    if options.cost and (share := float(np.mean(reading.rows["cost"] == 0))) > 0.5:
         yield (
             f"{share:.0%} of the costs are 0, so nearly everyone sues and all policies tie. If those are costs that "
             f"were not recorded, replace cost={options.cost!r} with court_cost=[low, high], in the table's money"
         )
-    for name, days in dates.items() if options.periods is None else ():
+    for name, days in reading.dates.items() if options.periods is None else ():
         if _differs_between_periods(features, logs, days[sample]):
             yield (
                 f"the rule differs between early and late cases, and the model has only one. Add order='date', "
                 f"date={name!r}, periods={_PERIODS}"
             )
             return
+
+
+# Another model of the table: its held-out R², what to say if that is much higher, and the option that chooses it.
+_Rival = tuple[float, str, str]
+
+
+def _about_the_fit(held_out: float, rivals: list[_Rival]) -> Iterator[str]:
+    better = [rival for rival in sorted(rivals, reverse=True) if rival[0] > max(held_out, 0) + _MUCH_BETTER]
+    if held_out < _PREDICTS_NOTHING and not better:
+        yield (
+            f"the rule predicts next to nothing on held-out rows (R² = {held_out:.3f}), so the court is mostly "
+            "learning noise. Name better features, or model one common award with features=[]"
+        )
+    for r_squared, finding, option in better:
+        yield f"{finding}: held-out R² is {r_squared:.3f}, not {held_out:.3f}. Add {option}"
+
+
+def _as_categories(reading: Reading, sample: Integers, features: Floats, options: Options) -> list[_Rival]:
+    """A column of a few whole numbers may hold codes, whose order means nothing."""
+    rivals: list[_Rival] = []
+    for column in reading.design.used:
+        values = column.features[0][1][sample] if column.kind == "number" else np.zeros(0)
+        codes = np.unique(values)
+        if 2 < len(codes) <= MAX_LEVELS and not (codes % 1).any() and len(rivals) < _MOST_CODES_TRIED:
+            widened = np.hstack([features, values[:, None] == codes[2:]])
+            r_squared = held_out_r_squared(widened, reading.rows["ruling"][sample], options.periods or 1)
+            finding = f"the {len(codes)} values of {column.name!r} would fit much better as categories than as numbers"
+            rivals.append((r_squared, finding, f"categorical={[*options.categorical, column.name]!r}"))
+    return rivals
 
 
 def _differs_between_periods(features: Floats, awards: Floats, days: Floats) -> bool:
@@ -77,6 +82,8 @@ def _differs_between_periods(features: Floats, awards: Floats, days: Floats) -> 
         return False
     whole, apart = (fit_periods(features[order], awards[order], periods) for periods in (1, _PERIODS))
     added = whole.freedom - apart.freedom
+    if added <= 0:  # The features tell the periods apart already, as judges who sit in turn do.
+        return False
     if apart.residual <= 1e-12 * len(order):
         return whole.residual > 1e-9 * len(order)
     statistic = (whole.residual - apart.residual) / added / (apart.residual / apart.freedom)

@@ -44,7 +44,7 @@ def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
     if "cost" in roles:
         money["cost"] = _read_costs(cells[roles["cost"]], options, unwanted, sheet)
     if "date" in roles:
-        unwanted["with no date"] = _undated(cells[roles["date"]].without(_any(unwanted)))
+        unwanted |= _undated(cells[roles["date"]].without(_any(unwanted)), options)
     kept = ~_any(unwanted)
     sheet.drop(unwanted)
     return Money(money["award"][kept], money.get("cost", np.zeros(len(kept)))[kept])
@@ -54,8 +54,18 @@ def _any(unwanted: dict[str, Mask]) -> Mask:
     return np.logical_or.reduce(list(unwanted.values()))
 
 
-def _undated(dates: Cells) -> Mask:
-    return np.isnan(dates.days()) if dates.kind == "date" else dates.blanks()
+def _undated(dates: Cells, options: Options) -> dict[str, Mask]:
+    """A column of numbers, such as years, may give the order too."""
+    read = Cells.numbers if dates.kind == "number" else Cells.days
+    if options.unreadable == "drop" and dates.kind != "text":
+        values, unreadable = dates.leniently(read)
+        return {f"whose {dates.name} cannot be read": unreadable, "with no date": np.isnan(values)}
+    try:
+        return {"with no date": np.isnan(read(dates))}
+    except BadCells as error:
+        if error.ambiguous or dates.kind == "text":
+            raise
+        raise ValueError(f"{error}. Correct the cell, or set the option unreadable to 'drop'") from None
 
 
 def _matching(sheet: Sheet, cells: list[Cells], options: Options, cases: Mask) -> Mask:

@@ -211,12 +211,22 @@ class Cells:
         euros = self._text.str.contains("€|EUR").any()
         usual_point = not commas and not euros and not self._sheet.semicolons
         if not usual_point and not self._text.str.match("-?[$£]").any():
+            if self._sizes_show_thousands(marked):
+                return "." if commas else ","
             self._refuse_values(
                 marked,
                 "may have a decimal mark or a thousands separator. Set the option decimal to '.' or ','",
                 ambiguous=True,
             )
         return "."
+
+    def _sizes_show_thousands(self, marked: Any) -> bool:
+        """Whether a few marked cells lie among the whole ones if read as thousands, and far below them otherwise."""
+        sizes = np.abs(_to_floats(self._bare.str.replace(r"[^\d]", "", regex=True)))
+        whole = sizes[~marked & (sizes > 0)]
+        if self._mostly(marked) or not len(whole):
+            return False
+        return bool(whole.min() <= sizes[marked].min() and sizes[marked].max() <= min(whole.max(), 100 * whole.min()))
 
     def numbers(self) -> Floats:
         """The column's values, with NaN for blanks."""

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import MAX_FEATURES
-from commonlaw_gym.tables.cells import Cells
+from commonlaw_gym.tables.cells import Cells, cells_of
 from commonlaw_gym.tables.options import MAX_CELLS, MAX_LEVELS, Options
 from commonlaw_gym.tables.sheet import BadCells, Sheet, row_list
 
@@ -21,6 +23,7 @@ _FEWEST_FOR_ID = 8
 _LARGEST_QUANTITY = 1e14  # Whole numbers of more digits name something.
 _MOST_UNREADABLE = 0.25
 _CHUNK = 20_000
+_DATE_COLUMNS = 3
 
 
 class Unusable(Exception):
@@ -33,6 +36,29 @@ class Encoded(NamedTuple):
     name: str
     features: Features
     how: str
+    kind: str  # "number", "date" or "category"
+    levels: int = 0
+    reference: str | None = None  # the level that the intercept stands for, if the user named the column
+
+
+class UnitBall(NamedTuple):
+    """A feature's own value is its mean, plus its scale times its entry in the matrix."""
+
+    matrix: Floats
+    kept: list[int]
+    means: list[float]
+    scales: list[float]
+
+
+def dates_in(sheet: Sheet, cells: list[Cells], options: Options) -> dict[str, Floats]:
+    """The first few columns of dates, whether or not they are features."""
+    top = replace(sheet, columns=[column.iloc[:1000] for column in sheet.columns])
+    dated = [j for j, column in enumerate(cells_of(top, options)) if column.kind == "date"]
+    dates = {}
+    for j in dated[:_DATE_COLUMNS]:
+        with suppress(BadCells):
+            dates[sheet.names[j]] = cells[j].leniently(Cells.days)[0]
+    return dates
 
 
 def encode_columns(
@@ -41,6 +67,7 @@ def encode_columns(
     """Encode the named columns, or else every usable one. Also say which were left out, and why."""
     categorical = sheet.find_all(options.categorical)
     chosen = options.features is not None
+    named = {*categorical, *roles.values(), *(sheet.find(name) for name, _ in options.where)}
     others = [j for j in range(len(cells)) if j not in (roles["award"], roles.get("cost"))]
     used: list[Encoded] = []
     skipped = []
@@ -50,8 +77,8 @@ def encode_columns(
         if j == roles["award"]:
             raise ValueError(f"{name!r} is the award, so it cannot be a feature too")
         try:
-            features, how = _encode(sheet, cells[j], j in categorical, chosen)
-            if len(features) > room:
+            encoded = _encode(sheet, cells[j], j in categorical, chosen, is_named=chosen or j in named)
+            if len(encoded.features) > room:
                 raise Unusable(
                     f"goes beyond the limit of {MAX_FEATURES} features, or {MAX_CELLS:,} rows times features"
                 )
@@ -61,8 +88,8 @@ def encode_columns(
             if sheet.names[j] or not cells[j].blanks().all():
                 skipped.append(f"{name} {reason.cause if isinstance(reason, BadCells) else reason}")
             continue
-        used.append(Encoded(name, features, how))
-        room -= len(features)
+        used.append(encoded._replace(name=name))
+        room -= len(encoded.features)
     return used, skipped
 
 
@@ -73,14 +100,14 @@ def _named_column_error(sheet: Sheet, name: str, reason: Exception) -> ValueErro
     return ValueError(f"{reason}{advice}")
 
 
-def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool) -> tuple[Features, str]:
-    """Return a column's features, and how it was read. One that the user has ``chosen`` is strict, and never an id."""
+def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool, is_named: bool) -> Encoded:
+    """A column that the user has ``chosen`` is strict, and never an id."""
     name = cells.name
     blank = cells.blanks()
     if blank.all():
         raise Unusable("is empty")
     if categorical or cells.kind == "text":
-        return _indicators(cells, int((~blank).sum()))
+        return _indicators(cells, int((~blank).sum()), is_named)
     read = Cells.days if cells.kind == "date" else Cells.numbers
     values, unreadable = (read(cells), np.zeros_like(blank)) if chosen else cells.leniently(read)
     how = cells.kind
@@ -97,9 +124,9 @@ def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool) -> tupl
     if not chosen and cells.kind == "number" and _counts_rows(name, known):
         raise Unusable("looks like an id")
     if not blank.any():
-        return [(name, values)], how
+        return Encoded(name, [(name, values)], how, cells.kind)
     features = [(name, np.where(blank, np.median(known), values)), (f"{name} is blank", blank)]
-    return features, f"{how}; {blank.sum():,} blanks set to the median and flagged"
+    return Encoded(name, features, f"{how}; {blank.sum():,} blanks set to the median and flagged", cells.kind)
 
 
 def _counts_rows(name: str, values: Floats) -> bool:
@@ -109,7 +136,7 @@ def _counts_rows(name: str, values: Floats) -> bool:
     return bool((np.diff(values) == 1).all() or (may_be_id and len(np.unique(values)) > len(values) / 2))
 
 
-def _indicators(cells: Cells, filled: int) -> tuple[Features, str]:
+def _indicators(cells: Cells, filled: int, is_named: bool) -> Encoded:
     levels, labels = cells.labels()
     if filled >= _FEWEST_FOR_ID and len(labels) > (0.5 if len(labels) > MAX_LEVELS else 0.9) * filled:
         raise Unusable(
@@ -122,13 +149,13 @@ def _indicators(cells: Cells, filled: int) -> tuple[Features, str]:
     if len(labels) > MAX_LEVELS:
         features.append((f"{cells.name} = (other)", ~np.isin(levels, commonest[:MAX_LEVELS])))
         how += f", the rarest {len(labels) - MAX_LEVELS:,} pooled"
-    return features, how
+    return Encoded(cells.name, features, how, "category", len(labels), labels[commonest[0]] if is_named else None)
 
 
-def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[int]]:
+def into_unit_ball(features: Features, rows: int) -> UnitBall:
     """Standardise the features, and shrink them together until the longest row has length 1.
 
-    Return the matrix, and which features it has: those that are constant, or a mix of earlier ones, are left out.
+    Features that are constant, or a mix of earlier ones, are left out.
     """
     places = [k for k, (_, values) in enumerate(features) if values.min() != values.max()]
     varying = [features[k] for k in places]
@@ -149,5 +176,6 @@ def into_unit_ball(features: Features, rows: int) -> tuple[Floats, list[int]]:
     matrix = np.empty((rows, len(kept)))
     for part, block in chunks():
         matrix[part] = block[:, kept]
-    matrix /= np.sqrt(np.einsum("ij,ij->i", matrix, matrix).max()) * (1 + 1e-12) or 1.0
-    return matrix, [places[j] for j in kept]
+    longest = float(np.sqrt(np.einsum("ij,ij->i", matrix, matrix).max())) * (1 + 1e-12) or 1.0
+    matrix /= longest
+    return UnitBall(matrix, [places[j] for j in kept], [means[j] for j in kept], [spreads[j] * longest for j in kept])

@@ -1,15 +1,13 @@
-"""The linear model of a table: its true rule, its noise, its largest award, and when not to trust it."""
+"""The linear model of a table: its true rule, its noise and its largest award."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
-from commonlaw_gym.tables.sheet import first_few
 
 _FOLDS = 10
 # A row of this leverage sets about half of its own fitted value, as one of two in a category does.
@@ -42,7 +40,7 @@ class Fit:
 
     @property
     def r_squared(self) -> float:
-        return self._explained(float(self.squared_residuals.sum()))
+        return _explained(float(self.squared_residuals.sum()), self.spread)
 
     @cached_property
     def held_out_r_squared(self) -> float:
@@ -68,12 +66,23 @@ class Fit:
         largest = float(self.fitted[high].max(initial=usual))
         return largest if largest <= _MOST_RAISE * supported or supported <= 0 else supported
 
-    def _explained(self, residual: float) -> float:
-        return 1 - residual / self.spread if self.spread else 1.0
+
+def _explained(residual: float, spread: float) -> float:
+    return 1 - residual / spread if spread else 1.0
 
 
-def held_out_r_squared(features: Floats, awards: Floats) -> float:
-    """By ten-fold cross-validation: each row is predicted by a fit that has not seen it."""
+def _edges(count: int, periods: int) -> list[int]:
+    return np.linspace(0, count, periods + 1).round().astype(int).tolist()
+
+
+def held_out_r_squared(features: Floats, awards: Floats, periods: int = 1) -> float:
+    """By ten-fold cross-validation: each row is predicted by a fit, on its own period, that has not seen it."""
+    runs = [slice(*ends) for ends in pairwise(_edges(len(awards), periods))]
+    residual = sum(_held_out_residual(features[run], awards[run]) for run in runs)
+    return _explained(residual, float(awards.var()) * len(awards))
+
+
+def _held_out_residual(features: Floats, awards: Floats) -> float:
     centred = awards - awards.mean()
     shuffled = np.random.default_rng(0).permutation(len(awards))
     folds = [np.sort(rows) for rows in np.array_split(shuffled, min(_FOLDS, len(shuffled)))]
@@ -87,8 +96,7 @@ def held_out_r_squared(features: Floats, awards: Floats) -> float:
     for rows, gram, moment in zip(folds, grams, moments, strict=True):
         rule = np.linalg.lstsq(sum(grams) - gram, sum(moments) - moment, rcond=1e-11)[0]
         residual += ((centred[rows] - rule[-1] - features[rows] @ rule[:-1]) ** 2).sum()
-    spread = float(centred @ centred)
-    return 1 - residual / spread if spread else 1.0
+    return float(residual)
 
 
 class PeriodFit(NamedTuple):
@@ -101,7 +109,7 @@ class PeriodFit(NamedTuple):
 
 def fit_periods(features: Floats, awards: Floats, periods: int) -> PeriodFit:
     """Least squares apart in runs of equally many rows. A feature that does not vary in a run gets no slope there."""
-    edges = np.linspace(0, len(awards), periods + 1).round().astype(int).tolist()
+    edges = _edges(len(awards), periods)
     rules = []
     fitted = np.empty(len(awards))
     freedom = len(awards)
@@ -120,51 +128,23 @@ def fit_periods(features: Floats, awards: Floats, periods: int) -> PeriodFit:
     return PeriodFit(edges, np.array(rules), fitted, float(((awards - fitted) ** 2).sum()), freedom)
 
 
-# What is known before a ruling does not predict real awards this well.
-_TOO_GOOD = 0.9
-_FEWEST_ROWS_FOR_A_COEFFICIENT = 3
+class Model:
+    """The rule that is played: one fit, or one for each period. Whatever is said of a table's fit is read from here.
 
+    Attributes:
+        whole: the fit on all the rows together. With periods it still sets α, and the direction of a film's axis.
+    """
 
-def model_warnings(fit: Fit, columns: Sequence[str], rows: Sequence[Any]) -> Iterator[str]:
-    """``columns`` names the column that each feature comes from, and ``rows`` each row."""
-    if _r_squared_without_the_largest(fit) > _TOO_GOOD and (leaks := _leaks(fit, columns)):
-        verb = "gives" if len(leaks) == 1 else "give"
-        yield (
-            f"possible leakage: {first_few(map(repr, leaks), 8)} all but {verb} away the award "
-            f"(R² = {fit.r_squared:.3f}). If that is the award under another name, a part "
-            "of it, or known only after the ruling, leave it out by naming the features"
-        )
-    count, features = fit.features.shape
-    overfits = fit.r_squared > 0.5 and fit.held_out_r_squared < fit.r_squared - 0.5
-    if features and (overfits or count < _FEWEST_ROWS_FOR_A_COEFFICIENT * (features + 1)):
-        yield (
-            f"too few rows for the features: with {features} features on {count:,} rows, R² is {fit.r_squared:.2f} "
-            f"when fitted, and {fit.held_out_r_squared:.2f} on held-out rows. Name fewer features"
-        )
-    worst = int(fit.squared_residuals.argmax())
-    total = fit.squared_residuals.sum()
-    most = max(0.5, 9 / count)  # Among few rows, an ordinary one can make half of the variance.
-    if fit.squared_residuals[worst] > most * total > 1e-9 * fit.spread:
-        yield (
-            f"one award, in row {rows[worst]}, makes {fit.squared_residuals[worst] / total:.0%} of σ², and so sets how "
-            "much every case is worth hearing. Check that it is a case, and consider the option cap, as in cap=0.99"
-        )
-
-
-def _r_squared_without_the_largest(fit: Fit) -> float:
-    """One huge claim with one huge award makes a high R², and gives nothing away about the rest."""
-    rest = np.arange(len(fit.awards)) != np.abs(fit.awards - fit.rule[-1]).argmax()
-    spread = float(fit.awards[rest].var()) * (len(fit.awards) - 1)
-    return 1 - float(fit.squared_residuals[rest].sum()) / spread if spread else 1.0
-
-
-def _leaks(fit: Fit, columns: Sequence[str]) -> list[str]:
-    """The columns that predict the award too well alone; or else those that do so together, as its parts would."""
-    own = {name: np.flatnonzero(np.array(columns) == name).tolist() for name in dict.fromkeys(columns)}
-    is_real = fit.held_out_r_squared > _TOO_GOOD
-    alone = [name for name, js in own.items() if fit.r_squared_with(js) > _TOO_GOOD and (is_real or len(js) <= 2)]
-    if alone or not is_real:
-        return alone
-    without = {name: fit.r_squared_with(sorted(set(range(len(columns))) - set(js))) for name, js in own.items()}
-    needed = [name for name in own if 1 - without[name] > 2 * (1 - fit.r_squared) + 1e-9]
-    return needed or sorted(own, key=lambda name: -fit.r_squared_with(own[name]))[:2]
+    def __init__(self, features: Floats, awards: Floats, periods: int) -> None:
+        self.periods = periods
+        self.whole = Fit(features, awards)
+        self.edges = [0, len(awards)]
+        self.rules = self.whole.rule[None]
+        self.fitted = self.whole.fitted
+        self.noise_std = self.whole.noise_std
+        if periods > 1:
+            self.edges, self.rules, self.fitted, residual, freedom = fit_periods(features, awards, periods)
+            self.noise_std = (residual / freedom) ** 0.5
+        self.squared_residuals = (awards - self.fitted) ** 2
+        self.r_squared = _explained(float(self.squared_residuals.sum()), self.whole.spread)
+        self.held_out_r_squared = held_out_r_squared(features, awards, periods)

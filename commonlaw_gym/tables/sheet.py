@@ -18,7 +18,10 @@ _MOST_LISTED = 200
 
 
 class BadCells(ValueError):
-    """Cells of one column that cannot be read. If ``ambiguous``, they can be read in two ways."""
+    """Cells of one column that cannot be read. If ``ambiguous``, they can be read in two ways.
+
+    Unlike the message, the ``cause`` quotes no cell, so it may go into a summary.
+    """
 
     def __init__(self, message: str, rows: Mask, cause: str, ambiguous: bool) -> None:
         super().__init__(message)
@@ -117,7 +120,7 @@ class Sheet:
         row = self.rows[first]
         value = check.brief(str(self.columns[j].iloc[first]))
         message = f"{self.source}, row {row}, column {self.names[j]!r}: {value} {cause}"
-        raise BadCells(message, np.asarray(bad), f"has {value} in row {row}, which {cause}", ambiguous)
+        raise BadCells(message, np.asarray(bad), f"has a cell in row {row} that {cause}", ambiguous)
 
     def drop(self, unwanted: dict[str, Mask]) -> None:
         """Remove rows, and record each under the first reason that marks it. An empty reason is not recorded."""

@@ -53,8 +53,9 @@ class TotalFinder:
 
     def run(self) -> None:
         """Each total that is set aside can make another add up, so the search goes on while it finds any."""
-        found = -1
-        while found < (found := int(self.is_total.sum()) + len(self._known_patterns)):
+        found_before = -1
+        while self._found() > found_before:
+            found_before = self._found()
             for downwards in (True, False):
                 self._find_sums(downwards)
                 self._learn_patterns()
@@ -62,6 +63,9 @@ class TotalFinder:
             self._find_remaining_figures()
         self._doubt_the_end()
         self.unclear = {i: why for i, why in self.unclear.items() if not (self.is_total[i] or self.protected[i])}
+
+    def _found(self) -> int:
+        return int(self.is_total.sum()) + len(self._known_patterns)
 
     def _standing_out(self) -> Mask:
         """The rows that lack much, mention a total, or add up others. In a narrow table a total may lack nothing."""
@@ -128,7 +132,8 @@ class TotalFinder:
             # In a row that lacks nothing, the word may be part of a name or a sentence.
             names_total = shape.says_total or (shape.mentions_total and shape.blanks > 0)
             is_odd = shape.is_bare or names_total or shape.sums or 2 * shape.blanks >= shape.usual > 0
-            if count >= (2 if is_odd else _BEYOND_CHANCE) and (match.exact or is_odd):
+            is_beyond_chance = match.exact and np.count_nonzero(self.awards[match.summed]) >= _BEYOND_CHANCE
+            if (is_odd and count >= 2) or is_beyond_chance:
                 self.unclear[i] = f"it is {'' if match.exact else 'about '}the sum of {count:,} rows next to it"
 
     def _is_convincing(self, i: int, shape: Shape, match: Match) -> bool:

@@ -1,18 +1,29 @@
 """The page of ``commonlaw explore``, in a real browser."""
 
 import math
+import re
+import shlex
 import shutil
 
+import gymnasium as gym
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
 import reference
+from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate
-from support import run_python
+from commonlaw_bench.explore import break_even
+from commonlaw_bench.explore.words import Words
+from commonlaw_bench.parsing import without_folders
+from commonlaw_bench.running.sweep import Sweep
+from commonlaw_gym import Settings
+from support import ROOT, run_python
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+FAILING = ROOT / "tests/test_gym/tables/failing"
 HOSTILE = "</script><b>Isles"
 SMALL = ["--set", "horizon=60", "--episodes", "64", "--workers", "1"]
 
@@ -37,6 +48,14 @@ def shown(page, name):
     return page.locator(f"[data-figure={name}]").all_inner_texts()
 
 
+def number(text):
+    return float(re.sub(r"[^\d.-]", "", text))
+
+
+def thousands(page, name):
+    return [number(text) / 1000 for text in shown(page, name)]
+
+
 def check_numbers(page, agent, settings):
     budget = settings.get("subsidy_budget") if agent == "subsidy-sampling" else None
     world = {"episodes": 64, "horizon": 60, "n_features": 1, **settings}
@@ -45,22 +64,34 @@ def check_numbers(page, agent, settings):
         evaluate(agent, **world | {"subsidy_budget": budget}),
     ]
     assert shown(page, "heard") == [f"{score.court_visits:.0f}" for score in scores]
-    assert list(map(float, shown(page, "error"))) == pytest.approx([score.error**0.5 for score in scores], rel=5e-3)
-    assert list(map(float, shown(page, "loss"))) == pytest.approx([score.loss for score in scores], rel=5e-3)
-    assert list(map(float, shown(page, "costs"))) == pytest.approx([60 * each.court_costs for each in scores], rel=5e-3)
+    assert thousands(page, "error") == pytest.approx([score.error**0.5 for score in scores], rel=5e-3)
+    assert thousands(page, "loss") == pytest.approx([60 * score.loss for score in scores], rel=5e-3)
+    assert thousands(page, "costs") == pytest.approx([60 * each.court_costs for each in scores], rel=5e-3)
     assert f"off by {shown(page, 'error')[1]} (" in page.inner_text("#sentence")
     unaided, aided = scores
     if (gap := aided.minus(unaided)).low > 0 or gap.high < 0:
         change = abs(aided.loss / unaided.loss - 1)
         said = f"{change:.0%} {'less' if aided.loss < unaided.loss else 'more'}."
-        assert page.inner_text("#sentence").endswith(said if change >= 0.01 else said.split()[1])
+        assert (said if change >= 0.01 else said.split()[1]) in page.inner_text("#sentence")
+
+
+def check_end_of_budget(page, settings):
+    """By the marked case nearly all the money is paid, and halfway there it is not."""
+    end = int(re.search(r"runs out near case (\d+)", page.inner_text("#sentence"))[1])
+    envs = gym.make_vec("CommonLaw-v0", 256, horizon=60, n_features=1, **settings)
+    agent, seen, paid = make_agent("subsidy-sampling", envs, 5), envs.reset(seed=500)[0], []
+    for _ in range(end):
+        seen, *_, info = envs.step(agent.predict(seen)[0])
+        paid.append(info["subsidy"] * info["went_to_court"] / settings["subsidy_budget"])
+    assert np.median(np.sum(paid[: end // 2], 0)) < 0.7 < np.median(np.sum(paid, 0))
 
 
 def check_each_control(page):
-    agent, settings = "subsidy-sampling", {"subsidy_budget": 50}
+    agent, settings = "dynamic-compel", {}
     moves = [
         ("Usual", {}),
-        ("20", {"subsidy_budget": 20}),
+        ("Legal aid", "subsidy-sampling"),
+        ("$20,000", {"subsidy_budget": 20}),
         ("Half", {"cost_scale": 0.5}),
         ("No limit", {"subsidy_budget": None}),
         ("Changes", {"rule_lifetime": 30}),
@@ -77,24 +108,35 @@ def check_each_control(page):
         agent, settings = (change, settings) if isinstance(change, str) else (agent, settings | change)
         check_numbers(page, agent, settings)
         curves.add(page.inner_html("#averages"))
+        has_budget = agent == "subsidy-sampling" and settings.get("subsidy_budget") is not None
+        assert page.locator("#heard text.mark").count() == has_budget
+        if has_budget:
+            check_end_of_budget(page, settings)
+        film = page.locator("#film").bounding_box()
+        assert film["y"] >= 0 and film["y"] + film["height"] <= page.get_by_label(label, exact=True).bounding_box()["y"]
     assert len(curves) == len(moves) and page.get_by_label("No limit").is_disabled()
 
 
 def check_film(page):
     """With no policy, the film ends on the rulings of the reference model."""
     model = reference.Reference(1, offline_loss=0, horizon=60, n_features=1)
-    for _ in range(60):
-        model.step([0, 0])
-    dots = page.locator("#film svg").first.locator("circle").evaluate_all("all => all.map(dot => dot.cx.baseVal.value)")
-    assert dots == pytest.approx(54 + 334 * (model.heard[:, 0] + 1) / 2, abs=0.2)
+    infos = [(model.case()[0], model.step([0, 0])[3]) for _ in range(60)]
+    svg = page.locator("#film svg").first
+    left, right = 40, svg.bounding_box()["width"] - 10
+    for kind, in_court in (("ruling", True), ("settled", False)):
+        dots = svg.locator(f"circle.{kind}").evaluate_all("all => all.map(dot => dot.cx.baseVal.value)")
+        features = np.array([x for x, info in infos if info["went_to_court"] == in_court])
+        assert dots == pytest.approx(left + (right - left) * (features + 1) / 2, abs=0.2)
+    assert page.locator(".count").first.inner_text() == f"{len(model.heard)} heard, {60 - len(model.heard)} settled"
+    assert "invented" in page.inner_text("#story") and "the claimant's age" in svg.text_content()
 
 
 def check_keyboard(page):
     page.keyboard.press("Tab")
     page.keyboard.press("ArrowRight")
-    assert page.get_by_label("Hear the first cases").is_checked()
+    assert page.get_by_label("Pick cases").is_checked()
     page.keyboard.press("ArrowLeft")
-    for _ in range(6):
+    for _ in range(5):
         page.keyboard.press("Tab")
     page.keyboard.press("Home")
     assert (page.inner_text("#case"), page.locator("#film circle").count()) == ("case 0", 0)
@@ -126,6 +168,10 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
     assert float(row.replace(",", "")) == pytest.approx(error, rel=5e-3)
     assert page.get_by_role("heading", name="Who bears the errors, by place").is_visible()
     assert "Court costs 9,000 a case." in page.inner_text("#controls")
+    assert "The true law" not in page.inner_text("#controls") and str(tmp_path.parent) not in page.content()
+    slope, _ = np.polyfit(frame.age, frame.paid, 1)
+    assert number(page.locator("#rule tr", has_text="age").inner_text().split()[1]) == pytest.approx(slope, rel=1e-3)
+    assert f"against {HOSTILE}" in page.inner_text("#rule")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
@@ -136,8 +182,71 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
         ("--set rule_lifetime=9", "its own controls"),
         ("--env CommonLawAreas-v0", "not 'areas'"),
         ("--episodes 1", "episodes must be"),
+        ("--set horizon=10000000", "too long for a page"),
+        ("--outcome fine", "needs a table"),
+        (f"--set cases=example --outcome-unit {'x' * 30}", "1 to 24 characters"),
     ],
 )
 def test_what_it_cannot_show_is_refused(cli, tmp_path, flags, said):
     result = cli("explore --out page", flags)
     assert result.code == 2 and said in result.err and not (tmp_path / "page").exists()
+
+
+@pytest.mark.slow
+def test_the_scholar_s_page_uses_their_words_and_holds_no_name_and_no_advice(browser, tmp_path):
+    flags = ["--award", "penalty", "--outcome", "sentence", "--outcome-unit", "months", "--set", "horizon=20"]
+    page = opened(browser, tmp_path, "--cases", FAILING / "party_names.csv", *flags)
+    text = page.locator("body").text_content().partition("Made by")[0]
+    assert not re.search("Invented|Madeup", page.content()) and "Employer (60 levels)" in text
+    assert not re.search(r"--|option|Add |award is", text)
+    assert "a typical sentence is off by" in text and "cost of one hearing (months)" in text
+    assert re.search(r"Held-out R² = -0.02. The rule predicts little", page.inner_text("#rule"))
+
+
+def break_even_of(path, horizon, **options):
+    settings = Settings.parse(cases={"kind": "table", "path": path, "award": "award", **options}, horizon=horizon)
+    savings = break_even.savings_by_cost(settings, settings.cases, 512, 0, Sweep(None, None))
+    return settings.cases, savings, break_even.section(savings, settings.cases, Words(settings))
+
+
+@pytest.mark.slow
+def test_the_break_even_cost_is_where_the_closed_form_puts_it_whatever_cost_was_guessed():
+    """Without features, m rulings lose about mc + Tσ²/m. People buy 4σ²/c² of them, and the best number is σ·sqrt(T/c).
+
+    Those are equal at c³ = 16σ²/T. Below that cost no policy can pay, and at twice that cost one clearly does.
+    """
+    frame = pd.DataFrame({"award": np.random.default_rng(0).normal(1000, 300, 2000)})
+    table, savings, section = break_even_of(frame, 400, court_cost=7)
+    equal = table.unit * (16 * table.noise_std**2 / 400) ** (1 / 3)
+    first = next(saving for saving in savings if saving.pays)
+    assert equal < first.cost < 2 * equal and f"about {round(first.cost, -1):.0f}," in section["finding"][0]
+    assert (savings[0].cost, savings[-1].cost) == pytest.approx((frame.award.median() / 100, frame.award.median() * 5))
+    cases = {"kind": "table", "path": frame, "award": "award", "court_cost": first.cost}
+    unaided, aided = (evaluate(agent, episodes=512, horizon=400, cases=cases) for agent in ("status-quo", "planner"))
+    assert first.saved == pytest.approx((unaided.loss - aided.loss) * 400 * frame.award.mean())
+    # The largest saving of all is where nobody sues, and only measures the law's starting guess.
+    assert savings[-1].suing == 0 and savings[-1].saved > first.saved
+    assert number(re.search(r"at a cost of ([\d,]+)", " ".join(section["finding"]))[1]) < number(section["nobody_sues"])
+
+
+def test_over_a_few_cases_there_is_no_break_even_cost():
+    *_, section = break_even_of(FAILING / "cheap_court.csv", 2)
+    assert section["finding"][0].startswith("There is no break-even cost") and section["chart"]["breakEven"] is None
+
+
+def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
+    (file := tmp_path / "my cases.csv").touch()
+    words = [
+        "--cases",
+        file,
+        f"--set=cases.path={file}",
+        "--set",
+        f'cases={{"path":"{file}"}}',
+        "--out",
+        "/no/such/page",
+    ]
+    kept = ["--award", "fine/penalty", "--where", "day=1/2/2020"]
+    assert shlex.split(without_folders(shlex.join(map(str, [*words, *kept])))) == [
+        *("--cases", file.name, f"--set=cases.path={file.name}", "--set", f'cases={{"path":"{file.name}"}}'),
+        *("--out", "page", *kept),
+    ]

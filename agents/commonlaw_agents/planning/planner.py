@@ -62,6 +62,14 @@ class Planner(RememberingPolicy):
             return cls(settings, rng)
         return SteadyPlanner(settings, rng, best_pricing(settings))
 
+    @classmethod
+    def variant(cls, settings: Settings) -> str:
+        if isinstance(settings.cases, Areas):
+            return "the exact optimum"
+        if cls.scope.covers(settings):
+            return "the planner that uses backward induction"
+        return "the steady planner, tuned on simulated dockets"
+
     def memory_shapes(self) -> list[tuple[int, ...]]:
         p = self.settings.n_features + 1
         return [(p, p), (p,), (p, p), (), (p,), ()]

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlanner, changes_of_rule
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.components.cases import PeriodTable, Table
 from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.maths.selection import selection_of
 
@@ -19,6 +21,7 @@ _SLOPES = (0.1, 0.35)
 _ROUNDS = ((8, (1.14, 1 / 1.14)), (4, (1.06, 1 / 1.06)), (4, ()))
 _EPISODES_IN_A_ROUND = 2048
 _LONGEST_TRIAL = 6000
+_LONGEST_TRIAL_WITH_PERIODS = 25_000
 _FIRST_SEED = 2**62  # No score uses these episodes.
 
 _known: dict[str, Pricing] = {}
@@ -34,14 +37,24 @@ def best_pricing(settings: Settings) -> Pricing:
 
 
 def _trial_settings(settings: Settings) -> Settings:
-    """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it."""
-    if not settings.observe_horizon:
-        return replace(settings, horizon=_LONGEST_TRIAL)
-    horizon = min(settings.horizon, _LONGEST_TRIAL)
+    """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it.
+
+    A replayed table has one docket, which is the one that is scored. So its trials resample the rows of each period.
+    They last as long as the table does, to show its changes. A very long one is thinned, and time runs faster there.
+    """
+    cases = settings.cases
+    half_life = settings.precedent_half_life
+    wanted = settings.horizon if settings.observe_horizon else math.inf
+    horizon = int(min(wanted, max(_LONGEST_TRIAL, len(cases.rows) if isinstance(cases, PeriodTable) else 0)))
+    if isinstance(cases, Table) and cases.replay:
+        stride = math.ceil(horizon / _LONGEST_TRIAL_WITH_PERIODS)
+        cases = cases.resampled(stride)
+        horizon //= stride
+        half_life = half_life and max(half_life / stride, 1.0)
     budget = settings.subsidy_budget
-    if budget is not None and (changes_of_rule(settings)[1] or settings.precedent_half_life):
+    if budget is not None and settings.observe_horizon and (changes_of_rule(settings)[1] or half_life):
         budget *= horizon / settings.horizon
-    return replace(settings, horizon=horizon, subsidy_budget=budget)
+    return replace(settings, cases=cases, horizon=horizon, precedent_half_life=half_life, subsidy_budget=budget)
 
 
 @own_simulation()

@@ -47,6 +47,8 @@ class Record:
     behind_best_interval: list[float] | None
     unit: float | None
     log_scale: bool
+    median_award: float | None
+    variant: str | None
     interventions: float | None
     sees_truth: bool | None
     caveats: list[str]

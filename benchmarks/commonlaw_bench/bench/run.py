@@ -28,6 +28,8 @@ from commonlaw_gym.components.costs import CostColumn
 from commonlaw_gym.tables.options import assumed_costs
 
 _BOUND = "the lower bound"
+# These entries of a table's summary follow the others. The long lists of rows come last.
+_SUMMARY_ORDER = {"warning": 1, "advice": 2, "negative": 3, "dropped": 3}
 
 
 class Measurements(NamedTuple):
@@ -188,6 +190,8 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         behind_best_interval=[behind.low, behind.high],
         unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
         log_scale=isinstance(settings.cases, Table) and settings.cases.is_log,
+        median_award=settings.cases.median_award if isinstance(settings.cases, Table) else None,
+        variant=facts.variant(settings),
         interventions=pooled.interventions,
         sees_truth=pooled.sees_truth,
         caveats=_caveats(plan, row, measured, too_good(settings, regret.high, bound, optimum)),
@@ -246,6 +250,6 @@ def describe_table(settings: Settings, horizon: int | None = None) -> dict[str, 
         summary["replay"] = f"starts over after row {len(table.rows):,}, since the horizon is longer"
     if isinstance(table, PeriodTable) and horizon <= table.edges[-2]:
         summary["advice on periods"] = (
-            f"{horizon:,} cases end before the last period begins. To replay them all, set horizon={len(table.rows)}"
+            f"{horizon:,} cases end before the last period begins. To replay them all, use horizon={len(table.rows)}"
         )
-    return dict(sorted(summary.items(), key=lambda entry: entry[0].startswith(("warning", "advice"))))
+    return dict(sorted(summary.items(), key=lambda entry: _SUMMARY_ORDER.get(entry[0].split()[0], 0)))

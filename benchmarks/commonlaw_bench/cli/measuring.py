@@ -254,19 +254,26 @@ def explore(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where index.html goes.")] = Path("results/explore"),
     env_flags: EnvFlags,
+    outcome: Annotated[
+        str | None, typer.Option(metavar="WORD", help="What the page calls a table's award, such as sentence or fine.")
+    ] = None,
+    outcome_unit: Annotated[
+        str | None, typer.Option(metavar="WORD", help="What it and the costs are counted in, such as months or euros.")
+    ] = None,
     episodes: Annotated[int, typer.Option(help="Episodes behind each number.")] = 1024,
     seed: Seed = 0,
     worker_flags: WorkerFlags,
 ) -> None:
-    """Write one page with a film and controls, which needs nothing but a browser."""
+    """Write one page for a browser: a film with controls, and for a table its break-even cost and its fitted rule."""
     from commonlaw_bench.explore.page import write_page
+    from commonlaw_bench.explore.words import Words
 
     settings = env_flags.settings()
-    defaults = {"horizon": 1000, "n_features": 1}
-    chosen = {*env_flags.changes, *settings.cases.fixes()}
-    settings = Settings.parse(**settings.keywords() | {key: defaults[key] for key in defaults.keys() - chosen})
+    if "n_features" not in {*env_flags.changes, *settings.cases.fixes()}:
+        settings = Settings.parse(**settings.keywords() | {"n_features": 1})
+    words = Words.checked(settings, outcome, outcome_unit)
     explain_table(settings)
     sweep = Sweep(None, worker_flags.start())
     with terminal.showing_progress("playing every choice") as sweep.progress:
-        page = write_page(settings, episodes, seed, out, sweep, command_line())
+        page = write_page(words, episodes, seed, out, sweep, command_line())
     terminal.say(f"Page: {page}")

@@ -3,10 +3,12 @@
 import itertools
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from commonlaw_agents.paper.status_quo import StatusQuo
-from commonlaw_bench.report.tables import number
+from commonlaw_bench.explore.words import Words
 from commonlaw_gym import Settings
-from commonlaw_gym.components.cases import PeriodTable, Table
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
 from commonlaw_gym.settings import GENERATED_CASES
 
@@ -47,62 +49,52 @@ _POLICIES = [
     Choice("Hear cases by lot", "dynamic-compel", "Cases drawn by lot must go to court, ever fewer as time passes."),
     Choice("Pick cases", "planner", "A case must go to court if what it would teach is worth what it would cost."),
 ]
+_OPENING_POLICY = 2  # It goes on learning to the end, which is the paper's lesson.
 
 
-def controls_for(settings: Settings) -> list[Control]:
+def controls_for(words: Words) -> list[Control]:
+    """A control with one choice is left out. That choice changes no setting."""
+    settings = words.settings
     _require_filmable(settings)
-    table = settings.cases if isinstance(settings.cases, Table) else None
-    unit = table.unit if table else 1.0
+    costs = words.unit * np.array([settings.costs.low, settings.costs.high])
     factors = {"Half": 0.5, "Usual": 1, "Double": 2}
     fees = [
-        Choice(label, factor * settings.cost_scale, f"Court costs {_cost_range(settings, factor * unit)} a case.")
+        Choice(label, factor * settings.cost_scale, f"Court costs {words.amount(*factor * costs)} a case.")
         for label, factor in factors.items()
     ]
-    sums = dict.fromkeys(float(f"{cases * settings.costs.mean * unit:.1g}") for cases in (5, 15))
-    budgets = [Choice(amount(total), total / unit, "It is the most that legal aid may pay in all.") for total in sums]
+    sums = dict.fromkeys(float(f"{cases * settings.costs.mean * words.unit:.1g}") for cases in (5, 15))
+    budgets = [
+        Choice(words.amount(total), total / words.unit, "It is the most that legal aid may pay in all.")
+        for total in sums
+    ]
     half_lives = [
         Choice(f"{cases:,} cases", cases, f"A ruling loses half its weight every {cases:,} cases.")
         for cases in dict.fromkeys(max(settings.horizon // parts, 1) for parts in (5, 20))
     ]
-    return [
-        Control("policy", "Policy", _POLICIES),
+    unlimited = Choice("No limit", None, "Aid never runs out.")
+    lasting = Choice("Ever", None, "Old rulings count as much as new ones.")
+    controls = [
+        Control("policy", "Policy", _POLICIES, start=_OPENING_POLICY),
         Control("cost_scale", "Court fees", fees, start=1),
-        Control(
-            "subsidy_budget", "Budget for legal aid", [*budgets, Choice("No limit", None, "Aid never runs out.")], 1
-        ),
+        Control("subsidy_budget", "Budget for legal aid", [*budgets, unlimited], start=len(budgets)),
         Control("rule_lifetime", "The true law", _laws(settings)),
-        Control(
-            "precedent_half_life",
-            "Precedents bind for",
-            [Choice("Ever", None, "Old rulings count as much as new ones."), *half_lives],
-        ),
+        Control("precedent_half_life", "Precedents bind for", [lasting, *half_lives]),
     ]
+    return [control for control in controls if len(control.choices) > 1]
 
 
 def _require_filmable(settings: Settings) -> None:
     _SCOPE.require(settings, "the page cannot show these settings, or sets them by its own controls")
-    if settings.n_features != 1 and not (isinstance(settings.cases, Table) and settings.n_features):
-        raise ValueError(f"the film needs one feature, or a table with at least one, got {settings.n_features}")
+    if settings.n_features != 1 and not isinstance(settings.cases, Table):
+        raise ValueError(f"the film needs one feature, or a table, got n_features={settings.n_features}")
 
 
 def _laws(settings: Settings) -> list[Choice]:
-    if isinstance(settings.cases, PeriodTable):
-        return [Choice("Changes as it did", None, "It is fitted apart in each period of the table.")]
-    if isinstance(settings.cases, Table):
-        return [Choice("Stays", None, "To let it change as the table's did, add --date and --periods.")]
+    """A table's law is the one that was fitted to it."""
+    stays = Choice("Stays", None, "What is fair is the same from the first case to the last.")
     lifetime = max(settings.horizon // 2, 1)
-    return [
-        Choice("Stays", None, "What is fair is the same from the first case to the last."),
-        Choice("Changes", lifetime, f"What is fair changes without notice, about every {lifetime:,} cases."),
-    ]
-
-
-def amount(value: float) -> str:
-    return f"{value:.3g}" if abs(value) < 100 else number(value, 3)
-
-
-def _cost_range(settings: Settings, factor: float) -> str:
-    return " to ".join(dict.fromkeys(amount(factor * end) for end in (settings.costs.low, settings.costs.high)))
+    changes = Choice("Changes", lifetime, f"What is fair changes without notice, about every {lifetime:,} cases.")
+    return [stays] if isinstance(settings.cases, Table) else [stays, changes]
 
 
 def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Scenario], dict[str, list[int]]]:

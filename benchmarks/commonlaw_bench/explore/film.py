@@ -1,50 +1,21 @@
-"""The film of one docket. Its coordinates are whole numbers from 0 to ``SPAN``, so that the page needs no scales."""
+"""The film of one docket. Awards are as the model has them, and the axes mark them in money."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
-from commonlaw_bench.explore.controls import Scenario, amount
+from commonlaw_bench.explore.axes import Axis, award_axis, axis, compact, plain_axis
+from commonlaw_bench.explore.controls import Scenario
+from commonlaw_bench.explore.words import STORY_AGES, STORY_FACT, Words
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.watch import Player
-from commonlaw_gym import Settings
-from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import Table
 
-SPAN = 1000
+Film = dict[str, Any]
+
 _FRAMES = 60
 _MOST_RULINGS = 500
+_MOST_SETTLEMENTS = 100
 _AGES = 100
-
-
-class Axis(NamedTuple):
-    label: str
-    low: float
-    high: float
-
-    def place(self, values: Any) -> list[int]:
-        """What is off the scale goes to its edge."""
-        shares = (np.asarray(values, float) - self.low) / (self.high - self.low or 1.0)
-        return np.rint(SPAN * np.clip(shares, 0, 1)).astype(int).tolist()
-
-    def round_values(self) -> Floats:
-        values = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(self.low, self.high))
-        return values[(self.low - 1e-9 <= values) & (values <= self.high + 1e-9)]
-
-    def drawn(self, values: Floats, texts: list[str]) -> dict[str, Any]:
-        return {"label": self.label, "ticks": list(zip(self.place(values), texts, strict=True))}
-
-    def plain(self, suffix: str = "") -> dict[str, Any]:
-        values = self.round_values()
-        return self.drawn(values, [short(value) + suffix for value in values])
-
-
-def short(value: float) -> str:
-    for size, letters in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
-        if abs(value) >= size:
-            return f"{value / size:.3g}{letters}"
-    return amount(value)
 
 
 def moments(horizon: int) -> list[int]:
@@ -52,50 +23,55 @@ def moments(horizon: int) -> list[int]:
     return np.unique(np.ceil(horizon * np.linspace(0, 1, _FRAMES) ** 1.8).astype(int)).tolist()
 
 
-def _award_axis(settings: Settings) -> Axis:
-    if isinstance(settings.cases, Table):
-        rows = settings.cases.rows
-        top = max(np.quantile(rows["ruling"], 0.95), rows["true_award"].max())
-        return Axis("award", min(np.quantile(rows["ruling"], 0.02), 0), 1.1 * top)
-    margin = min(settings.noise_std, settings.max_award / 3)
-    return Axis("award", -margin, settings.max_award + margin)
-
-
-def _marked(axis: Axis, settings: Settings) -> dict[str, Any]:
-    """A table's axes are marked in its money."""
-    if not isinstance(table := settings.cases, Table):
-        return axis.plain()
-    if not table.is_log:
-        return Axis(axis.label, axis.low * table.unit, axis.high * table.unit).plain()
-    marks = np.linspace(max(axis.low, 0), axis.high, 6)[1:-1]
-    money = np.unique([float(f"{each:.1g}") for each in table.unit * np.expm1(marks)])
-    values = np.log1p(money / table.unit)
-    is_shown = (axis.low <= values) & (values <= axis.high)
-    return axis.drawn(values[is_shown], list(map(short, money[is_shown])))
-
-
-def shoot(scenario: Scenario, seed: int) -> dict[str, Any]:
+def shoot(scenario: Scenario, seed: int) -> Film:
+    """Without features, a case's place is its number. A frame leaves out a law that is as it was in the one before."""
     horizon = scenario.settings.horizon
     player = Player(built_in(scenario.agent), scenario.settings, seed)
     scene = player.scene
     section = scene.section()
-    assert section is not None
-    across = Axis(section.label, section.across[0], section.across[-1])
-    up = _award_axis(scenario.settings)
+    points = section.points[::2] if section else np.zeros((2, 0))
     frames = []
-    rulings: dict[int, tuple[int, int, int]] = {}
+    laws_before: dict[str, Any] = {}
+    dots: dict[bool, dict[int, list[float]]] = {True: {}, False: {}}
     for moment in moments(horizon):
         player.play_until(moment)
-        true, learned = scene.laws(section.points[::2])
-        frames.append({"heard": scene.visits, "true": up.place(true), "learned": up.place(learned)})
-        numbers, features, amounts = scene.cases(in_court=True)
-        dots = zip(map(int, numbers), across.place(section.place(features)), up.place(amounts), strict=True)
-        rulings |= {dot[0]: dot for dot in dots}
-    weights = scene.weights(horizon - np.linspace(0, horizon, _AGES + 1))
-    stride = len(rulings) // _MOST_RULINGS + 1
+        laws = dict(zip(("true", "learned"), compact(scene.laws(points)), strict=True))
+        frames.append({"heard": scene.visits} | {key: law for key, law in laws.items() if law != laws_before.get(key)})
+        laws_before = laws
+        for in_court, own in dots.items():
+            numbers, features, amounts = scene.cases(in_court)
+            places = section.place(features) if section else numbers
+            own |= {int(t): [place, amount] for t, place, amount in zip(numbers, places, amounts, strict=True)}
     return {
-        "axes": [_marked(axis, scenario.settings) for axis in (across, up)],
+        "across": [section.across[0], section.across[-1]] if section else [0, horizon],
         "frames": frames,
-        "rulings": list(rulings.values())[::stride],
-        "weights": weights.round(2).tolist(),
+        "rulings": _some(dots[True], _MOST_RULINGS),
+        "settlements": _some(dots[False], _MOST_SETTLEMENTS),
+        "weights": scene.weights(horizon - np.linspace(0, horizon, _AGES + 1)).round(2).tolist(),
     }
+
+
+def _some(dots: dict[int, list[float]], most: int) -> list[list[float]]:
+    """Each is a case's number, its place and its amount."""
+    return [[number, *compact(dot)] for number, dot in list(dots.items())[:: len(dots) // most + 1]]
+
+
+def film_axes(films: list[Film], words: Words) -> list[Axis]:
+    """Films that stand side by side share their axes, which hold the true laws and all but the farthest dots."""
+    amounts = [dot[2] for film in films for dot in film["rulings"] + film["settlements"]]
+    truths = [award for film in films for frame in film["frames"] for award in frame.get("true", [])]
+    shown = [*np.quantile(amounts, [0.01, 0.99]), *truths]
+    margin = 0.06 * (max(shown) - min(shown)) or 0.1
+    floor = min(words.table.rows["ruling"].min(), 0) if words.table else 0
+    up = award_axis(words.outcome, max(min(shown) - margin, floor), max(shown) + margin, words)
+    return [_across(*films[0]["across"], words), up]
+
+
+def _across(low: float, high: float, words: Words) -> Axis:
+    if words.table is None:
+        return axis(
+            STORY_FACT, low, high, np.linspace(low, high, 4), [f"{age:.0f}" for age in np.linspace(*STORY_AGES, 4)]
+        )
+    if not words.settings.n_features:
+        return plain_axis("case number", low, high)
+    return award_axis(f"{words.outcome} that the facts predict", low, high, words)

@@ -1,13 +1,12 @@
-// Draws what the engine computed. Coordinates run from 0 to data.span on both axes.
+// Draws what the engine computed. Each axis comes with its ends and ticks, in the units of what is drawn on it.
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const [time, playButton] = ["time", "play"].map((id) => document.getElementById(id));
-const horizon = data.moments.at(-1);
 const SIDES = ["unaided", "policy"];
-const WIDTH = 400;
-const MARGIN = { left: 54, right: 12, top: 10, bottom: 40 };
 const FRAME_MS = 140;
+const counted = (number) => number.toLocaleString("en");
+const backwards = (values) => [...values].reverse();
 let timer = null;
 
 function add(parent, tag, attributes, text = "") {
@@ -17,53 +16,72 @@ function add(parent, tag, attributes, text = "") {
   parent.append(node);
 }
 
-// Clears an <svg>, draws its axes, and returns what is needed to draw on them.
-function chart(svg, height, [across, up]) {
-  const x = (value) => MARGIN.left + ((WIDTH - MARGIN.left - MARGIN.right) * value) / data.span;
-  const y = (value) => height - MARGIN.bottom - ((height - MARGIN.top - MARGIN.bottom) * value) / data.span;
+// From an axis to pixels. What is off the scale goes to its edge.
+function scale({ ends: [low, high] }, from, to) {
+  return (value) => from + (to - from) * Math.min(Math.max((value - low) / (high - low), 0), 1);
+}
+
+// Clears an <svg>, draws its axes, and returns what is needed to draw on them. The style sheet gives it its size.
+function chart(svg, [across, up]) {
+  const { width, height } = svg.getBoundingClientRect();
+  const isNarrow = width < 240;
+  const x = scale(across, isNarrow ? 40 : 58, width - 10);
+  const y = scale(up, height - (isNarrow ? 30 : 40), 8);
   const points = (xs, ys) => xs.map((value, k) => `${x(value)},${y(ys[k])}`).join(" ");
   const line = (xs, ys, kind) => add(svg, "polyline", { points: points(xs, ys), class: kind });
+  const band = (xs, one, other) => add(svg, "polygon", { points: points([...xs, ...backwards(xs)], [...one, ...backwards(other)]) });
   const centred = { "text-anchor": "middle" };
+  const [left, right] = across.ends.map(x);
+  const [bottom, top] = up.ends.map(y);
+  const mark = (value, text) => {
+    const isLeft = x(value) < (left + right) / 2;
+    line([value, value], up.ends, "mark");
+    add(svg, "text", { x: x(value) + (isLeft ? 5 : -5), y: top + 10, "text-anchor": isLeft ? "start" : "end", class: "mark" }, text);
+  };
   svg.replaceChildren();
-  svg.setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
   for (const [value, text] of across.ticks) {
-    line([value, value], [0, data.span], "grid");
-    add(svg, "text", { x: x(value), y: y(0) + 16, ...centred }, text);
+    line([value, value], up.ends, "grid");
+    add(svg, "text", { x: x(value), y: bottom + 14, ...centred }, text);
   }
   for (const [value, text] of up.ticks) {
-    line([0, data.span], [value, value], "grid");
-    add(svg, "text", { x: x(0) - 6, y: y(value) + 4, "text-anchor": "end" }, text);
+    line(across.ends, [value, value], "grid");
+    add(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, text);
   }
-  add(svg, "text", { x: x(data.span / 2), y: height - 6, ...centred }, across.label);
-  add(svg, "text", { transform: `translate(11 ${y(data.span / 2)}) rotate(-90)`, ...centred }, up.label);
-  return { x, y, points, line };
+  add(svg, "text", { x: isNarrow ? width / 2 : (left + right) / 2, y: height - 3, ...centred }, across.label);
+  add(svg, "text", { transform: `translate(9 ${(top + bottom) / 2}) rotate(-90)`, ...centred }, up.label);
+  return { x, y, line, band, mark, radius: isNarrow ? 2.2 : 3.2 };
 }
 
-function drawFilm(figure, film) {
+function drawFilm(figure, film, axes) {
   const svg = figure.querySelector("svg");
-  const { x, y, points, line } = chart(svg, 290, film.axes);
+  const { x, y, line, band, radius } = chart(svg, axes);
   const now = data.moments[time.value];
-  const frame = film.frames[time.value];
-  const xs = frame.true.map((_, k) => (k * data.span) / (frame.true.length - 1));
-  const backwards = (values) => [...values].reverse();
-  add(svg, "polygon", { points: points([...xs, ...backwards(xs)], [...frame.true, ...backwards(frame.learned)]) });
-  for (const [number, across, up] of film.rulings.filter(([number]) => number <= now)) {
-    const weight = film.weights[Math.round(((now - number) / horizon) * (film.weights.length - 1))];
-    add(svg, "circle", { cx: x(across), cy: y(up), r: 3.2, opacity: 0.1 + 0.75 * weight });
+  const frame = Object.assign({}, ...film.frames.slice(0, Number(time.value) + 1)); // Each holds only what changed.
+  const [first, last] = film.across;
+  const xs = frame.true.map((_, k) => first + (k * (last - first)) / (frame.true.length - 1));
+  const soFar = (dots) => dots.filter(([number]) => number <= now);
+  band(xs, frame.true, frame.learned);
+  for (const [number, across, up] of soFar(film.rulings)) {
+    const weight = film.weights[Math.round(((now - number) / data.moments.at(-1)) * (film.weights.length - 1))];
+    add(svg, "circle", { cx: x(across), cy: y(up), r: radius, opacity: 0.1 + 0.7 * weight, class: "ruling" });
   }
   line(xs, frame.learned, "learned");
+  for (const [, across, up] of soFar(film.settlements)) {
+    add(svg, "circle", { cx: x(across), cy: y(up), r: 0.8 * radius, class: "settled" });
+  }
   line(xs, frame.true, "true");
-  figure.querySelector(".count").textContent = `${frame.heard.toLocaleString("en")} heard`;
+  figure.querySelector(".count").textContent = `${counted(frame.heard)} heard, ${counted(now - frame.heard)} settled`;
 }
 
-const peakUnderLabel = (xs, ys) => Math.max(...ys.filter((_, k) => xs[k] >= Math.min(0.6 * data.span, xs.at(-1))));
+const peakUnderLabel = (xs, ys) => Math.max(...ys.filter((_, k) => xs[k] >= 0.6 * xs.at(-1)));
 
-function drawCurves(name, scenarios, labels) {
+function drawCurves(name, scenarios, axes, labels) {
   const svg = document.getElementById(name);
-  const { x, y, line } = chart(svg, 210, data.axes[name]);
-  const now = (data.span * data.moments[time.value]) / horizon;
+  const { x, y, line, mark } = chart(svg, axes);
+  const now = data.moments[time.value];
   const ends = scenarios.map((scenario) => peakUnderLabel(...scenario.curves[name]));
-  line([now, now], [0, data.span], "now");
+  line([now, now], axes[1].ends, "now");
+  if (scenarios[1].budgetEnds) mark(scenarios[1].budgetEnds, "the budget runs out");
   scenarios.forEach((scenario, side) => line(...scenario.curves[name], SIDES[side]));
   // Each label goes above its line, or above both if there is no room between them.
   const higher = ends[1] >= ends[0] ? 1 : 0;
@@ -73,8 +91,22 @@ function drawCurves(name, scenarios, labels) {
     heights[higher] -= 14;
   }
   heights.forEach((height, side) => {
-    add(svg, "text", { x: x(data.span) - 4, y: height, "text-anchor": "end", class: SIDES[side] }, labels[side]);
+    add(svg, "text", { x: x(Infinity) - 4, y: height, "text-anchor": "end", class: SIDES[side] }, labels[side]);
   });
+}
+
+function drawSavings({ axes, curve: [costs, saved, lows, highs], breakEven, nobodySues }) {
+  const svg = document.getElementById("savings");
+  const { x, y, line, band, mark } = chart(svg, axes);
+  band(costs, lows, highs);
+  line(costs, saved, "policy");
+  costs.forEach((cost, k) => add(svg, "circle", { cx: x(cost), cy: y(saved[k]), r: 2.8, class: "policy" }));
+  if (breakEven !== null) mark(breakEven, "break-even");
+  if (nobodySues === null) return;
+  const [bottom, top] = axes[1].ends.map(y);
+  const middle = (x(nobodySues) + x(Infinity)) / 2;
+  add(svg, "rect", { x: x(nobodySues), y: top, width: x(Infinity) - x(nobodySues), height: bottom - top });
+  add(svg, "text", { transform: `translate(${middle + 4} ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, "nobody sues");
 }
 
 function showFigures(scenarios) {
@@ -94,19 +126,20 @@ function showMeanings(chosen) {
 
 function show() {
   const chosen = all("#controls :checked");
-  const [unaided, aided, sentence] = data.pairs[chosen.map((input) => input.value).join("")];
-  const scenarios = [data.scenarios[unaided], data.scenarios[aided]];
+  const { sentence, axes, ...pair } = data.pairs[chosen.map((input) => input.value).join("")];
+  const scenarios = pair.scenarios.map((k) => data.scenarios[k]);
   const policy = chosen[0].nextElementSibling.textContent;
   const answer = document.getElementById("sentence");
-  const moment = `case ${data.moments[time.value].toLocaleString("en")}`;
+  const moment = `case ${counted(data.moments[time.value])}`;
   if (answer.textContent !== sentence) answer.textContent = sentence; // A screen reader says it at each change.
   for (const node of all(".policy-name")) node.textContent = policy;
   document.getElementById("case").textContent = moment;
   time.setAttribute("aria-valuetext", moment);
   showMeanings(chosen);
   showFigures(scenarios);
-  all("#film figure").forEach((figure, side) => drawFilm(figure, scenarios[side].film));
-  for (const name of ["error", "heard"]) drawCurves(name, scenarios, ["No policy", policy]);
+  all("#film figure").forEach((figure, side) => drawFilm(figure, scenarios[side].film, axes.film));
+  for (const name of ["error", "heard"]) drawCurves(name, scenarios, axes[name], ["No policy", policy]);
+  if (data.savings) drawSavings(data.savings);
 }
 
 function pause() {
@@ -130,3 +163,4 @@ playButton.addEventListener("click", () => (timer ? pause() : play()));
 time.addEventListener("input", pause);
 document.addEventListener("input", show);
 window.addEventListener("pageshow", show);
+window.addEventListener("resize", show);

@@ -1,141 +1,121 @@
-"""Scores and films each scenario, puts the scores into words and curves, and writes the page."""
+"""Scores and films each scenario, and writes the page."""
 
-import math
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 
 from commonlaw_bench.bench.run import describe_table
-from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, amount, controls_for, scenarios_for
-from commonlaw_bench.explore.film import SPAN, Axis, moments, shoot
-from commonlaw_bench.report.bench_tables import error_text
-from commonlaw_bench.report.content import table_advice
-from commonlaw_bench.report.tables import number, percentage, printable
+from commonlaw_bench.explore import break_even, rule
+from commonlaw_bench.explore.averages import curve_axes, curves_of, end_of_budget
+from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, controls_for, scenarios_for
+from commonlaw_bench.explore.film import film_axes, moments, shoot
+from commonlaw_bench.explore.words import STORY_AGES, Words
+from commonlaw_bench.parsing import without_folders
+from commonlaw_bench.report.tables import printable
 from commonlaw_bench.running.sweep import CachedJob, Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
-from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import built_in
-from commonlaw_bench.scoring.recorder import PERIODS, era_edges
 from commonlaw_bench.storage.files import require_folder, write_atomically
 from commonlaw_gym import Settings
-from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import Table
 
+# For one case of every scenario, the seconds of one core that the film takes, and that each episode and feature do.
+_SECONDS_TO_FILM = 0.05
+_SECONDS_TO_SCORE = 1e-5
+_MOST_SECONDS = 3600
+_SHARE_OF_BREAK_EVEN = 0.25
+# A warning or a piece of advice states a fact, and from one of these words on speaks to the page's author.
+_TO_THE_AUTHOR = re.compile(r"\. (?:Add|Check|If|Name|Set|To|Write) ")
 
-def write_page(settings: Settings, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:
+
+def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:
+    settings = words.settings
     require_folder(out)
-    controls = controls_for(settings)
+    controls = controls_for(words)
     scenarios, pairs = scenarios_for(settings, controls)
-    scores, films = _play_all(scenarios, episodes, seed, sweep)
-    words = _Words(settings)
-    curve_axes, curves = _curves(scores, words)
-    data = {
-        "span": SPAN,
-        "aid": [choice.value for choice in controls[0].choices].index(LEGAL_AID),
-        "moments": moments(settings.horizon),
-        "axes": curve_axes,
-        "scenarios": [
-            {"film": film, "curves": own, **words.figures(score)}
-            for score, film, own in zip(scores, films, curves, strict=True)
-        ],
-        "pairs": {key: [*pair, words.sentence(*(scores[k] for k in pair))] for key, pair in pairs.items()},
-    }
-    summary = {key: printable(text) for key, text in describe_table(settings).items()}
+    specs = [EvaluationSpec(built_in(agent), world, episodes, seed, deterrence=False) for agent, world in scenarios]
+    _require_reasonable_time(settings, specs[0].episodes)
+    assert sweep.workers is not None
+    with sweep.workers.kept_open():
+        about_table = {}
+        if words.table:
+            about_table = _about_table(words, words.table, episodes, seed, _part_of(sweep, 0, _SHARE_OF_BREAK_EVEN))
+            sweep = _part_of(sweep, _SHARE_OF_BREAK_EVEN, 1)
+        data = _played(scenarios, specs, pairs, words, sweep)
+    data["aid"] = [choice.value for choice in controls[0].choices].index(LEGAL_AID)
+    data["savings"] = about_table["break_even"]["chart"] if about_table else None
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.get_template("page.html.j2").render(
+        **about_table,
         data=data,
+        words=words,
+        ages=STORY_AGES,
         controls=controls,
         groups=list(map(printable, settings.cases.group_names)),
-        table=summary,
-        warnings=[*(text for key, text in summary.items() if key.startswith("warning")), *table_advice(summary)],
-        is_log=words.is_log,
         horizon=f"{settings.horizon:,}",
         episodes=f"{episodes:,}",
-        command=printable(command),
+        command=printable(without_folders(command)),
     )
     write_atomically(out / "index.html", page)
     return out / "index.html"
 
 
-def _play_all(scenarios: list[Scenario], episodes: int, seed: int, sweep: Sweep) -> tuple[list[Evaluation], list[Any]]:
-    specs = [EvaluationSpec(built_in(agent), world, episodes, seed, deterrence=False) for agent, world in scenarios]
-    efforts = [10 if agent == "planner" else 1 for agent, _ in scenarios]
-    jobs = [CachedJob(k, partial(_play, spec, scenarios[k]), efforts[k]) for k, spec in enumerate(specs)]
-    results = sweep.run(jobs)
-    scores = [spec.score([result["sums"]]) for spec, result in zip(specs, results, strict=True)]
-    return scores, [result["film"] for result in results]
+def _part_of(sweep: Sweep, start: float, stop: float) -> Sweep:
+    """It shows its progress as one part of the whole."""
+    return replace(sweep, progress=lambda done, total: sweep.progress(start + (stop - start) * done / total, 1))
 
 
-def _play(spec: EvaluationSpec, scenario: Scenario) -> dict[str, Any]:
-    """One job does both, so that the planner prices its rulings once."""
-    return {"sums": spec.run().sums, "film": shoot(scenario, spec.seed + 1)}
-
-
-class _Words:
-    """Scores as a reader wants them: for a table, in its money."""
-
-    def __init__(self, settings: Settings) -> None:
-        table = settings.cases if isinstance(settings.cases, Table) else None
-        self.unit = table.unit if table else 1.0
-        self.is_log = bool(table and table.is_log)
-        self._horizon = settings.horizon
-
-    def error(self, squared: float | None) -> str:
-        return "–" if squared is None else error_text(math.sqrt(squared), self.unit, self.is_log)
-
-    def figures(self, score: Evaluation) -> dict[str, Any]:
-        return {
-            "heard": f"{score.court_visits:,.0f}",
-            "error": self.error(score.error),
-            "costs": amount(score.court_costs * self._horizon * self.unit),
-            "loss": number(score.loss, 3),
-            "groups": list(map(self.error, score.error_by_group.values())),
-        }
-
-    def sentence(self, unaided: Evaluation, score: Evaluation) -> str:
-        before = self.figures(unaided)
-        after = self.figures(score)
-        gap = score.minus(unaided)
-        if gap.low <= 0 <= gap.high:
-            verdict = "about the same"
-        else:
-            way = "less" if gap.value < 0 else "more"
-            verdict = f"{percentage(abs(gap.value) / unaided.loss)} {way}"
-        return (
-            f"On average, {after['heard']} of {self._horizon:,} cases are heard ({before['heard']} with no policy), "
-            f"a typical award is off by {after['error']} ({before['error']}), and court costs and errors "
-            f"together come to {verdict}."
+def _require_reasonable_time(settings: Settings, episodes: int) -> None:
+    size = settings.n_features + 1
+    seconds_a_case = _SECONDS_TO_FILM + _SECONDS_TO_SCORE * episodes * size * (1 + size / 20)
+    if settings.horizon > (longest := int(_MOST_SECONDS / seconds_a_case)):
+        raise ValueError(
+            f"horizon={settings.horizon:,} is too long for a page, which plays every choice of its controls. With "
+            f"{episodes:,} episodes and n_features={settings.n_features}, it takes up to horizon={longest:,}, in about "
+            "an hour of one core. Use a shorter horizon, fewer --episodes or fewer --features, or else commonlaw bench"
         )
 
 
-def _curves(scores: list[Evaluation], words: _Words) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """All scenarios share their axes, so that a control's effect shows."""
-    horizon = scores[0].settings.horizon
-    errors = [100 * np.expm1(own) if words.is_log else words.unit * own for own in map(_typical_errors, scores)]
-    heard = [np.append(0, score.sums.court_map[1].sum(1).cumsum() / score.episodes) for score in scores]
-    time = Axis("cases so far", 0, horizon)
-    error_axis = Axis("typical error", 0, 1.05 * np.nanmax(errors))
-    heard_axis = Axis("cases heard", 0, max(1.05 * np.max(heard), 1))
-    middles = np.array(time.place((np.arange(PERIODS) + 0.5) * horizon / PERIODS))
-    ends = time.place(np.ceil(era_edges(horizon) - 1e-9) - 1)
-    has_cases = ~np.isnan(errors[0])
-    axes = {
-        "error": [time.plain(), error_axis.plain("%" if words.is_log else "")],
-        "heard": [time.plain(), heard_axis.plain()],
+def _about_table(words: Words, table: Table, episodes: int, seed: int, sweep: Sweep) -> dict[str, Any]:
+    summary = {key: printable(text) for key, text in describe_table(words.settings).items()}
+    doubts = [key for key in summary if key.startswith("warning") or key == "advice on periods"]
+    savings = break_even.savings_by_cost(words.settings, table, episodes, seed, sweep)
+    return {
+        "table": {key: text for key, text in summary.items() if not key.startswith(("warning", "advice"))},
+        "warnings": [_TO_THE_AUTHOR.split(summary[key])[0] for key in doubts],
+        "break_even": break_even.section(savings, table, words),
+        "rule": rule.section(table, words),
     }
-    return axes, [
-        {
-            "error": [middles[has_cases].tolist(), error_axis.place(error[has_cases])],
-            "heard": [ends, heard_axis.place(count)],
-        }
-        for error, count in zip(errors, heard, strict=True)
-    ]
 
 
-def _typical_errors(score: Evaluation) -> Floats:
-    cases, squared = score.sums.timeline.sum(1)
-    return np.sqrt(squared / np.where(cases, cases, np.nan))
+def _played(
+    scenarios: list[Scenario], specs: list[EvaluationSpec], pairs: dict[str, list[int]], words: Words, sweep: Sweep
+) -> dict[str, Any]:
+    efforts = [10 if agent == "planner" else 1 for agent, _ in scenarios]
+    jobs = [CachedJob(k, partial(_play, spec, scenarios[k]), efforts[k]) for k, spec in enumerate(specs)]
+    shown = sweep.run(jobs)
+    scores = [spec.score([each.pop("sums")]) for spec, each in zip(specs, shown, strict=True)]
+    for score, each in zip(scores, shown, strict=True):
+        each.update(words.figures(score), curves=curves_of(score, words))
+
+    def compared(pair: list[int]) -> dict[str, Any]:
+        sentence = words.comparison(*(scores[k] for k in pair))
+        if end := shown[pair[1]]["budgetEnds"]:
+            sentence += f" The budget runs out near case {end:,}, and from then on people settle as with no policy."
+        axes = curve_axes([shown[k]["curves"] for k in pair], words)
+        axes["film"] = film_axes([shown[k]["film"] for k in pair], words)
+        return {"scenarios": pair, "sentence": sentence, "axes": axes}
+
+    comparisons = {key: compared(pair) for key, pair in pairs.items()}
+    return {"moments": moments(words.settings.horizon), "scenarios": shown, "pairs": comparisons}
+
+
+def _play(spec: EvaluationSpec, scenario: Scenario) -> dict[str, Any]:
+    """One job does all, so that the planner prices its rulings once."""
+    film = shoot(scenario, spec.seed + 1)
+    return {"sums": spec.run().sums, "film": film, "budgetEnds": end_of_budget(scenario, spec.seed)}

@@ -15,6 +15,7 @@ from commonlaw_gym.common.checks import listed
 from commonlaw_gym.components.cases import Areas
 
 _Z = 1.96
+_NEGLIGIBLE = 0.001  # of the loss
 LOOSE_BOUND = "The bound can be far too low, so the gap need not be room to improve."
 REGRET_TERMS = (
     "A policy's loss is the squared error of the awards, plus the costs of the cases heard in court. Its regret is "
@@ -78,10 +79,11 @@ def bench_finding(results: BenchResults) -> list[str]:
     first = unaided or ranked[0]
     regret = f"{number(first.regret)} per case (95% interval {span(first.interval, 4)})"
     sentences = [f"Over {first.horizon:,} cases, {name_of(first)} has a regret of {regret}."]
-    if unaided and policy:
-        sentences.append(_saving(unaided, policy, ranked[0]))
-    if len(ranked) > 1:
-        sentences += _leader(results, ranked)
+    if unaided and policy and policy.regret >= unaided.regret - _NEGLIGIBLE * unaided.loss:
+        sentences += [_no_saving(unaided, policy), _reason(unaided), *_lower_twin(results, ranked[0])]
+    elif len(ranked) > 1:
+        sentences += [_saving(unaided, policy)] if unaided and policy else []
+        sentences += [_leader(results, ranked), *_lower_twin(results, ranked[0])]
     shown = [record for record in (unaided, policy) if record]
     sentences += [*_other_winners(results, ranked[0]), *_in_money(shown)]
     if results.request.settings["cases"]["kind"] != Areas.kind:  # There the largest errors only show the stakes.
@@ -97,15 +99,34 @@ def _under(record: Record) -> str:
     return "with no policy" if record.agent == StatusQuo.name else f"with {name_of(record)}"
 
 
-def _saving(unaided: Record, policy: Record, lowest: Record) -> str:
-    if lowest is unaided:
-        return f"No policy lowers that: the nearest is {name_of(policy)}, at {number(policy.regret)}."
+def _no_saving(unaided: Record, policy: Record) -> str:
+    if policy.regret <= unaided.regret + _NEGLIGIBLE * unaided.loss:
+        return f"No policy lowers that: {name_of(policy)} matches it, to within {_NEGLIGIBLE:.1%} of the loss."
+    chance = "" if lead_of([unaided, policy]).low > 0 else ", though that gap may be chance"
+    return f"No policy lowers that: the nearest is {name_of(policy)}, at {number(policy.regret)}{chance}."
+
+
+def _reason(unaided: Record) -> str:
+    """Where learning stalls, errors make most of the loss. At the best number of rulings they make about half."""
+    suing = f"{unaided.court_visits:,.0f} of {unaided.horizon:,} people sue unasked"
+    if unaided.court_costs > unaided.error:
+        return (
+            f"The reason is that {suing}: court is so cheap that learning does not stall too early. Court costs "
+            f"already make {unaided.court_costs / unaided.loss:.0%} of the loss, and a policy can only add cases."
+        )
+    return (
+        f"Although only {suing}, the cases that these policies add save no more in errors than they cost in court, "
+        "over this many cases."
+    )
+
+
+def _saving(unaided: Record, policy: Record) -> str:
     saved = percentage(1 - policy.regret / unaided.regret) if policy.regret > 0 else "all"
     chance = "" if lead_of([policy, unaided]).low > 0 else ", though that may be chance"
     return f"With {name_of(policy)} it is {number(policy.regret)}, which saves {saved} of it{chance}."
 
 
-def _leader(results: BenchResults, ranked: Sequence[Record]) -> list[str]:
+def _leader(results: BenchResults, ranked: Sequence[Record]) -> str:
     """An agent is called best only if it heads the table, by a lead that is not chance."""
     best, second = ranked[:2]
     lead = lead_of(ranked)
@@ -123,9 +144,13 @@ def _leader(results: BenchResults, ranked: Sequence[Record]) -> list[str]:
         said = f"Next to {name_of(best)}, {name_of(second)} is behind by {gap}."
     else:
         said = f"The best is {name_of(best)}, clearly ahead of {name_of(second)}, by {gap}."
-    if top.regret < best.regret:
-        return [said, f"The lowest regret is that of {name_of(top)}, {number(top.regret)}."]
-    return [said]
+    return said
+
+
+def _lower_twin(results: BenchResults, best: Record) -> list[str]:
+    """A trained agent's deterministic actions are not ranked, but may head the table."""
+    top = results.at(best.horizon)[0]
+    return [f"The lowest regret is that of {name_of(top)}, {number(top.regret)}."] if top.regret < best.regret else []
 
 
 def _other_winners(results: BenchResults, best: Record) -> list[str]:
@@ -136,14 +161,15 @@ def _other_winners(results: BenchResults, best: Record) -> list[str]:
 
 
 def _error(record: Record, squared: float) -> str:
-    return tables.error_text(math.sqrt(max(squared, 0)), record.unit, record.log_scale)
+    return tables.error_text(math.sqrt(max(squared, 0)), record)
 
 
 def _in_money(records: Sequence[Record]) -> list[str]:
     if records[0].unit is None:
         return []
     errors = listed([f"{_error(each, each.error)} {_under(each)}" for each in records])
-    return [f"A typical award is off by {errors}."]
+    of_what = " (of the median award)" if records[0].log_scale and records[0].median_award else ""
+    return [f"A typical award is off by {errors}{of_what}."]
 
 
 def _worst_served(records: Sequence[Record], table: dict[str, str]) -> list[str]:

@@ -26,6 +26,15 @@ def estimator_note(records: Sequence[Record]) -> str:
     return " Scores use a control variate." if any(record.estimator != "plain mean" for record in records) else ""
 
 
+def variant_note(records: Sequence[Any]) -> str:
+    """Which method played, for each agent whose name stands for several."""
+    variants: dict[str, dict[str, None]] = {}
+    for record in records:
+        if record.variant:
+            variants.setdefault(printable(record.agent), {})[record.variant] = None
+    return "".join(f" Here {agent} is {', or else '.join(own)}." for agent, own in variants.items())
+
+
 def regret_table(results: BenchResults, horizon: int) -> TextTable:
     records = results.at(horizon)
     honest = next((record for record in records if not record.sees_truth), records[0])
@@ -41,7 +50,7 @@ def regret_table(results: BenchResults, horizon: int) -> TextTable:
         "times the bound": field("over_bound"),
         "court visits": field("court_visits", 2),
     }
-    caption += estimator_note(records)
+    caption += estimator_note(records) + variant_note(records)
     return make_table(f"Regret over {horizon:,} cases", caption, records, columns)
 
 
@@ -122,18 +131,24 @@ def loss_table(results: BenchResults) -> TextTable:
 def money_caption(records: Sequence[Record]) -> str:
     caption = "The typical error is the root of the mean squared error: how far an award is from the fitted rule."
     if records[0].log_scale:
-        caption += " On the log scale it is a percentage of the award plus one unit."
+        whole = "the median award" if records[0].median_award else "the award plus one unit"
+        caption += f" On the log scale it is a percentage of {whole}."
     return caption
 
 
-def error_text(error: float, unit: float | None, log_scale: bool) -> str:
-    """An error in an award: as a percentage on the log scale, and else in the table's money."""
-    return f"{math.expm1(error):,.1%}" if log_scale else number(error * (unit or 1), 3)
+def error_text(error: float, record: Record) -> str:
+    """An error in an award: on the log scale as a percentage of the median award, and else in the table's money."""
+    unit = record.unit or 1
+    if not record.log_scale:
+        return number(error * unit, 3)
+    if record.median_award is None:  # Release 0.3.0 stored it, on its own log scale.
+        return f"{math.expm1(error):,.1%}"
+    return f"{error * unit / record.median_award:,.1%}"
 
 
 def _error_column(records: Sequence[Record], error: Callable[[Record], float]) -> Any:
     if records[0].log_scale:
-        return lambda record: error_text(error(record), record.unit, log_scale=True)
+        return lambda record: error_text(error(record), record)
     return Numbers(lambda record: record.unit * error(record))
 
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Rectangle
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
 from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, name_of, unit_note
-from commonlaw_bench.report.bench_tables import estimator_note, field, money_caption, money_columns
+from commonlaw_bench.report.bench_tables import estimator_note, field, money_caption, money_columns, variant_note
 from commonlaw_bench.report.content import (
     Report,
     agent_lines,
@@ -189,7 +189,7 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
         f"Per case on {printable(results.subject)}, over {results.request['episodes']:,} episodes{cases}. The largest "
     )
     caption += f"standard error is {max(record.stderr for record in records):.2g}."
-    caption += estimator_note(records)
+    caption += estimator_note(records) + variant_note(records)
     return [
         _by_agent(results, f"Regret by {keys}", caption, "regret", 3),
         _by_agent(results, f"Court visits by {keys}", "Per episode.", "court_visits", 2),

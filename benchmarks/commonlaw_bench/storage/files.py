@@ -59,8 +59,8 @@ def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
 
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
 FORMAT_VERSIONS = {
-    "bench": 4,
-    "statics": 2,
+    "bench": 5,
+    "statics": 3,
     "reproduce": 2,
     "suite": 3,
     "challenge": 2,

@@ -14,6 +14,10 @@ Stored = dict[str, Any]
 
 # The entries that `hide` could name in version 0.1.0.
 _FIRST_ENTRIES = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+_OLD_LOG_SCALE = (
+    "these scores are on the log scale of release 0.3.0, which understated errors against costs, by half at the "
+    "default unit. Run the benchmark again"
+)
 
 
 def upgraded(stored: Stored) -> Stored:
@@ -37,18 +41,23 @@ def _bench(stored: Stored) -> Stored:
             behind_best_interval=None,
             unit=None,
             log_scale=False,
+            median_award=None,
+            variant=None,
             interventions=None,
             sees_truth=None,
             caveats=[],
         )
         for record in stored["records"]
     ]
+    for record in records:
+        if record["log_scale"] and record["median_award"] is None:
+            record["caveats"] = [*record["caveats"], _OLD_LOG_SCALE]
     return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}
 
 
 def _suite(stored: Stored) -> Stored:
     """Version 1 knew one set of tasks, and version 2 no tasks of a user's own."""
-    records = [_with_defaults(record, caveats=[]) for record in stored["records"]]
+    records = [_with_defaults(record, caveats=[], variant=None) for record in stored["records"]]
     headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
     request = _with_defaults(stored["request"], own_tasks={})
     return stored | {"records": records, "headlines": headlines, "request": request}

@@ -36,6 +36,7 @@ class TaskRecord:
     training_seeds: int
     trained_on: str | None  # the reward: "true", "shaped" or "not stated"; None for an agent that is not trained
     estimator: str
+    variant: str | None  # which method played, if the agent's name stands for several
     suite_version: int
     caveats: list[str]
 
@@ -159,6 +160,7 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         training_seeds=len(agent.factories),
         trained_on=agent.reward or ("not stated" if agent.trained or not agent.built_in else None),
         estimator=example.estimator,
+        variant=agent.facts.variant(task.settings(task.horizon)),
         suite_version=VERSION,
         caveats=[*scores.caveats(task, regrets, is_wrapped), *_about_its_training(agent, task)],
     )

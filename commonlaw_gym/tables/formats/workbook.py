@@ -34,11 +34,18 @@ def read_workbook(source: Source, options: Options) -> Sheet:
         raise ValueError(f"{source.name} has no header row in its first {HEADER_SEARCH} rows")
     frames = {title: _body(source, pages[title], tops[title], headers[title].above) for title in titles}
     if len(frames) > 1:
-        return _stacked(source, frames, [title for title in pages if title not in holders], options.award)
-    (title,) = titles
-    above = headers[titles[0]].above
-    sheet = read_frame(frames[title], source.name, above + 2)
-    sheet.notes.append(f"sheet {title!r}; the header is row {above + 1}" if above else f"sheet {title!r}")
+        sheet = _stacked(source, frames, options.award)
+    else:
+        (title,) = titles
+        above = headers[title].above
+        sheet = read_frame(frames[title], source.name, above + 2)
+        sheet.notes.append(f"sheet {title!r}; the header is row {above + 1}" if above else f"sheet {title!r}")
+    if stack and (skipped := [title for title in pages if title not in titles]):
+        which = first_few(map(repr, skipped), 50)
+        said = f"the sheet {which} has" if len(skipped) == 1 else f"the sheets {which} have"
+        sheet.warnings.append(
+            f"{said} no column {options.award!r}, and {'was' if len(skipped) == 1 else 'were'} skipped"
+        )
     return sheet
 
 
@@ -72,7 +79,7 @@ def _body(source: Source, page: Any, top: list[list[str]], above: int) -> pd.Dat
     return pd.DataFrame(rows, pd.RangeIndex(above + 2, above + 2 + len(rows)), top[above])
 
 
-def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[str], award: str) -> Sheet:
+def _stacked(source: Source, frames: dict[str, pd.DataFrame], award: str) -> Sheet:
     """Columns are matched by name. A row is then known as sheet!number, as in a formula."""
     names: dict[str, str] = {}
     parts = []
@@ -85,10 +92,6 @@ def _stacked(source: Source, frames: dict[str, pd.DataFrame], passed_over: list[
     sheet = read_frame(whole.rename(columns=names), source.name, 0)
     sheet.columns = [column.set_axis(whole.index) for column in sheet.columns]
     sheet.notes.append(f"the sheets {first_few(map(repr, frames), 50)}, stacked")
-    if passed_over:
-        sheet.warnings.append(
-            f"the sheets {first_few(map(repr, passed_over), 50)} lack the award's column, and are not used"
-        )
     if copies := _copies({title: _awards_of(frame, award) for title, frame in frames.items()}):
         sheet.warnings.append(
             f"the sheets {first_few(map(repr, copies), 50)} repeat the awards of the others. "

@@ -42,7 +42,7 @@ def test_the_log_scale_takes_logarithms_of_awards_and_not_of_costs():
     frame = docket()
     table = load(scale="log", cost="fees")
     assert table.unit == frame.award.median()
-    assert table.rows["ruling"] == pytest.approx(np.log1p(frame.award / table.unit))
+    assert table.rows["ruling"] == pytest.approx(2 * np.log1p(frame.award / table.unit))
     assert table.rows["cost"] == pytest.approx(frame.fees / table.unit)
     frame.loc[4, "award"] = -1
     with pytest.raises(ValueError, match="row 4: a negative award has no logarithm"):
@@ -52,7 +52,7 @@ def test_the_log_scale_takes_logarithms_of_awards_and_not_of_costs():
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the public tables are not in the repository")
 def test_a_real_table_lands_near_the_papers_model():
     table = load_table(SHARED / "AutoBi.csv", "LOSS", features=["ATTORNEY", "CLMSEX", "CLMAGE"], scale="log")
-    assert (table.noise_std, table.max_award) == pytest.approx((0.612, 3.40), rel=2e-3)
+    assert (table.noise_std, table.max_award) == pytest.approx((1.223, 6.81), rel=2e-3)
 
 
 def test_where_keeps_the_rows_named():
@@ -134,13 +134,11 @@ def test_the_summary_prints_as_lines_and_is_still_a_dict():
 def test_the_command_takes_the_options_and_gives_errors_as_percentages(cli, tmp_path):
     docket().to_csv(tmp_path / "cases.csv", index=False)
     command = f"{SMALL_BENCH} --agents status-quo --cases cases.csv --award award --features age --out out"
-    assert "Add scale='log'" in cli(command).out
+    assert "Add --scale log" in " ".join(cli(command).out.split())
     result = cli(command + "2 --scale log --where ending=verdict --court-cost 300,900 --date closed --periods 2")
     assert result.code == 0 and "Add " not in result.out
     record = json.loads((tmp_path / "out2/results.json").read_text())["records"][-1]
-    assert (
-        record["log_scale"] and f"{np.expm1(record['error'] ** 0.5):.1%}" in (tmp_path / "out2/report.html").read_text()
-    )
+    assert record["log_scale"] and f"{record['error'] ** 0.5:.1%}" in (tmp_path / "out2/report.html").read_text()
 
 
 def test_full_width_digits_are_read_and_other_scripts_are_refused_by_row():

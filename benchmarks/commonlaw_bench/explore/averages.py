@@ -1,0 +1,60 @@
+"""A scenario as time passes, on average over many dockets."""
+
+from typing import Any
+
+import numpy as np
+
+from commonlaw_agents import make_agent
+from commonlaw_bench.explore.axes import Axis, compact, plain_axis
+from commonlaw_bench.explore.controls import Scenario
+from commonlaw_bench.explore.words import Words
+from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.recorder import PERIODS, era_edges
+from commonlaw_gym import CommonLawVectorEnv
+
+# By name, the case numbers and the values.
+Curves = dict[str, list[list[float]]]
+
+_DOCKETS = 65
+
+
+def curves_of(score: Evaluation, words: Words) -> Curves:
+    horizon = score.settings.horizon
+    cases, squared = score.sums.timeline.sum(1)
+    has_cases = cases > 0
+    middles = (np.arange(PERIODS) + 0.5) * horizon / PERIODS
+    errors = words.error_size(np.sqrt(squared[has_cases] / cases[has_cases]))
+    ends = np.ceil(era_edges(horizon) - 1e-9) - 1
+    heard = np.append(0, score.sums.court_map[1].sum(1).cumsum() / score.episodes)
+    return {"error": compact([middles[has_cases], errors]), "heard": compact([ends, heard])}
+
+
+def curve_axes(pair: list[Curves], words: Words) -> dict[str, list[Axis]]:
+    """There is room above the curves for their labels."""
+    tops: dict[str, Any] = {name: 1.25 * max(max(curves[name][1]) for curves in pair) for name in pair[0]}
+    time = plain_axis("cases so far", 0, words.settings.horizon)
+    error_label = "typical error" if words.is_log else words.label("typical error")
+    return {
+        "error": [time, plain_axis(error_label, 0, tops["error"] or 1, "%" if words.is_log else "")],
+        "heard": [time, plain_axis("cases heard", 0, max(tops["heard"], 1))],
+    }
+
+
+def end_of_budget(scenario: Scenario, seed: int) -> int | None:
+    """The first case after which, on most dockets, less is left than the average subsidy so far."""
+    settings = scenario.settings
+    if settings.subsidy_budget is None:
+        return None
+    envs = CommonLawVectorEnv(_DOCKETS, **settings.keywords())
+    agent = make_agent(scenario.agent, envs, seed)
+    observations = envs.reset(seed=seed)[0]
+    paid = np.zeros(_DOCKETS)
+    payments = np.zeros(_DOCKETS)
+    for t in range(1, settings.horizon):
+        observations, *_, info = envs.step(agent.predict(observations)[0])
+        subsidies = info["subsidy"] * info["went_to_court"]
+        paid += subsidies
+        payments += subsidies > 0
+        if np.mean((settings.subsidy_budget - paid) * payments < paid) > 0.5:
+            return t
+    return None

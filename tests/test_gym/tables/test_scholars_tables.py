@@ -1,0 +1,154 @@
+"""Faults met in tables of fines, sentences and bail. All the values in ``failing/`` are invented."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from commonlaw_bench import evaluate, load_results
+from commonlaw_bench.cli.advice import in_flags
+from commonlaw_gym.tables import load_table
+from commonlaw_gym.tables.regression import regressions
+from support import SMALL_BENCH
+
+FAILING = Path(__file__).with_name("failing")
+
+pytestmark = pytest.mark.filterwarnings("ignore::commonlaw_gym.tables.options.TableWarning")
+
+
+def load(name, award="award", **options):
+    return load_table(FAILING / name, award, **options)
+
+
+def said(table):
+    return " ".join(table.summary.values())
+
+
+@pytest.mark.parametrize("unit", [None, 2500])
+def test_the_two_scales_agree_where_a_logarithm_hardly_matters(cli, unit):
+    shutil.copy(FAILING / "log_halves.csv", ".")
+    command = "bench --cases log_halves.csv --award award --court-cost 200 --agents status-quo --horizons 2000"
+    command += " --episodes 256 --workers 1" + (f" --set cases.unit={unit}" if unit else "")
+    printed = {scale: cli(command, "--scale", scale, "--out", scale).out for scale in ("linear", "log")}
+    linear, log = (load_results(scale)["records"][0] for scale in printed)
+    assert linear["court_visits"] == 84 and abs(log["court_visits"] - 84) <= 1
+    money = float(re.search(r"off by ([\d.]+) with", printed["linear"])[1])
+    assert f"off by {money / pd.read_csv('log_halves.csv').award.median():.1%} with" in printed["log"]
+
+
+@pytest.mark.parametrize(
+    ("name", "award", "options", "cases", "wanted"),
+    [
+        ("log_leak.csv", "fine", {"scale": "log"}, 400, "possible leakage: 'severity'"),
+        ("judges_in_turn.csv", "award", {"features": ["judge"]}, 120, "judge (3 categories)"),
+        ("two_sheets.xlsx", "Payments", {"sheet": "all"}, 60, "'Current' has no column 'Payments', and was skipped"),
+        ("tied_top.csv", "years", {}, 300, "the top 1% make 44% of their variance"),
+        ("coded_category.csv", "months", {}, 300, "held-out R² is 0.925, not -0.007. Add categorical=['region']"),
+        (
+            "zero_date.csv",
+            "months",
+            {"order": "date", "date": "sentdate", "unreadable": "drop"},
+            58,
+            "2 whose sentdate cannot be read (rows 7, 22)",
+        ),
+    ],
+)
+def test_a_table_gives_its_right_value(name, award, options, cases, wanted):
+    table = load(name, award, **options)
+    assert len(table.rows) == cases and wanted in said(table)
+
+
+def test_what_is_said_of_the_fit_is_true_of_the_one_that_is_played():
+    table = load("rule_reverses.csv", features=["x"], order="date", date="filed", periods=2)
+    played = 1 - np.var(table.rows["ruling"] - table.rows["true_award"]) / np.var(table.rows["ruling"])
+    assert table.held_out_r_squared == pytest.approx(played, abs=0.002) == 0.99
+    assert "cross-validated R² = 0.989" in said(table) and "next to nothing" not in said(table)
+    assert "next to nothing" not in said(load("coded_category.csv", "months"))
+
+
+def test_a_sum_of_zeros_and_one_amount_is_no_total_and_a_bad_date_names_its_option():
+    assert load("false_total.csv", "bail").warnings == ()
+    with pytest.raises(ValueError, match=r"row 7.*set the option unreadable to 'drop'"):
+        load("zero_date.csv", "months", order="date", date="sentdate")
+
+
+def test_one_comma_is_read_as_thousands_only_if_the_other_cells_show_it():
+    assert load("one_comma.csv", "fine").unit == pytest.approx(116_666.67)
+    for others in (["5", "70", "90000"], ["100", "200", "300"], ["1,500", "2,500", "70000"]):
+        with pytest.raises(ValueError, match="Set the option decimal"):
+            load_table(pd.DataFrame({"fine": [*others, "60,000"]}), "fine")
+
+
+def test_no_file_holds_a_cell_of_a_column_that_was_not_named(cli):
+    frame = pd.read_csv(FAILING / "party_names.csv")
+    frame.assign(born=[f"0{1 + k % 9}/11/1971" for k in range(len(frame))]).to_csv("cases.csv", index=False)
+    for command in (SMALL_BENCH, "bench --vary cost_scale=1,2 --set horizon=20 --episodes 4 --workers 1"):
+        assert cli(command, "--agents status-quo --cases cases.csv --award penalty --out out").code == 0
+    written = b"".join(path.read_bytes() for path in Path("out").rglob("*") if path.is_file())
+    assert not re.search(rb"Invented|Madeup|/11/1971", written)
+    assert b"20 of the levels of Individual" in written and b"born has a cell in row 2" in written
+    assert "Individual = Madeup" in said(load("party_names.csv", "penalty", features=["Employer", "Individual"]))
+
+
+def test_a_finding_of_no_saving_gives_its_reason_and_the_number_who_sue(cli):
+    command = ["bench --horizons 2000 --episodes 64 --workers 1 --agents status-quo,planner,explore-then-commit"]
+    out = cli(*command, "--cases", FAILING / "cheap_court.csv", "--award award --court-cost 200,600").out
+    cases = {"kind": "table", "path": FAILING / "cheap_court.csv", "award": "award", "court_cost": [200, 600]}
+    suing = evaluate("status-quo", episodes=64, cases=cases).court_visits
+    assert (
+        suing == pytest.approx(1305, abs=10) and f"{suing:,.0f} of 2,000 people sue unasked: court is so cheap" in out
+    )
+    assert "a policy can only add cases" in out and not re.search(r"\de-0\d", out.partition("Regret over")[0])
+    dear = cli("bench --horizons 200 --episodes 64 --workers 1 --agents status-quo,planner --set cost_scale=1000").out
+    assert "only 0 of 200 people sue" in dear and "so cheap" not in dear
+
+
+def test_advice_is_in_flags_that_work_and_comes_before_the_dropped_rows(cli):
+    frame = pd.read_csv(FAILING / "coded_category.csv").rename(columns={"region": "court's region"})
+    frame.assign(months=frame.months.mask(frame.index == 3)).to_csv("cases.csv", index=False)
+    command = f"{SMALL_BENCH} --agents status-quo --cases cases.csv --award months"
+    out = " ".join(cli(command).out.split())
+    assert out.index("Add --court-cost LOW,HIGH") < out.index("dropped 1 with no award")
+    flags = shlex.split(re.search(r"Add (--set cases.categorical.*?) advice on", out)[1])
+    assert "cross-validated R² = 0.92" in cli(command, *map(Path, flags)).out
+
+
+@pytest.mark.parametrize(
+    ("text", "typed"),
+    [
+        ("Add order='date', date='day filed', periods=3", "Add --date 'day filed' --periods 3"),
+        ("replace cost='fees' with court_cost=[low, high]", "replace --cost fees with --court-cost LOW,HIGH"),
+        ("the table's 'cap=5' is odd. Consider cap=0.99", "the table's 'cap=5' is odd. Consider --set cases.cap=0.99"),
+        ("Set the option drop_rows or keep_rows to 7", "Add --set cases.drop_rows=7 or --set cases.keep_rows=7"),
+        ("To replay them all, use horizon=900", "To replay them all, use --set horizon=900"),
+    ],
+)
+def test_each_kind_of_advice_becomes_flags(text, typed):
+    assert in_flags({"advice 1": text}) == {"advice 1": typed}
+
+
+@given(st.integers(0, 2**32), st.sampled_from(["linear", "log"]), st.sampled_from([1, 2]))
+def test_the_regression_table_is_a_plain_least_squares_fit_in_the_columns_own_units(seed, scale, periods):
+    rng = np.random.default_rng(seed)
+    late = np.arange(80) >= 40
+    frame = pd.DataFrame({"income": rng.lognormal(10, 1, 80), "year": 1950 + np.arange(80), "late": late * 1})
+    frame["court"] = np.tile(["North", "North", "South", "East"], 20)
+    frame["fine"] = rng.lognormal(6, 1, 80) + frame.income / 50
+    names = ["income", "year", "late", "court"]
+    table = load_table(frame, "fine", names, order="date", date="year", periods=periods, scale=scale)
+    outcome = np.log1p(frame.fine / frame.fine.median()) if scale == "log" else frame.fine
+    design = frame[names[:3]].assign(**{f"court = {name}": frame.court == name for name in ("South", "East")}, one=1)
+    design = design.drop(columns=["late"] * (periods - 1)).astype(float)  # It is constant within a period.
+    for fit, rows in zip(regressions(table), np.split(np.arange(80), periods), strict=True):
+        inverse = np.linalg.pinv(design.iloc[rows])
+        values = inverse @ outcome[rows]
+        variance = np.sum((outcome[rows] - design.iloc[rows] @ values) ** 2) / (len(rows) - len(values))
+        assert [source.name for source in fit.slopes] == list(design)[:-1]
+        wanted = np.transpose([values, np.sqrt(variance * (inverse**2).sum(1))])
+        assert np.array([*fit.slopes.values(), fit.intercept]) == pytest.approx(wanted, rel=1e-5)
