@@ -1,7 +1,7 @@
 """Speed, as ratios to CartPole-v1 in the same run. Exits with 1 if a figure misses its limit.
 
-``python benchmarks/speed.py [steps] [scoring] [start] [training]`` runs those parts, and by default all. CartPole from
-gymnax and from EnvPool joins the steps, if ``pip install gymnax envpool`` has brought them.
+``python benchmarks/speed.py [steps] [scoring] [start] [jax] [training]`` runs those parts, and by default all. CartPole
+from gymnax and from EnvPool joins in, if ``pip install gymnax envpool`` has brought them.
 """
 
 import importlib.util
@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -86,23 +87,32 @@ def stepper(env_id: str, envs: int, wrapped: bool = False, **settings: Any) -> S
     return single(env, env_id) if envs == 1 else batched(env, env_id)
 
 
-def gymnax_cartpole(envs: int, steps: int) -> Stepper:
-    """One compiled ``lax.scan`` over all the steps, so Python plays no part. It keeps only the rewards."""
-    import gymnax
+def scanned(env: Any, params: Any, actions: np.ndarray) -> Stepper:
+    """One compiled ``lax.scan`` over all the steps, so Python plays no part.
+
+    It keeps the rewards, and the observations' sum. Otherwise the compiler would not compute the observations.
+    """
     import jax
 
-    env, params = gymnax.make(CARTPOLE)
+    steps, envs = actions.shape[:2]
     step = jax.vmap(env.step, (0, 0, 0, None))
     start = jax.vmap(env.reset, (0, None))(jax.random.split(jax.random.key(0), envs), params)[1]
-    inputs = jax.random.split(jax.random.key(1), steps), jax.random.randint(jax.random.key(2), (steps, envs), 0, 2)
+    inputs = jax.random.split(jax.random.key(1), steps), jax.numpy.asarray(actions)
 
     def advance(state: Any, key_and_actions: Any) -> Any:
         key, actions = key_and_actions
-        _, state, rewards, *_ = step(jax.random.split(key, envs), state, actions, params)
-        return state, rewards
+        observations, state, rewards, *_ = step(jax.random.split(key, envs), state, actions, params)
+        return state, (rewards, observations.sum())
 
     scan = jax.jit(lambda state, inputs: jax.lax.scan(advance, state, inputs))
     return lambda _: jax.block_until_ready(scan(start, inputs))
+
+
+def gymnax_cartpole(envs: int, steps: int) -> Stepper:
+    import gymnax
+
+    env, params = gymnax.make(CARTPOLE)
+    return scanned(env, params, np.random.default_rng(0).integers(2, size=(steps, envs)))
 
 
 def envpool_cartpole(envs: int, steps: int) -> Stepper:
@@ -193,6 +203,30 @@ def start_up() -> bool:
     return warm <= 1.5 and compiling <= 12.5
 
 
+def in_jax() -> bool:
+    """The challenge's times are those of whole commands, with imports, compiling and scoring."""
+    if not all(map(importlib.util.find_spec, ("jax", "stable_baselines3"))):
+        print("JAX is not timed: it needs the extras 'jax' and 'train'.")
+        return True
+    from commonlaw_gym import jax_env
+
+    for envs in (64, 4096):
+        ours = scanned(*jax_env.make(OURS), np.array(actions_for(OURS, envs)))
+        has_gymnax = importlib.util.find_spec("gymnax")
+        theirs = gymnax_cartpole(envs, 256) if has_gymnax else stepper(CARTPOLE, envs)
+        compare(f"{envs:,} in JAX, {'gymnax' if has_gymnax else 'Gymnasium'}'s CartPole", ours, theirs, envs, 256, 0, 0)
+
+    def seconds(algorithm: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ("--tasks", "credit-1024", "--algo", algorithm, "--workers", "1", "--out", folder)
+            return run_python("-m", "commonlaw_bench", "challenge", *flags, PYTHONPATH=str(Path(__file__).parent))[0]
+
+    fast, slow = seconds("jax_ppo:train"), seconds("ppo")
+    print(f"Five seeds of credit-1024: jax_ppo takes {fast:.0f} s, and ppo {slow:.0f} s")
+    print(f"That is {fast / slow:.2f} of the time (limit 0.2, goal 0.1)")
+    return fast / slow <= 0.2
+
+
 def training() -> bool:
     """Our time is that of the whole command, imports and validation included. CartPole's is that of ``learn`` alone."""
     if not importlib.util.find_spec("stable_baselines3"):
@@ -213,7 +247,7 @@ def training() -> bool:
 
 
 def main() -> None:
-    parts = {"steps": step_rates, "scoring": scoring, "start": start_up, "training": training}
+    parts = {"steps": step_rates, "scoring": scoring, "start": start_up, "jax": in_jax, "training": training}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}: the parts are {', '.join(parts)}")
     met = [measure() for name, measure in parts.items() if name in (sys.argv[1:] or parts)]

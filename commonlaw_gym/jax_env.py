@@ -42,7 +42,7 @@ Step = tuple[Array, "State", Array, Array, dict[str, Array]]
 class Params(NamedTuple):
     """The numbers among the settings. L* follows from the others, so get changed ones from ``make``."""
 
-    max_steps_in_episode: Array  # T, under the name that trainers look for
+    max_steps_in_episode: int  # T, under the name that trainers look for
     max_award: Array  # α
     noise_std: Array  # σ
     min_cost: Array
@@ -113,7 +113,7 @@ class JaxEnv:
         areas = settings.cases if isinstance(settings.cases, Areas) else Areas([1.0])
         amounts = [settings.max_award, settings.noise_std, settings.costs.low, settings.costs.high]
         amounts += [areas.stakes, areas.shares, settings.offline_loss]
-        return Params(jnp.int32(settings.horizon), *map(jnp.float32, amounts))
+        return Params(settings.horizon, *map(jnp.float32, amounts))
 
     def observation_space(self, params: Params | None = None) -> Any:
         return with_keyed_sample(spaces.observation_space(self.settings))
@@ -203,7 +203,7 @@ class JaxEnv:
         """Whether an action compels, the subsidy that it offers, and whether the Gymnasium env would take it."""
         action = jnp.asarray(action, jnp.float32)
         mechanism = self.settings.mechanism
-        if action.shape != (shape := self.action_space().shape):
+        if action.shape != (shape := spaces.action_space(self.settings).shape):
             raise ValueError(f"an action must have the shape {shape}, got {action.shape}. For a batch, use jax.vmap")
         if mechanism == "compel":
             return action == 1, jnp.float32(0), (action == 0) | (action == 1)

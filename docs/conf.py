@@ -28,9 +28,9 @@ autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True}
 
 _CHAPTERS = {
-    "The court": ["model", "tutorial", "what-if", "your-data"],
-    "Reinforcement learning": ["challenge", "exact-values", "suite", "training", "agents", "benchmarks"],
-    "Reference": ["env", "api", "results", "theory", "architecture", "../CHANGELOG"],
+    "The court": ["model", "tutorial", "what-if", "your-data", "table-files"],
+    "Reinforcement learning": ["challenge", "jax", "exact-values", "suite", "training", "agents", "benchmarks"],
+    "Reference": ["env", "plug-ins", "api", "results", "theory", "architecture", "../CHANGELOG"],
 }
 _EXPLORE = """
 ```{raw} html

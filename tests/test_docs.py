@@ -38,6 +38,7 @@ def blocks(page):
 
 def smaller(line):
     line = re.sub(r"(?<=horizon)(s |=)[\d,]+", lambda found: re.sub(r"00\b", "", found[0]), line).replace(",long", "")
+    line = line.replace("--tasks credit", "--tasks credit-64")
     line = re.sub(r"((?:half_life|budget)=\d+,\d+)[\d,]+", r"\1", line)  # The planner is slow to make for each value.
     _, name, *arguments = shlex.split(line, comments=True)
     extra = SMALLER.get(name, "")
