@@ -41,9 +41,6 @@ class Recipe(NamedTuple):
     clip: float = 0.2
     entropy_weight: float = 0.0
     weight_decay: float = 0.0
-    cut_share: float = 0.0  # of the envs, which play only the openings of episodes
-    opening: int = 256  # in steps
-    tail: int = 128  # the last steps of an opening, whose mean reward is taken to go on for the rest of the episode
 
 
 SIZES = Sizes()
@@ -114,13 +111,13 @@ def new_agent(key: Array, env: Any, width: int) -> Agent:
     return Agent((layers, log_std), critic, unit, Moments(jnp.zeros(()), jnp.ones(())))
 
 
-@partial(jax.jit, static_argnames="greedy")
-def act(agent: Agent, key: Array, observations: Array, greedy: bool = False) -> Array:
+@jax.jit
+def act(agent: Agent, key: Array, observations: Array) -> Array:
     layers, log_std = agent.actor
     outputs = forward(layers, agent.inputs, observations)
     if log_std is None:
-        return outputs.argmax(-1) if greedy else jax.random.categorical(key, outputs)
-    return outputs if greedy else outputs + jnp.exp(log_std) * jax.random.normal(key, outputs.shape)
+        return jax.random.categorical(key, outputs)
+    return outputs + jnp.exp(log_std) * jax.random.normal(key, outputs.shape)
 
 
 def log_probs_and_entropy(agent: Agent, observations: Array, actions: Array) -> tuple[Array, Array]:
@@ -164,14 +161,12 @@ def advantages_of(errors: Array, dones: Array, decay: float) -> Array:
     return jax.lax.scan(step, jnp.zeros_like(errors[0]), (errors, dones), reverse=True)[1]
 
 
-def judge(agent: Agent, rollout: Rollout, players: Players, is_cut: Array, horizon: Array, recipe: Recipe) -> Any:
+def judge(agent: Agent, rollout: Rollout, players: Players, horizon: Array, recipe: Recipe) -> Any:
     """Return generalised advantages, and the critic's targets."""
     observations = jnp.vstack([rollout.observations, players.observations[None]])
     steps_left = discounted(horizon - jnp.vstack([rollout.ages, players.ages[None]]), recipe.gamma)
     outputs = forward(agent.critic, agent.inputs, observations)[..., 0]
     rates = agent.outputs.mean + jnp.sqrt(agent.outputs.variance) * outputs
-    in_tail = jnp.arange(len(rollout.rewards), 0, -1)[:, None] <= recipe.tail
-    rates = rates.at[-1].set(jnp.where(is_cut, rollout.rewards.mean(0, where=in_tail), rates[-1]))
     values = rates * steps_left
     errors = rollout.rewards + jnp.where(rollout.dones, 0, recipe.gamma * values[1:]) - values[:-1]
     advantages = advantages_of(errors, rollout.dones, recipe.gamma * recipe.gae_lambda)
@@ -200,11 +195,8 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
         return optax.chain(optax.clip_by_global_norm(0.5), falling)
 
     optimiser = optax.multi_transform({0: adam(recipe.learning_rate), 1: adam(recipe.critic_learning_rate)}, (0, 1))
-    slots = jnp.arange(sizes.envs)
-    plays_openings = slots < recipe.cut_share * sizes.envs
-    lengths = jnp.where(plays_openings, jnp.minimum(recipe.opening, horizon), horizon)
     # In step with each other, the envs would show a rollout one moment of an episode. So each restarts once, in turn.
-    restarts = (slots * 0.618 % 1 * lengths // sizes.rollout).astype(int) - 1
+    restarts = jnp.arange(sizes.envs) * horizon // (sizes.envs * sizes.rollout) - 1
 
     def iterate(carry: Any, inputs: Any) -> tuple[Any, None]:
         agent, optimiser_state, players = carry
@@ -214,8 +206,7 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
 
         players, rollout = play(env, params, sizes, agent, players, play_key)
         old_log_probs, _ = log_probs_and_entropy(agent, rollout.observations, rollout.actions)
-        is_cut = plays_openings & (players.ages >= recipe.opening)
-        advantages, targets = judge(agent, rollout, players, is_cut, horizon, recipe)
+        advantages, targets = judge(agent, rollout, players, horizon, recipe)
         agent = agent._replace(outputs=agent.outputs.towards(targets, weight))
         batch = rollout.observations, rollout.actions, old_log_probs, advantages, agent.outputs.standardise(targets)
 
@@ -232,9 +223,8 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
         (networks, optimiser_state), _ = jax.lax.scan(update, carry, orders.reshape(updates // iterations, -1))
         agent = Agent(*networks, agent.inputs.towards(rollout.observations, weight), agent.outputs)
 
-        begins = is_cut | (iteration == restarts)
         fresh = begin(env, params, restart_key, sizes.envs)
-        players = jax.tree.map(partial(jax.vmap(jnp.where), begins), fresh, players)
+        players = jax.tree.map(partial(jax.vmap(jnp.where), iteration == restarts), fresh, players)
         return (agent, optimiser_state, players), None
 
     agent_key, env_key, key = jax.random.split(key, 3)
@@ -243,19 +233,19 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
     return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
 
 
-def as_function(agent: Agent, seed: int, greedy: bool) -> Callable[[np.ndarray], np.ndarray]:
+def as_function(agent: Agent, seed: int) -> Callable[[np.ndarray], np.ndarray]:
     """The agent as ``evaluate`` and the challenge take it: a function from observations to actions."""
     rng = np.random.default_rng(seed)
-    return lambda observations: np.asarray(act(agent, rng.integers(2**32, size=2, dtype="u4"), observations, greedy))
+    return lambda observations: np.asarray(act(agent, rng.integers(2**32, size=2, dtype="u4"), observations))
 
 
-def train(task: Any, seed: int, sizes: Sizes = SIZES, recipe: Recipe = PLAIN, greedy: bool = False) -> Any:
+def train(task: Any, seed: int, sizes: Sizes = SIZES, recipe: Recipe = PLAIN) -> Any:
     """The entry to the challenge. Seeds share the compiled ``learn``, since their envs are equal."""
     batch_size = sizes.envs * sizes.rollout
     iterations = task.budget // batch_size
     env, params = task.make_jax(iterations * batch_size)
     agent = learn(env, params, jax.random.key(seed), iterations, sizes, recipe)
-    return as_function(jax.block_until_ready(agent), seed, greedy)
+    return as_function(jax.block_until_ready(agent), seed)
 
 
 def main() -> None:
@@ -267,7 +257,7 @@ def main() -> None:
     args = parser.parse_args()
     env, params = make(args.env_id, horizon=args.horizon)
     agent = learn(env, params, jax.random.key(args.seed), args.iterations, SIZES, PLAIN)
-    policy = as_function(agent, args.seed, greedy=False)
+    policy = as_function(agent, args.seed)
     print(evaluate(policy, args.env_id, horizon=args.horizon, control_variate=True))
 
 

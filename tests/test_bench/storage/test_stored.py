@@ -126,3 +126,26 @@ def test_a_run_of_0_3_0_on_a_changing_law_resumes_and_keeps_its_score(cli):
         {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "0.3.0/bench", "out")
     )
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run/seed-0 (deterministic)"]["regret"])
+
+
+def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_the_new(cli, tmp_path):
+    assert "log scale of release 0.3.0" in report_of(load_results(STORED / "0.3.0/log-bench")).caveats[-1]
+    write_report(tmp_path, report_of(load_results(STORED / "0.3.0/log-bench")))
+    shutil.copytree(STORED / "0.3.0/log-run", "log-run")
+    resumed = cli(*shlex.split(RunFolder(Path("log-run")).read()["commands"][-1])[1:], "--seeds 2")
+    assert resumed.code == 2 and "other settings" in resumed.err and not Path("log-run/seed-1").exists()
+    flags = "--cases example --scale log --features age --set horizon=40 --episodes 8 --workers 1"
+    assert "log-run (sampled)" in cli("bench --agents log-run", flags).out
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("bench", "of the median award"),
+        ("statics", "the steady planner"),
+        ("suite", "credit-64"),
+        ("challenge", "declared, not counted"),
+    ],
+)
+def test_the_results_of_0_4_0_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.4.0" / name))).read_text()
