@@ -220,8 +220,8 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
         # A minibatch is some steps of every env. Shuffling single rows would take longer than learning from them.
         orders = jax.random.uniform(order_key, (sizes.epochs, sizes.rollout)).argsort(-1)
         carry = (agent.actor, agent.critic), optimiser_state
-        (networks, optimiser_state), _ = jax.lax.scan(update, carry, orders.reshape(updates // iterations, -1))
-        agent = Agent(*networks, agent.inputs.towards(rollout.observations, weight), agent.outputs)
+        ((actor, critic), optimiser_state), _ = jax.lax.scan(update, carry, orders.reshape(updates // iterations, -1))
+        agent = Agent(actor, critic, agent.inputs.towards(rollout.observations, weight), agent.outputs)
 
         fresh = begin(env, params, restart_key, sizes.envs)
         players = jax.tree.map(partial(jax.vmap(jnp.where), iteration == restarts), fresh, players)

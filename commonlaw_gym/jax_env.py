@@ -111,7 +111,7 @@ class JaxEnv:
     def default_params(self) -> Params:
         settings = self.settings
         areas = settings.cases if isinstance(settings.cases, Areas) else Areas([1.0])
-        amounts = [settings.max_award, settings.noise_std, settings.costs.low, settings.costs.high]
+        amounts: list[Any] = [settings.max_award, settings.noise_std, settings.costs.low, settings.costs.high]
         amounts += [areas.stakes, areas.shares, settings.offline_loss]
         return Params(settings.horizon, *map(jnp.float32, amounts))
 

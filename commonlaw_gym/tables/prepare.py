@@ -2,6 +2,7 @@
 
 import hashlib
 from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -72,7 +73,7 @@ def _costs(reading: Reading, options: Options) -> Costs | None:
 
 def _digest(reading: Reading, options: Options, given_top: float | None) -> str:
     """Identify a table by what was read and the options. Fitted numbers would differ in rounding between machines."""
-    known_by = [options.order == "random", given_top, reading.groups]
+    known_by: list[Any] = [options.order == "random", given_top, reading.groups]
     costs = options.court_cost and [end / reading.scale.unit for end in options.court_cost]
     if options.periods or costs:  # These options came later. A table without them keeps its released digest.
         known_by += [options.periods, costs]

@@ -214,17 +214,18 @@ def task_set(name):
 
 def challenge_entry(track):
     """What an entry's envs show it, and what it then scores."""
-    seen = []
+    seen = {}  # by seed, since jobs run in no promised order
 
     def train(task, seed):
         envs, env = task.make_vec(4, autoreset_mode="SameStep"), task.make(render_mode=None)
         envs.reset(seed=seed), env.reset()
         rewards = [envs.step(np.arange(4) == t % 7)[1].sum() + env.step(t % 2)[1] for t in range(task.horizon)]
-        seen.extend([sum(rewards), task.budget, task.steps, task.name == "ladder-32", task.track == track])
+        seen[seed] = [sum(rewards), task.budget, task.steps, task.name == "ladder-32", task.track == track]
         return lambda observations: observations[:, 3] < 0.05 + seed / 30
 
     records = challenge(train, "ladder-32", 2, track, steps=640, episodes=32, workers=1)["records"]
-    return [*map(float, seen), *(each[name] for each in records for name in ("regret", "stderr", "ratio", "steps"))]
+    scored = [each[name] for each in records for name in ("regret", "stderr", "ratio", "steps")]
+    return [*map(float, seen[0] + seen[1]), *scored]
 
 
 def scores(agent):

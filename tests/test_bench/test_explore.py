@@ -160,8 +160,10 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
     ages = list(range(20, 80))
     frame = pd.DataFrame({"age": ages, "paid": [100 * age + 900 * (age % 7) for age in ages]})
     frame.assign(place=[HOSTILE, "Mainland"] * 30).to_csv(path := tmp_path / "cases.csv", index=False)
-    page = opened(browser, tmp_path, "--cases", path, "--award", "paid", "--group", "place", "--court-cost", "9000")
+    flags = ["--award", "paid", "--features", "age,place", "--group", "place", "--court-cost", "9000"]
+    page = opened(browser, tmp_path, "--cases", path, *flags)
     cases = {"kind": "table", "path": path, "award": "paid", "group": "place", "court_cost": 9000}
+    cases["features"] = ["age", "place"]
     score = evaluate("status-quo", episodes=64, horizon=60, cases=cases)
     row = page.locator("#groups tr", has_text=HOSTILE).locator("td").first.inner_text()
     error = frame.paid.mean() * math.sqrt(score.error_by_group[HOSTILE])
@@ -169,8 +171,10 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
     assert page.get_by_role("heading", name="Who bears the errors, by place").is_visible()
     assert "Court costs 9,000 a case." in page.inner_text("#controls")
     assert "The true law" not in page.inner_text("#controls") and str(tmp_path.parent) not in page.content()
-    slope, _ = np.polyfit(frame.age, frame.paid, 1)
-    assert number(page.locator("#rule tr", has_text="age").inner_text().split()[1]) == pytest.approx(slope, rel=1e-3)
+    slope = np.linalg.lstsq(np.c_[ages, [1, 0] * 30, [0, 1] * 30], frame.paid)[0][0]
+    assert number(page.locator("#rule tr", has_text="age").first.inner_text().split()[1]) == pytest.approx(
+        slope, rel=1e-3
+    )
     assert f"against {HOSTILE}" in page.inner_text("#rule")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 
@@ -215,7 +219,7 @@ def test_the_break_even_cost_is_where_the_closed_form_puts_it_whatever_cost_was_
 
     Those are equal at c³ = 16σ²/T. Below that cost no policy can pay, and at twice that cost one clearly does.
     """
-    frame = pd.DataFrame({"award": np.random.default_rng(0).normal(1000, 300, 2000)})
+    frame = pd.DataFrame({"award": np.random.default_rng(0).normal(1000, 300, 2000).clip(1)})
     table, savings, section = break_even_of(frame, 400, court_cost=7)
     equal = table.unit * (16 * table.noise_std**2 / 400) ** (1 / 3)
     first = next(saving for saving in savings if saving.pays)

@@ -67,7 +67,7 @@ class Planner(RememberingPolicy):
         if isinstance(settings.cases, Areas):
             return "the exact optimum"
         if cls.scope.covers(settings):
-            return "the planner that uses backward induction"
+            return "the backward-induction planner"
         return "the steady planner, tuned on simulated dockets"
 
     def memory_shapes(self) -> list[tuple[int, ...]]:

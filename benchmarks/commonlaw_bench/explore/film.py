@@ -64,10 +64,11 @@ def film_axes(films: list[Film], words: Words) -> list[Axis]:
     margin = 0.06 * (max(shown) - min(shown)) or 0.1
     floor = min(words.table.rows["ruling"].min(), 0) if words.table else 0
     up = award_axis(words.outcome, max(min(shown) - margin, floor), max(shown) + margin, words)
-    return [_across(*films[0]["across"], words), up]
+    return [_across(films[0]["across"], words), up]
 
 
-def _across(low: float, high: float, words: Words) -> Axis:
+def _across(ends: list[float], words: Words) -> Axis:
+    low, high = ends
     if words.table is None:
         return axis(
             STORY_FACT, low, high, np.linspace(low, high, 4), [f"{age:.0f}" for age in np.linspace(*STORY_AGES, 4)]

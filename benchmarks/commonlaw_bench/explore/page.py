@@ -29,7 +29,7 @@ _SECONDS_TO_SCORE = 1e-5
 _MOST_SECONDS = 3600
 _SHARE_OF_BREAK_EVEN = 0.25
 # A warning or a piece of advice states a fact, and from one of these words on speaks to the page's author.
-_TO_THE_AUTHOR = re.compile(r"\. (?:Add|Check|If|Name|Set|To|Write) ")
+_TO_THE_AUTHOR = re.compile(r"\. (?:Add|Check|If|Name|Set|To|Write) |; set the option ")
 
 
 def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:

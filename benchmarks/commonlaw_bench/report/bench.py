@@ -100,6 +100,8 @@ def _under(record: Record) -> str:
 
 
 def _no_saving(unaided: Record, policy: Record) -> str:
+    if policy.seed_regrets == unaided.seed_regrets:
+        return f"No policy lowers that: there is an exact tie with {name_of(policy)}."
     if policy.regret <= unaided.regret + _NEGLIGIBLE * unaided.loss:
         return f"No policy lowers that: {name_of(policy)} matches it, to within {_NEGLIGIBLE:.1%} of the loss."
     chance = "" if lead_of([unaided, policy]).low > 0 else ", though that gap may be chance"

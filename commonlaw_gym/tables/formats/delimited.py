@@ -150,7 +150,7 @@ class Encoding(NamedTuple):
             sheet.notes.append(f"{self.name} text")
             sheet.hint = f" It was read as {self.name}; set the option encoding if names look wrong."
         if self.is_guess:
-            sheet.warnings.append(f"not UTF-8, so read as {self.name}. Set the option encoding if names look wrong")
+            sheet.warnings.append(f"not UTF-8, so read as {self.name}; set the option encoding if names look wrong")
 
 
 def decode(source: Source, options: Options) -> tuple[str, Encoding]:

@@ -57,4 +57,4 @@ def test_results_say_which_planner_ran(cli):
     ).out
     variants = {record["agent"]: record["variant"] for record in load_results("o")["records"]}
     assert variants["random"] is None and f"Here planner is {variants['planner']}." in out and "steady" in out
-    assert "backward induction" in run_suite("planner", "short", episodes=4, workers=1)["records"][0]["variant"]
+    assert "backward-induction" in run_suite("planner", "short", episodes=4)["records"][0]["variant"]
