@@ -1,10 +1,12 @@
 """PPO in JAX, in one file, to read and to copy. The env and the learner are compiled together.
 
-    commonlaw challenge --tasks credit --algo jax-ppo=jax_ppo:train      # from this folder
-    python benchmarks/jax_ppo.py --env-id CommonLaw-v0 --horizon 200     # train once, and score
+    commonlaw challenge --tasks credit --algo jax_ppo:train           # from this folder: the baseline jax-ppo
+    commonlaw challenge --tasks credit --algo jax_ppo:train_searched  # the recipe that a search found
+    python benchmarks/jax_ppo.py --env-id CommonLaw-v0 --horizon 200  # train once, and score
 
 The algorithm is that of Schulman et al. (2017), for discrete or continuous actions. It knows nothing of the model, and
-of the env it reads only observations, rewards, the spaces and the horizon.
+of the env it reads only observations, rewards, the spaces and the horizon. Its critic predicts the mean reward of the
+steps to come, which is then multiplied by their discounted number.
 """
 
 import argparse
@@ -21,19 +23,16 @@ from jax import Array
 from commonlaw_bench import evaluate
 from commonlaw_gym.jax_env import make
 
-
-class Sizes(NamedTuple):
-    """A change to any of these compiles the training again."""
-
-    envs: int = 64
-    rollout: int = 128
-    minibatches: int = 8
-    epochs: int = 4
-    width: int = 32
+# A change to any of these compiles the training again. One to the recipe does not.
+ENVS = 64
+ROLLOUT = 128
+MINIBATCHES = 8
+EPOCHS = 4
+WIDTH = 32
 
 
 class Recipe(NamedTuple):
-    learning_rate: float = 1e-3  # It falls to 0, as the entropy's weight does.
+    learning_rate: float = 1e-3  # It falls to 0, as do the critic's, the entropy's weight and the exploration.
     critic_learning_rate: float = 1e-3
     gamma: float = 0.99
     gae_lambda: float = 0.95  # the actor's
@@ -41,10 +40,23 @@ class Recipe(NamedTuple):
     clip: float = 0.2
     entropy_weight: float = 0.0
     weight_decay: float = 0.0
+    exploration: float = 0.0  # At step t of an episode, the action is random with a chance of this over t.
+    cut_share: float = 0.0  # of the envs, whose episodes are cut short and bootstrapped
+    cut_after: int = 256
 
 
-SIZES = Sizes()
 PLAIN = Recipe()
+SEARCHED = Recipe(
+    learning_rate=3.5e-3,
+    critic_learning_rate=7e-3,
+    gamma=0.9995,  # Far rewards count,
+    gae_lambda=0.12,  # but they reach the actor only through the critic, which averages their noise away.
+    critic_lambda=0.94,
+    entropy_weight=0.004,
+    weight_decay=0.2,
+    exploration=2.5,  # Otherwise an action that was given up too soon is never tried again.
+    cut_share=0.4,  # The budget then sees many more episodes begin.
+)
 
 
 class Moments(NamedTuple):
@@ -82,8 +94,8 @@ class Rollout(NamedTuple):
     ages: Array
 
 
-def new_network(key: Array, inputs: int, width: int, outputs: int) -> list[tuple[Array, Array]]:
-    shapes = [(inputs, width), (width, width), (width, outputs)]
+def new_network(key: Array, inputs: int, outputs: int) -> list[tuple[Array, Array]]:
+    shapes = [(inputs, WIDTH), (WIDTH, WIDTH), (WIDTH, outputs)]
     gains = [1.0, 1.0, 0.01]
     return [
         (gain * jax.random.normal(own_key, shape) / shape[0] ** 0.5, jnp.zeros(shape[1]))
@@ -99,14 +111,14 @@ def forward(layers: Any, inputs: Moments, observations: Array) -> Array:
     return hidden @ weights + biases
 
 
-def new_agent(key: Array, env: Any, width: int) -> Agent:
+def new_agent(key: Array, env: Any) -> Agent:
     (inputs,) = env.observation_space().shape
     space = env.action_space()
     is_discrete = space.shape == ()
     actor_key, critic_key = jax.random.split(key)
-    layers = new_network(actor_key, inputs, width, int(space.n) if is_discrete else space.shape[0])
+    layers = new_network(actor_key, inputs, int(space.n) if is_discrete else space.shape[0])
     log_std = None if is_discrete else jnp.full(space.shape, -0.5)
-    critic = new_network(critic_key, inputs, width, 1)
+    critic = new_network(critic_key, inputs, 1)
     unit = Moments(jnp.zeros(inputs), jnp.ones(inputs))
     return Agent((layers, log_std), critic, unit, Moments(jnp.zeros(()), jnp.ones(())))
 
@@ -130,21 +142,27 @@ def log_probs_and_entropy(agent: Agent, observations: Array, actions: Array) -> 
     return (-0.5 * jnp.square((actions - outputs) / jnp.exp(log_std)) - log_std).sum(-1), log_std.sum()
 
 
-def play(env: Any, params: Any, sizes: Sizes, agent: Agent, players: Players, key: Array) -> tuple[Players, Rollout]:
-    def step(players: Players, keys: Array) -> tuple[Players, Rollout]:
-        actions = act(agent, keys[0], players.observations)
-        observations, states, rewards, dones, _ = jax.vmap(env.step, (0, 0, 0, None))(
-            keys[1:], players.states, actions, params
-        )
+def play(env: Any, params: Any, agent: Agent, players: Players, exploration: Array, key: Array) -> Any:
+    """Return the players, and their rollout. A random action is learned from as if the policy had chosen it."""
+
+    def step(players: Players, draws: Any) -> tuple[Players, Rollout]:
+        policy_key, env_keys, chances, random_actions = draws
+        is_random = chances * (players.ages + 1) < exploration
+        actions = jax.vmap(jnp.where)(is_random, random_actions, act(agent, policy_key, players.observations))
+        step_each = jax.vmap(env.step, (0, 0, 0, None))
+        observations, states, rewards, dones, _ = step_each(env_keys, players.states, actions, params)
         ages = jnp.where(dones, 0, players.ages + 1)
         return Players(observations, states, ages), Rollout(players.observations, actions, rewards, dones, players.ages)
 
-    return jax.lax.scan(step, players, jax.random.split(key, (sizes.rollout, sizes.envs + 1)))
+    policy_keys, env_keys, chance_keys, action_keys = jax.random.split(key, (4, ROLLOUT, ENVS))
+    chances = jax.random.uniform(chance_keys[0, 0], (ROLLOUT, ENVS))
+    random_actions = jax.vmap(jax.vmap(env.action_space().sample))(action_keys)
+    return jax.lax.scan(step, players, (policy_keys[:, 0], env_keys, chances, random_actions))
 
 
-def begin(env: Any, params: Any, key: Array, envs: int) -> Players:
-    observations, states = jax.vmap(env.reset, (0, None))(jax.random.split(key, envs), params)
-    return Players(observations, states, jnp.zeros(envs, jnp.int32))
+def begin(env: Any, params: Any, key: Array) -> Players:
+    observations, states = jax.vmap(env.reset, (0, None))(jax.random.split(key, ENVS), params)
+    return Players(observations, states, jnp.zeros(ENVS, jnp.int32))
 
 
 def discounted(steps: Array, gamma: float) -> Array:
@@ -184,11 +202,11 @@ def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left:
     return 0.5 * jnp.square(errors).mean() - gains.mean() - share_left * recipe.entropy_weight * entropy
 
 
-@partial(jax.jit, static_argnames=("env", "iterations", "sizes"))
-def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, recipe: Recipe) -> Agent:
+@partial(jax.jit, static_argnames=("env", "iterations"))
+def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) -> Agent:
     """The whole training is one compiled function."""
     horizon = params.max_steps_in_episode
-    updates = iterations * sizes.epochs * sizes.minibatches
+    updates = iterations * EPOCHS * MINIBATCHES
 
     def adam(rate: float) -> Any:
         falling = optax.adamw(lambda count: rate * (1 - count / updates), eps=1e-5, weight_decay=recipe.weight_decay)
@@ -196,7 +214,8 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
 
     optimiser = optax.multi_transform({0: adam(recipe.learning_rate), 1: adam(recipe.critic_learning_rate)}, (0, 1))
     # In step with each other, the envs would show a rollout one moment of an episode. So each restarts once, in turn.
-    restarts = jnp.arange(sizes.envs) * horizon // (sizes.envs * sizes.rollout) - 1
+    restarts = jnp.arange(ENVS) * horizon // (ENVS * ROLLOUT) - 1
+    is_short = jnp.arange(ENVS) * 0.618 % 1 < recipe.cut_share  # The golden ratio spreads them among the restarts.
 
     def iterate(carry: Any, inputs: Any) -> tuple[Any, None]:
         agent, optimiser_state, players = carry
@@ -204,7 +223,7 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
         share_left = 1 - iteration / iterations
         weight = jnp.maximum(1 / (iteration + 1), 0.05 * share_left)
 
-        players, rollout = play(env, params, sizes, agent, players, play_key)
+        players, rollout = play(env, params, agent, players, share_left * recipe.exploration, play_key)
         old_log_probs, _ = log_probs_and_entropy(agent, rollout.observations, rollout.actions)
         advantages, targets = judge(agent, rollout, players, horizon, recipe)
         agent = agent._replace(outputs=agent.outputs.towards(targets, weight))
@@ -218,18 +237,19 @@ def learn(env: Any, params: Any, key: Array, iterations: int, sizes: Sizes, reci
             return (optax.apply_updates(networks, changes), optimiser_state), None
 
         # A minibatch is some steps of every env. Shuffling single rows would take longer than learning from them.
-        orders = jax.random.uniform(order_key, (sizes.epochs, sizes.rollout)).argsort(-1)
+        orders = jax.random.uniform(order_key, (EPOCHS, ROLLOUT)).argsort(-1)
         carry = (agent.actor, agent.critic), optimiser_state
         ((actor, critic), optimiser_state), _ = jax.lax.scan(update, carry, orders.reshape(updates // iterations, -1))
         agent = Agent(actor, critic, agent.inputs.towards(rollout.observations, weight), agent.outputs)
 
-        fresh = begin(env, params, restart_key, sizes.envs)
-        players = jax.tree.map(partial(jax.vmap(jnp.where), iteration == restarts), fresh, players)
+        is_cut = is_short & (players.ages >= recipe.cut_after)
+        fresh = begin(env, params, restart_key)
+        players = jax.tree.map(partial(jax.vmap(jnp.where), is_cut | (iteration == restarts)), fresh, players)
         return (agent, optimiser_state, players), None
 
     agent_key, env_key, key = jax.random.split(key, 3)
-    agent = new_agent(agent_key, env, sizes.width)
-    carry = agent, optimiser.init((agent.actor, agent.critic)), begin(env, params, env_key, sizes.envs)
+    agent = new_agent(agent_key, env)
+    carry = agent, optimiser.init((agent.actor, agent.critic)), begin(env, params, env_key)
     return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
 
 
@@ -239,13 +259,17 @@ def as_function(agent: Agent, seed: int) -> Callable[[np.ndarray], np.ndarray]:
     return lambda observations: np.asarray(act(agent, rng.integers(2**32, size=2, dtype="u4"), observations))
 
 
-def train(task: Any, seed: int, sizes: Sizes = SIZES, recipe: Recipe = PLAIN) -> Any:
+def train(task: Any, seed: int, recipe: Recipe = PLAIN) -> Any:
     """The entry to the challenge. Seeds share the compiled ``learn``, since their envs are equal."""
-    batch_size = sizes.envs * sizes.rollout
+    batch_size = ENVS * ROLLOUT
     iterations = task.budget // batch_size
     env, params = task.make_jax(iterations * batch_size)
-    agent = learn(env, params, jax.random.key(seed), iterations, sizes, recipe)
+    agent = learn(env, params, jax.random.key(seed), iterations, recipe)
     return as_function(jax.block_until_ready(agent), seed)
+
+
+def train_searched(task: Any, seed: int) -> Any:
+    return train(task, seed, SEARCHED)
 
 
 def main() -> None:
@@ -256,7 +280,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     env, params = make(args.env_id, horizon=args.horizon)
-    agent = learn(env, params, jax.random.key(args.seed), args.iterations, SIZES, PLAIN)
+    agent = learn(env, params, jax.random.key(args.seed), args.iterations, PLAIN)
     policy = as_function(agent, args.seed)
     print(evaluate(policy, args.env_id, horizon=args.horizon, control_variate=True))
 
