@@ -11,7 +11,7 @@ from commonlaw_gym.tables.options import Options
 _OWN_FLAGS = ("award", "features", "cost", "group", "scale", "court_cost", "date", "periods")
 _NAME = "|".join([*(field.name for field in fields(Options)), "horizon"])
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_VALUE = rf"{_QUOTED}|\[(?:{_QUOTED}|[^\]])*\]|\d+(?:\.\d+)?"
+_VALUE = rf"{_QUOTED}|\[(?:(?:{_QUOTED})(?:, )?)*\]|\[low, high\]|\d+(?:\.\d+)?"
 # A column's name is passed over whole, whatever it holds.
 _OPTION = re.compile(rf"(?<!\w)(?:{_QUOTED})|\b(?P<name>{_NAME})=(?P<value>{_VALUE})(?:,(?= (?:{_NAME})=))?")
 _MENTION = re.compile(rf"[Ss]et the option ({_NAME})(?: or ({_NAME}))?(?: to (\S+)$)?")
@@ -36,8 +36,10 @@ def _mentioned(found: re.Match[str]) -> str:
 def _typed(value: str) -> str:
     if value == "[low, high]":
         return "LOW,HIGH"
+    if value[0].isdigit():
+        return value
     parsed: Any = ast.literal_eval(value)
-    return shlex.quote(",".join(parsed) if isinstance(parsed, list) else str(parsed))
+    return shlex.quote(",".join(parsed) if isinstance(parsed, list) else parsed)
 
 
 def _flag(name: str, value: str) -> str:

@@ -216,18 +216,22 @@ def test_the_tuned_recipe_learns_with_discrete_and_with_continuous_actions(task,
 
 def test_the_shipped_baselines_are_whole_challenges_and_the_docs_quote_them():
     page = (ROOT / "docs/challenge.md").read_text("utf-8")
-    shipped = shipped_results("plain")
+    shipped = [*shipped_results("plain"), *shipped_results("oracle"), *shipped_results("plain", controls=True)]
     assert {"ppo", "a2c", "dqn", "tuned-ppo"} <= {name for each in shipped for name in each.request["algorithms"]}
     for results in shipped:
         assert not results.quick_look
         assert {record.steps for record in results.records} == {2**20}
         for headline in results.headlines:
+            low, high = headline.interval
             ratios = [f"{results.summary(headline.algorithm, task).ratio:.2f}" for task in TASK_SETS[headline.tasks]]
-            assert f"| `{headline.algorithm}` | {' | '.join(ratios)} | {headline.ratio:.2f} (" in page
+            assert (
+                f"| `{headline.algorithm}` | {' | '.join(ratios)} | {headline.ratio:.2f} ({low:.2f} to {high:.2f})"
+                in page
+            )
 
 
 def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():
-    results = shipped_results("plain")[0]
+    (results,) = (each for each in shipped_results("plain") if each.summary("a2c", "ladder"))
     record = replace(results.records[0], curve_steps=[10, 30, 40], curve_loss=[8.0, 4.0, 1.0])
     *_, learning = challenge_report(replace(results, records=[record])).figures()
     assert learning.figure.axes[0].lines[0].get_ydata() == pytest.approx([8, 4, (4 + 1) / 2])
