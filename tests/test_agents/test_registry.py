@@ -13,10 +13,10 @@ from support import IDS
 CANNOT = {
     "explore-then-commit": {"Subsidy", "Anytime", "Budget"},
     "dynamic-compel": {"Subsidy", "Budget"},
-    "kwik": {"Subsidy", "Anytime", "Changing", "Budget"},
+    "kwik": {"Subsidy", "Anytime", "Changing", "Budget", "Areas"},
     "subsidy-sampling": {"Compel", "Kwik"},
-    "ppo": {"Kwik", "Changing", "Budget"},
-    "ppo-v1": {"Compel", "Kwik", "Subsidy", "Anytime", "Changing", "Budget"},
+    "ppo": {"Kwik", "Changing", "Budget", "Areas"},
+    "ppo-v1": {"Compel", "Kwik", "Subsidy", "Anytime", "Changing", "Budget", "Areas"},
     "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime", "Changing", "Budget"},
 }
 

@@ -228,9 +228,17 @@ def test_the_break_even_cost_is_where_the_closed_form_puts_it_whatever_cost_was_
     cases = {"kind": "table", "path": frame, "award": "award", "court_cost": first.cost}
     unaided, aided = (evaluate(agent, episodes=512, horizon=400, cases=cases) for agent in ("status-quo", "planner"))
     assert first.saved == pytest.approx((unaided.loss - aided.loss) * 400 * frame.award.mean())
-    # The largest saving of all is where nobody sues, and only measures the law's starting guess.
-    assert savings[-1].suing == 0 and savings[-1].saved > first.saved
-    assert number(re.search(r"at a cost of ([\d,]+)", " ".join(section["finding"]))[1]) < number(section["nobody_sues"])
+
+
+def test_a_saving_where_nobody_sues_only_measures_the_starting_guess_and_is_no_finding():
+    table, savings, section = break_even_of(FAILING / "log_halves.csv", 50)
+    assert max(savings, key=lambda saving: saving.saved).suing == 0
+    assert number(section["nobody_sues"]) == pytest.approx(2 * table.max_award * table.unit, rel=5e-3)
+    assert all(
+        number(cost) < number(section["nobody_sues"])
+        for cost in re.findall(r"(?:of|about|to) ([\d,]+)", " ".join(section["finding"]))
+    )
+    assert len(section["chart"]["curve"][0]) == sum(saving.suing > 0 for saving in savings)
 
 
 def test_over_a_few_cases_there_is_no_break_even_cost():

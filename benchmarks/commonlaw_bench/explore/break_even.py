@@ -101,12 +101,13 @@ def _finding(savings: list[Saving], table: Table, words: Words) -> list[str]:
             f"Just below that cost, {below.suing:,.0f} of the {cases} still come to court unasked.",
         ]
     best = max(paying, key=lambda saving: saving.saved)
+    where = "the highest on the curve" if best is savings[-1] else "where it saves most"
     sentences.append(
-        f"It saves the most at a cost of {words.amount(best.cost)}: {words.amount(best.saved)} over {cases}, which is "
+        f"At a cost of {words.amount(best.cost)}, {where}, it saves {words.amount(best.saved)} over {cases}. That is "
         f"{best.share:.0%} of what is lost with no policy."
     )
     if paying[-1] is not savings[-1]:
-        sentences.append(f"Above a cost of about {words.amount(paying[-1].cost)}, it stops paying.")
+        sentences.append(f"Above a cost of about {words.amount(paying[-1].cost)}, it no longer clearly pays.")
     return sentences
 
 

@@ -49,7 +49,9 @@ _POLICIES = [
     Choice("Hear cases by lot", "dynamic-compel", "Cases drawn by lot must go to court, ever fewer as time passes."),
     Choice("Pick cases", "planner", "A case must go to court if what it would teach is worth what it would cost."),
 ]
-_OPENING_POLICY = 2  # It goes on learning to the end, which is the paper's lesson.
+# The story opens on a policy that learns to the end, which is the paper's lesson. A table opens on that of its curve.
+_STORY_POLICY = 2
+_TABLE_POLICY = 3
 
 
 def controls_for(words: Words) -> list[Control]:
@@ -74,7 +76,7 @@ def controls_for(words: Words) -> list[Control]:
     unlimited = Choice("No limit", None, "Aid never runs out.")
     lasting = Choice("Ever", None, "Old rulings count as much as new ones.")
     controls = [
-        Control("policy", "Policy", _POLICIES, start=_OPENING_POLICY),
+        Control("policy", "Policy", _POLICIES, start=_TABLE_POLICY if words.table else _STORY_POLICY),
         Control("cost_scale", "Court fees", fees, start=1),
         Control("subsidy_budget", "Budget for legal aid", [*budgets, unlimited], start=len(budgets)),
         Control("rule_lifetime", "The true law", _laws(settings)),

@@ -106,7 +106,7 @@ def _played(
     def compared(pair: list[int]) -> dict[str, Any]:
         sentence = words.comparison(*(scores[k] for k in pair))
         if end := shown[pair[1]]["budgetEnds"]:
-            sentence += f" The budget runs out near case {end:,}, and from then on people settle as with no policy."
+            sentence += f" The budget runs out near case {end:,}, and after that hardly anyone gets aid."
         axes = curve_axes([shown[k]["curves"] for k in pair], words)
         axes["film"] = film_axes([shown[k]["film"] for k in pair], words)
         return {"scenarios": pair, "sentence": sentence, "axes": axes}

@@ -68,7 +68,7 @@ def _caveats(standings: Standings) -> list[str]:
     for row in standings.own:
         own = [each for task in standings.tasks for each in row.seeds(task)]
         if failed := [each for each in own if each.traceback]:
-            error = printable(str(failed[0].traceback).strip().splitlines()[-1])
+            error = printable(_error_in(str(failed[0].traceback)))
             count = f"{len(failed)} of the {len(own)} runs of {row.label} failed"
             caveats.append(f"{count}. The first, on {failed[0].task} with seed {failed[0].seed}: {error}")
         notes = list(dict.fromkeys(caveat for each in own for caveat in each.caveats))
@@ -79,6 +79,13 @@ def _caveats(standings: Standings) -> list[str]:
                 notes.append(f"on {task}, {far}")
         caveats += [f"{row.label}: {note}." for note in notes]
     return caveats + [_with_controls(standings, name) for name in standings.rungs_run if RUNGS[name].caveat]
+
+
+def _error_in(traceback: str) -> str:
+    """It follows the last frame, whose lines are indented. It may have several lines, as when it prints an array."""
+    lines = traceback.rpartition('\n  File "')[2].splitlines()[1:]
+    error = itertools.dropwhile(lambda line: line.startswith(" "), lines)
+    return " ".join(" ".join(error).split())
 
 
 def _with_controls(standings: Standings, name: str) -> str:

@@ -233,3 +233,11 @@ def test_a_seed_that_lies_far_from_the_rest_is_named_beside_the_finding(worst):
     ]
     expected = f"one seed lies far from the rest, with {regret_of(worst) / regret_of(3):.2g} times"
     assert sum(expected in each for each in said) == sum("far from" in each for each in said) == 3 * (worst > 3)
+
+
+def test_an_error_of_several_lines_is_quoted_from_its_start():
+    def train(task, seed):
+        raise ValueError("the space\n  [0. 0.\n   0. 1.] is wrong")
+
+    report = challenge_report(ChallengeResults.from_document(challenge(train, **SMALL_CHALLENGE)))
+    assert any(each.endswith("seed 0: ValueError: the space [0. 0. 0. 1.] is wrong") for each in report.caveats)

@@ -63,7 +63,7 @@ from support import SMALL_BENCH, run_python
         ("challenge --algo os:getcwd", "must be a function train(task, seed)"),
         ("challenge --algo ppo --tasks core", "anytime has several"),
         ("challenge --algo ppo --tasks lader", "Did you mean 'ladder'"),
-        ("challenge --algo ppo --track shaped", "'plain', 'open'"),
+        ("challenge --algo ppo --track shaped", "'plain', 'oracle', 'open'"),
         ("challenge --algo ppo --seeds 0", "seeds"),
         ("example --out file", "is not the example table"),
     ],

@@ -24,7 +24,6 @@ from commonlaw_bench.training.envs import make_env
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.recipes import make_plan
 from commonlaw_gym import ScaleFreeObservation, Settings
-from commonlaw_gym.tables import prepare
 from commonlaw_gym.tables.model import Fit
 from support import STORED, some_actions
 
@@ -230,7 +229,7 @@ def test_a_table_is_known_by_its_content_and_options_not_by_its_fit(cli, monkeyp
     command = f"train --cases cases.csv --award award --steps 1024 --workers 1 --out run {TINY}"
     assert cli(command).code == 0
     assert "other settings (cases=" in cli(command, "--set cases.order=file").err
-    monkeypatch.setattr(prepare, "Fit", lambda features, awards: Fit(features, awards * (1 + 1e-14)))
+    monkeypatch.setattr("commonlaw_gym.tables.model.Fit", lambda features, awards: Fit(features, awards * (1 + 1e-14)))
     shutil.copy("cases.csv", "copy.csv")
     assert cli(command.replace("cases.csv", "copy.csv"), "--seeds 2").code == 0
 
