@@ -239,5 +239,5 @@ def test_an_error_of_several_lines_is_quoted_from_its_start():
     def train(task, seed):
         raise ValueError("the space\n  [0. 0.\n   0. 1.] is wrong")
 
-    report = challenge_report(ChallengeResults.from_document(challenge(train, **SMALL_CHALLENGE)))
+    report = challenge_report(ChallengeResults.from_document(challenge(train, **SMALL)))
     assert any(each.endswith("seed 0: ValueError: the space [0. 0. 0. 1.] is wrong") for each in report.caveats)
