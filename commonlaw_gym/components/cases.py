@@ -113,6 +113,26 @@ class Summary(dict[str, str]):
         )
 
 
+class Scale(NamedTuple):
+    """How money becomes the model's awards, and back. Costs are always in units."""
+
+    unit: float
+    median: float  # of the positive awards, in money
+    is_log: bool
+
+    @property
+    def log_factor(self) -> float:
+        """k. It makes a unit of error a unit of money at the median award, as a unit of cost is everywhere."""
+        return 1 + self.median / self.unit
+
+    def awards_of(self, money: Any) -> Any:
+        units = np.divide(money, self.unit)
+        return self.log_factor * np.log1p(units) if self.is_log else units
+
+    def money_of(self, awards: Any) -> Any:
+        return np.multiply(self.unit, np.expm1(np.divide(awards, self.log_factor)) if self.is_log else awards)
+
+
 class FeatureSource(NamedTuple):
     """Where one of a table's features comes from. Its own value is ``mean + scale·feature``."""
 
@@ -156,9 +176,8 @@ class Table(Cases):
     held_out_r_squared: float = math.nan
 
     @property
-    def log_factor(self) -> float:
-        """k."""
-        return 1 + self.median_award / self.unit
+    def scale(self) -> Scale:
+        return Scale(self.unit, self.median_award, self.is_log)
 
     def resampled(self, stride: int) -> "Table":
         """The same model, on every so many rows. Its episodes draw them at random, each from the period at hand."""

@@ -147,4 +147,6 @@ class Model:
             self.noise_std = (residual / freedom) ** 0.5
         self.squared_residuals = (awards - self.fitted) ** 2
         self.r_squared = _explained(float(self.squared_residuals.sum()), self.whole.spread)
-        self.held_out_r_squared = held_out_r_squared(features, awards, periods)
+        self.held_out_r_squared = (
+            held_out_r_squared(features, awards, periods) if periods > 1 else self.whole.held_out_r_squared
+        )

@@ -23,7 +23,7 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     reading = read(sheet, options)
     model = _fit(reading, options)
     scale = reading.scale
-    given_top = options.max_award and float(scale.of_awards(options.max_award))
+    given_top = options.max_award and float(scale.awards_of(options.max_award))
     top = given_top or model.whole.max_award()
     top = check.number(f"the largest award, in units of {scale.unit:g},", top, check.SMALLEST_AMOUNT)
     warnings = (*dict.fromkeys(sheet.warnings), *model_warnings(reading, model))

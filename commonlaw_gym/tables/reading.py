@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import TABLE_ROW, FeatureSource
+from commonlaw_gym.components.cases import TABLE_ROW, FeatureSource, Scale
 from commonlaw_gym.tables.case_rows import keep_cases
 from commonlaw_gym.tables.cells import Cells, cells_of
 from commonlaw_gym.tables.features import Encoded, Features, dates_in, encode_columns, into_unit_ball
@@ -27,23 +27,6 @@ class Design(NamedTuple):
     left_out: list[str]
 
 
-class Scale(NamedTuple):
-    """How money becomes the model's amounts. Costs are always in units."""
-
-    unit: float
-    unit_name: str
-    median: float  # of the positive awards, in money
-    is_log: bool
-
-    @property
-    def log_factor(self) -> float:
-        """k. It makes a unit of error a unit of money at the median award, as a unit of cost is everywhere."""
-        return 1 + self.median / self.unit
-
-    def of_awards(self, money: Any) -> Any:
-        return self.log_factor * np.log1p(money / self.unit) if self.is_log else money / self.unit
-
-
 @dataclass(frozen=True)
 class Reading:
     sheet: Sheet
@@ -53,6 +36,7 @@ class Reading:
     tails: str  # what the cap did, or what it could do
     negative: list[Any]  # the rows of negative awards
     scale: Scale
+    unit_name: str
     rows: Any  # of TABLE_ROW, still without true awards
     groups: list[str]
     dates: dict[str, Floats]
@@ -77,11 +61,11 @@ def read(sheet: Sheet, options: Options) -> Reading:
             "the option drop_rows"
         )
     money, tails = _apply_cap(money, options.cap)
-    scale = _scale(money, options)
+    scale, unit_name = _scale(money, options)
 
     cells = cells_of(sheet, options)
     rows = np.zeros(len(money), TABLE_ROW)
-    rows["ruling"] = scale.of_awards(money)
+    rows["ruling"] = scale.awards_of(money)
     rows["cost"] = costs / scale.unit
     groups = _groups(cells[roles["group"]], rows) if options.group else []
     days = _days(cells[roles["date"]]) if options.date else None
@@ -98,6 +82,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
         tails=tails,
         negative=negative,
         scale=scale,
+        unit_name=unit_name,
         rows=rows[order],
         groups=groups,
         dates={name: own[order] for name, own in dates.items()},
@@ -153,20 +138,21 @@ def _top_share(awards: Floats) -> float:
     return float(squares[-count:].sum() / (squares.sum() or 1))
 
 
-def _scale(awards: Floats, options: Options) -> Scale:
+def _scale(awards: Floats, options: Options) -> tuple[Scale, str]:
+    """The scale, and where its unit comes from."""
     median = float(np.median(awards[awards > 0])) if awards.max() > 0 else 0.0
     is_log = options.scale == "log"
     if options.unit is None and is_log and median:
-        return Scale(median, "the median positive award", median, is_log)
+        return Scale(median, median, is_log), "the median positive award"
     statistic = options.unit or "mean"
     if not isinstance(statistic, str):
-        return Scale(float(statistic), "as given", median or float(statistic), is_log)
+        return Scale(float(statistic), median or float(statistic), is_log), "as given"
     unit = float(getattr(np, statistic)(awards))
     if not unit > 0:
         raise ValueError(
             f"the {statistic} of {options.award!r} is {unit:g}, which cannot be a unit. Set the option unit"
         )
-    return Scale(unit, f"the awards' {statistic}", median or unit, is_log)
+    return Scale(unit, median or unit, is_log), f"the awards' {statistic}"
 
 
 def _days(dates: Cells) -> Floats:

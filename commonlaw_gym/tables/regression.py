@@ -21,13 +21,12 @@ class Regression(NamedTuple):
 
     intercept: Coefficient
     slopes: dict[FeatureSource, Coefficient]  # A feature that is constant or redundant in these rows has none.
-    cases: int
 
 
 def regressions(table: Table) -> list[Regression]:
     """One for each period."""
     edges = table.edges if isinstance(table, PeriodTable) else [0, len(table.rows)]
-    awards = table.rows["ruling"] * (1 / table.log_factor if table.is_log else table.unit)
+    awards = table.rows["ruling"] * (1 / table.scale.log_factor if table.is_log else table.unit)
     return [_regression(table.features[start:stop], awards[start:stop], table) for start, stop in pairwise(edges)]
 
 
@@ -45,4 +44,4 @@ def _regression(features: Floats, awards: Floats, table: Table) -> Regression:
     values[-1] += fit.rule[-1]
     variances[-1] += 1 / len(awards)
     *slopes, intercept = map(Coefficient, values.tolist(), (fit.noise_std * np.sqrt(variances)).tolist())
-    return Regression(intercept, dict(zip(sources, slopes, strict=True)), len(awards))
+    return Regression(intercept, dict(zip(sources, slopes, strict=True)))

@@ -42,7 +42,7 @@ def _about_the_reading(reading: Reading, options: Options) -> dict[str, str]:
         "left out": "; ".join(design.left_out),
         "grouped by": sheet.names[reading.roles["group"]] if options.group else "",
         "groups": first_few(reading.groups, 12),
-        "unit": f"{scale.unit:,.6g} of the table's money ({scale.unit_name})",
+        "unit": f"{scale.unit:,.6g} of the table's money ({reading.unit_name})",
         "scale": logarithm if scale.is_log else "",
         "negative awards": f"{len(negative):,}, used as recorded ({row_list(negative)})" if negative else "",
         "tails": f"{reading.tails}; the largest is {reading.money.max() / scale.unit:.4g} units",

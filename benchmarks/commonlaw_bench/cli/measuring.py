@@ -28,7 +28,7 @@ from commonlaw_bench.cli.options import (
 from commonlaw_bench.entrants import default_agents, resolve_agents
 from commonlaw_bench.parsing import command_line, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
-from commonlaw_bench.running.jobs import Progress
+from commonlaw_bench.running.jobs import part_of
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.grid import Point
@@ -86,10 +86,10 @@ def bench(
     if vary:
         points = _varied_settings(vary, horizons, env_flags)
         explain_table(points[0].settings, max(point.settings.horizon for point in points), stderr=as_json)
-        with terminal.showing_progress("planning") as progress:
-            names = names or default_agents([point.settings for point in points], _part_of(progress, 0))
+        with terminal.showing_progress("planning") as progress:  # It goes over the settings twice.
+            names = names or default_agents([point.settings for point in points], part_of(progress, 0, 0.5))
             first = make_plan(points[0].settings, names, [points[0].settings.horizon])
-            plan = StaticsPlan(replace(first, deterministic=False), points, _part_of(progress, 1))
+            plan = StaticsPlan(replace(first, deterministic=False), points, part_of(progress, 0.5, 1))
         with terminal.showing_progress("comparing") as sweep.progress:
             results = run_statics(plan, sweep).to_document()
     else:
@@ -100,11 +100,6 @@ def bench(
         with terminal.showing_progress("benchmarking") as sweep.progress:
             results = run_bench(ranking, sweep).to_document()
     publish(sweep, results, as_json, details)
-
-
-def _part_of(progress: Progress, half: int) -> Progress:
-    """Planning goes over the settings twice."""
-    return lambda done, total: progress(half + done / total, 2)
 
 
 def _choose_horizons(text: list[str] | None, env_flags: EnvFlags, settings: Settings) -> list[int]:

@@ -31,12 +31,12 @@ def plain_axis(label: str, low: float, high: float, suffix: str = "") -> Axis:
 
 def award_axis(label: str, low: float, high: float, words: Words) -> Axis:
     """Its ends are awards as the model has them, and its ticks are round amounts of money."""
-    ends = words.money_of([low, high])
+    ends = words.scale.money_of([low, high])
     money = _round_values(*ends)
     if words.is_log and ends[1] > 4 * ends[0]:  # Evenly spaced amounts would crowd at the top.
-        money = np.unique([float(f"{each:.1g}") for each in words.money_of(np.linspace(low, high, 6)[1:-1])])
+        money = np.unique([float(f"{each:.1g}") for each in words.scale.money_of(np.linspace(low, high, 6)[1:-1])])
     money = money[(ends[0] <= money) & (money <= ends[1])]
-    return axis(words.label(label), low, high, words.awards_of(money), list(map(short, money)))
+    return axis(words.label(label), low, high, words.scale.awards_of(money), list(map(short, money)))
 
 
 def _round_values(low: float, high: float) -> Floats:

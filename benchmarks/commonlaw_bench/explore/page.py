@@ -16,6 +16,7 @@ from commonlaw_bench.explore.film import film_axes, moments, shoot
 from commonlaw_bench.explore.words import STORY_AGES, Words
 from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.report.tables import printable
+from commonlaw_bench.running.jobs import part_of
 from commonlaw_bench.running.sweep import CachedJob, Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import built_in
@@ -43,8 +44,9 @@ def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, 
     with sweep.workers.kept_open():
         about_table = {}
         if words.table:
-            about_table = _about_table(words, words.table, episodes, seed, _part_of(sweep, 0, _SHARE_OF_BREAK_EVEN))
-            sweep = _part_of(sweep, _SHARE_OF_BREAK_EVEN, 1)
+            first = replace(sweep, progress=part_of(sweep.progress, 0, _SHARE_OF_BREAK_EVEN))
+            about_table = _about_table(words, words.table, episodes, seed, first)
+            sweep = replace(sweep, progress=part_of(sweep.progress, _SHARE_OF_BREAK_EVEN, 1))
         data = _played(scenarios, specs, pairs, words, sweep)
     data["aid"] = [choice.value for choice in controls[0].choices].index(LEGAL_AID)
     data["savings"] = about_table["break_even"]["chart"] if about_table else None
@@ -63,11 +65,6 @@ def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, 
     )
     write_atomically(out / "index.html", page)
     return out / "index.html"
-
-
-def _part_of(sweep: Sweep, start: float, stop: float) -> Sweep:
-    """It shows its progress as one part of the whole."""
-    return replace(sweep, progress=lambda done, total: sweep.progress(start + (stop - start) * done / total, 1))
 
 
 def _require_reasonable_time(settings: Settings, episodes: int) -> None:

@@ -10,10 +10,10 @@ from commonlaw_bench.report.tables import percentage
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import brief
-from commonlaw_gym.components.cases import Table
+from commonlaw_gym.components.cases import Scale, Table
 
 # In the story, one unit is so many dollars, and the one feature is an age. A rule may rise or fall with it.
-_DOLLARS = 1000
+_STORY_SCALE = Scale(unit=1000, median=math.nan, is_log=False)
 STORY_FACT = "the claimant's age"
 STORY_AGES = (20, 80)
 _LONGEST_WORD = 24
@@ -41,13 +41,17 @@ class Words:
         return self.settings.cases if isinstance(self.settings.cases, Table) else None
 
     @property
+    def scale(self) -> Scale:
+        return self.table.scale if self.table else _STORY_SCALE
+
+    @property
     def unit(self) -> float:
         """The money that the model counts as 1."""
-        return self.table.unit if self.table else _DOLLARS
+        return self.scale.unit
 
     @property
     def is_log(self) -> bool:
-        return bool(self.table and self.table.is_log)
+        return self.scale.is_log
 
     def amount(self, *money: float) -> str:
         """One amount, or a range of them, with its unit."""
@@ -59,19 +63,9 @@ class Words:
         unit = self.outcome_unit if self.table else "$"
         return f"{text} ({unit})" if unit else text
 
-    def money_of(self, awards: Any) -> Any:
-        if self.table and self.is_log:
-            return self.unit * np.expm1(np.divide(awards, self.table.log_factor))
-        return np.multiply(self.unit, awards)
-
-    def awards_of(self, money: Any) -> Any:
-        if self.table and self.is_log:
-            return self.table.log_factor * np.log1p(np.divide(money, self.unit))
-        return np.divide(money, self.unit)
-
     def error_size(self, error: Any) -> Any:
         """In money, or on the log scale in per cent of the median award."""
-        return error * self.unit * (100 / self.table.median_award if self.table and self.is_log else 1)
+        return error * self.unit * (100 / self.scale.median if self.is_log else 1)
 
     def error(self, squared: float | None) -> str:
         if squared is None:

@@ -45,6 +45,11 @@ def no_progress(done: float, total: float) -> None:
     """Show nothing."""
 
 
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    """For work that takes the whole from the share ``start`` to the share ``stop``."""
+    return lambda done, total: progress(start + (stop - start) * done / total, 1)
+
+
 RESUME = "Finished work is saved: run the same command to go on"
 
 JAX_THREADS = "PJRT_NPROC"  # JAX reads this variable once, when it first computes.
