@@ -18,11 +18,11 @@ import numpy as np
 import typer
 
 from commonlaw_agents import AGENT_NAMES
-from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate
+from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_values
 from commonlaw_bench.cli import app
 from commonlaw_gym import FixedInfoKeys, ScaleFreeObservation, Settings, ShapedReward
 
-PACKAGES = ["commonlaw_gym", "commonlaw_agents", "commonlaw_agents.sb3", "commonlaw_bench"]
+PACKAGES = ["commonlaw_gym", "commonlaw_gym.jax_env", "commonlaw_agents", "commonlaw_agents.sb3", "commonlaw_bench"]
 TABLE = {
     "kind": "table",
     "path": str(Path(__file__).parents[1] / "stored/v1/table-run/cases.csv"),
@@ -66,6 +66,13 @@ LATER_ENVS = {
             "periods": 3,
         }
     },
+    "CommonLawAreas-v0": {},
+    "CommonLawAreas-v0 with equal shares and compulsion alone": {
+        "cases": {"kind": "areas", "stakes": [0.5, 4, 1]},
+        "mechanism": "compel",
+        "observe_cost": False,
+    },
+    "CommonLaw-v0 on the log scale": {"cases": {"kind": "example", "scale": "log"}},
 }
 WRAPPERS = {
     "frozen": ShapedReward,
@@ -228,6 +235,50 @@ def challenge_entry(track):
     return [*map(float, seen[0] + seen[1]), *scored]
 
 
+def entry_on_credit(track):
+    """The rewards that an entry gets in both envs, and its score with the task's own numbers of seeds and episodes."""
+    seen = {}
+
+    def train(task, seed):
+        envs = task.make_vec(4)
+        envs.reset(seed=seed)
+        seen[seed] = [sum(envs.step(np.arange(4) == t % 7)[1].sum() for t in range(task.horizon))]
+        if seed == 0:
+            seen[seed].append(jax_episodes(*task.make_jax(150))["reward"][0])
+        return lambda observations: observations[:, 11] < 0.12 + seed / 100
+
+    records = challenge(train, "credit-64", track=track, steps=640, workers=1)["records"]
+    scored = [each[name] for each in records for name in ("regret", "stderr", "episodes", "steps")]
+    return [*map(float, seen[0] + seen[1]), *scored]
+
+
+def jax_episodes(env, params):
+    """Sums over 150 steps, which span the end of an episode."""
+    import jax
+
+    def step(state, inputs):
+        observation, state, reward, done, info = env.step(inputs[0], state, inputs[1], params)
+        return state, {"observation": observation.sum(), "reward": reward, "done": done, **info}
+
+    keys = jax.random.split(jax.random.key(2022), 151)
+    actions = np.array([mixed_action(env.action_space(params), t) for t in range(150)])
+    steps = jax.lax.scan(step, env.reset(keys[0], params)[1], (keys[1:], actions))[1]
+    return {key: [float(np.asarray(values) @ (2 + np.sin(np.arange(150))))] for key, values in steps.items()}
+
+
+def episodes_in_jax(name):
+    from commonlaw_gym import jax_env
+
+    return jax_episodes(*jax_env.make(name, horizon=60))
+
+
+def values_along_an_episode(name):
+    task = TASKS[name]
+    env = gym.make(task.env_id, horizon=task.horizon, **task.changes)
+    seen = [env.reset(seed=0)[0], *(env.step(t % 5 == 0)[0] for t in range(task.horizon))]
+    return [float(exact_values(env).value(seen).sum()), float(exact_values(env).advantage(seen).sum())]
+
+
 def scores(agent):
     score = evaluate(agent, AGENTS[agent], episodes=32, seed=7)
     return {name: getattr(score, name) for name in SCORES}
@@ -248,6 +299,9 @@ if __name__ == "__main__":
         "references": suite_references(),
         "sets": {name: task_set(name) for name in TASK_SETS},
         "challenges": {track: challenge_entry(track) for track in ("plain", "open")},
+        "credit": {track: entry_on_credit(track) for track in ("plain", "oracle")},
+        "jax": {name: episodes_in_jax(name) for name in ("CommonLaw-v0", "CommonLawAreas-v0")},
+        "values": {name: values_along_an_episode(name) for name in ("ladder-32", "credit-64")},
         "scores": {agent: scores(agent) for agent in AGENTS},
     }
     sections = [

@@ -114,6 +114,21 @@ def test_an_entry_to_the_challenge_keeps_its_episodes_and_scores(name, pinned):
     assert behaviour.challenge_entry(name) == pytest.approx(pinned, rel=1e-9)
 
 
+@each_pin("credit")
+def test_an_entry_on_credit_keeps_its_rewards_and_scores(name, pinned):
+    assert behaviour.entry_on_credit(name) == pytest.approx(pinned, rel=1e-5)
+
+
+@each_pin("jax")
+def test_a_key_keeps_its_episodes_in_jax(name, pinned):
+    assert_same_sums(behaviour.episodes_in_jax(name), pinned, 1e-4)
+
+
+@each_pin("values")
+def test_the_exact_values_stay(name, pinned):
+    assert behaviour.values_along_an_episode(name) == pytest.approx(pinned, rel=1e-9)
+
+
 @each_pin("scores")
 def test_an_agent_keeps_its_scores(name, pinned):
     assert behaviour.scores(name) == pytest.approx(pinned, rel=1e-9)

@@ -149,3 +149,19 @@ def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_
 )
 def test_the_results_of_0_4_0_open_and_can_be_drawn(name, text, tmp_path):
     assert text in write_report(tmp_path, report_of(load_results(STORED / "0.4.0" / name))).read_text()
+
+
+@pytest.mark.parametrize(("name", "text"), [("whole-challenge", "stake-blind line"), ("whole-suite", "512 episodes")])
+def test_whole_scores_on_credit_of_0_4_0_open_and_are_no_quick_look(name, text, tmp_path):
+    report = report_of(load_results(STORED / "0.4.0" / name))
+    assert text in write_report(tmp_path, report).read_text() and "quick look" not in report.title
+
+
+def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
+    shutil.copytree(STORED / "0.4.0/run", "run")
+    assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:], "--seeds 2").code == 0
+    cli("bench --env CommonLawAreas-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
+    old, new = (
+        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "0.4.0/run-bench", "out")
+    )
+    assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
