@@ -37,7 +37,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
 
     - ``feature_0``, ...: the case x.
     - ``cost``: ``c / c_max``, unless ``observe_cost=False``.
-    - ``settlement``, ``error_bound``: the learner's, over ``max_award``.
+    - ``settlement``, ``error_bound``: the learner's, over ``max_award``. ``observe_settlement=False`` hides the first.
     - ``precedents``, ``remaining``: rulings so far and cases left, as ``log1p(count) / log1p(10⁷)``.
     - ``elapsed``: the share of the cases that is decided.
     - ``case_number``: t, likewise as a logarithm. It replaces the last two entries if ``observe_horizon=False``.

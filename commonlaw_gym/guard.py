@@ -24,10 +24,14 @@ OTHER_PROCESS = (
     "a challenge's envs cannot be stepped in another process, where their steps would not count. "
     "Use task.make_vec(), which is also faster than a SubprocVecEnv"
 )
+SCORING = (
+    "train has returned, so its envs take no more steps. An agent may not learn, or step an env, while it is scored"
+)
 _CLOCK_SLACK = 2  # in seconds, between the times of files and of processes
 
 _is_exempt = ContextVar("whether these steps are the package's own", default=False)
 _job_is_plain: dict[int, bool] = {}  # by the id of the process that runs it, so that a fork does not inherit it
+_scoring: set[int] = set()  # the processes whose job has finished its training
 
 
 @contextmanager
@@ -47,6 +51,7 @@ def guarding(is_plain: bool) -> Iterator[None]:
         raise
     finally:
         del _job_is_plain[process]
+        _scoring.discard(process)
         with suppress(OSError):
             shutil.rmtree(_sign_of(process))
 
@@ -69,6 +74,17 @@ def require_no_challenge() -> None:
         raise ValueError(_UNCOUNTED)
     if _sign_above() is not None:
         refuse_other_process()
+
+
+def end_training() -> None:
+    if os.getpid() in _job_is_plain:
+        _scoring.add(os.getpid())
+
+
+def require_training() -> None:
+    """For an env that keeps no meter to ask."""
+    if os.getpid() in _scoring:
+        raise ValueError(SCORING)
 
 
 def is_on_the_plain_track() -> bool:

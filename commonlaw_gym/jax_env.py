@@ -14,7 +14,7 @@ from commonlaw_gym.common.litigants import OFFER_TIE, reach
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
-from commonlaw_gym.settings import Settings
+from commonlaw_gym.settings import AREAS_OF_LAW, Settings, unmasked
 
 check.require_extra("jax", "jax", purpose="the env in JAX")
 
@@ -22,34 +22,20 @@ import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 from jax import Array  # noqa: E402
 
-from commonlaw_gym.jax_spaces import with_keyed_sample  # noqa: E402
+from commonlaw_gym.jax_params import LONGEST_HORIZON, Params, fits_float32, numbers_of, offline_loss_of  # noqa: E402
+from commonlaw_gym.jax_spaces import for_jax  # noqa: E402
 
 __all__ = ["make"]
 
 SCOPE = LINEAR_MODEL.but(
-    cases=("ball", "areas"),
+    cases=("ball", *AREAS_OF_LAW),
     costs=("uniform", "fixed"),
     error_bound=NEUTRAL,
     subsidy_weight=NEUTRAL,
     compulsion_penalty=NEUTRAL,
 )
-# With many more rulings than this, float32 would round away what each adds to the law.
-LONGEST_HORIZON = 10**6
 
 Step = tuple[Array, "State", Array, Array, dict[str, Array]]
-
-
-class Params(NamedTuple):
-    """The numbers among the settings. L* follows from the others, so get changed ones from ``make``."""
-
-    max_steps_in_episode: int  # T, under the name that trainers look for
-    max_award: Array  # α
-    noise_std: Array  # σ
-    min_cost: Array
-    max_cost: Array
-    stakes: Array  # for each area of law
-    shares: Array
-    offline_loss: Array  # L*
 
 
 class Case(NamedTuple):
@@ -92,14 +78,23 @@ def make(env_id: str = "CommonLaw-v0", /, **settings: Any) -> tuple["JaxEnv", Pa
 class JaxEnv:
     """Envs with the same settings are equal. So a function that takes one as a static argument is compiled once."""
 
+    name = "CommonLaw"
+
     def __init__(self, settings: Settings) -> None:
         SCOPE.require(settings, "the env in JAX does not cover these settings")
-        check.integer("horizon, in JAX's float32,", settings.horizon, 1, LONGEST_HORIZON)
-        self.settings = settings
-        self.observation_names = spaces.observation_names(settings)
+        self._settings = settings
         self._has_areas = isinstance(settings.cases, Areas)
         self._n_features = 0 if self._has_areas else settings.n_features
-        self._identity = json.dumps(settings.identity())
+        self._identity = json.dumps(unmasked(settings).identity())
+        self.observation_names = spaces.observation_names(settings)
+        self.num_actions = 1 if settings.mechanism == "subsidy" else 2  # the choices, or the entries of an action
+        check.integer("horizon, in JAX's float32,", settings.horizon, 1, LONGEST_HORIZON)
+        if not fits_float32(numbers_of(settings)):
+            raise check.UnsupportedSettings(
+                f"float32 cannot keep the law exact with max_award={settings.max_award:g}, noise_std="
+                f"{settings.noise_std:g} and horizon={settings.horizon:,}. Keep horizon·max_award/noise_std below "
+                f"{2**24:,} and every award below 1e15, or use the Gymnasium env"
+            )
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._identity == other._identity
@@ -108,18 +103,19 @@ class JaxEnv:
         return hash(self._identity)
 
     @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
     def default_params(self) -> Params:
-        settings = self.settings
-        areas = settings.cases if isinstance(settings.cases, Areas) else Areas([1.0])
-        amounts: list[Any] = [settings.max_award, settings.noise_std, settings.costs.low, settings.costs.high]
-        amounts += [areas.stakes, areas.shares, settings.offline_loss]
-        return Params(settings.horizon, *map(jnp.float32, amounts))
+        horizon, *others = numbers_of(self.settings)
+        return Params(horizon, *jax.tree.map(lambda each: jnp.asarray(each, jnp.float32), others))
 
     def observation_space(self, params: Params | None = None) -> Any:
-        return with_keyed_sample(spaces.observation_space(self.settings))
+        return for_jax(spaces.observation_space(self._settings))
 
     def action_space(self, params: Params | None = None) -> Any:
-        return with_keyed_sample(spaces.action_space(self.settings))
+        return for_jax(spaces.action_space(self._settings))
 
     def reset(self, key: Array, params: Params | None = None) -> tuple[Array, State]:
         """Start an episode, and return its first observation and its state."""
@@ -132,14 +128,21 @@ class JaxEnv:
 
         An action that the Gymnasium env would refuse gets a reward of −∞, and makes the episode's regret +∞.
         """
-        guard.require_no_challenge()
-        return self._step(key, state, action, params or self.default_params)
+        return self.step_with_final_observation(key, state, action, params)[0]
 
-    def _step(self, key: Array, state: State, action: Any, params: Params) -> Step:
+    def step_with_final_observation(
+        self, key: Array, state: State, action: Any, params: Params | None
+    ) -> tuple[Step, Array]:
+        """Also return the observation before any reset. Compiled code drops it where it is not used."""
+        self._require_permission()
+        params = params or self.default_params
         new_rules, next_case = self.draw(key, params)
-        state, reward, done, info = self.transition(state, action, next_case, params)
-        state = _choose(done, start(new_rules, next_case, params), state)
-        return self.observe(state, params), state, reward, done, info
+        decided, reward, done, info = self.transition(state, action, next_case, params)
+        state = _choose(done, start(new_rules, next_case, params), decided)
+        return (self.observe(state, params), state, reward, done, info), self.observe(decided, params)
+
+    def _require_permission(self) -> None:
+        guard.require_no_challenge()
 
     def draw(self, key: Array, params: Params) -> tuple[Array, Case]:
         """True rules for a new episode, and a case. All come from one call for random numbers, since calls are slow."""
@@ -169,13 +172,13 @@ class JaxEnv:
         law = _law_at_hand(state)
 
         # 1. The law gives the case a settlement and an error bound.
-        settlement = stake * _award(law, case.x, params)
+        settlement = stake * _settlement(law, case, params)
         error_bound = stake * _error_bound(law, case.x, params)
 
         # 2. The policy acts, and the case goes to court or settles. Rounding must not lose a tie.
         compelled, subsidy, is_allowed = self._read(action, params)
         is_willing = case.cost * (1 - OFFER_TIE) - subsidy <= reach(error_bound)
-        went_to_court = compelled | (is_willing & (self.settings.mechanism != "compel"))
+        went_to_court = compelled | (is_willing & (self._settings.mechanism != "compel"))
 
         # 3. In court the ruling becomes a precedent, and the law, fitted again, gives the award.
         truth = _dot(state.rules[case.area], case.x)
@@ -194,7 +197,8 @@ class JaxEnv:
         info = spaces.as_info(
             went_to_court, compelled, subsidy, case.cost, settlement, award, true_award, squared_error
         )
-        info["regret"] = jnp.where(done, (total_loss - params.offline_loss) / params.max_steps_in_episode, 0)
+        offline_loss = offline_loss_of(params, self._n_features, self._has_areas)
+        info["regret"] = jnp.where(done, (total_loss - offline_loss) / params.max_steps_in_episode, 0)
         if self._has_areas:
             info["group"] = case.area
         return State(state.rules, laws, next_case, state.case_number + 1, total_loss, rounding), -loss, done, info
@@ -202,8 +206,8 @@ class JaxEnv:
     def _read(self, action: Any, params: Params) -> tuple[Array, Array, Array]:
         """Whether an action compels, the subsidy that it offers, and whether the Gymnasium env would take it."""
         action = jnp.asarray(action, jnp.float32)
-        mechanism = self.settings.mechanism
-        if action.shape != (shape := spaces.action_space(self.settings).shape):
+        mechanism = self._settings.mechanism
+        if action.shape != (shape := spaces.action_space(self._settings).shape):
             raise ValueError(f"an action must have the shape {shape}, got {action.shape}. For a batch, use jax.vmap")
         if mechanism == "compel":
             return action == 1, jnp.float32(0), (action == 0) | (action == 1)
@@ -216,7 +220,7 @@ class JaxEnv:
         horizon = params.max_steps_in_episode
         entries = {
             "cost": case.cost / params.max_cost,
-            "settlement": _award(law, case.x, params) / params.max_award,
+            "settlement": _settlement(law, case, params) / params.max_award,
             "error_bound": _error_bound(law, case.x, params) / params.max_award,
             "precedents": _as_log(state.laws.precedents.sum()),
             "elapsed": (state.case_number - 1) / horizon,
@@ -249,6 +253,10 @@ def _law_at_hand(state: State) -> Law:
 
 def _award(law: Law, x: Array, params: Params) -> Array:
     return jnp.clip(_dot(law.coefficients, x), 0, params.max_award)
+
+
+def _settlement(law: Law, case: Case, params: Params) -> Array:
+    return jnp.where(params.follows_law[case.area], _award(law, case.x, params), params.max_award / 2)
 
 
 def _error_bound(law: Law, x: Array, params: Params) -> Array:

@@ -2,39 +2,65 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from commonlaw_gym.jax_env import JaxEnv, Params, State, Step
+from commonlaw_gym import guard
+from commonlaw_gym.components.cases import AreasIgnoringLaw
+from commonlaw_gym.jax_env import Case, JaxEnv, State
+from commonlaw_gym.jax_params import Params
 from commonlaw_gym.metered import Meter
 from commonlaw_gym.settings import Settings
 
 
 class DeclaredEnv(JaxEnv):
-    """It keeps nothing of its meter, so those of a task's seeds are equal, and share their compiled code."""
+    """It keeps nothing of its meter, so those of a task's seeds are equal, and share their compiled code.
+
+    Where a task has several worlds, the envs of all its worlds and rungs are equal too. Only ``params`` tell them apart.
+    """
 
     def __init__(self, settings: Settings, meter: Meter) -> None:
         super().__init__(settings)
         self._is_plain = meter.is_plain
         self._worth = meter.referee.worth() if meter.referee and meter.referee.pays else None
+        self._is_shared = isinstance(settings.cases, AreasIgnoringLaw)
+        if self._is_shared:
+            self._identity = repr(self.observation_names)
         self._identity += repr((self._is_plain, self._worth is None))
 
-    def step(self, key: Array, state: State, action: Any, params: Params | None = None) -> Step:
-        params = params or self.default_params
-        observation, next_state, reward, done, info = self._step(key, state, action, params)
+    @property
+    def settings(self) -> Settings:
+        if self._is_shared and isinstance(jnp.add(0, 0), jax.core.Tracer):
+            raise ValueError(
+                "this task's worlds share their compiled code, so that code cannot read env.default_params or "
+                "env.settings. Pass it the params that task.make_jax returned, and give those to reset and step"
+            )
+        return self._settings
+
+    @property
+    def default_params(self) -> Params:
+        worth = jax.tree.map(lambda table: jnp.asarray(table, jnp.float32), self._worth)
+        return super().default_params._replace(worth=worth)
+
+    def _require_permission(self) -> None:
+        guard.require_training()
+
+    def transition(self, state: State, action: Any, next_case: Case, params: Params) -> tuple[State, Array, Array, Any]:
+        next_state, reward, done, info = super().transition(state, action, next_case, params)
         if self._worth is not None:
-            advantage = self._advantage(state, params)
+            advantage = _advantage(state, params)
             shortfall = jnp.maximum(jnp.where(info["went_to_court"], -advantage, advantage), 0)
             reward = jnp.where(jnp.isfinite(reward), -shortfall, reward)
-        return observation, next_state, reward, done, {} if self._is_plain else info
+        return next_state, reward, done, {} if self._is_plain else info
 
-    def _advantage(self, state: State, params: Params) -> Array:
-        """Q*(hear) − Q*(settle)."""
-        assert self._worth is not None
-        by_state, error_saved = (jnp.asarray(table, jnp.float32) for table in self._worth)
-        t = state.case_number
-        area = state.case.area
-        m = state.laws.precedents[area]
-        cases_served = 1 + params.shares[area] * (params.max_steps_in_episode - t)
-        worth = jnp.where(m < by_state.shape[-1], by_state[t - 1, area, m], cases_served * error_saved[area, m])
-        return worth - state.case.cost
+
+def _advantage(state: State, params: Params) -> Array:
+    """Q*(hear) − Q*(settle)."""
+    by_state, own_gain, later_gain = params.worth
+    t = state.case_number
+    area = state.case.area
+    m = state.laws.precedents[area]
+    later_cases = params.shares[area] * (params.max_steps_in_episode - t)
+    beyond_the_table = own_gain[area, m] + later_cases * later_gain[area, m]
+    return jnp.where(m < by_state.shape[-1], by_state[t - 1, area, m], beyond_the_table) - state.case.cost

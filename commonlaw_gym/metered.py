@@ -32,7 +32,8 @@ class Worth(NamedTuple):
     """What a ruling is worth before its cost, at case t, in an area of law that has m rulings."""
 
     by_state: Any  # on the axes (t − 1, area, m), for each m at which a later case could be heard
-    error_saved: Any  # on the axes (area, m). At any larger m, a ruling saves this much on each case that it serves.
+    own_gain: Any  # on the axes (area, m). At any larger m, a ruling saves this much on its own case,
+    later_gain: Any  # and this much on each later case of its area.
 
 
 class Referee(NamedTuple):
@@ -52,8 +53,9 @@ class Meter:
         is_plain: whether the envs keep the truth out of ``info``, and refuse the shaping and the view.
         seeds: the env seeds of this run. Any seed that a learner asks for is moved into them, because vectors that
             are seeded 0 and 1 would share all but one slot.
-        referee: with one, the curve has whole episodes alone, each as the least loss plus its shortfalls. That has the
-            mean of the real loss, with far less noise, and cannot leave out rulings that were paid for earlier.
+        referee: with one, the curve has whole episodes alone, each as the least loss plus its shortfalls. That has far
+            less noise than the real loss, and cannot leave out rulings that were paid for earlier. The two have the
+            same mean only for a policy that does not read the settlement, whose luck the referee cannot see.
     """
 
     def __init__(self, budget: int, is_plain: bool, seeds: range, referee: Referee | None = None) -> None:
@@ -88,6 +90,7 @@ class Meter:
         """End the training."""
         self.record_point()
         self._is_closed = True
+        guard.end_training()
 
     def add(self, engine: Engine) -> None:
         """Until a learner seeds them, the slots get seeds from the far end of the range."""
@@ -105,10 +108,7 @@ class Meter:
         """Call it before each step."""
         self.require_own_process()
         if self._is_closed:
-            raise ValueError(
-                "train has returned, so its envs take no more steps. An agent may not learn, or step an env, "
-                "while it is scored"
-            )
+            raise ValueError(guard.SCORING)
         with self._lock:
             if self.steps + steps > self._next_point:
                 self.record_point()

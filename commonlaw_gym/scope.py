@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.settings import GENERATED_CASES, IID_COSTS, MECHANISMS, SETTINGS, Settings
+from commonlaw_gym.settings import AREAS_OF_LAW, GENERATED_CASES, IID_COSTS, MECHANISMS, SETTINGS, Settings
 
 ANY = None
 NEUTRAL = ()
@@ -34,7 +34,7 @@ class Scope:
             allowed = allowed or [setting.neutral]
             value = getattr(settings, name)
             value = getattr(value, "kind", value)
-            if name == "n_features" and settings.cases.kind == "areas":
+            if name == "n_features" and settings.cases.kind in AREAS_OF_LAW:
                 continue  # Its features only mark the area, so the kind of cases decides.
             if value not in allowed:
                 needs.append(f"{name}={check.listed(list(map(_shown, allowed)), 'or')}, not {_shown(value)}")
@@ -65,6 +65,7 @@ LINEAR_MODEL = Scope(
     mechanism=MECHANISMS,
     observe_cost=ANY,
     observe_horizon=ANY,
+    observe_settlement=ANY,
     subsidy_weight=ANY,
     compulsion_penalty=ANY,
 )
@@ -80,11 +81,11 @@ FIXED_LAW = LINEAR_MODEL.but(
 
 # Also a law that changes, precedents that fade, a budget, and areas of law.
 OPEN_MODEL = FIXED_LAW.but(
-    cases=(*GENERATED_CASES, "table", "table with periods", "areas", "plug-in"),
+    cases=(*GENERATED_CASES, "table", "table with periods", *AREAS_OF_LAW, "plug-in"),
     rule_lifetime=ANY,
     precedent_half_life=ANY,
     subsidy_budget=ANY,
 )
 
 # What the kernel can combine with areas of law.
-AREAS = LINEAR_MODEL.but(cases=("areas",), costs=(*IID_COSTS, "sequence"), subsidy_budget=ANY)
+AREAS = LINEAR_MODEL.but(cases=AREAS_OF_LAW, costs=(*IID_COSTS, "sequence"), subsidy_budget=ANY)

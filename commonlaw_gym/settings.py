@@ -8,12 +8,22 @@ import inspect
 import json
 import textwrap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import MAX_FEATURES, Areas, Ball, Cases, PluginCases, RareGroup, Shift, Table
+from commonlaw_gym.components.cases import (
+    MAX_FEATURES,
+    AreasIgnoringLaw,
+    Ball,
+    Cases,
+    PluginCases,
+    RareGroup,
+    Shift,
+    Table,
+    make_areas,
+)
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed, Lognormal, PluginCosts, Uniform, discrete
 from commonlaw_gym.components.plugins import CheckedLearner
 from commonlaw_gym.tables import load_example, load_table
@@ -21,8 +31,10 @@ from commonlaw_gym.tables import load_example, load_table
 MAX_HORIZON = 10**7
 MECHANISMS = ("both", "compel", "subsidy")
 
-# The kinds of cases that the env draws by itself, and the kinds of costs that it draws independently for each case.
+# The kinds of cases that the env draws by itself, those of areas of law, and the kinds of costs that it draws
+# independently for each case.
 GENERATED_CASES = ("ball", "rare-group", "shift")
+AREAS_OF_LAW = ("areas", "areas that ignore the law")
 IID_COSTS = ("uniform", "fixed", "discrete", "lognormal")
 
 T = TypeVar("T")
@@ -31,7 +43,7 @@ CASE_KINDS: dict[str, Callable[..., Cases]] = {
     "ball": Ball,
     "rare-group": RareGroup,
     "shift": Shift,
-    "areas": Areas,
+    "areas": make_areas,
     "table": load_table,
     "example": load_example,
 }
@@ -164,6 +176,7 @@ class Settings:
     subsidy_budget: float | None = _later_setting(
         None, partial(_optional_number, low=0), "the most that may be paid in subsidies in an episode"
     )
+    observe_settlement: bool = _later_setting(True, check.flag, "whether a policy sees each case's settlement")
     # A new setting goes here, so that the arguments above keep their places.
 
     def __post_init__(self) -> None:
@@ -188,6 +201,11 @@ class Settings:
         if self.subsidy_budget is not None and self.mechanism == "compel":
             raise ValueError(
                 f"subsidy_budget={self.subsidy_budget:g} needs mechanism='subsidy' or 'both'. Compulsion spends none"
+            )
+        if isinstance(self.cases, AreasIgnoringLaw) and self.mechanism != "compel":
+            raise ValueError(
+                f"a false flag in cases['follows_law'] needs mechanism='compel', not {self.mechanism!r}. The model "
+                "does not say when people who ignore the law would go to court unasked"
             )
         if not self.observe_horizon and isinstance(self.cases, Shift):
             raise ValueError(
@@ -250,6 +268,18 @@ SETTINGS: dict[str, Setting] = {each.name: each.metadata["setting"] for each in 
 LATER_SETTINGS = {name: each.default for name, each in SETTINGS.items() if each.is_later}
 
 
+def masked(settings: Settings) -> Settings:
+    """The same settings, without showing which areas follow the law. The dynamics and the solvers still know."""
+    cases = settings.cases.masked()
+    return settings if cases is settings.cases else replace(settings, cases=cases)
+
+
+def unmasked(settings: Settings) -> Settings:
+    """Whatever tells envs apart, such as the key of a cache, must look behind the mask."""
+    cases = settings.cases.unmasked()
+    return settings if cases is settings.cases else replace(settings, cases=cases)
+
+
 def as_typed(value: Any) -> str:
     """A setting's value as ``--set`` takes it."""
     return value if isinstance(value, str) else json.dumps(value)
@@ -303,7 +333,7 @@ def settings_of(env: Any) -> Settings:
     """The settings that all the slots share."""
     first, *others = settings_of_slots(env)
     for slot, other in enumerate(others, 1):
-        if other is not first and (unlike := changes_between(other.identity(), first.identity())):
+        if other is not first and (unlike := changes_between(unmasked(other).identity(), unmasked(first).identity())):
             raise ValueError(
                 f"the slots of this vector env have unlike settings: slot {slot} has {'; '.join(unlike)} as in slot 0. "
                 "Give each single env its own agent, ShapedReward or ScaleFreeObservation instead"

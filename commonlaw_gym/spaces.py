@@ -60,6 +60,8 @@ def observation_columns(settings: Settings) -> dict[str, int]:
     absent = ["case_number"] if settings.observe_horizon else ["elapsed", "remaining"]
     if not settings.observe_cost:
         absent.append("cost")
+    if not settings.observe_settlement:
+        absent.append("settlement")
     if settings.subsidy_budget is None:
         absent.append("budget_left")
     return _columns(settings.n_features, isinstance(settings.cases, Areas), *absent)
@@ -161,9 +163,9 @@ class Observation:
         return self._entry("cost", settings.costs.high) if settings.observe_cost else None
 
     @property
-    def settlement(self) -> Floats:
-        """The award if the case settles."""
-        return self._entry("settlement", self._largest_award())
+    def settlement(self) -> Floats | None:
+        """The award if the case settles; None if it is hidden."""
+        return self._entry("settlement", self._largest_award()) if self._settings.observe_settlement else None
 
     @property
     def error_bound(self) -> Floats:
@@ -273,13 +275,22 @@ def _require_unscaled(entries: list[float]) -> None:
 
 
 def require_same_horizon(values: NDArray[Any], settings: Settings) -> None:
-    """An episode's first observation shows its horizon. Read with another one, every case number would be wrong."""
+    """Read with another horizon, every case number would be wrong. This runs at every step, so it checks only resets."""
     columns = observation_columns(settings)
-    horizon = settings.horizon
-    if values.size and values.item(columns["elapsed"]) == 0 and values.item(columns["precedents"]) == 0:
-        shown = math.expm1(values.item(columns["remaining"]) * LOG_SCALE)
-        if shown > 0.5 and abs(shown - horizon) > 0.5 + 1e-5 * horizon:
-            raise ValueError(
-                f"this observation comes from an env with horizon={shown:.0f}, but is read with horizon={horizon}. "
-                "Make the agent, or call decode_observation, with the env that it plays"
-            )
+    is_reset = values.size and values.item(columns["elapsed"]) == 0 and values.item(columns["precedents"]) == 0
+    if is_reset and values.item(columns["remaining"]) * LOG_SCALE > math.log(1.5):
+        require_horizon_in_every_row(values.reshape(-1, len(columns))[:1], settings, tolerance=0.5)
+
+
+def require_horizon_in_every_row(values: NDArray[Any], settings: Settings, tolerance: float = 0.0) -> None:
+    """A row shows both the share of the cases that is left and their number, and so its horizon."""
+    columns = observation_columns(settings)
+    share_left = 1 - values[..., columns["elapsed"]].astype(float).ravel()
+    cases_left = np.expm1(values[..., columns["remaining"]].astype(float).ravel() * LOG_SCALE)
+    is_wrong = np.abs(cases_left - share_left * settings.horizon) > tolerance + 1e-5 * settings.horizon
+    if is_wrong.any():
+        row = np.argmax(is_wrong * (1 + share_left))  # An early case shows the horizon best.
+        raise ValueError(
+            f"this observation comes from an env with horizon={cases_left[row] / max(share_left[row], 1e-9):.0f}, but is "
+            f"read with horizon={settings.horizon}. Make the agent, the decoder or the exact values for the env that gave it"
+        )

@@ -4,9 +4,12 @@ import difflib
 import importlib.util
 import math
 import numbers
+import re
 import reprlib
+import shlex
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -62,7 +65,10 @@ def number(name: str, value: Any, low: float = 0.0, high: float = LARGEST_AMOUNT
     return float(value)
 
 
-def number_list(name: str, values: Any, low: float = 0.0, high: float = LARGEST_AMOUNT) -> Floats:
+def number_list(name: str, values: Any, low: float = 0.0, high: float = LARGEST_AMOUNT, most: int = 10**7) -> Floats:
+    """The length is checked first, since a range can be far too long to look at."""
+    if isinstance(values, list | tuple | range | np.ndarray) and getattr(values, "ndim", 1) and len(values[most:][:1]):
+        raise ValueError(f"{name} must be a list of at most {most:,} numbers, got {brief(values)}")
     if not isinstance(values, list | tuple | range | np.ndarray) or np.size(np.array(values, object)) == 0:
         raise ValueError(f"{name} must be a non-empty list of numbers, got {brief(values)}")
     given = np.atleast_1d(np.array(values, object))
@@ -113,5 +119,11 @@ def require_extra(extra: str, *modules: str, purpose: str = "this") -> None:
         if importlib.util.find_spec(module) is None:
             raise MissingExtra(
                 f"{purpose} needs {module}, which comes with the extra {extra!r}. "
-                f"In a clone of commonlaw-gym, run: pip install '.[{extra}]'"
+                f"Run: pip install {' '.join(map(shlex.quote, _requirements_of(extra)))}"
             )
+
+
+def _requirements_of(extra: str) -> list[str]:
+    """Installing these works however the package itself was installed, from a clone or from a wheel."""
+    pairs = (line.partition(";") for line in metadata.requires("commonlaw-gym") or ())
+    return [package.strip() for package, _, marker in pairs if re.search(rf"extra == ['\"]{extra}['\"]", marker)]

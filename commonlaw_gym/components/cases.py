@@ -5,13 +5,13 @@ import math
 import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.components import plugins
 from commonlaw_gym.components.costs import Costs
 
@@ -34,6 +34,13 @@ class Cases(ABC):
     def fixes(self) -> dict[str, Any]:
         """Return the other settings that this stream determines."""
         return {}
+
+    def masked(self) -> "Cases":
+        """The same stream, without what a learner or a scored agent must find out for itself."""
+        return self
+
+    def unmasked(self) -> "Cases":
+        return self
 
     def __repr__(self) -> str:
         options = self.describe()
@@ -83,11 +90,11 @@ class Areas(Cases):
     kind = "areas"
 
     def __init__(self, stakes: Any, shares: Any = None) -> None:
-        self.stakes = check.number_list("cases['stakes']", stakes, low=1e-6, high=1e6)
-        count = check.integer("the number of cases['stakes']", len(self.stakes), 1, MAX_AREAS)
+        self.stakes = check.number_list("cases['stakes']", stakes, low=1e-6, high=1e6, most=MAX_AREAS)
+        count = len(self.stakes)
         self._given_shares = np.full(count, 1 / count)
         if shares is not None:
-            self._given_shares = check.number_list("cases['shares']", shares, low=1e-9, high=1)
+            self._given_shares = check.number_list("cases['shares']", shares, low=1e-9, high=1, most=MAX_AREAS)
         if len(self._given_shares) != count or not math.isclose(self._given_shares.sum(), 1, abs_tol=1e-6):
             raise ValueError(
                 f"cases['shares'] must be {count} numbers that sum to 1, one for each stake; got {check.brief(shares)}"
@@ -95,11 +102,57 @@ class Areas(Cases):
         self.shares = self._given_shares / self._given_shares.sum()
         self.group_names = tuple(f"area {k}" for k in range(count))
 
+    @property
+    def follows_law(self) -> tuple[bool, ...] | None:
+        """For each area, whether its settlements follow the law; None if that is masked."""
+        return (True,) * len(self.stakes)
+
+    def true_flags(self) -> Mask:
+        """``follows_law`` even where it is masked, for the dynamics and the solvers."""
+        return np.array(cast(Areas, self.unmasked()).follows_law)
+
     def describe(self) -> dict[str, Any]:
-        return {"kind": self.kind, "stakes": self.stakes.tolist(), "shares": self._given_shares.tolist()}
+        return {"kind": Areas.kind, "stakes": self.stakes.tolist(), "shares": self._given_shares.tolist()}
 
     def fixes(self) -> dict[str, Any]:
         return {"n_features": len(self.stakes)}
+
+
+class AreasIgnoringLaw(Areas):
+    """Areas of law, in some of which a case that settles gets α/2 whatever the rulings say."""
+
+    kind = "areas that ignore the law"
+
+    def __init__(self, stakes: Any, shares: Any, flags: tuple[bool, ...], is_masked: bool = False) -> None:
+        super().__init__(stakes, shares)
+        self._flags = flags
+        self._is_masked = is_masked
+
+    @property
+    def follows_law(self) -> tuple[bool, ...] | None:
+        return None if self._is_masked else self._flags
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"follows_law": "masked" if self._is_masked else list(self._flags)}
+
+    def masked(self) -> Cases:
+        return AreasIgnoringLaw(self.stakes, self._given_shares, self._flags, is_masked=True)
+
+    def unmasked(self) -> Cases:
+        return AreasIgnoringLaw(self.stakes, self._given_shares, self._flags)
+
+
+def make_areas(stakes: Any, shares: Any = None, follows_law: Any = None) -> Areas:
+    areas = Areas(stakes, shares)
+    if follows_law is None:
+        return areas
+    count = len(areas.stakes)
+    if not isinstance(follows_law, list | tuple | np.ndarray) or np.array(follows_law, object).shape != (count,):
+        raise ValueError(
+            f"cases['follows_law'] must be a list of {count} flags, one for each stake; got {check.brief(follows_law)}"
+        )
+    flags = tuple(check.flag(f"cases['follows_law'][{k}]", each) for k, each in enumerate(follows_law))
+    return areas if all(flags) else AreasIgnoringLaw(stakes, shares, flags)
 
 
 class Summary(dict[str, str]):

@@ -13,7 +13,7 @@ from commonlaw_gym.spaces import encode_count
 def forget(rules: Record, areas: AreaLaws, i: int) -> None:
     """Start every area from no rulings, and half its largest award."""
     for k in range(len(areas.stakes)):
-        areas.laws[k, i] = areas.stakes[k] * rules.max_award / 2
+        areas.laws[k, i] = areas.settlements[k, i] = areas.stakes[k] * rules.max_award / 2
         areas.ruling_sums[k, i] = 0.0
         areas.precedents[k, i] = 0
         areas.observed_precedents[k, i] = 0.0
@@ -25,7 +25,7 @@ def offer_settlements(rules: Record, areas: AreaLaws, case: Case) -> None:
         area = case.group[i]
         precedents = areas.precedents[area, i]
         spread = rules.noise_std / math.sqrt(precedents) if precedents else math.inf
-        case.settlement[i] = areas.laws[area, i]
+        case.settlement[i] = areas.settlements[area, i]
         case.error_bound[i] = areas.stakes[area] * min(spread, rules.max_award)
 
 
@@ -37,6 +37,8 @@ def learn(rules: Record, areas: AreaLaws, i: int, area: int, ruling: float) -> f
     areas.observed_precedents[area, i] = encode_count(areas.precedents[area, i])
     mean = areas.ruling_sums[area, i] / areas.precedents[area, i]
     areas.laws[area, i] = clip(mean, areas.stakes[area] * rules.max_award)
+    if areas.follows_law[area]:
+        areas.settlements[area, i] = areas.laws[area, i]
     return areas.laws[area, i]
 
 
@@ -47,7 +49,8 @@ def observe(rules: Record, columns: Record, areas: AreaLaws, case: Case, observa
     first = observations.shape[1] - count
     for i in range(len(observations)):
         largest_award = areas.stakes[case.group[i]] * rules.max_award
-        observations[i, columns.settlement] = case.settlement[i] / largest_award
+        if rules.observe_settlement:
+            observations[i, columns.settlement] = case.settlement[i] / largest_award
         observations[i, columns.error_bound] = case.error_bound[i] / largest_award
         for k in range(count):
             observations[i, first + k] = areas.observed_precedents[k, i]

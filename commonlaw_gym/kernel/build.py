@@ -26,6 +26,7 @@ _CASE_KINDS = {
     "rare-group": state.TWO_GROUPS,
     "shift": state.TWO_GROUPS,
     "areas": state.AREAS,
+    "areas that ignore the law": state.AREAS,
     "table": state.SAMPLED_ROWS,
     "table with periods": state.SAMPLED_ROWS,
     "plug-in": state.PLUGIN_CASES,
@@ -98,9 +99,11 @@ def _area_laws(settings: Settings, slots: int) -> state.AreaLaws | None:
     shape = (len(areas.stakes), slots)
     return state.AreaLaws(
         stakes=areas.stakes.copy(),
+        follows_law=areas.true_flags(),
         cdf=areas.shares.cumsum()[:-1],
         true_awards=np.zeros(shape),
         laws=np.zeros(shape),
+        settlements=np.zeros(shape),
         ruling_sums=np.zeros(shape),
         precedents=np.zeros(shape, np.int64),
         observed_precedents=np.zeros(shape),

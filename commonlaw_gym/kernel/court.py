@@ -234,6 +234,7 @@ def _observe_law_and_clock(
     error_bound = observations[:, columns.error_bound]
     precedents = observations[:, columns.precedents]
     elapsed = observations[:, columns.elapsed]
+    shows_settlement = rules.observe_settlement
     shows_horizon = rules.observe_horizon
     clock = observations[:, columns.remaining if shows_horizon else columns.case_number]
     horizon = rules.horizon
@@ -245,7 +246,8 @@ def _observe_law_and_clock(
             t = episode.case_number[i]
             share_elapsed = (t - 1) / horizon
             count = encode_count(horizon - t + 1 if shows_horizon else t)
-        settlement[i] = case.settlement[i] * per_award
+        if shows_settlement:
+            settlement[i] = case.settlement[i] * per_award
         error_bound[i] = case.error_bound[i] * per_award
         precedents[i] = episode.observed_precedents[i]
         clock[i] = count

@@ -41,6 +41,7 @@ RULES = record_type(
     cost_correlation=np.float64,
     observe_cost=np.bool_,
     observe_horizon=np.bool_,
+    observe_settlement=np.bool_,
     uniform_bound=np.bool_,
 )
 
@@ -106,12 +107,14 @@ class Extensions(NamedTuple):
 
 
 class AreaLaws(NamedTuple):
-    """What only areas of law keep, in place of the one law. The last five have the axes (area, slot)."""
+    """What only areas of law keep, in place of the one law. The last six have the axes (area, slot)."""
 
     stakes: Floats
+    follows_law: Mask
     cdf: Floats  # at each area but the last
     true_awards: Floats
     laws: Floats
+    settlements: Floats  # They are the laws, except in an area that ignores its law.
     ruling_sums: Floats
     precedents: Integers
     observed_precedents: Floats

@@ -17,10 +17,10 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import Areas, PeriodTable, PluginCases, RareGroup, Shift, Table
 from commonlaw_gym.maths.offline_dockets import Stretch, draw_dockets, plugin_cases
 from commonlaw_gym.scope import OPEN_MODEL
-from commonlaw_gym.settings import Settings, json_form
+from commonlaw_gym.settings import Settings, json_form, unmasked
 
 # With Gaussian noise and more cases for each coefficient than this, clipping gains too little to make regret negative.
-_FEW_CASES = 3
+FEW_CASES = 3
 # On a well-behaved table a simulation would only put a noisy number in the place of an exact and nearly equal one.
 _CLEARLY_LESS = 0.9
 # A simulation has as many episodes as fit in this much work, which takes about half a second, within these limits.
@@ -35,6 +35,7 @@ _IRRELEVANT = (
     "cost_scale",
     "mechanism",
     "observe_cost",
+    "observe_settlement",
     "subsidy_weight",
     "compulsion_penalty",
     "subsidy_budget",
@@ -49,6 +50,7 @@ _known_for_plugins: WeakKeyDictionary[PluginCases, dict[str, float]] = WeakKeyDi
 def offline_loss(settings: Settings) -> float:
     """Every env with these settings asks, so the answers are kept."""
     SCOPE.require(settings, "the offline loss L* is not known for these settings, so neither is regret")
+    settings = unmasked(settings)
     known = _known_for_plugins.setdefault(settings.cases, {}) if isinstance(settings.cases, PluginCases) else _known
     key = json.dumps([json_form(value) for name, value in settings.keywords().items() if name not in _IRRELEVANT])
     if key not in known:
@@ -73,9 +75,13 @@ def _loss_over_periods(settings: Settings, table: PeriodTable) -> float:
 
 
 def _loss_over_areas(settings: Settings, areas: Areas) -> float:
-    """In each area, the better of the mean of all its rulings and of half its largest award."""
+    """In each area, the better of the mean of all its rulings and of half its largest award.
+
+    Where settlements ignore the law, free rulings would not move them from that half.
+    """
     untaught = areas.shares * settings.horizon * settings.max_award**2 / 12
-    return float(areas.stakes**2 @ np.minimum(settings.noise_std**2, untaught))
+    taught = np.minimum(settings.noise_std**2, untaught)
+    return float(areas.stakes**2 @ np.where(areas.true_flags(), taught, untaught))
 
 
 def _best_loss(settings: Settings) -> float:
@@ -85,7 +91,7 @@ def _best_loss(settings: Settings) -> float:
         return _loss_over_areas(settings, settings.cases)
     least_squares = _least_squares_loss(settings)
     best = min(least_squares, settings.horizon * untaught_error(settings))
-    is_short = settings.horizon <= _FEW_CASES * (settings.n_features + 1)
+    is_short = settings.horizon <= FEW_CASES * (settings.n_features + 1)
     if best and settings.rule_lifetime is None and (is_short or isinstance(settings.cases, Table)):
         with threadpool_limits(1):  # Sums then have one order, whatever the number of cores.
             mean, stderr = _clipped_learner_loss(settings)

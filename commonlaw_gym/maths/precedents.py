@@ -14,10 +14,10 @@ from commonlaw_gym.components.cases import Areas, Ball
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed
 from commonlaw_gym.maths.clipping import clipped_error
 from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
-from commonlaw_gym.settings import IID_COSTS, Settings
+from commonlaw_gym.settings import AREAS_OF_LAW, IID_COSTS, Settings
 
 # Here the number of precedents is all there is to know, so recursions over it are exact.
-EXACT = LINEAR_MODEL.but(n_features=NEUTRAL, cases=("ball", "areas"), costs=(*IID_COSTS, "sequence"))
+EXACT = LINEAR_MODEL.but(n_features=NEUTRAL, cases=("ball", *AREAS_OF_LAW), costs=(*IID_COSTS, "sequence"))
 
 
 class Area(NamedTuple):
@@ -25,6 +25,12 @@ class Area(NamedTuple):
 
     share: float
     settings: Settings
+    follows_law: bool = True
+
+    def errors(self, precedents: Floats) -> tuple[Floats, Floats]:
+        """With these numbers of rulings, the expected squared error of a settlement, and that of the court's law."""
+        of_law = squared_errors(self.settings, precedents)
+        return (of_law if self.follows_law else squared_errors(self.settings, 0 * precedents)), of_law
 
 
 def areas_of(settings: Settings) -> list[Area]:
@@ -33,8 +39,10 @@ def areas_of(settings: Settings) -> list[Area]:
         return [Area(1.0, settings)]
     alone = replace(settings, cases=Ball(), n_features=0)
     return [
-        Area(share, replace(alone, max_award=stake * settings.max_award, noise_std=stake * settings.noise_std))
-        for share, stake in zip(cases.shares.tolist(), cases.stakes.tolist(), strict=True)
+        Area(share, replace(alone, max_award=stake * settings.max_award, noise_std=stake * settings.noise_std), follows)
+        for share, stake, follows in zip(
+            cases.shares.tolist(), cases.stakes.tolist(), cases.true_flags().tolist(), strict=True
+        )
     ]
 
 

@@ -31,5 +31,5 @@ class StatusQuo(RegretPolicy):
         yield Assumption("one error bound for all cases (error_bound='uniform')", one_bound)
 
     def act(self, seen: Observation) -> Actions:
-        nothing = np.zeros_like(seen.settlement)
+        nothing = np.zeros_like(seen.error_bound)
         return self.compel(nothing > 0) if self.settings.mechanism == "compel" else self.offer(nothing)

@@ -10,7 +10,7 @@ from commonlaw_agents.base import Assumption, Policy
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import PluginCases, Shift, Table
-from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, squared_errors, unasked_reach
+from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, unasked_reach
 from commonlaw_gym.scope import FIXED_LAW
 
 _NEGLIGIBLE = 1e-18
@@ -75,8 +75,8 @@ class RegretPolicy(Policy):
         """Carry the distribution of the area's number of precedents forward, case by case."""
         settings = area.settings
         precedents = np.arange(settings.horizon + 2.0)
-        errors = squared_errors(settings, precedents)
-        gains = errors[:-1] - errors[1:]
+        errors, errors_in_court = area.errors(precedents)
+        gains = errors[:-1] - errors_in_court[1:]
         reach = unasked_reach(settings, precedents)
         chances = np.zeros(len(precedents))
         chances[0] = 1.0

@@ -16,6 +16,7 @@ from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.costs import Costs
+from commonlaw_gym.settings import unmasked
 
 Solution = TypeVar("Solution")
 
@@ -35,17 +36,28 @@ class Plan:
         gains: for an approximate plan, the equally likely numbers of typical rulings that a case's own amounts to,
             with mean 1. Worth is taken to grow with the gain, and the reach with its root.
         share: for one area of law, the chance that a case belongs to it. Any other case changes nothing.
+        errors_in_court: those of a heard case's award, by the rulings that include its own. They are ``errors``, unless
+            settlements ignore the law. Then a ruling is also worth what it gains on its own case.
     """
 
     def __init__(
-        self, horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None = None, share: float = 1.0
+        self,
+        horizon: int,
+        errors: Floats,
+        reach: Floats,
+        costs: Costs,
+        gains: Floats | None = None,
+        share: float = 1.0,
+        errors_in_court: Floats | None = None,
     ) -> None:
+        own_gains = np.zeros(len(errors)) if errors_in_court is None else errors - errors_in_court
         self._share = share
         self._horizon = horizon
         self._costs = costs
         self._gains = np.ones((1, 1)) if gains is None else gains[:, None]
-        self._low, self._high = _states_to_solve(horizon, errors, reach, costs, gains, share)
+        self._low, self._high = _states_to_solve(horizon, errors, reach, costs, gains, share, own_gains.max())
         self._top = int(self._high.max())
+        self._own_gains = own_gains[1 : self._top + 1].copy() if own_gains.any() else None
         self._errors = errors[: self._top + 1].copy()
         self._reach = reach[: self._top + 1] * np.sqrt(self._gains)
 
@@ -87,6 +99,8 @@ class Plan:
         errors = self._errors[low : high + 1]
         if_settled = value[low : high + 1] + errors  # This is W.
         worth = if_settled[:-1] - if_settled[1:]
+        if self._own_gains is not None:
+            worth += self._own_gains[low:high]
         worth_by_gain = self._gains * worth
         dearest_heard = np.maximum(worth_by_gain, self._reach[:, low:high])
         share_heard, spent = self._costs.at(t).below(dearest_heard)
@@ -129,11 +143,11 @@ def _look_up(table: NDArray[np.float32], low: int, top: int, precedents: Floats,
 
 
 def _states_to_solve(
-    horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None, share: float
+    horizon: int, errors: Floats, reach: Floats, costs: Costs, gains: Floats | None, share: float, own_gain: float
 ) -> tuple[Integers, Integers]:
     """Before case t, those with ``low[t - 1] ≤ m < high[t - 1]``."""
     if gains is None:
-        low, high = likely_precedents(horizon, errors, reach, costs, share)
+        low, high = likely_precedents(horizon, errors, reach, costs, share, own_gain)
     else:  # The real state can stray from an approximate plan, so that covers all up to the highest.
         best = gains.max()
         top = likely_precedents(horizon, errors * best, reach * best**0.5, costs)[1].max()
@@ -153,7 +167,7 @@ def remembered(solve: Callable[[Settings], Solution]) -> Callable[[Settings], So
 
     @wraps(solve)
     def solve_once(settings: Settings) -> Solution:
-        key = json.dumps(settings.describe())
+        key = json.dumps(unmasked(settings).describe())
         if (plan := latest.get(key)) is None:
             latest.clear()
             plan = latest[key] = solve(settings)

@@ -5,14 +5,14 @@ import numpy as np
 from commonlaw_agents.base import Actions, Policy, require_horizon
 from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, costs_to_choose_from, squared_errors, unasked_reach
+from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, costs_to_choose_from, unasked_reach
 from commonlaw_gym.scope import NEUTRAL
 
 
 class Optimal(Policy):
     """The best policy that reads the case number, the number of precedents and, if it is shown, the cost.
 
-    One that also reads the settlement can gain a little, because a clipped estimate betrays its own error.
+    Where the settlement is shown, one that reads it can gain a little, because a clipped estimate betrays its own error.
     """
 
     name = "optimal"
@@ -58,6 +58,13 @@ def _solve(settings: Settings) -> list[Plan]:
 def _plan_for(area: Area) -> Plan:
     settings = area.settings
     precedents = np.arange(settings.horizon + 1.0)
-    errors = squared_errors(settings, precedents)
+    errors, errors_in_court = area.errors(precedents)
     reach = unasked_reach(settings, precedents)
-    return Plan(settings.horizon, errors, reach, costs_to_choose_from(settings), share=area.share)
+    return Plan(
+        settings.horizon,
+        errors,
+        reach,
+        costs_to_choose_from(settings),
+        share=area.share,
+        errors_in_court=errors_in_court,
+    )

@@ -11,14 +11,15 @@ from commonlaw_gym.components.costs import Costs, CostSequence, Fixed
 
 
 def likely_precedents(
-    horizon: int, errors: Floats, reach: Floats, costs: Costs, share: float = 1.0
+    horizon: int, errors: Floats, reach: Floats, costs: Costs, share: float = 1.0, own_gain: float = 0.0
 ) -> tuple[Integers, Integers]:
     """Before case t, a sensible policy holds ``low[t - 1] ≤ m < high[t - 1]``, bar a negligible chance.
 
-    ``share`` is the chance that a case belongs to the area of law whose precedents these are.
+    ``share`` is the chance that a case belongs to the area of law whose precedents these are. Where settlements
+    ignore the law, ``own_gain`` is the most that a hearing gains on its own case.
     """
     fewest = _fewest(horizon, reach, costs) if share == 1 else np.zeros(horizon, np.int64)
-    return fewest, _most(horizon, errors, reach, costs, share)
+    return fewest, _most(horizon, errors, np.maximum(reach, own_gain), costs, share)
 
 
 def _fewest(horizon: int, reach: Floats, costs: Costs) -> Integers:
@@ -29,7 +30,7 @@ def _fewest(horizon: int, reach: Floats, costs: Costs) -> Integers:
 
 
 def _most(horizon: int, errors: Floats, reach: Floats, costs: Costs, share: float) -> Integers:
-    """A ruling is worth at most its fall in error on every case, plus a visit that might have come anyway."""
+    """A ruling is worth at most its fall in error on every case, plus what its own case is worth hearing at anyway."""
     # A ruling that helps little can be worth buying on the way to one that helps more.
     fall = _from_here_on(np.maximum, errors[:-1] - errors[1:])
     price = (1 + share * (horizon - 1)) * fall + np.maximum(reach[:-1], 0)

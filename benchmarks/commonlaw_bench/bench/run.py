@@ -204,7 +204,7 @@ def _caveats(plan: BenchPlan, row: Row, measured: Measurements, doubt: str | Non
     caveats = [each for each in (doubt, stats.about_far_seeds([score.regret for score in scores])) if each]
     if scores[0].sees_truth:
         caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")
-    if plan.control_variate and (reason := why_not(scores[0].settings, row.agent.factories[0].wrap is not None)):
+    if plan.control_variate and (reason := why_not(scores[0].settings, row.agent.factories[0].wrap)):
         caveats.append(reason)
     twins = measured.scores.get(row._replace(deterministic=True), scores)
     if row.agent.trained and not row.agent.built_in and not any(each.interventions for each in twins):

@@ -9,15 +9,37 @@ import secrets
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from commonlaw_bench.scoring.user_code import UserCode, digest_of_module
 from commonlaw_gym.common import checks as check
 
-# The steps in one rollout of each. With a smaller budget it would not train at all.
-BASELINES = {"ppo": 64 * 128, "a2c": 64 * 8, "dqn": 64 * 4}
+
+class Shipped(NamedTuple):
+    """An entry that comes with the package, and runs by its name."""
+
+    function: str  # in this folder
+    fewest_steps: int  # With a smaller budget it would not train at all.
+    extra: str | None = None
+
+
+SHIPPED = {
+    "ppo": Shipped("baselines:ppo", 64 * 128, "train"),
+    "a2c": Shipped("baselines:a2c", 64 * 8, "train"),
+    "dqn": Shipped("baselines:dqn", 64 * 4, "train"),
+    "tuned-ppo": Shipped("learners.cleanrl_ppo:train", 32 * 128, "train"),
+    "jax-ppo": Shipped("learners.jax_ppo:train", 64 * 128, "jax"),
+    "jax-ppo-searched": Shipped("learners.jax_ppo:train_searched", 64 * 128, "jax"),
+    "jax-dae": Shipped("learners.jax_dae:train", 64 * 128, "jax"),
+    "linear-search": Shipped("learners.linear_search:train", 16),
+    "a2c-on-costs": Shipped("controls:a2c_on_costs", 64 * 8, "train"),
+    "threshold-search": Shipped("controls:threshold_search", 16),
+    "never-hears": Shipped("controls:never_hears", 1024),
+    "best-average": Shipped("controls:best_average", 128),
+}
+_MODULES_OF_EXTRAS = {"train": ("stable_baselines3",), "jax": ("jax", "optax")}
 
 Train = Callable[[Any, int], Any]
 
@@ -45,10 +67,11 @@ class Algorithm:
 
 def find_algorithm(name: str, given: Any, steps: int) -> Algorithm:
     if isinstance(given, str) and ":" not in given:
-        check.choice("an algorithm that is not named as module:function", given, BASELINES)
-        check.integer(f"steps, to give {given} one rollout,", steps, BASELINES[given])
-        check.require_extra("train", "stable_baselines3", purpose=f"the algorithm {given}")
-        return Algorithm(name, UserCode.find(f"commonlaw_bench.challenges.baselines:{given}"), given, is_ours=True)
+        shipped = SHIPPED[check.choice("an algorithm that is not named as module:function", given, SHIPPED)]
+        check.integer(f"steps, to give {given} one rollout,", steps, shipped.fewest_steps)
+        if shipped.extra:
+            check.require_extra(shipped.extra, *_MODULES_OF_EXTRAS[shipped.extra], purpose=f"the algorithm {given}")
+        return Algorithm(name, UserCode.find(f"{__package__}.{shipped.function}"), given, is_ours=True)
     if isinstance(given, str):
         code = UserCode.find(given)
         algorithm = Algorithm(name, code, [code.spec, code.digest])

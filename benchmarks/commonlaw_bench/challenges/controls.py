@@ -1,6 +1,6 @@
 """The dullest entries that could earn a score. Where one does well, the score does not show credit assignment.
 
-Run one as in ``commonlaw challenge --algo commonlaw_bench.challenges.controls:a2c_on_costs``.
+Run one by its name, as in ``commonlaw challenge --tasks credit-v2 --algo never-hears``.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from commonlaw_gym import decode_observation
+from commonlaw_gym.common.arrays import Floats
 
 
 class CourtCostsAlone(VectorWrapper):
@@ -43,3 +44,50 @@ def threshold_search(task: Any, seed: int) -> Callable[[Any], Any]:
         observations, rewards, *_ = envs.step(observations[:, column] < limits)
         returns += rewards
     return lambda observations: observations[:, column] < limits[returns.argmax()]
+
+
+def never_hears(task: Any, seed: int) -> Callable[[Any], Any]:
+    """Let the first case of 1,024 episodes settle. Then hear four cases in each area of law where the loss was high.
+
+    High is over four times the median area's loss, or else the highest.
+    """
+    envs = task.make_vec(1024)
+    losses = -_mean_reward_by_area(envs, 1, seed, chance_of_hearing=0.0)
+    is_high = (losses > 4 * np.median(losses)) | (losses == losses.max())
+    return _hearing(4 * is_high, envs)
+
+
+def best_average(task: Any, seed: int) -> Callable[[Any], Any]:
+    """Hear a tenth of the cases at random. Then hear two cases in the area of law whose mean reward was best.
+
+    It wins ``credit-v2``, though it never asks which action a reward came from.
+    """
+    envs = task.make_vec(128, "SameStep")
+    rewards = _mean_reward_by_area(envs, task.budget // 128, seed, chance_of_hearing=0.1)
+    return _hearing(2 * (rewards == rewards.max()), envs)
+
+
+def _mean_reward_by_area(envs: Any, steps: int, seed: int, chance_of_hearing: float) -> Floats:
+    rng = np.random.default_rng(seed)
+    observations, _ = envs.reset(seed=seed)
+    if decode_observation(observations, envs).area is None:
+        raise ValueError("this control needs a task with areas of law, such as those of credit-v2")
+    areas = sum(name.startswith("feature_") for name in envs.observation_names)
+    totals = np.zeros(areas)
+    cases = np.zeros(areas)
+    for _ in range(steps):
+        marks = observations[:, :areas]
+        observations, rewards, *_ = envs.step(rng.random(envs.num_envs) < chance_of_hearing)
+        totals += rewards @ marks
+        cases += marks.sum(0)
+    return totals / np.maximum(cases, 1)
+
+
+def _hearing(rulings: Any, envs: Any) -> Callable[[Any], Any]:
+    """The agent that hears the first so many cases of each area of law."""
+
+    def act(observations: Any) -> Any:
+        seen: Any = decode_observation(observations, envs)
+        return (seen.precedents_by_area < rulings)[np.arange(len(observations)), seen.area]
+
+    return act

@@ -12,11 +12,12 @@ _SHIPPED = Path(__file__).parent / "results"
 
 @dataclass(frozen=True)
 class SeedRecord:
-    """One algorithm on one task with one seed. A seed that failed has a traceback, and no score."""
+    """One algorithm on one task with one seed, in one world: a *run*. One that failed has a traceback, and no score."""
 
     algorithm: str
     task: str
     seed: int
+    world: int | None  # None if the task has only one
     track: str
     quick_look: bool
     regret: float | None
@@ -36,12 +37,17 @@ class SeedRecord:
 
 @dataclass(frozen=True)
 class Summary:
-    """The interquartile mean over seeds of the ratio on a task, or of the headline of a set."""
+    """The interquartile mean over seeds of the ratio on a task, or of the headline of a set.
+
+    On tasks with several worlds it is the arithmetic mean of the runs, whose interval is rough.
+    """
 
     algorithm: str
     tasks: str
     ratio: float
     interval: list[float]
+    is_rough: bool
+    runs_below: int | None  # on a rung with worlds, those below the line by twice their standard error
 
 
 @dataclass(frozen=True)
@@ -53,8 +59,10 @@ class ChallengeResults:
     records: list[SeedRecord]
     summaries: list[Summary]  # of the tasks on which no seed failed
     headlines: list[Summary]
-    rival: dict[str, float]  # by task, the exact ratio of explore-then-commit or of the stake-blind line
-    optimal_rulings: dict[str, list[float]]  # by task with areas of law, what `optimal` hears in each
+    rival: dict[str, float]  # by task, the exact ratio of explore-then-commit or of its set's line
+    optimal_rulings: dict[
+        str, list[float]
+    ]  # by task with areas of law, what `optimal` hears in each, in the first world
 
     def summary(self, algorithm: str, tasks: str) -> Summary | None:
         every = (*self.summaries, *self.headlines)

@@ -11,19 +11,29 @@ import numpy as np
 
 from commonlaw_bench.challenges.algorithms import Algorithm, find_algorithm
 from commonlaw_bench.challenges.records import ChallengeResults, SeedRecord, Summary
-from commonlaw_bench.challenges.training import exact_values_of, train_and_score
+from commonlaw_bench.challenges.training import Run, exact_values_of, train_and_score
 from commonlaw_bench.entrants import labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.suite import scores
-from commonlaw_bench.suite.tasks import RIVAL, Task, choose_tasks, describe_own, episodes_on, rungs_with, usual_episodes
+from commonlaw_bench.suite.tasks import (
+    RIVAL,
+    Task,
+    choose_tasks,
+    complete_sets,
+    describe_own,
+    episodes_on,
+    in_common,
+    rungs_with,
+    usual_episodes,
+    worlds_of,
+)
 from commonlaw_bench.theory import exact
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 
 BUDGET = 2**20
-SEEDS = 5
 TRACKS = ("plain", "oracle", "open")
 
 _MOST_STEPS = 2**32  # They take a day or more, for each task and seed.
@@ -31,21 +41,36 @@ _MOST_STEPS = 2**32  # They take a day or more, for each task and seed.
 
 @dataclass(frozen=True)
 class ChallengePlan:
+    """``seeds`` and ``episodes`` are None where each task is to have its own number."""
+
     algorithms: list[Algorithm]
     tasks: list[Task]
-    seeds: int
+    seeds: int | None
     track: str
     steps: int
-    episodes: int
+    episodes: int | None
+
+    def seeds_on(self, task: Task) -> int:
+        return self.seeds or rungs_with(task.name).seeds
+
+    def runs(self) -> list[Run]:
+        return [
+            Run(algorithm, task, seed, world, self.track, self.steps, episodes_on(task, self.episodes))
+            for algorithm in self.algorithms
+            for task in self.tasks
+            for seed in range(self.seeds_on(task))
+            for world in worlds_of(task)
+        ]
 
     def why_quick_look(self) -> list[str]:
         reasons = []
         if self.steps != BUDGET:
             reasons.append(f"{self.steps:,} steps, not {BUDGET:,}")
-        if usual := usual_episodes(self.tasks, self.episodes):
+        if usual := usual_episodes((task, episodes_on(task, self.episodes)) for task in self.tasks):
             reasons.append(f"{self.episodes:,} episodes, not {usual}")
-        if self.seeds < SEEDS:
-            reasons.append(f"{self.seeds} of at least {SEEDS} seeds")
+        fewest = max(rungs_with(task.name).seeds for task in self.tasks)
+        if self.seeds is not None and self.seeds < fewest:
+            reasons.append(f"{self.seeds} of at least {fewest} seeds")
         return reasons
 
     def request(self) -> dict[str, Any]:
@@ -53,45 +78,51 @@ class ChallengePlan:
             "algorithms": [algorithm.name for algorithm in self.algorithms],
             "tasks": [task.name for task in self.tasks],
             "own_tasks": describe_own(self.tasks),
-            **{name: getattr(self, name) for name in ("seeds", "track", "steps", "episodes")},
+            "seeds": in_common(map(self.seeds_on, self.tasks)),
+            "track": self.track,
+            "steps": self.steps,
+            "episodes": in_common(episodes_on(task, self.episodes) for task in self.tasks),
             "code": CODE_DIGEST,
         }
 
 
-def plan_challenge(algorithms: Any, tasks: Any, seeds: int, track: str, steps: int, episodes: int) -> ChallengePlan:
+def plan_challenge(
+    algorithms: Any, tasks: Any, seeds: int | None, track: str, steps: int, episodes: int | None
+) -> ChallengePlan:
     """Check a request, so that bad input fails before any work."""
     chosen = choose_tasks(tasks)
     track = check.choice("track", track, TRACKS)
     for task in chosen:
         if len(task.references) > 1:
             raise ValueError(f"a challenge takes tasks with one horizon, and {task.name} has several: leave it out")
-        exact_values_of(task, track)
+        if track == "oracle":
+            exact_values_of(task, None, track)
     steps = check.integer("steps", steps, 1, _MOST_STEPS)
     return ChallengePlan(
         tasks=chosen,
-        seeds=check.integer("seeds", seeds, 1, 1000),
+        seeds=None if seeds is None else check.integer("seeds", seeds, 1, 1000),
         track=track,
         steps=steps,
-        episodes=check.integer("episodes", episodes, 2, 2**20),
+        episodes=None if episodes is None else check.integer("episodes", episodes, 2, 2**20),
         algorithms=[find_algorithm(name, each, steps) for name, each in labelled(algorithms, "algorithm").items()],
     )
 
 
 def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
-    runs = [(each, task, seed) for each in plan.algorithms for task in plan.tasks for seed in range(plan.seeds)]
-    found = sweep.run([_job(plan, *run) for run in runs])
+    runs = plan.runs()
+    found = sweep.run(list(map(_job, runs)))
     records = []
-    seeds: dict[tuple[str, str], list[Arrays]] = {}
-    for (algorithm, task, seed), arrays in zip(runs, found, strict=True):
-        records.append(_record(plan, algorithm, task, seed, arrays))
-        seeds.setdefault((algorithm.name, task.name), []).append(arrays)
+    by_task: dict[tuple[str, str], list[Arrays]] = {}
+    for run, arrays in zip(runs, found, strict=True):
+        records.append(_record(run, arrays, bool(plan.why_quick_look())))
+        by_task.setdefault((run.algorithm.name, run.task.name), []).append(arrays)
     summaries = []
     headlines = []
     for name in (algorithm.name for algorithm in plan.algorithms):
-        scored = [task for task in plan.tasks if _has_a_ratio(seeds[name, task.name])]
-        regrets = {(task.name, task.horizon): _regrets(seeds[name, task.name]) for task in scored}
-        summaries += [_summary(name, task.name, scores.ratio(regrets, [task])) for task in scored]
-        headlines += [_summary(name, *each) for each in scores.headlines(regrets, scored).items()]
+        scored = [task for task in plan.tasks if _has_a_ratio(by_task[name, task.name])]
+        regrets = {(task.name, task.horizon): _regrets(by_task[name, task.name]) for task in scored}
+        summaries += [_summary(name, task.name, regrets, [task]) for task in scored]
+        headlines += [_summary(name, title, regrets, whole) for title, whole in complete_sets(scored).items()]
     return ChallengeResults(
         name=f"challenge-{plan.track}{'-quick-look' if plan.why_quick_look() else ''}",
         request=plan.request(),
@@ -105,27 +136,28 @@ def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
     )
 
 
-def _job(plan: ChallengePlan, algorithm: Algorithm, task: Task, seed: int) -> CachedJob:
-    given = (seed, plan.track, plan.steps, plan.episodes)
+def _job(run: Run) -> CachedJob:
+    algorithm, task, *given = run
     identity = ["challenge", algorithm.name, algorithm.identity, task.name, describe_own([task]), *given]
-    return CachedJob(identity, partial(train_and_score, algorithm, task, *given), 1, not algorithm.is_ours)
+    return CachedJob(identity, partial(train_and_score, run), 1, not algorithm.is_ours)
 
 
-def _record(plan: ChallengePlan, algorithm: Algorithm, task: Task, seed: int, arrays: Arrays) -> SeedRecord:
+def _record(run: Run, arrays: Arrays, is_quick_look: bool) -> SeedRecord:
     regret = None if FAILURE in arrays else stats.mean(arrays["regrets"])
     caveats = json.loads(str(arrays.get("caveats", "[]")))
     if regret and not arrays["steps"]:
         caveats.append("it took no step in the task's envs, so it learned nothing there")
     return SeedRecord(
-        algorithm=algorithm.name,
-        task=task.name,
-        seed=seed,
-        track=plan.track,
-        quick_look=bool(plan.why_quick_look()),
+        algorithm=run.algorithm.name,
+        task=run.task.name,
+        seed=run.seed,
+        world=run.world,
+        track=run.track,
+        quick_look=is_quick_look,
         regret=regret.value if regret else None,
         stderr=regret.stderr if regret else None,
-        ratio=regret.value / task.references[task.horizon] if regret else None,
-        episodes=episodes_on(task, plan.episodes),
+        ratio=regret.value / run.task.references[run.task.horizon] if regret else None,
+        episodes=run.episodes,
         steps=int(arrays["steps"]),
         declared_steps=int(arrays["declared_steps"]),
         seconds=round(float(arrays["seconds"]), 2),
@@ -147,8 +179,15 @@ def _has_a_ratio(seeds: list[Arrays]) -> bool:
     return not any(FAILURE in arrays for arrays in seeds) and stats.interquartile_mean(_regrets(seeds).mean(1)) > 0
 
 
-def _summary(algorithm: str, tasks: str, ratio: stats.Estimate) -> Summary:
-    return Summary(algorithm, tasks, ratio.value, [ratio.low, ratio.high])
+def _summary(algorithm: str, title: str, regrets: scores.Regrets, tasks: list[Task]) -> Summary:
+    """``title`` is the name of a task, or of a set."""
+    task = tasks[0]
+    ratio = scores.ratio(regrets, tasks, by_run=bool(task.worlds))
+    runs_below = None
+    if task.worlds and (line := rungs_with(title).rival_ratios.get(title)):
+        runs = map(stats.mean, regrets[task.name, task.horizon] / task.references[task.horizon])
+        runs_below = sum(run.value + 2 * run.stderr < line for run in runs)
+    return Summary(algorithm, title, ratio.value, [ratio.low, ratio.high], bool(task.worlds), runs_below)
 
 
 def _versions(found: list[Arrays]) -> dict[str, str]:
@@ -167,12 +206,13 @@ def _rival_ratios(tasks: Sequence[Task]) -> dict[str, float]:
             ratios[task.name] = frozen[task.name]
             continue
         with suppress(check.UnsupportedSettings):
-            ratios[task.name] = exact.solve(RIVAL, task.settings(task.horizon)) / task.references[task.horizon]
+            regrets = [exact.solve(RIVAL, task.settings(task.horizon, world)) for world in worlds_of(task)]
+            ratios[task.name] = float(np.mean(regrets)) / task.references[task.horizon]
     return ratios
 
 
 def _optimal_rulings(plan: ChallengePlan) -> dict[str, list[float]]:
-    solved = {task.name: exact_values_of(task, plan.track) for task in plan.tasks}
+    solved = {task.name: exact_values_of(task, None, plan.track) for task in plan.tasks}
     return {
         name: values.expected_rulings().round(3).tolist()
         for name, values in solved.items()

@@ -1,11 +1,12 @@
-"""One job of a challenge: train one algorithm on one task with one seed, and score what it returns."""
+"""One job of a challenge: train one algorithm on one task with one seed in one world, and score what it returns."""
 
 import json
+import sys
 import time
 import traceback
 import warnings
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,17 @@ from commonlaw_gym.common.checks import CommonLawWarning, UnsupportedSettings
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.metered import Meter, MeteredEnv, MeteredVectorEnv, Referee
+from commonlaw_gym.settings import masked
+
+
+class Run(NamedTuple):
+    algorithm: Algorithm
+    task: Task
+    seed: int
+    world: int | None
+    track: str
+    budget: int
+    episodes: int
 
 
 class TrainingTask:
@@ -37,12 +49,12 @@ class TrainingTask:
         track: ``"plain"``, ``"oracle"`` or ``"open"``.
     """
 
-    def __init__(self, task: Task, track: str, meter: Meter) -> None:
+    def __init__(self, task: Task, track: str, meter: Meter, world: int | None = None) -> None:
         self.name = task.name
         self.horizon = task.horizon
         self.budget = meter.budget
         self.track = track
-        self._settings = task.settings(self.horizon)
+        self._settings = masked(task.settings(self.horizon, world))
         self._meter = meter
 
     def __repr__(self) -> str:
@@ -77,6 +89,7 @@ class TrainingTask:
             steps: how many you will take in it, summed over all copies. Compiled steps cannot be counted, so these
                 are charged to the budget at once, and the results say that they were declared.
         """
+        check.require_extra("jax", "jax", purpose="task.make_jax")
         from commonlaw_gym.jax_metered import DeclaredEnv
 
         steps = check.integer("the steps of make_jax", steps, 1)
@@ -85,9 +98,9 @@ class TrainingTask:
         return env, env.default_params
 
 
-def exact_values_of(task: Task, track: str) -> values.ExactValues | None:
+def exact_values_of(task: Task, world: int | None, track: str) -> values.ExactValues | None:
     """The oracle's track needs them. With areas of law, the report uses them on every track, where they are known."""
-    settings = task.settings(task.horizon)
+    settings = task.settings(task.horizon, world)
     if track == "oracle":
         values.SCOPE.require(settings, f"the oracle's track needs exact values, which {task.name} lacks")
         return values.ExactValues(settings)
@@ -96,27 +109,29 @@ def exact_values_of(task: Task, track: str) -> values.ExactValues | None:
     return None
 
 
-def referee_for(task: Task, track: str) -> Referee | None:
-    exact = exact_values_of(task, track)
+def referee_for(task: Task, track: str, world: int | None = None) -> Referee | None:
+    exact = exact_values_of(task, world, track)
     if exact is None:
         return None
     return Referee(exact.advantage_of_own, exact.least_loss, pays=track == "oracle", worth=exact.worth)
 
 
-def train_and_score(algorithm: Algorithm, task: Task, seed: int, track: str, budget: int, episodes: int) -> Arrays:
+def train_and_score(run: Run) -> Arrays:
     """Whatever the user's code raises becomes part of the result, so that no other job is lost."""
+    algorithm, task, seed, world, track, budget, _ = run
     train = algorithm.load()
     first_seed = first_env_seed(Purpose.TRAINING, seed)
-    meter = Meter(budget, track != "open", range(first_seed, first_seed + BLOCK), referee_for(task, track))
+    meter = Meter(budget, track != "open", range(first_seed, first_seed + BLOCK), referee_for(task, track, world))
     started = time.perf_counter()
     found: Arrays = {}
     try:
         with meter.guarding():
             with one_thread(), seeded_globals(seed):
-                agent = train(TrainingTask(task, track, meter), seed)
+                agent = train(TrainingTask(task, track, meter, world), seed)
+                _wait_for_jax()
             found["seconds"] = time.perf_counter() - started
             meter.close()
-            found |= _score(agent, task, episodes)
+            found |= _score(agent, run)
     except (Exception, SystemExit):
         found.setdefault("seconds", time.perf_counter() - started)
         found[FAILURE] = traceback.format_exc()
@@ -127,15 +142,22 @@ def train_and_score(algorithm: Algorithm, task: Task, seed: int, track: str, bud
     return found | {"steps": meter.steps, "curve": curve, "versions": json.dumps(versions())}
 
 
-def _score(agent: Any, task: Task, episodes: int) -> Arrays:
+def _wait_for_jax() -> None:
+    """A compiled call returns before it has computed."""
+    if (jax := sys.modules.get("jax")) is not None:
+        jax.block_until_ready(jax.live_arrays())
+
+
+def _score(agent: Any, run: Run) -> Arrays:
+    task = run.task
     if agent is None:
         raise ValueError("train returned None. It must return the trained agent")
     factory = from_object(agent)
     with one_thread(), own_simulation(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CommonLawWarning)
         scores.require_fair_wrappers("the agent", factory, task)
-        score = scores.spec_for(factory, task, task.horizon, episodes).run()
+        score = scores.spec_for(factory, task, task.horizon, run.world, run.episodes).run()
     caveats = [str(each.message) for each in caught if issubclass(each.category, CommonLawWarning)]
-    caveats += scores.caveats(task, {(task.name, task.horizon): score.regrets[None]}, factory.wrap is not None)
+    caveats += scores.caveats(task, {(task.name, task.horizon): score.regrets[None]}, factory.wrap)
     rulings = np.array(list(score.court_visits_by_group.values()))
     return {"regrets": score.regrets, "rulings": rulings, "caveats": json.dumps(list(dict.fromkeys(caveats)))}

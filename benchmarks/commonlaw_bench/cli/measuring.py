@@ -11,7 +11,8 @@ from commonlaw_bench import claims
 from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.bench.vary import StaticsPlan, run_statics
-from commonlaw_bench.challenges.run import BUDGET, SEEDS, plan_challenge, run_challenge
+from commonlaw_bench.challenges.algorithms import SHIPPED
+from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.options import (
     AGENTS_HELP,
@@ -33,13 +34,17 @@ from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.grid import Point
 from commonlaw_bench.suite.run import DEFAULT_AGENTS, score_suite
-from commonlaw_bench.suite.tasks import EPISODES, TASK_SETS, choose_tasks
+from commonlaw_bench.suite.tasks import TASK_SETS, choose_tasks
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.settings import MAX_HORIZON
 
 _TASKS_HELP = f"Sets ({', '.join(TASK_SETS)}) or tasks, which commonlaw list shows."
+
+Episodes = Annotated[
+    int | None, typer.Option(help="Episodes to score. By default each task's own; others give a quick look.")
+]
 
 
 def bench(
@@ -134,9 +139,7 @@ def suite(
         list[str] | None, typer.Option(metavar="A,B", help=f"{AGENTS_HELP} By default, the built-in ones.")
     ] = None,
     tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, core.")] = None,
-    episodes: Annotated[
-        int, typer.Option(help="For a quick look. Only the default gives the suite's scores.")
-    ] = EPISODES,
+    episodes: Episodes = None,
     wrap: Wrap = None,
     out: Out = Path("results/suite"),
     as_json: Json = False,
@@ -157,11 +160,14 @@ def challenge(
     algo: Annotated[
         list[str],
         typer.Option(
-            metavar="A,B", help="Your train(task, seed), as module:function; or ppo, a2c, dqn. LABEL= may precede it."
+            metavar="A,B",
+            help=f"Your train(task, seed), as module:function; or {', '.join(SHIPPED)}. LABEL= may precede it.",
         ),
     ],
     tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, ladder.")] = None,
-    seeds: Annotated[int, typer.Option(help="Training seeds. Fewer than the default give a quick look.")] = SEEDS,
+    seeds: Annotated[
+        int | None, typer.Option(help="Training seeds. By default the set's own; fewer give a quick look.")
+    ] = None,
     track: Annotated[
         str,
         typer.Option(
@@ -169,7 +175,7 @@ def challenge(
         ),
     ] = "plain",
     steps: Annotated[int, typer.Option(help="The budget for each task and seed. Another gives a quick look.")] = BUDGET,
-    episodes: Annotated[int, typer.Option(help="Episodes to score. Another number gives a quick look.")] = EPISODES,
+    episodes: Episodes = None,
     out: Out = Path("results/challenge"),
     as_json: Json = False,
     details: Details = False,

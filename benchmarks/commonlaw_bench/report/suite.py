@@ -41,7 +41,8 @@ def suite_report(results: SuiteResults) -> Report:
 
 
 def _usual_episodes(results: SuiteResults) -> str | None:
-    return usual_episodes(tasks_of(results.request).values(), results.request["episodes"])
+    tasks = tasks_of(results.request)
+    return usual_episodes((tasks[each.task], each.episodes) for each in results.records)
 
 
 def suite_finding(results: SuiteResults) -> list[str]:

@@ -1,4 +1,4 @@
-"""The control variate for areas of law: each squared error, less its expectation given the area's rulings.
+"""The control variates for areas of law: each squared error, less its expectation given what a policy can know.
 
 Given the mean ȳ of an area's m rulings, its true award is N(ȳ, σ²/m) cut to [0, α]. Observations say no more of that
 award than the rulings do. So the difference has mean zero for every policy that reads only observations.
@@ -36,6 +36,39 @@ class AreaVariate:
     def corrections(self, total_losses: Floats) -> Floats:
         """What chance added to each episode's total loss."""
         return self._luck
+
+
+class CountVariate:
+    """Where the settlement is hidden, observations say nothing of the rulings but their number.
+
+    So each error is taken at its expectation given that number. This needs only ``info``, and so holds under wrappers.
+    """
+
+    def __init__(self, settings: Settings, episodes: int) -> None:
+        counts = np.arange(settings.horizon + 1.0)
+        areas = areas_of(settings)
+        errors = {area: area.errors(counts) for area in dict.fromkeys(areas)}
+        self._errors = np.array([errors[area] for area in areas])  # (area, settled or heard, rulings)
+        self._precedents = np.zeros((episodes, len(areas)), np.int64)
+        self._luck = np.zeros(episodes)
+
+    def add(self, observations: Any, info: dict[str, Any], noise: Any) -> None:
+        _count_cases(
+            self._errors, info["group"], info["went_to_court"], info["squared_error"], self._precedents, self._luck
+        )
+
+    def corrections(self, total_losses: Floats) -> Floats:
+        return self._luck
+
+
+@compiled
+def _count_cases(
+    expected: Floats, areas: Integers, in_court: Mask, squared_errors: Floats, precedents: Integers, luck: Floats
+) -> None:
+    for i in range(len(areas)):
+        area = areas[i]
+        precedents[i, area] += in_court[i]
+        luck[i] += squared_errors[i] - expected[area, 1 if in_court[i] else 0, precedents[i, area]]
 
 
 @compiled

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_bench.scoring.area_variate import AreaVariate
+from commonlaw_bench.scoring.area_variate import AreaVariate, CountVariate
+from commonlaw_bench.scoring.wrapped_envs import Wrap, shows_truth
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.cases import Areas
-from commonlaw_gym.scope import ANY, FIXED_LAW
+from commonlaw_gym.scope import ANY, AREAS, FIXED_LAW
 from commonlaw_gym.settings import GENERATED_CASES
 
 _ERAS = 48
@@ -29,19 +30,26 @@ _USUAL_COEFFICIENT = 0.7
 SCOPE = FIXED_LAW.but(
     cases=(*GENERATED_CASES, "areas"), learner=("least-squares", "norm-constrained"), subsidy_budget=ANY
 )
+# Only the counts of rulings can sway a policy.
+COUNTS_SCOPE = AREAS.but(observe_settlement=(False,))
 
 
-def why_not(settings: Settings, is_wrapped: bool) -> str | None:
+def why_not(settings: Settings, wrap: Wrap | None) -> str | None:
     """Why the control variate does not apply; None if it does."""
-    needs = SCOPE.unmet(settings)
-    if not settings.noise_std:
-        needs.append("noise_std above 0")
-    if is_wrapped:
-        needs.append("an env without wrappers")
+    if COUNTS_SCOPE.covers(settings):
+        needs = ["wrappers that hide the rewards and info"] if wrap and shows_truth(wrap, settings) else []
+    else:
+        needs = SCOPE.unmet(settings)
+        if not settings.noise_std:
+            needs.append("noise_std above 0")
+        if wrap:
+            needs.append("an env without wrappers")
     return f"the control variate needs {'; and '.join(needs)}, so the plain mean was used" if needs else None
 
 
-def variate_for(settings: Settings, episodes: int) -> "ControlVariate | AreaVariate":
+def variate_for(settings: Settings, episodes: int) -> "Variate":
+    if COUNTS_SCOPE.covers(settings):
+        return CountVariate(settings, episodes)
     return (AreaVariate if isinstance(settings.cases, Areas) else ControlVariate)(settings, episodes)
 
 
@@ -89,6 +97,9 @@ class ControlVariate:
         gram = heard.cumsum(0) - heard / 2 + extra * moments + 1e-9
         errors = np.diff(self._edges)[:, None] * moments / np.maximum(gram, moments) ** 2
         return errors[::-1].cumsum(0)[::-1] - errors / 2
+
+
+Variate = ControlVariate | AreaVariate | CountVariate
 
 
 def _coefficient(surprises: Floats, losses: Floats) -> float:

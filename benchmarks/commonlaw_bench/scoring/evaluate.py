@@ -12,8 +12,8 @@ import numpy as np
 
 from commonlaw_agents.base import Agent, Policy
 from commonlaw_bench.scoring import context
-from commonlaw_bench.scoring.area_variate import AreaVariate
-from commonlaw_bench.scoring.control_variate import ControlVariate, variate_for, why_not
+from commonlaw_bench.scoring.area_variate import CountVariate
+from commonlaw_bench.scoring.control_variate import Variate, variate_for, why_not
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
@@ -67,8 +67,8 @@ class EvaluationSpec:
         object.__setattr__(self, "episodes", check.integer("episodes", self.episodes, 2, BLOCK))
         object.__setattr__(self, "epsilon", check.number("epsilon", self.epsilon))
         check.flag("deterministic", self.deterministic)
-        applies = not why_not(self.settings, self.factory.wrap is not None)
-        object.__setattr__(self, "control_variate", check.flag("control_variate", self.control_variate) and applies)
+        applies = check.flag("control_variate", self.control_variate) and not why_not(self.settings, self.factory.wrap)
+        object.__setattr__(self, "control_variate", applies)
         first_env_seed(self.purpose, self.seed)
         per_episode = 16 * (9 + 4 * max(len(self.settings.cases.group_names), 1))
         payoffs = 16 * self.settings.horizon * len(self.batches()) if self.deterrence else 0
@@ -116,12 +116,13 @@ class EvaluationSpec:
                 agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch), is_greedy)
             yield agent, range(first_seed, first_seed + len(batch))
 
-    def _infos(
-        self, agent: Agent, seeds: range, variate: ControlVariate | AreaVariate | None
-    ) -> Iterator[dict[str, Any]]:
+    def _infos(self, agent: Agent, seeds: range, variate: Variate | None) -> Iterator[dict[str, Any]]:
         """Play an episode of each seed, and yield each case's ``info``."""
         if self.factory.wrap is not None:
-            yield from play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic)
+            for info in play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic):
+                if isinstance(variate, CountVariate):
+                    variate.add(None, info, None)
+                yield info
             return
         env = CommonLawVectorEnv(len(seeds), **self.settings.keywords())
         observations = env.reset(seed=seeds.start)[0]
@@ -192,7 +193,7 @@ def evaluate(
     factory = from_object(agent, epsilon, wrap)
     world = settings_for(env_id, **settings)
     spec = EvaluationSpec(factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate)
-    if control_variate and (reason := why_not(world, factory.wrap is not None)):
+    if control_variate and (reason := why_not(world, factory.wrap)):
         check.warn(reason)
     score = spec.run()
     if score.sees_truth:

@@ -149,6 +149,23 @@ def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes
     return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
 
 
+def geometric_mean_of_runs(scores: Sequence[Floats], weights: Sequence[float]) -> Estimate:
+    """As ``geometric_mean``, but each score is the arithmetic mean of its runs.
+
+    The interval is Student's, on the logarithm. It is rough, since a few runs often miss a failure that is common.
+    """
+    values = np.array([each.mean() for each in scores])
+    if (values <= 0).any():
+        raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
+    by_run = (weights / values) @ np.array([each.mean(1) for each in scores])
+    of_episodes = [
+        _variance_over_episodes(w * each.mean(0) / each.mean()) for w, each in zip(weights, scores, strict=True)
+    ]
+    of_runs = [(mean(by_run).stderr ** 2, len(by_run) - 1)] if len(by_run) > 1 else []
+    centre, stderr, low, high = _combined(float(np.log(values) @ weights), [*of_runs, *of_episodes])
+    return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
+
+
 def regret_across_seeds(regrets: Floats) -> Estimate:
     """As ``across_seeds``, with the spread of several seeds taken on logarithms if all their regrets are above 0."""
     linear = across_seeds(regrets)

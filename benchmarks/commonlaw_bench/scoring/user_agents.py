@@ -14,7 +14,7 @@ from commonlaw_agents.base import Policy, require_unwrapped, takes_masks
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief
 from commonlaw_gym.guard import own_simulation
-from commonlaw_gym.settings import changes_between, settings_of
+from commonlaw_gym.settings import changes_between, settings_of, unmasked
 
 
 def is_agent(thing: Any) -> bool:
@@ -56,10 +56,10 @@ def _require_sb3_s_predict(name: str, agent: Any) -> None:
 
 
 def _require_own_env(agent: Policy, env: Any) -> None:
-    ours = settings_of(env).identity()
+    ours = unmasked(settings_of(env)).identity()
     if not agent.settings.observe_horizon:
         del ours["horizon"]
-    if changed := changes_between(agent.settings.identity(), ours):
+    if changed := changes_between(unmasked(agent.settings).identity(), ours):
         raise ValueError(
             f"this {agent.name} was made for other settings ({'; '.join(changed)}). Pass the name {agent.name!r} "
             "instead, or make the agent for an env with the settings that it is scored under"

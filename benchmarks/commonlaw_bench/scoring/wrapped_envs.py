@@ -20,7 +20,7 @@ from commonlaw_bench.scoring.user_agents import numbers_in
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief, warn
-from commonlaw_gym.settings import MAX_HORIZON
+from commonlaw_gym.settings import MAX_HORIZON, masked
 from commonlaw_gym.spaces import loss_of
 from commonlaw_gym.wrapper_parts.inspection import layers
 
@@ -83,8 +83,8 @@ def masks_for(agent: Agent, envs: Sequence[Any]) -> dict[str, Any]:
 
 
 def shown_settings(settings: Settings) -> Settings:
-    """What an agent and its wrappers are told. A hidden horizon must not show in the settings either."""
-    return settings if settings.observe_horizon else replace(settings, horizon=MAX_HORIZON)
+    """What an agent and its wrappers are told. They must show neither a hidden horizon nor `follows_law`."""
+    return masked(settings if settings.observe_horizon else replace(settings, horizon=MAX_HORIZON))
 
 
 class _Tap(CommonLawEnv):

@@ -30,7 +30,10 @@ class Results(dict[str, Any]):
         return as_frame(self["records"], self._main_columns())
 
     def _main_columns(self) -> list[str]:
-        return [*self["request"].get("vary", ()), *_MAIN_COLUMNS[self["format"]]]
+        columns = [*self["request"].get("vary", ()), *_MAIN_COLUMNS[self["format"]]]
+        if any(record.get("world") is not None for record in self["records"]):
+            columns.insert(columns.index("seed") + 1, "world")
+        return columns
 
     def __repr__(self) -> str:
         return "\n".join([*self._heading(), repr(self.to_frame()[self._main_columns()])])
@@ -40,7 +43,8 @@ class Results(dict[str, Any]):
         for each in upgraded(self).get("headlines", ()):
             low, high = each["interval"]
             name = each.get("algorithm") or each["agent"]
-            lines.append(f"{name} on the {each['tasks']} tasks: {each['ratio']:.3f} ({low:.3f} to {high:.3f})")
+            interval = f"{'roughly ' if each.get('is_rough') else ''}{low:.3f} to {high:.3f}"
+            lines.append(f"{name} on the {each['tasks']} tasks: {each['ratio']:.3f} ({interval})")
         return lines
 
     def _repr_html_(self) -> str:

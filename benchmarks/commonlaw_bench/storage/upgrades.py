@@ -59,18 +59,32 @@ def _suite(stored: Stored) -> Stored:
     """Version 1 knew one set of tasks, and version 2 no tasks of a user's own."""
     records = [_with_defaults(record, caveats=[], variant=None) for record in stored["records"]]
     headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
-    request = _with_defaults(stored["request"], own_tasks={})
-    return stored | {"records": records, "headlines": headlines, "request": request}
+    return stored | {"records": records, "headlines": headlines, "request": _with_own_tasks(stored["request"])}
+
+
+def _with_own_tasks(request: Stored) -> Stored:
+    """Before release 0.5.0, a task had one world and 2,048 episodes."""
+    tasks = {
+        name: _with_defaults(task, episodes=2048, worlds=[]) for name, task in request.get("own_tasks", {}).items()
+    }
+    return request | {"own_tasks": tasks}
 
 
 def _challenge(stored: Stored) -> Stored:
-    """Version 1 knew no tasks of a user's own and no areas of law, and played as many episodes on every task."""
-    request = _with_defaults(stored["request"], own_tasks={})
+    """Version 1 knew no tasks of a user's own and no areas of law, and played as many episodes on every task.
+
+    Version 2 knew no worlds.
+    """
+    request = _with_own_tasks(stored["request"])
     records = [
-        _with_defaults(record, episodes=request["episodes"], curve_of="steps", rulings=[], declared_steps=0)
+        _with_defaults(record, episodes=request["episodes"], curve_of="steps", rulings=[], declared_steps=0, world=None)
         for record in stored["records"]
     ]
-    return _with_defaults(stored, optimal_rulings={}) | {"records": records, "request": request}
+    summaries = {
+        name: [_with_defaults(each, is_rough=False, runs_below=None) for each in stored[name]]
+        for name in ("summaries", "headlines")
+    }
+    return _with_defaults(stored, optimal_rulings={}) | {"records": records, "request": request, **summaries}
 
 
 def _reproduce(stored: Stored) -> Stored:

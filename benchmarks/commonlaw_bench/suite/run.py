@@ -14,7 +14,17 @@ from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.storage.files import document, versions
 from commonlaw_bench.suite import scores
-from commonlaw_bench.suite.tasks import SEED, VERSION, Task, describe_own
+from commonlaw_bench.suite.tasks import (
+    SEED,
+    VERSION,
+    Task,
+    complete_sets,
+    describe_own,
+    episodes_on,
+    in_common,
+    rungs_with,
+    worlds_of,
+)
 from commonlaw_gym.common.arrays import Floats
 
 
@@ -85,21 +95,26 @@ DEFAULT_AGENTS = tuple(name for name, policy in POLICIES.items() if policy.is_co
 
 
 def score_suite(
-    sweep: Sweep, agents: Sequence[BenchAgent], tasks: list[Task], episodes: int, must_play: bool
+    sweep: Sweep, agents: Sequence[BenchAgent], tasks: list[Task], episodes: int | None, must_play: bool
 ) -> SuiteResults:
     """With ``must_play``, each agent must fit some task."""
     skipped = {agent: _tasks_beyond(agent, tasks, must_play) for agent in agents}
     played = {agent: [task for task in tasks if task.name not in skipped[agent]] for agent in agents}
     specs = {
-        (agent, task.name, horizon): [scores.spec_for(factory, task, horizon, episodes) for factory in agent.factories]
+        (agent, task.name, horizon): [
+            scores.spec_for(factory, task, horizon, world, episodes)
+            for factory in agent.factories
+            for world in worlds_of(task)
+        ]
         for agent, own in played.items()
         for task in own
         for horizon in task.references
     }
     evaluations, _ = sweep.evaluate_groups(specs)
     regrets: dict[BenchAgent, dict[tuple[str, int], Floats]] = {agent: {} for agent in agents}
-    for (agent, name, horizon), seeds in evaluations.items():
-        regrets[agent][name, horizon] = np.array([each.regrets for each in seeds])
+    for (agent, name, horizon), runs in evaluations.items():
+        by_seed_and_world = np.reshape([each.regrets for each in runs], (len(agent.factories), -1, runs[0].episodes))
+        regrets[agent][name, horizon] = by_seed_and_world.mean(1)
     records = [
         _record(agent, task, regrets[agent], evaluations[agent, task.name, task.horizon][0])
         for task in tasks
@@ -107,22 +122,26 @@ def score_suite(
         if task in played[agent]
     ]
     headlines = [
-        Headline(agent.name, name, ratio.value, [ratio.low, ratio.high])
+        _headline(agent, name, scores.ratio(regrets[agent], whole))
         for agent in agents
-        for name, ratio in scores.headlines(regrets[agent], played[agent]).items()
+        for name, whole in complete_sets(played[agent]).items()
     ]
     request = {
         "suite_version": VERSION,
         "tasks": [task.name for task in tasks],
         "own_tasks": describe_own(tasks),
         "agents": [agent.describe() for agent in agents],
-        "episodes": episodes,
+        "episodes": in_common(episodes_on(task, episodes) for task in tasks),
         "seed": SEED,
         "code": CODE_DIGEST,
     }
     reasons = {agent.name: own for agent, own in skipped.items() if own}
     ranked = sorted(headlines, key=lambda headline: (headline.tasks, headline.ratio))
     return SuiteResults(f"suite-v{VERSION}", request, versions(), records, ranked, reasons)
+
+
+def _headline(agent: BenchAgent, tasks: str, ratio: stats.Estimate) -> Headline:
+    return Headline(agent.name, tasks, ratio.value, [ratio.low, ratio.high])
 
 
 def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict[str, str]:
@@ -144,7 +163,7 @@ def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict
 def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Evaluation) -> TaskRecord:
     ratio = scores.ratio(regrets, [task])
     reference = float(np.prod([*task.references.values()]) ** (1 / len(task.references)))
-    is_wrapped = any(factory.wrap for factory in agent.factories)
+    wrap = next((factory.wrap for factory in agent.factories if factory.wrap), None)
     return TaskRecord(
         task=task.name,
         agent=agent.name,
@@ -162,7 +181,7 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         estimator=example.estimator,
         variant=agent.facts.variant(task.settings(task.horizon)),
         suite_version=VERSION,
-        caveats=[*scores.caveats(task, regrets, is_wrapped), *_about_its_training(agent, task)],
+        caveats=[*scores.caveats(task, regrets, wrap), *_about_its_training(agent, task), *_about_worlds(task, ratio)],
     )
 
 
@@ -171,4 +190,11 @@ def _about_its_training(agent: BenchAgent, task: Task) -> list[str]:
         plan = agent.run.read()["plan"]
         if task.references.keys() & set(plan["mixture"].get("horizon", [plan["settings"]["horizon"]])):
             return [f"it was trained at a horizon that {task.name} scores, which the rules forbid"]
+    return []
+
+
+def _about_worlds(task: Task, ratio: stats.Estimate) -> list[str]:
+    """A finished agent sees the same in every world, so it cannot beat the blind line by playing well."""
+    if task.worlds and ratio.high < rungs_with(task.name).rival_ratios.get(task.name, 0):
+        return ["it is below the blind line, so it was told which areas follow the law, as optimal and planner are"]
     return []

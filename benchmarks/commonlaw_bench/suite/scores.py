@@ -6,20 +6,22 @@ from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, shows_truth
-from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, complete_sets, episodes_on, is_ours
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, shows_truth
+from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, episodes_on, is_ours
 from commonlaw_bench.theory import below_floor, too_good
 from commonlaw_gym.common.arrays import Floats
 
-# One agent's regrets, by the task's name and the horizon. Each has the axes (training seed, episode).
+# One agent's regrets, by the task's name and the horizon. Each has the axes (training seed or run, episode).
 Regrets = Mapping[tuple[str, int], Floats]
 
 
-def spec_for(factory: AgentFactory, task: Task, horizon: int, episodes: int) -> EvaluationSpec:
+def spec_for(
+    factory: AgentFactory, task: Task, horizon: int, world: int | None, episodes: int | None
+) -> EvaluationSpec:
     """Actions are sampled, except that a value-based model plays greedily."""
     return EvaluationSpec(
         factory.on_task(task),
-        task.settings(horizon),
+        task.settings(horizon, world),
         episodes_on(task, episodes),
         SEED,
         deterrence=False,
@@ -36,25 +38,25 @@ def require_fair_wrappers(name: str, factory: AgentFactory, task: Task) -> None:
         )
 
 
-def ratio(regrets: Regrets, tasks: Sequence[Task]) -> stats.Estimate:
-    """The geometric mean of regret over its reference. Each task has one weight, shared among its horizons."""
+def ratio(regrets: Regrets, tasks: Sequence[Task], by_run: bool = False) -> stats.Estimate:
+    """The geometric mean of regret over its reference. Each task has one weight, shared among its horizons.
+
+    With ``by_run``, each row is a run in one world, and none may be left out. An interquartile mean would drop the
+    worlds in which a blind bet loses.
+    """
     cells = [(task, horizon) for task in tasks for horizon in task.references]
     ratios = [regrets[task.name, horizon] / task.references[horizon] for task, horizon in cells]
-    return stats.geometric_mean(ratios, [1 / len(tasks) / len(task.references) for task, _ in cells])
+    summarise = stats.geometric_mean_of_runs if by_run else stats.geometric_mean
+    return summarise(ratios, [1 / len(tasks) / len(task.references) for task, _ in cells])
 
 
-def headlines(regrets: Regrets, scored: Sequence[Task]) -> dict[str, stats.Estimate]:
-    """The ratio of each set whose tasks are all among those scored."""
-    return {name: ratio(regrets, tasks) for name, tasks in complete_sets(scored).items()}
-
-
-def caveats(task: Task, regrets: Regrets, is_wrapped: bool) -> list[str]:
+def caveats(task: Task, regrets: Regrets, wrap: Wrap | None) -> list[str]:
     """What must be said wherever a score on this task is quoted."""
     found = []
     if not is_ours(task):
         found.append(f"{task.name} is not one of commonlaw-gym's tasks, and its reference is the one that was given")
-    if why_plain := why_not(task.settings(task.horizon), is_wrapped):
-        found.append(why_plain if is_wrapped else f"on {task.name}, {why_plain}")
+    if why_plain := why_not(task.settings(task.horizon), wrap):
+        found.append(why_plain if wrap else f"on {task.name}, {why_plain}")
     for horizon in task.references:
         own = regrets[task.name, horizon]
         doubts = [_too_good(task, horizon, stats.regret_across_seeds(own).high), stats.about_far_seeds(own.mean(1))]

@@ -11,6 +11,7 @@ from commonlaw_gym.registration import settings_for
 
 VERSION = 1
 EPISODES = 2048
+SEEDS = 5
 SEED = 0
 RIVAL = "explore-then-commit"
 
@@ -37,6 +38,8 @@ class Task:
             that a ratio means the same for good.
         changes: the settings that differ from the id's.
         training_horizons: where the horizon is hidden, others than the scored ones to train on.
+        episodes: how many are scored.
+        worlds: if it has several, what each lays over ``changes``. A score is then the mean over all of them.
     """
 
     name: str
@@ -46,19 +49,27 @@ class Task:
     references: dict[int, float]
     changes: dict[str, Any] = field(default_factory=dict)
     training_horizons: tuple[int, ...] = ()
+    episodes: int = EPISODES
+    worlds: tuple[dict[str, Any], ...] = ()
 
     @property
     def horizon(self) -> int:
         """The horizon that is scored, or the shortest of several."""
         return int(min(self.references))
 
-    def settings(self, horizon: int) -> Settings:
+    def settings(self, horizon: int, world: int | None = None) -> Settings:
         """Return the env's settings.
 
         Args:
             horizon: one of the keys of ``references``, or any other.
+            world: the number of one of its ``worlds``, from 0.
         """
-        return settings_for(self.env_id, horizon=horizon, **self.changes)
+        if world is None:
+            return settings_for(self.env_id, horizon=horizon, **self.changes)
+        if not self.worlds:
+            raise ValueError(f"{self.name} has no worlds to choose from, got world={check.brief(world)}")
+        own = self.worlds[check.integer("world", world, 0, len(self.worlds) - 1)]
+        return settings_for(self.env_id, horizon=horizon, **{**self.changes, **own})
 
 
 _SKEWED = {"kind": "lognormal", "median": 3, "sigma": 1, "low": 0.5, "high": 50}
@@ -111,8 +122,39 @@ _CREDIT = [
             "mechanism": "compel",
             "noise_std": 0.5,
         },
+        episodes=512,
     )
     for horizon, regret in {64: 1.22912, 256: 0.306260, 1024: 0.0721198, 4096: 0.0169506}.items()
+]
+
+
+def _rung_of_credit_v2(horizon: int, regret: float, episodes: int) -> Task:
+    """Four areas of law with equal stakes. In world k, settlements follow the law in area k alone."""
+    stakes = [math.sqrt(320 / horizon)] * 4
+    worlds = tuple(
+        {"cases": {"kind": "areas", "stakes": stakes, "follows_law": [area == world for area in range(4)]}}
+        for world in range(4)
+    )
+    changes = {**worlds[0], "mechanism": "compel", "noise_std": 0.5, "observe_settlement": False}
+    difficulty = f"{horizon:,} cases, and rulings pay in one hidden area of law"
+    return Task(
+        f"credit-v2-{horizon}",
+        difficulty,
+        "CommonLawAreas-v0",
+        OPTIMUM,
+        {horizon: regret},
+        changes,
+        (),
+        episodes,
+        worlds,
+    )
+
+
+_CREDIT_V2 = [
+    _rung_of_credit_v2(128, 0.114983, episodes=2048),
+    _rung_of_credit_v2(512, 0.0274130, episodes=1024),
+    _rung_of_credit_v2(2048, 0.00642835, episodes=256),
+    _rung_of_credit_v2(8192, 0.00153942, episodes=128),
 ]
 
 # These are the planner's scores too, measured in the same way.
@@ -123,12 +165,13 @@ _OPEN = [
     ),
 ]
 
-TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN, *_CREDIT)}
+TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN, *_CREDIT, *_CREDIT_V2)}
 TASK_SETS = {
     "core": tuple(task.name for task in _CORE),
     "ladder": tuple(task.name for task in _LADDER),
     "frontier": ("flagship", "subsidy", "selection", "changing", "budget"),
     "credit": tuple(task.name for task in _CREDIT),
+    "credit-v2": tuple(task.name for task in _CREDIT_V2),
 }
 
 
@@ -138,7 +181,7 @@ class Rungs:
 
     rival: str  # A rung is won by clearly beating it.
     rival_ratios: dict[str, float] = field(default_factory=dict)  # by task, unless the rival is an agent
-    episodes: int = EPISODES
+    seeds: int = SEEDS
     meaning: str = ""  # what a reader must know to read its scores
     caveat: str = ""  # what must go wherever a learner's score is quoted
 
@@ -146,15 +189,27 @@ class Rungs:
 RUNGS = {
     "ladder": Rungs(
         RIVAL,
-        caveat="A good score on the ladder does not show credit assignment: for that, run the set credit.",
+        caveat="A good score on the ladder does not show credit assignment. The set credit-v2 is made for that.",
     ),
     "credit": Rungs(
         "the stake-blind line",
         # The informed optimum with every stake at their root mean square, over the rung's own.
         dict(zip(TASK_SETS["credit"], (1.63543, 1.71159, 1.73955, 1.74205), strict=True)),
-        episodes=512,
-        meaning="The stake-blind line is the least regret of any policy that treats all areas of law alike. Only the "
-        "errors in the rewards show which areas matter, so a learner gets below the line only by assigning credit.",
+        meaning="The stake-blind line is the least regret of any policy that treats all areas of law alike.",
+        caveat="A good score on credit does not show credit assignment, since the stakes show in the rewards before any "
+        "ruling. The set credit-v2 is made for that.",
+    ),
+    "credit-v2": Rungs(
+        "the blind line",
+        # The optimum if each area follows the law with a chance of ¼, unseen, over the rung's own.
+        dict(zip(TASK_SETS["credit-v2"], (1.50163, 1.83145, 1.93717, 1.98823), strict=True)),
+        seeds=2,
+        meaning="On credit-v2 each seed is trained in four worlds, which differ only in the one area of law whose "
+        "settlements follow its rulings. A rung's score is the arithmetic mean of those runs. The blind line is the "
+        "least mean of any agent that is the same in all four worlds. A rung is won if every run is below the line by "
+        "twice its standard error, and every shorter rung is won too.",
+        caveat="On the plain track, a win on credit-v2 shows that a seeded learner used rewards that follow a ruling. It "
+        "does not show that it traced them to their causes: a few lines that are written for this model win too.",
     ),
 }
 
@@ -164,16 +219,25 @@ def rungs_with(task: str) -> Rungs:
     return next((rungs for name, rungs in RUNGS.items() if task in TASK_SETS[name]), Rungs(RIVAL))
 
 
-def episodes_on(task: Task, asked: int) -> int:
-    """The default number of episodes stands for each task's own."""
-    return rungs_with(task.name).episodes if asked == EPISODES else asked
+def worlds_of(task: Task) -> list[int | None]:
+    """A task without worlds is played once."""
+    return [*range(len(task.worlds))] or [None]
 
 
-def usual_episodes(tasks: Collection[Task], asked: int) -> str | None:
-    """The numbers of episodes that these tasks are scored on, in words, if others were asked for."""
-    if all(episodes_on(task, asked) == episodes_on(task, EPISODES) for task in tasks):
-        return None
-    return check.listed(sorted({f"{episodes_on(task, EPISODES):,}" for task in tasks}), "or")
+def episodes_on(task: Task, asked: int | None) -> int:
+    return task.episodes if asked is None else asked
+
+
+def usual_episodes(played: Iterable[tuple[Task, int]]) -> str | None:
+    """The numbers of episodes that tasks are scored on, in words, as far as other numbers were played."""
+    usual = {task.episodes for task, episodes in played if episodes != task.episodes}
+    return check.listed([f"{each:,}" for each in sorted(usual)], "or") or None
+
+
+def in_common(numbers: Iterable[int]) -> int | None:
+    """What a stored request says of a number that may differ between its tasks."""
+    first, *others = set(numbers)
+    return None if others else first
 
 
 def choose_tasks(wanted: str | Task | Sequence[str | Task]) -> list[Task]:
@@ -206,14 +270,19 @@ def _check_own(task: Task, taken: list[str]) -> None:
             f"the references of {task.name} must be a dict such as {{2000: 0.1}}, from each horizon to a regret; "
             f"got {check.brief(task.references)}"
         )
-    if not isinstance(task.changes, Mapping) or "horizon" in task.changes:
-        raise ValueError(
-            f"the changes of {task.name} must be a dict of settings without horizon, which its references give; "
-            f"got {check.brief(task.changes)}"
-        )
+    if not isinstance(task.worlds, list | tuple):
+        raise ValueError(f"the worlds of {task.name} must be a list of changes, got {check.brief(task.worlds)}")
+    for changes in (task.changes, *task.worlds):
+        if not isinstance(changes, Mapping) or "horizon" in changes:
+            raise ValueError(
+                f"the changes of {task.name} must be a dict of settings without horizon, which its references give; "
+                f"got {check.brief(changes)}"
+            )
+    check.integer(f"the episodes of {task.name}", task.episodes, 2, 2**20)
     for horizon, reference in task.references.items():
         check.number(f"each reference of {task.name}", reference, check.SMALLEST_AMOUNT)
-        task.settings(horizon)
+        for world in worlds_of(task):
+            task.settings(horizon, world)
 
 
 def describe_own(tasks: Sequence[Task]) -> dict[str, Any]:
@@ -226,6 +295,8 @@ def describe_own(tasks: Sequence[Task]) -> dict[str, Any]:
             "references": [[int(horizon), float(reference)] for horizon, reference in task.references.items()],
             "settings": task.settings(task.horizon).describe(),
             "offline_loss": task.settings(task.horizon).offline_loss,
+            "episodes": task.episodes,
+            "worlds": [task.settings(task.horizon, world).describe() for world in range(len(task.worlds))],
         }
         for task in tasks
         if not is_ours(task)
@@ -235,7 +306,15 @@ def describe_own(tasks: Sequence[Task]) -> dict[str, Any]:
 def tasks_of(request: dict[str, Any]) -> dict[str, Task]:
     """The tasks of a stored request, for a report. A user's own come without their settings."""
     own = {
-        name: Task(name, each["difficulty"], each["env_id"], each["reference_kind"], dict(each["references"]))
+        name: Task(
+            name,
+            each["difficulty"],
+            each["env_id"],
+            each["reference_kind"],
+            dict(each["references"]),
+            episodes=each["episodes"],
+            worlds=tuple(each["worlds"]),
+        )
         for name, each in request["own_tasks"].items()
     }
     return {name: (TASKS | own)[name] for name in request["tasks"]}

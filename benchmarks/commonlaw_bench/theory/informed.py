@@ -19,6 +19,7 @@ import numpy as np
 from scipy import special
 
 from commonlaw_agents.planning.precedent_range import likely_precedents
+from commonlaw_bench.theory import exact
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
@@ -28,7 +29,13 @@ from commonlaw_gym.registration import settings_for
 from commonlaw_gym.scope import NEUTRAL
 from commonlaw_gym.settings import IID_COSTS
 
-SCOPE = EXACT.but(costs=IID_COSTS, observe_horizon=NEUTRAL, subsidy_weight=NEUTRAL, compulsion_penalty=NEUTRAL)
+SCOPE = EXACT.but(
+    cases=("ball", "areas"),
+    costs=IID_COSTS,
+    observe_horizon=NEUTRAL,
+    subsidy_weight=NEUTRAL,
+    compulsion_penalty=NEUTRAL,
+)
 
 _TAIL = 5  # A grid reaches this many standard deviations of ȳ below 0.
 _POINTS_IN_A_DEVIATION = 24
@@ -46,7 +53,7 @@ class Stage(NamedTuple):
 
 
 def informed_optimum(env_id: str = "CommonLawConstant-v0", **settings: Any) -> float:
-    """The least expected regret of any policy that reads observations, the settlement included.
+    """The least expected regret of any policy that reads observations, the settlement included if it is shown.
 
     Args:
         env_id: an id without features, or with areas of law.
@@ -59,6 +66,8 @@ def informed_optimum(env_id: str = "CommonLawConstant-v0", **settings: Any) -> f
 
 
 def solve(settings: Settings) -> float:
+    if not settings.observe_settlement:  # Then `optimal` reads all that there is to know.
+        return exact.solve("optimal", settings)
     SCOPE.require(settings, "the informed optimum cannot be computed here")
     loss = sum(count * _least_loss(area) for area, count in Counter(areas_of(settings)).items())
     return (loss - settings.offline_loss) / settings.horizon

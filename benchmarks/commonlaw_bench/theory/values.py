@@ -15,11 +15,11 @@ from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.common.arrays import Floats, Observations, Records, record
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled, helper
-from commonlaw_gym.maths.precedents import EXACT, areas_of, squared_errors
+from commonlaw_gym.maths.precedents import EXACT, Area, areas_of
 from commonlaw_gym.metered import Worth, refuse_on_the_plain_track
 from commonlaw_gym.scope import NEUTRAL
 from commonlaw_gym.settings import settings_of
-from commonlaw_gym.spaces import decode_count, observation_columns, require_same_horizon
+from commonlaw_gym.spaces import decode_count, observation_columns, require_horizon_in_every_row
 
 SCOPE = EXACT.but(mechanism=("compel",), observe_cost=NEUTRAL, observe_horizon=NEUTRAL, compulsion_penalty=NEUTRAL)
 
@@ -46,11 +46,11 @@ class ExactValues:
     def __init__(self, settings: Settings) -> None:
         SCOPE.require(settings, "there are no exact values for these settings")
         self.settings = settings
-        areas = areas_of(settings)
-        counts = np.arange(settings.horizon + 2.0)
-        self._shares = np.array([area.share for area in areas])
-        self._errors = np.array([squared_errors(area.settings, counts) for area in areas])  # (area, m)
-        self._values = self._solve(self._most_rulings())  # (t − 1, area, m)
+        self._areas = areas_of(settings)
+        self._shares = np.array([area.share for area in self._areas])
+        most = self._most_rulings()
+        self._errors = self._errors_up_to(settings.horizon + 1)  # (settled or heard, area, m)
+        self._values = self._solve(most)  # (t − 1, area, m)
         columns = observation_columns(settings)
         self._layout = record(
             cost=columns["cost"],
@@ -74,7 +74,8 @@ class ExactValues:
 
     def worth(self) -> Worth:
         """The tables from which compiled code can look up an advantage."""
-        return Worth(self._worth(self._values[1:]), -np.diff(self._errors))
+        settled, heard = self._errors
+        return Worth(self._worth(self._values[1:]), settled[:, :-1] - heard[:, 1:], -np.diff(settled))
 
     @property
     def least_loss(self) -> float:
@@ -92,18 +93,31 @@ class ExactValues:
             chances[:, 1:] += moved
         return chances @ np.arange(chances.shape[1])
 
+    def _errors_up_to(self, rulings: int) -> Floats:
+        return np.stack([area.errors(np.arange(rulings + 1.0)) for area in self._areas], axis=1)
+
     def _most_rulings(self) -> int:
         """From this many on, a ruling saves less than the lowest cost, even if it serves a whole episode."""
         horizon = self.settings.horizon
-        cases_served = 1 + self._shares[:, None] * (horizon - 1)
-        could_pay = (cases_served * -np.diff(self._errors)[:, :horizon] > self.settings.costs.low).any(0)
-        most = int(np.flatnonzero(could_pay).max(initial=0)) + 1
-        if (horizon + 1) * len(self._shares) * (most + 1) > _MOST_STATES:
+        room = _MOST_STATES // ((horizon + 1) * len(self._areas)) - 1
+        settled, heard = self._errors_up_to(min(max(room, 0) + 1, horizon))
+        own_gains = settled[:, :-1] - heard[:, 1:]
+        could_pay = own_gains - self._shares[:, None] * (horizon - 1) * np.diff(settled) > self.settings.costs.low
+        # Where settlements ignore the law, a hearing gains more with each ruling, so the last one decides.
+        if any(not area.follows_law and self._last_gain(area) > self.settings.costs.low for area in self._areas):
+            most = horizon
+        else:
+            most = int(np.flatnonzero(could_pay.any(0)).max(initial=0)) + 1
+        if most > room:
             raise UnsupportedSettings(
-                f"there are no exact values for these settings: horizon={horizon:,} with up to {most:,} rulings in "
-                f"each of {len(self._shares)} areas is more than the {_MOST_STATES:,} states that are kept"
+                f"there are no exact values for these settings: horizon={horizon:,} with {len(self._areas)} areas, "
+                f"and the rulings that could pay in them, is more than the {_MOST_STATES:,} states that are kept"
             )
         return most
+
+    def _last_gain(self, area: Area) -> float:
+        settled, heard = area.errors(np.array([float(self.settings.horizon)]))
+        return (settled - heard).item()
 
     def _solve(self, most: int) -> Floats:
         values = np.zeros((self.settings.horizon + 1, len(self._shares), most + 1))
@@ -111,19 +125,20 @@ class ExactValues:
         for t in range(self.settings.horizon, 0, -1):
             worth = self._worth(values[t])
             heard, spent = self.settings.costs.at(t).below(worth)
-            values[t - 1] = values[t] - shares * self._errors[:, : most + 1]
+            values[t - 1] = values[t] - shares * self._errors[0, :, : most + 1]
             values[t - 1, :, :-1] += shares * (heard * worth - spent)
         return values
 
     def _worth(self, later_values: Floats) -> Floats:
         """What a ruling adds to this case's reward and to the later ones, before its cost."""
-        return np.diff(later_values - self._errors[:, : later_values.shape[-1]])
+        if_settled, if_heard = (later_values - errors[:, : later_values.shape[-1]] for errors in self._errors)
+        return if_heard[..., 1:] - if_settled[..., :-1]
 
     def _checked_look_up(self, observations: ArrayLike) -> Floats:
         entries = decode_observation(observations, self.settings).entries
-        require_same_horizon(entries, self.settings)
         if not (np.abs(entries - 0.5) <= 0.5 + 1e-6).all():
             raise ValueError("exact values need the env's own observations, whose entries all lie from 0 to 1")
+        require_horizon_in_every_row(entries, self.settings)
         rows = np.ascontiguousarray(entries.reshape(-1, entries.shape[-1]), np.float32)
         return self._look_up(rows).reshape(2, *entries.shape[:-1])
 
@@ -147,10 +162,10 @@ def _look_up(
             m = min(int(decode_count(np.float64(rows[i, layout.counts + area]))), layout.horizon)
             found[0, i] += _later_value(values, errors, shares, t, area, m)
             if len(shares) == 1 or rows[i, area] > 0.5:
-                settled = _later_value(values, errors, shares, t, area, m) - errors[area, m]
-                heard = _later_value(values, errors, shares, t, area, m + 1) - errors[area, m + 1]
+                settled = _later_value(values, errors, shares, t, area, m) - errors[0, area, m]
+                heard = _later_value(values, errors, shares, t, area, m + 1) - errors[1, area, m + 1]
                 found[1, i] = heard - np.float64(rows[i, layout.cost]) * layout.max_cost - settled
-                found[0, i] += max(found[1, i], 0.0) - errors[area, m]
+                found[0, i] += max(found[1, i], 0.0) - errors[0, area, m]
 
 
 @helper
@@ -158,4 +173,4 @@ def _later_value(values: Floats, errors: Floats, shares: Floats, t: int, area: i
     """V(t + 1, m). Beyond the table no case is heard, so the error stays as it is."""
     if m < values.shape[2]:
         return values[t, area, m]
-    return -shares[area] * (len(values) - 1 - t) * errors[area, m]
+    return -shares[area] * (len(values) - 1 - t) * errors[0, area, m]

@@ -45,7 +45,7 @@ _UNSTATED: dict[str, Any] = {
     "keep": "best",
 }
 # A model has one space of actions and one of observations.
-_SHARED_BY_MEMBERS = ("mechanism", "observe_cost", "observe_horizon")
+_SHARED_BY_MEMBERS = ("mechanism", "observe_cost", "observe_horizon", "observe_settlement")
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,14 @@ def export_median(folder: Path, out: Path) -> int:
     described = stored["plan"]["settings"]
     shape = {
         name: described[name]
-        for name in ("n_features", "mechanism", "observe_cost", "observe_horizon", "subsidy_budget")
+        for name in (
+            "n_features",
+            "mechanism",
+            "observe_cost",
+            "observe_horizon",
+            "observe_settlement",
+            "subsidy_budget",
+        )
     }
     if described["cases"]["kind"] == Areas.kind:  # They add entries to the observation.
         shape["cases"] = described["cases"]
