@@ -5,6 +5,7 @@ draws nothing itself, so that it can be held against another model on the same d
 one area of law with a stake of 1, and each area of law as a model without features.
 """
 
+import importlib.util
 import json
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ from jax import Array  # noqa: E402
 from commonlaw_gym.jax_params import LONGEST_HORIZON, Params, fits_float32, numbers_of, offline_loss_of  # noqa: E402
 from commonlaw_gym.jax_spaces import for_jax  # noqa: E402
 
-__all__ = ["make"]
+__all__ = ["for_gymnax", "make"]
 
 SCOPE = LINEAR_MODEL.but(
     cases=("ball", *AREAS_OF_LAW),
@@ -73,6 +74,24 @@ def make(env_id: str = "CommonLaw-v0", /, **settings: Any) -> tuple["JaxEnv", Pa
     """
     env = JaxEnv(settings_for(env_id, **settings))
     return env, env.default_params
+
+
+def for_gymnax(env: "JaxEnv", five_values: bool = False) -> Any:
+    """Return the env as the installed gymnax's own are, for its wrappers. The params stay the same.
+
+    Args:
+        env: from ``make``, or from a challenge's ``task.make_jax``.
+        five_values: whether ``step`` is to return five values, as Rejax expects, even where gymnax's returns six.
+    """
+    if not isinstance(env, JaxEnv):
+        raise ValueError(
+            f"env must be the first of the pair that make or task.make_jax returns, got {check.brief(env)}"
+        )
+    if importlib.util.find_spec("gymnax") is None:
+        raise check.MissingExtra("for_gymnax needs gymnax. Run: pip install gymnax")
+    from commonlaw_gym.jax_gymnax import GymnaxEnv
+
+    return GymnaxEnv(env, check.flag("five_values", five_values))
 
 
 class JaxEnv:

@@ -17,7 +17,7 @@ from commonlaw_gym.settings import Settings
 class DeclaredEnv(JaxEnv):
     """It keeps nothing of its meter, so those of a task's seeds are equal, and share their compiled code.
 
-    Where a task has several worlds, the envs of all its worlds and rungs are equal too. Only ``params`` tell them apart.
+    The envs of all the worlds and rungs of a set are equal too, and only ``params`` tell them apart.
     """
 
     def __init__(self, settings: Settings, meter: Meter) -> None:

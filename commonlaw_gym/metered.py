@@ -3,6 +3,7 @@
 import os
 import secrets
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from commonlaw_gym.settings import Settings
 from commonlaw_gym.vector import CommonLawVectorEnv
 
 _POINTS_OF_THE_CURVE = 32
+_LATEST_EPISODES = 512
 _KEPT_ON_THE_PLAIN_TRACK = ("final_obs", "_final_obs", "_final_info")
 
 _METERS: WeakValueDictionary[str, "Meter"] = WeakValueDictionary()
@@ -66,6 +68,7 @@ class Meter:
         self.declared_steps = 0  # those among them that were taken on trust
         self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
         self.process: int | None = os.getpid()
+        self._episodes: deque[tuple[int, float]] = deque(maxlen=_LATEST_EPISODES)  # steps, and the loss per case
         self._seeds = seeds
         self._slots = 0
         self._cases = 0
@@ -131,6 +134,14 @@ class Meter:
             self._loss += loss
             self._cases += cases
 
+    def add_episodes(self, losses: Floats) -> None:
+        with self._lock:
+            self._episodes.extend((self.steps, loss) for loss in losses.tolist())
+
+    def latest_losses(self) -> Floats:
+        """The loss per case of the latest whole episodes, as far as they ended in the last quarter of the steps."""
+        return np.array([loss for steps, loss in self._episodes if steps > 0.75 * self.steps])
+
     def record_point(self) -> None:
         if self._cases:
             self.curve.append((self.steps, self._loss / self._cases))
@@ -156,41 +167,46 @@ def _find_meter(key: str, budget: int, is_plain: bool, seeds: range) -> Meter:
 
 
 class _Tally:
-    """Holds one env's decisions against a referee."""
+    """Adds up each slot's episode for the meter: its true loss, or its shortfalls if there is a referee."""
 
     def __init__(self, meter: Meter, slots: int, horizon: int) -> None:
         self._meter = meter
         self._horizon = horizon
         self._advantages = np.zeros(slots)  # of the cases at hand; 0 where the episode has ended
-        self._shortfalls = np.zeros(slots)  # in each slot's episode so far
+        self._totals = np.zeros(slots)
 
     def begin(self, observations: Observations, chosen: Mask) -> None:
-        self._advantages = self._referee.advantage(observations)
-        self._shortfalls[chosen] = 0.0
+        if referee := self._meter.referee:
+            self._advantages = referee.advantage(observations)
+        self._totals[chosen] = 0.0
 
-    def step(self, actions: Any, observations: Observations, rewards: Floats, ended: Mask) -> Floats:
-        """Take in a step, and return the rewards that the learner gets."""
-        referee = self._referee
-        shortfalls = np.maximum(np.where(actions, -self._advantages, self._advantages), 0.0)
-        self._shortfalls += shortfalls
-        self._advantages = referee.advantage(observations)
-        if episodes := int(np.count_nonzero(ended)):
-            loss = episodes * referee.least_loss + float(self._shortfalls[ended].sum())
-            self._meter.add_loss(loss, episodes * self._horizon)
-            self._shortfalls[ended] = 0.0
-        return 0.0 - shortfalls if referee.pays else rewards
+    def step(self, actions: Any, observations: Observations, rewards: Floats, ended: Mask, cases: int) -> Floats:
+        """Take in a step that decided so many cases, and return the rewards that the learner gets."""
+        if referee := self._meter.referee:
+            losses = np.maximum(np.where(actions, -self._advantages, self._advantages), 0.0)
+            self._advantages = referee.advantage(observations)
+        else:
+            losses = -rewards
+            self._meter.add_loss(float(losses.sum()), cases)
+        self._totals += losses
+        if ended.any():
+            self._end_episodes(ended)
+        return 0.0 - losses if referee and referee.pays else rewards
 
-    @property
-    def _referee(self) -> Referee:
-        assert self._meter.referee is not None
-        return self._meter.referee
+    def _end_episodes(self, ended: Mask) -> None:
+        totals = self._totals[ended]
+        self._totals[ended] = 0.0
+        if referee := self._meter.referee:
+            totals += referee.least_loss
+            self._meter.add_loss(float(totals.sum()), len(totals) * self._horizon)
+        self._meter.add_episodes(totals / self._horizon)
 
 
 class MeteredEnv(CommonLawEnv):
     def __init__(self, meter: Meter, settings: Settings, render_mode: str | None = None) -> None:
         super().__init__(render_mode, **settings.keywords())
         self.meter = meter
-        self._tally = _Tally(meter, 1, settings.horizon) if meter.referee else None
+        self._tally = _Tally(meter, 1, settings.horizon)
         meter.add(self._engine)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -198,17 +214,13 @@ class MeteredEnv(CommonLawEnv):
         if seed is not None:
             seed = self.meter.env_seed(check.integer("seed", seed, 0))
         observation, info = super().reset(seed=seed, options=options)
-        if self._tally:
-            self._tally.begin(observation[None], np.ones(1, bool))
+        self._tally.begin(observation[None], np.ones(1, bool))
         return observation, info
 
     def step(self, action: Any) -> Any:
         self.meter.count(1)
         observation, reward, terminated, truncated, info = super().step(action)
-        if self._tally:
-            reward = self._tally.step(action, observation[None], np.array([reward]), np.array([terminated])).item()
-        else:
-            self.meter.add_loss(-reward, 1)
+        reward = self._tally.step(action, observation[None], np.array([reward]), np.array([terminated]), 1).item()
         return observation, reward, terminated, truncated, {} if self.meter.is_plain else info
 
 
@@ -221,7 +233,7 @@ class MeteredVectorEnv(CommonLawVectorEnv):
             )
         super().__init__(num_envs, autoreset_mode, **settings.keywords())
         self.meter = meter
-        self._tally = _Tally(meter, self.num_envs, settings.horizon) if meter.referee else None
+        self._tally = _Tally(meter, self.num_envs, settings.horizon)
         meter.add(self._engine)
 
     def _parse_seeds(self, seed: Any) -> list[int | None]:
@@ -230,8 +242,7 @@ class MeteredVectorEnv(CommonLawVectorEnv):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observations, info = super().reset(seed=seed, options=options)
-        if self._tally:
-            self._tally.begin(observations, self._parse_mask((options or {}).get("reset_mask")))
+        self._tally.begin(observations, self._parse_mask((options or {}).get("reset_mask")))
         return observations, info
 
     def step(self, actions: Any) -> Any:
@@ -239,10 +250,7 @@ class MeteredVectorEnv(CommonLawVectorEnv):
         meter.count(self.num_envs)
         cases = self.num_envs - self._ended  # A slot that only restarts decides no case.
         observations, rewards, terminated, truncated, info = super().step(actions)
-        if self._tally:
-            rewards = self._tally.step(actions, observations, rewards, terminated)
-        else:
-            meter.add_loss(-float(rewards.sum()), cases)
+        rewards = self._tally.step(actions, observations, rewards, terminated, cases)
         return observations, rewards, terminated, truncated, _without_truth(info) if meter.is_plain else info
 
     @property

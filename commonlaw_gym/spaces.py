@@ -275,7 +275,7 @@ def _require_unscaled(entries: list[float]) -> None:
 
 
 def require_same_horizon(values: NDArray[Any], settings: Settings) -> None:
-    """Read with another horizon, every case number would be wrong. This runs at every step, so it checks only resets."""
+    """Read with another horizon, every case number would be wrong. This runs at each step, so it checks only resets."""
     columns = observation_columns(settings)
     is_reset = values.size and values.item(columns["elapsed"]) == 0 and values.item(columns["precedents"]) == 0
     if is_reset and values.item(columns["remaining"]) * LOG_SCALE > math.log(1.5):
@@ -290,7 +290,8 @@ def require_horizon_in_every_row(values: NDArray[Any], settings: Settings, toler
     is_wrong = np.abs(cases_left - share_left * settings.horizon) > tolerance + 1e-5 * settings.horizon
     if is_wrong.any():
         row = np.argmax(is_wrong * (1 + share_left))  # An early case shows the horizon best.
+        shown = cases_left[row] / max(share_left[row], 1e-9)
         raise ValueError(
-            f"this observation comes from an env with horizon={cases_left[row] / max(share_left[row], 1e-9):.0f}, but is "
-            f"read with horizon={settings.horizon}. Make the agent, the decoder or the exact values for the env that gave it"
+            f"this observation comes from an env with horizon={shown:.0f}, but is read with "
+            f"horizon={settings.horizon}. Make the agent, the decoder or the exact values with the env that gave it"
         )

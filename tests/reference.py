@@ -22,6 +22,7 @@ DEFAULTS = {
     "compulsion_penalty": 0,
     "cost_correlation": 0,
     "observe_horizon": True,
+    "observe_settlement": True,
     "rule_lifetime": None,
     "precedent_half_life": None,
     "subsidy_budget": None,
@@ -141,6 +142,9 @@ class Reference:
         )
         return min(max(beta @ x, 0), self.max_award)
 
+    def settlement(self, x):
+        return self.predict(x)
+
     def bound(self, x):
         m, heard = self.weights().sum(), np.sqrt(self.weights())[:, None] * self.heard
         weights = np.linalg.pinv(heard, rcond=1e-10).T @ x
@@ -156,7 +160,7 @@ class Reference:
         return [
             *x[:-1],
             *([self.cost() / self.c_max] if self.observe_cost else []),
-            self.predict(x) / self.max_award,
+            *([self.settlement(x) / self.max_award] if self.observe_settlement else []),
             self.bound(x) / self.max_award,
             math.log1p(len(self.rulings)) / scale,
             *(clock if self.observe_horizon else [math.log1p(self.t) / scale]),
@@ -165,7 +169,7 @@ class Reference:
 
     def step(self, action):
         x, cost = self.case(), self.cost()
-        settlement, truth = self.predict(x), self.rule @ x
+        settlement, truth = self.settlement(x), self.rule @ x
         if self.mechanism == "compel":
             compelled = in_court = bool(action)
             subsidy = 0
@@ -181,7 +185,7 @@ class Reference:
             self.rulings = np.append(self.rulings, truth + self.noise())
             self.dates = np.append(self.dates, self.t)
             self.paid += subsidy
-        award = self.predict(x)
+        award = self.predict(x) if in_court else settlement
         loss = (award - truth) ** 2 + in_court * (cost + self.subsidy_weight * subsidy)
         loss += compelled * self.compulsion_penalty
         info = {
@@ -232,13 +236,18 @@ class AreasReference(Reference):
         top, own = self.stakes[self.area()] * self.max_award, self.own_rulings()
         return min(max(own.mean(), 0), top) if len(own) else top / 2
 
+    def settlement(self, x):
+        follows_law = self.cases.get("follows_law", [True] * len(self.stakes))[self.area()]
+        return self.predict(x) if follows_law else self.stakes[self.area()] * self.max_award / 2
+
     def bound(self, x):
         m = len(self.own_rulings())
         return self.stakes[self.area()] * min(self.max_award, self.noise_std / math.sqrt(m) if m else math.inf)
 
     def observation(self):
         entries, place = super().observation(), len(self.stakes) + self.observe_cost
-        entries[place : place + 2] = np.divide(entries[place : place + 2], self.stakes[self.area()])
+        amounts = slice(place, place + 1 + self.observe_settlement)
+        entries[amounts] = np.divide(entries[amounts], self.stakes[self.area()])
         return [*entries, *np.log1p(self.heard[:, :-1].sum(0)) / math.log1p(10**7)]
 
     def step(self, action):

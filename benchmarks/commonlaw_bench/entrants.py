@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ class BenchAgent:
     takes_wrap: bool = False  # whether --wrap applies to it
     seed_of: str | None = None  # the agent that it is one training seed of
     reward: str | None = None  # what it was trained on, where that is known: "true" or "shaped"
+    caveats: list[str] = field(default_factory=list)  # the warnings that making it gave
 
     @property
     def facts(self) -> type[Policy]:
@@ -53,8 +54,12 @@ class BenchAgent:
     def try_on(self, settings: Settings, task: Any = None) -> None:
         """Raise ``ValueError`` if it cannot act under these settings."""
         for factory in self.factories[: 1 if self.run else None]:  # The seeds of a run are alike.
-            player, env = factory.on_task(task).create(settings, 0)
-            warn_of_wrappers(player, env)
+            with check.recorded_warnings() as said:
+                player, env = factory.on_task(task).create(settings, 0)
+                warn_of_wrappers(player, env)
+            for message in said:
+                check.warn(message)
+            self.caveats = list(dict.fromkeys([*self.caveats, *said]))
             self.trained |= hasattr(player, "model")
 
 

@@ -6,6 +6,7 @@ Compiled functions must allocate nothing. There is no fast-math, so results do n
 import hashlib
 import inspect
 import pickletools
+import re
 import sys
 from collections import deque
 from collections.abc import Callable
@@ -22,8 +23,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 State = TypeVar("State")
 
 _GYM = Path(__file__).parents[1]
-# Compiled code anywhere may call into these folders.
+# Compiled code anywhere may call into these folders, but only into the files that have compiled code.
 _SHARED_FOLDERS = (_GYM, _GYM / "common", _GYM / "maths")
+_COMPILES = re.compile(r"^@(compiled|helper|inlined|shared)$|^(import|from) numba", re.MULTILINE)
 _OPTIONS = {"error_model": "numpy"}
 
 
@@ -81,10 +83,15 @@ def _is_whole(file: Path) -> bool:
     return True
 
 
+def sources_of(folder: Path) -> list[Path]:
+    """The files whose edits can change the compiled code of this folder."""
+    others = [path for each in _SHARED_FOLDERS for path in sorted(each.glob("*.py"))]
+    return sorted(folder.glob("*.py")) + [path for path in others if _COMPILES.search(path.read_text("utf-8"))]
+
+
 @cache
 def _digest_of_sources(folder: Path) -> str:
-    paths = [path for each in (folder, *_SHARED_FOLDERS) for path in sorted(each.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:10]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources_of(folder))).hexdigest()[:10]
 
 
 def _choose_backend() -> Any:

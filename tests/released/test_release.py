@@ -9,6 +9,8 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from commonlaw_agents import AGENT_NAMES
+from commonlaw_bench import TASK_SETS, TASKS
+from commonlaw_bench.challenges.run import plan_challenge
 from released import behaviour
 from support import STORED
 
@@ -27,6 +29,19 @@ def each_pin(section):
     return pytest.mark.parametrize(("name", "pinned"), pins)
 
 
+# These defaults became None, which asks for each set's own number. On the released sets, that is what they gave.
+NOW_THE_SET_S_OWN = {"commonlaw_bench.challenge": ("seeds", "episodes"), "commonlaw_bench.run_suite": ("episodes",)}
+FLAGS_NOW_THE_SET_S_OWN = {"challenge --seeds": "None", "challenge --episodes": "None", "suite --episodes": "None"}
+
+
+def test_the_released_sets_keep_the_numbers_that_the_old_defaults_gave():
+    for name, episodes in {"core": 2048, "ladder": 2048, "frontier": 2048, "credit": 512}.items():
+        tasks = [task for task in TASK_SETS[name] if task != "anytime"]
+        request = plan_challenge("threshold-search", tasks, None, "plain", 2**20, None).request()
+        assert (request["seeds"], request["episodes"]) == (5, episodes)
+    assert TASKS["anytime"].episodes == 2048
+
+
 def assert_same_sums(today, pinned, tolerance):
     assert list(today) == list(pinned)
     for key, sums in pinned.items():
@@ -40,6 +55,7 @@ def test_every_name_still_takes_its_arguments(release):
         today["commonlaw_bench.Evaluation"][3][0] = "tally"
     for name, released in release["interface"].items():
         assert name in today
+        released = [[*each[:2], "None"] if each[0] in NOW_THE_SET_S_OWN.get(name, ()) else each for each in released]
         positional = [each for each in released if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(positional)] == positional, name
         assert [each for each in today[name] if each in released] == released, name
@@ -49,10 +65,11 @@ def test_every_name_still_takes_its_arguments(release):
 @each_release
 def test_every_flag_keeps_its_default(release):
     today = behaviour.flags()
-    assert {flag: today.get(flag, "gone") for flag in release["flags"]} == release["flags"]
+    promised = {flag: FLAGS_NOW_THE_SET_S_OWN.get(flag, default) for flag, default in release["flags"].items()}
+    assert {flag: today.get(flag, "gone") for flag in release["flags"]} == promised
     commands = {flag.split()[0] for flag in release["flags"]}
     added = [flag for flag in today.keys() - release["flags"].keys() if flag.split()[0] in commands]
-    assert added or release is list(RELEASES.values())[-1]
+    assert set(added) >= {flag for flag in RELEASES["0.4.0"]["flags"] if flag.split()[0] in commands} - promised.keys()
     assert "required" not in [today[flag] for flag in added]
 
 

@@ -15,6 +15,7 @@ import reference
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate
 from commonlaw_bench.explore import break_even
+from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.words import Words
 from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.running.sweep import Sweep
@@ -262,3 +263,10 @@ def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
         *("--cases", file.name, f"--set=cases.path={file.name}", "--set", f'cases={{"path":"{file.name}"}}'),
         *("--out", "page", *kept),
     ]
+
+
+@pytest.mark.parametrize(
+    ("low", "share", "pays"), [(1, 0.02, True), (-1, 0.5, False), (0, 0.5, False), (1, 0.009, False)]
+)
+def test_a_policy_pays_only_if_its_saving_is_both_clear_and_worth_having(low, share, pays):
+    assert Saving(cost=1, saved=5, low=low, high=9, share=share, suing=1, heard=2).pays == pays

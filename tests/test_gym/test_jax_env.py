@@ -8,14 +8,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from gymnax.environments import spaces as gymnax_spaces
+from gymnax.wrappers import FlattenObservationWrapper, LogWrapper
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import reference
 from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret
-from commonlaw_gym import decode_observation, jax_env
+from commonlaw_gym import Settings, decode_observation, jax_env
 from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.jax_params import offline_loss_of
 from support import run_python, some_actions
 
 AREAS = {"kind": "areas", "stakes": [0.5, 2, 9], "shares": [0.5, 0.3, 0.2]}
@@ -25,6 +28,8 @@ SHAPES = [
     {"n_features": 1, "mechanism": "subsidy", "observe_cost": False},
     {"n_features": 4, "mechanism": "both"},
     {"cases": AREAS, "mechanism": "both"},
+    {"cases": AREAS | {"follows_law": [False, True, False]}, "mechanism": "compel"},
+    {"cases": AREAS | {"follows_law": [True, False, False]}, "mechanism": "compel", "observe_settlement": False},
 ]
 NUMBERS = st.fixed_dictionaries(
     {
@@ -234,4 +239,88 @@ def test_any_other_setting_is_refused_by_name(change):
 
 def test_the_package_loads_no_jax_and_says_what_to_install_without_it():
     code = "import sys, commonlaw_gym; assert 'jax' not in sys.modules; sys.modules['jax'] = None"
-    assert "pip install '.[jax]'" in run_python("-c", f"{code}; import commonlaw_gym.jax_env").stderr
+    assert "Run: pip install 'jax>=0.4.35' 'optax" in run_python("-c", f"{code}; import commonlaw_gym.jax_env").stderr
+
+
+def offline_loss_in(env, params):
+    """What the env subtracts from the loss in its last step."""
+    state = env.reset(jax.random.key(0), params)[1]._replace(case_number=jnp.int32(params.max_steps_in_episode))
+    _, reward, _, info = env.transition(state, jnp.zeros(env.action_space().shape), state.case, params)
+    return -reward - info["regret"] * params.max_steps_in_episode
+
+
+@pytest.mark.parametrize("shape", [0, 2, 4])
+def test_edited_params_have_the_regret_of_those_settings(shape):
+    env, params = jax_env.make(**SHAPES[shape], horizon=50)
+    numbers = [(3, 3, 50), (0.2, 3, 400), (30, 2, 20), (1, 0.1, 99)]
+    noise, award, horizon = map(jnp.array, zip(*numbers, strict=True))
+    edited = lambda *each: params.replace(noise_std=each[0], max_award=each[1], max_steps_in_episode=each[2])  # noqa: E731
+    found = jax.jit(jax.vmap(lambda *each: offline_loss_in(env, edited(*each))))(noise, award, horizon)
+    made = [Settings.parse(**SHAPES[shape], noise_std=s, max_award=a, horizon=t).offline_loss for s, a, t in numbers]
+    assert np.asarray(found) == pytest.approx(made, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("horizon", "edit"),
+    [(5, {"noise_std": 0.5}), (50, {"max_steps_in_episode": 5}), (2000, {"max_award": 1e6}), (50, {"shares": [0.5]})],
+)
+def test_an_edit_whose_regret_is_not_known_gives_nan(horizon, edit):
+    env, params = jax_env.make(horizon=horizon)
+    assert np.isfinite(offline_loss_of(params, 2, False)) and np.isnan(
+        offline_loss_of(params.replace(**edit), 2, False)
+    )
+    with pytest.raises(ValueError, match="unknown field of params 'noise'"):
+        env.default_params.replace(noise=1)
+
+
+def test_what_float32_cannot_hold_is_refused_and_what_it_can_is_not():
+    for settings in ({"max_award": 1e6}, {"max_award": 1e7, "noise_std": 0}, {"max_award": 100, "horizon": 10**6}):
+        with pytest.raises(UnsupportedSettings, match="float32 cannot keep the law exact"):
+            jax_env.make(**settings)
+    for settings in ({"max_award": 1e6, "noise_std": 1e5}, {"noise_std": 0}, {"horizon": 10**6}):
+        assert jax_env.make(**settings)[1].max_award == settings.get("max_award", 3)
+
+
+def test_at_the_limit_of_float32_the_law_is_still_within_half_a_standard_error():
+    env, params = jax_env.make("CommonLawCompel-v0", n_features=0, horizon=2000, max_award=8000)
+    *_, info = played(env, params, lambda _: 1, 2048)
+    errors = info["squared_error"][:, -1] * 2000
+    assert errors.mean() < 1.25 and abs(errors.mean() - 1) < 4 * stats.sem(errors)
+
+
+@pytest.mark.parametrize("mechanism", ["compel", "both"])
+def test_a_space_holds_its_samples_and_nothing_else_under_jit_too(mechanism):
+    env, _ = jax_env.make(mechanism=mechanism)
+    for space in (env.action_space(), env.observation_space()):
+        sample = space.sample(jax.random.key(0))
+        for contains in (space.contains, jax.jit(space.contains)):
+            assert contains(sample) and sample in space
+            assert not any(map(contains, [sample + 3, sample - 3, sample * jnp.nan, jnp.stack([sample, sample])]))
+    assert not env.action_space().contains(0.5)
+
+
+@pytest.mark.parametrize("mechanism", ["compel", "subsidy"])
+def test_gymnax_s_wrappers_take_it(mechanism):
+    plain, params = jax_env.make(horizon=7, mechanism=mechanism)
+    env = LogWrapper(FlattenObservationWrapper(jax_env.for_gymnax(plain)))
+    assert env.observation_space(params).shape == plain.observation_space().shape and env.name == "CommonLaw"
+    assert env.num_actions == (2 if mechanism == "compel" else 1)
+    action = env.action_space(params).sample(jax.random.key(0))
+    assert isinstance(env.action_space(params), gymnax_spaces.Discrete if mechanism == "compel" else gymnax_spaces.Box)
+
+    def steps_of(env):
+        def step(state, key):
+            observation, state, *rest = env.step(key, state, action, params)
+            return state, (observation, *rest)
+
+        keys = jax.random.split(jax.random.key(0), 8)
+        return jax.tree.map(np.asarray, jax.lax.scan(step, env.reset(keys[0], params)[1], keys[1:])[1])
+
+    observations, rewards, terminated, truncated, info = steps_of(env)
+    wanted = steps_of(jax_env.for_gymnax(plain, five_values=True))
+    assert observations == pytest.approx(wanted[0]) and (terminated == wanted[2]).all() and not truncated.any()
+    assert info["returned_episode_returns"][-1] == pytest.approx(wanted[1].sum()) == rewards.sum()
+    elapsed = plain.observation_names.index("elapsed")
+    assert (
+        info["final_observation"][:, elapsed] == pytest.approx(np.arange(1, 8) / 7) and observations[-1, elapsed] == 0
+    )

@@ -12,7 +12,7 @@ from commonlaw_gym.scope import NEUTRAL
 class Optimal(Policy):
     """The best policy that reads the case number, the number of precedents and, if it is shown, the cost.
 
-    Where the settlement is shown, one that reads it can gain a little, because a clipped estimate betrays its own error.
+    Where the settlement is shown, one that reads it can gain a little: a clipped estimate betrays its own error.
     """
 
     name = "optimal"

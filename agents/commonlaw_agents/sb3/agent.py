@@ -76,7 +76,12 @@ class TrainedAgent:
         if not self._statistics:
             return observation if isinstance(observation, dict) else np.asarray(observation)
         mean, scale, clip = self._statistics
-        return np.clip((observation - mean) / scale, -clip, clip).astype(np.float32)
+        if mean.shape in ((), self.model.observation_space.shape):
+            return np.clip((observation - mean) / scale, -clip, clip).astype(np.float32)
+        # Frames were normalised first, and stacked then. So those from before the episode began stay 0.
+        frames = np.reshape(observation, (-1, mean.size))
+        inputs = np.clip((frames - mean) / scale, -clip, clip) * frames.any(1, keepdims=True)
+        return inputs.reshape(np.shape(observation)).astype(np.float32)
 
     def _epsilon_greedy(self, inputs: Any, rate: float) -> Any:
         """DQN's own ``predict`` tosses one coin for a whole batch, which would tie its episodes together."""

@@ -4,6 +4,7 @@ An SB3 model does not record its wrappers. But it keeps the last observations of
 whether they were the env's own.
 """
 
+import math
 import warnings
 from typing import Any
 
@@ -14,11 +15,11 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
-from commonlaw_agents.sb3.training_wrappers import HOW_TO_WRAP
+from commonlaw_agents.sb3.training_wrappers import HOW_TO_WRAP, wrappers_that_may_matter
 from commonlaw_gym.common.checks import CommonLawWarning
-from commonlaw_gym.settings import settings_of, settings_of_slots
+from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
-from commonlaw_gym.wrapper_parts.inspection import action_wrapper, observation_wrapper
+from commonlaw_gym.wrapper_parts.inspection import action_wrapper
 from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView, is_view_space
 
 _HOW_TO_LOAD = (
@@ -28,25 +29,31 @@ _HOW_TO_LOAD = (
 
 
 def view_for(model: Any, env: Any) -> ScaleFreeView | None:
-    """The view to apply for a model that was trained on the scale-free one, unless the env shows that already."""
-    needs_view = is_view_space(model.observation_space) and not _changes_observations(env)
-    return ScaleFreeView(settings_of(env)) if needs_view else None
+    """The view to apply for a model that was trained on the scale-free one, unless the env shows other observations."""
+    settings = settings_of_slots(env)[0]
+    needs_view = is_view_space(model.observation_space) and _observed(env).shape == observation_space(settings).shape
+    return ScaleFreeView(settings_of(env)) if needs_view and not is_view_space(_observed(env)) else None
 
 
 def require_spaces(name: str, model: Any, env: Any) -> None:
-    """Refuse a model, or a policy, whose spaces are not those of the env as it is wrapped."""
+    """Refuse a model, or a policy, whose spaces are not those of the env as it is wrapped.
+
+    Wrappers are trusted if the observations' shape fits. Two that do the same often give their bounds differently.
+    """
     settings = settings_of_slots(env)[0]  # Slots share their spaces.
     observations = observation_space(settings)
-    source = f"n_features={settings.n_features} with "
-    source += f"observe_cost={settings.observe_cost}"
-    if wrapper := _changes_observations(env):
-        observations = getattr(env, "single_observation_space", env.observation_space)
-        source = wrapper
-    elif view := view_for(model, env):
-        shown = f"observe_cost={settings.observe_cost} and observe_horizon={settings.observe_horizon}"
+    source = f"n_features={settings.n_features} with observe_cost={settings.observe_cost}"
+    fits = model.observation_space == observations
+    if view := view_for(model, env):
         observations = view.space
+        shown = f"observe_cost={settings.observe_cost} and observe_horizon={settings.observe_horizon}"
         source = f"the scale-free view with {shown}"
-    if not _same_space(model.observation_space, observations, in_any_order=bool(wrapper)):
+        fits = model.observation_space == observations
+    elif wrappers_that_may_matter(env):
+        observations = _observed(env)
+        source = "the env in its wrappers"
+        fits = _shapes_of(model.observation_space) == _shapes_of(observations)
+    if not fits:
         raise ValueError(
             f"{name} does not fit this env: its observation space is {model.observation_space}, but "
             f"{source} gives {observations}. {HOW_TO_WRAP}"
@@ -61,6 +68,17 @@ def require_spaces(name: str, model: Any, env: Any) -> None:
             f"{name} does not fit this env: its action space is {model.action_space}, but "
             f"{source} gives {actions}. {HOW_TO_WRAP}"
         )
+
+
+def _observed(env: Any) -> Any:
+    """The space of one slot's observations. Settings may stand for an env."""
+    if isinstance(env, Settings):
+        return observation_space(env)
+    return getattr(env, "single_observation_space", env.observation_space)
+
+
+def _shapes_of(space: Any) -> Any:
+    return {key: part.shape for key, part in space.items()} if isinstance(space, spaces.Dict) else space.shape
 
 
 def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Statistics | None) -> Normalisation | None:
@@ -105,13 +123,14 @@ def was_normalised(model: BaseAlgorithm, env: Any) -> bool | None:
 
 def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, env: Any) -> None:
     mean, scale = (np.asarray(found.normalisation[key]) for key in ("mean", "scale"))
-    if mean.shape not in ((), model.observation_space.shape):
+    if math.prod(model.observation_space.shape or ()) % mean.size:  # They may be those of one frame in a stack.
         raise ValueError(
             f"{found.source} holds statistics of shape {mean.shape}, but {name} takes observations of shape "
             f"{model.observation_space.shape}"
         )
     inputs = last_inputs(model)
-    if found.is_guess and inputs is not None and _are_unchanged(inputs * scale + mean, model, env) is False:
+    can_be_checked = found.is_guess and inputs is not None and mean.shape in ((), inputs.shape[1:])
+    if can_be_checked and _are_unchanged(inputs * scale + mean, model, env) is False:
         warnings.warn(
             f"{name} is scored with the statistics in {found.source}, which are not those of the moment when it "
             "was saved. If they come from another run, the score is wrong",
@@ -125,21 +144,4 @@ def _are_unchanged(inputs: Any, model: BaseAlgorithm, env: Any) -> bool | None:
     settings = settings_of_slots(env)[0]
     if inputs is not None and is_view_space(model.observation_space):
         return ScaleFreeView(settings).could_give(inputs)
-    return None if inputs is None or _changes_observations(env) else are_own_observations(inputs, settings)
-
-
-def _changes_observations(env: Any) -> str | None:
-    """``VecNormalize`` does not count: an agent takes the observations that go into it."""
-    wrapper = observation_wrapper(env)
-    return None if wrapper == "VecNormalize" else wrapper
-
-
-def _same_space(ours: Any, theirs: Any, in_any_order: bool) -> bool:
-    """SB3's ``VecFrameStack`` stacks frames as Gymnasium does, but lists their bounds in another order."""
-    if in_any_order and isinstance(ours, spaces.Box) and isinstance(theirs, spaces.Box) and ours.shape == theirs.shape:
-        return np.allclose(_sorted_bounds(ours), _sorted_bounds(theirs))
-    return bool(ours == theirs)
-
-
-def _sorted_bounds(space: spaces.Box) -> np.ndarray:
-    return np.sort([space.low.ravel(), space.high.ravel()])
+    return None if inputs is None or wrappers_that_may_matter(env) else are_own_observations(inputs, settings)

@@ -25,7 +25,7 @@ from commonlaw_agents.sb3.normalisation import (
     read_normalisation,
 )
 from commonlaw_agents.sb3.rollout_state import last_inputs
-from commonlaw_agents.sb3.training_wrappers import require_wrappers_of_training
+from commonlaw_agents.sb3.training_wrappers import warn_of_missing_wrappers
 from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.settings import settings_of, settings_of_slots
 
@@ -133,7 +133,7 @@ def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
     if isinstance(agent, BaseAlgorithm):
         require_spaces("the model", agent, env)
         normalisation = _live_normalisation(agent, env)
-        require_wrappers_of_training(agent, env)
+        warn_of_missing_wrappers(agent, env)
         return TrainedAgent(agent, settings_of(env), normalisation, seed, view_for(agent, env))
     if isinstance(agent, BasePolicy):
         require_spaces("the policy", agent, env)

@@ -1,33 +1,17 @@
-"""Makes sure that a model which still has its env is scored under the wrappers of that env, as far as they matter.
+"""Says so where a model that still has its env is scored without a wrapper of that env.
 
-A wrapper matters if it changes what the model observes, or what its actions do. One that changes only rewards, or only
-keeps records, does not. A wrapper's class often tells which it is. Any other is copied onto a fresh env, and tried.
+What a wrapper does cannot be known from outside. So this only warns, and the challenge also measures.
 """
 
-import copy
 from typing import Any
 
-import gymnasium as gym
-import numpy as np
-from gymnasium import vector, wrappers
+from gymnasium import wrappers
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor, VecNormalize, VecVideoRecorder
+from stable_baselines3.common.vec_env import VecCheckNan, VecMonitor, VecNormalize, VecVideoRecorder
 
-from commonlaw_agents.base import takes_masks
-from commonlaw_agents.sb3.vec_env import CommonLawVecEnv
-from commonlaw_gym import (
-    CommonLawEnv,
-    CommonLawVectorEnv,
-    ScaleFreeObservation,
-    Settings,
-    ShapedReward,
-    VectorScaleFreeObservation,
-    VectorShapedReward,
-)
+from commonlaw_gym import ShapedReward, VectorShapedReward
 from commonlaw_gym.common.checks import listed, warn
-from commonlaw_gym.guard import own_simulation
-from commonlaw_gym.settings import settings_of_slots
 from commonlaw_gym.wrapper_parts.inspection import REWARD_WRAPPERS, is_harmless, layers
 
 HOW_TO_WRAP = (
@@ -36,39 +20,35 @@ HOW_TO_WRAP = (
     "or to bench and suite as --wrap"
 )
 
-_APPLIED_FOR_THE_MODEL = (VecNormalize, ScaleFreeObservation, VectorScaleFreeObservation)
-_RECORDERS = (Monitor, VecMonitor, VecVideoRecorder, wrappers.RecordVideo, wrappers.RecordEpisodeStatistics)
-_NEVER_MATTER = (*_APPLIED_FOR_THE_MODEL, *_RECORDERS, *REWARD_WRAPPERS, ShapedReward, VectorShapedReward)
-_ALWAYS_MATTER = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    vector.VectorObservationWrapper,
-    vector.VectorActionWrapper,
+# A model applies the first for itself. The others change only rewards, end episodes, or keep records.
+_NEVER_NEEDED = (
+    *(VecNormalize, *REWARD_WRAPPERS, ShapedReward, VectorShapedReward, wrappers.TimeLimit),
+    *(Monitor, VecMonitor, VecCheckNan, VecVideoRecorder, wrappers.RecordVideo),
+    *(wrappers.RecordEpisodeStatistics, wrappers.vector.RecordEpisodeStatistics),
 )
-_STEPS_TO_TRY = 300
 
 
-def require_wrappers_of_training(model: BaseAlgorithm, env: Any) -> None:
-    """``env`` is the one that it is scored on. A wrapper of another class may stand in, as it must for a vector's."""
-    settings = settings_of_slots(env)[0]
-    trained = _wrappers_that_matter(model.get_env(), settings, takes_masks(model))
-    if not trained:
-        return
-    given = _wrappers_that_matter(env, settings, takes_masks(model))
-    missing = [name for name in trained if name not in given]
-    stand_ins = [kind for kind in given.values() if kind not in trained.values()]
-    if len(missing) > len(stand_ins):
-        raise ValueError(f"the model was trained under {listed(missing)}, and would be scored without. {HOW_TO_WRAP}")
+def wrappers_that_may_matter(env: Any) -> list[tuple[Any, Any]]:
+    """Each with what it wraps."""
+    return [
+        (outer, inner) for outer, inner in layers(env) if not (isinstance(outer, _NEVER_NEEDED) or is_harmless(outer))
+    ]
 
 
-def _wrappers_that_matter(env: Any, settings: Settings, with_masks: bool) -> dict[str, type]:
-    """The class of each, by its name and arguments. Slots are wrapped alike, so each wrapper is judged once."""
-    distinct = {_name_of(wrapper): (wrapper, inner) for wrapper, inner in layers(env)}
-    return {
-        name: type(wrapper)
-        for name, (wrapper, inner) in distinct.items()
-        if (with_masks and hasattr(type(wrapper), "action_masks")) or _matters(wrapper, inner, settings)
-    }
+def warn_of_missing_wrappers(model: BaseAlgorithm, env: Any) -> None:
+    """It is scored on ``env``, whose spaces fit it. That vouches for the wrappers that change a space."""
+    given = {_name_of(outer) for outer, _ in layers(env)}
+    trained = wrappers_that_may_matter(model.get_env())
+    unchecked = [_name_of(outer) for outer, inner in trained if _spaces_of(outer) == _spaces_of(inner)]
+    if missing := [name for name in dict.fromkeys(unchecked) if name not in given]:
+        warn(
+            f"the model was trained under {listed(missing)}, and is scored without. That is right only if no "
+            f"observation, action or mask depends on it. {HOW_TO_WRAP}"
+        )
+
+
+def _spaces_of(env: Any) -> tuple[Any, Any]:
+    return env.observation_space, env.action_space
 
 
 def _name_of(wrapper: Any) -> str:
@@ -76,64 +56,3 @@ def _name_of(wrapper: Any) -> str:
     saved = vars(wrapper).get("_saved_kwargs") or {}
     numbers = ", ".join(f"{key}={value}" for key, value in saved.items() if isinstance(value, int | float))
     return type(wrapper).__name__ + (f"({numbers})" if numbers else "")
-
-
-def _matters(wrapper: Any, inner: Any, settings: Settings) -> bool:
-    if isinstance(wrapper, _NEVER_MATTER) or is_harmless(wrapper):
-        return False
-    has_other_spaces = (wrapper.observation_space, wrapper.action_space) != (
-        inner.observation_space,
-        inner.action_space,
-    )
-    if has_other_spaces or isinstance(wrapper, _ALWAYS_MATTER):
-        return True
-    try:
-        return _changes_play(wrapper, inner, settings)
-    except Exception as error:  # It is a user's code, away from the env that it was made for.
-        warn(f"cannot tell whether the model needs its wrapper {_name_of(wrapper)} ({error!r}). {HOW_TO_WRAP}")
-        return False
-
-
-@own_simulation()
-def _changes_play(wrapper: Any, inner: Any, settings: Settings) -> bool:
-    """An observation counts the cases and the rulings, so it also shows an action that was changed or repeated."""
-    bare = _fresh_like(inner, settings)
-    below = _fresh_like(inner, settings)
-    wrapped = _copy_onto(below, wrapper, inner)
-    bare.action_space.seed(0)
-    has_ended = True
-    for step in range(_STEPS_TO_TRY):
-        if has_ended and not np.array_equal(_reset(wrapped, step), _reset(bare, step)):
-            return True
-        action = bare.action_space.sample()
-        if isinstance(bare, VecEnv):
-            action = np.array([action] * bare.num_envs)
-        observation, _, *flags, _ = wrapped.step(copy.copy(action))
-        expected = bare.step(action)[0]
-        has_ended = bool(np.any(flags))
-        if not has_ended and not np.array_equal(observation, expected):
-            return True
-    return False
-
-
-def _copy_onto(env: Any, wrapper: Any, inner: Any) -> Any:
-    """Copy a wrapper, with ``env`` wherever it refers to ``inner``. SB3's own cannot be deep-copied as a whole."""
-    twin = object.__new__(type(wrapper))
-    of_its_class = vars(wrapper).get("class_attributes")
-    copies = {id(wrapper): twin, id(inner): env, id(inner.unwrapped): env.unwrapped, id(of_its_class): of_its_class}
-    vars(twin).update(copy.deepcopy(vars(wrapper), copies))
-    return twin
-
-
-def _fresh_like(env: Any, settings: Settings) -> Any:
-    if isinstance(env, gym.Env):
-        return CommonLawEnv(**settings.keywords())
-    envs = CommonLawVectorEnv(env.num_envs, **settings.keywords())
-    return CommonLawVecEnv(envs) if isinstance(env, VecEnv) else envs
-
-
-def _reset(env: Any, seed: int) -> Any:
-    if isinstance(env, VecEnv):
-        env.seed(seed)
-        return env.reset()
-    return env.reset(seed=seed)[0]

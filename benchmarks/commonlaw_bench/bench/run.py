@@ -202,6 +202,7 @@ def _caveats(plan: BenchPlan, row: Row, measured: Measurements, doubt: str | Non
     """What must be said wherever this record's score is quoted."""
     scores = measured.scores[row]
     caveats = [each for each in (doubt, stats.about_far_seeds([score.regret for score in scores])) if each]
+    caveats += row.agent.caveats
     if scores[0].sees_truth:
         caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")
     if plan.control_variate and (reason := why_not(scores[0].settings, row.agent.factories[0].wrap)):

@@ -32,6 +32,7 @@ SHIPPED = {
     "tuned-ppo": Shipped("learners.cleanrl_ppo:train", 32 * 128, "train"),
     "jax-ppo": Shipped("learners.jax_ppo:train", 64 * 128, "jax"),
     "jax-ppo-searched": Shipped("learners.jax_ppo:train_searched", 64 * 128, "jax"),
+    "jax-ppo-searched-v2": Shipped("learners.jax_ppo:train_searched_v2", 64 * 128, "jax"),
     "jax-dae": Shipped("learners.jax_dae:train", 64 * 128, "jax"),
     "linear-search": Shipped("learners.linear_search:train", 16),
     "a2c-on-costs": Shipped("controls:a2c_on_costs", 64 * 8, "train"),

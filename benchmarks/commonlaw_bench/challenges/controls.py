@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorWrapper
+from gymnasium.vector import VectorRewardWrapper
 
 from commonlaw_gym import decode_observation
 from commonlaw_gym.common.arrays import Floats
 
 
-class CourtCostsAlone(VectorWrapper):
+class CourtCostsAlone(VectorRewardWrapper):
     """Pays minus the court cost of a case that is compelled, and nothing else."""
 
     def reset(self, **options: Any) -> Any:

@@ -16,6 +16,7 @@ from commonlaw_bench.entrants import labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring.threads import JAX_THREADS, jax_may_have_more_threads
 from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import (
     RIVAL,
@@ -110,7 +111,13 @@ def plan_challenge(
 
 def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
     runs = plan.runs()
+    is_unheld = jax_may_have_more_threads() and (sweep.workers is None or sweep.workers.would_run_here(len(runs)))
     found = sweep.run(list(map(_job, runs)))
+    if is_unheld and any(arrays["declared_steps"] for arrays in found):
+        check.warn(
+            "this process imported JAX before the challenge could hold it to one thread. If JAX had computed by then, "
+            f"these scores differ from those of worker processes. Set {JAX_THREADS}=1 first, or use two or more workers"
+        )
     records = []
     by_task: dict[tuple[str, str], list[Arrays]] = {}
     for run, arrays in zip(runs, found, strict=True):

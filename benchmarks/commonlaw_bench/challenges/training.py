@@ -1,32 +1,36 @@
 """One job of a challenge: train one algorithm on one task with one seed in one world, and score what it returns."""
 
 import json
-import sys
 import time
 import traceback
-import warnings
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commonlaw_bench.challenges.algorithms import Algorithm
-from commonlaw_bench.running.jobs import one_thread
 from commonlaw_bench.running.sweep import FAILURE, Arrays
+from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluate import BLOCK, Purpose, first_env_seed
+from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import from_object
 from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.threads import one_thread
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import Task
 from commonlaw_bench.theory import values
 from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.checks import CommonLawWarning, UnsupportedSettings
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.metered import Meter, MeteredEnv, MeteredVectorEnv, Referee
 from commonlaw_gym.settings import masked
+
+# A score this many times worse than the end of training is more than a late drift of the policy.
+_MUCH_WORSE = 1.5
 
 
 class Run(NamedTuple):
@@ -128,10 +132,11 @@ def train_and_score(run: Run) -> Arrays:
         with meter.guarding():
             with one_thread(), seeded_globals(seed):
                 agent = train(TrainingTask(task, track, meter, world), seed)
-                _wait_for_jax()
+                if meter.declared_steps:
+                    _wait_for_jax()
             found["seconds"] = time.perf_counter() - started
             meter.close()
-            found |= _score(agent, run)
+            found |= _score(agent, run, meter.latest_losses())
     except (Exception, SystemExit):
         found.setdefault("seconds", time.perf_counter() - started)
         found[FAILURE] = traceback.format_exc()
@@ -144,20 +149,34 @@ def train_and_score(run: Run) -> Arrays:
 
 def _wait_for_jax() -> None:
     """A compiled call returns before it has computed."""
-    if (jax := sys.modules.get("jax")) is not None:
-        jax.block_until_ready(jax.live_arrays())
+    import jax
+
+    jax.block_until_ready(jax.live_arrays())
 
 
-def _score(agent: Any, run: Run) -> Arrays:
+def _score(agent: Any, run: Run, losses_in_training: Floats) -> Arrays:
     task = run.task
     if agent is None:
         raise ValueError("train returned None. It must return the trained agent")
     factory = from_object(agent)
-    with one_thread(), own_simulation(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CommonLawWarning)
+    with one_thread(), own_simulation(), check.recorded_warnings() as caveats:
         scores.require_fair_wrappers("the agent", factory, task)
         score = scores.spec_for(factory, task, task.horizon, run.world, run.episodes).run()
-    caveats = [str(each.message) for each in caught if issubclass(each.category, CommonLawWarning)]
+    caveats += _about_a_fall_after_training(score, losses_in_training)
     caveats += scores.caveats(task, {(task.name, task.horizon): score.regrets[None]}, factory.wrap)
     rulings = np.array(list(score.court_visits_by_group.values()))
     return {"regrets": score.regrets, "rulings": rulings, "caveats": json.dumps(list(dict.fromkeys(caveats)))}
+
+
+def _about_a_fall_after_training(score: Evaluation, losses_in_training: Floats) -> list[str]:
+    """This catches an agent that is not scored as it was trained, whatever the cause."""
+    if len(losses_in_training) < 2:
+        return []
+    trained = stats.mean(losses_in_training - score.settings.offline_loss / score.settings.horizon)
+    if not 0 < _MUCH_WORSE * trained.high < score.interval[0]:
+        return []
+    return [
+        f"it played much better in training, with a regret of {trained.value:.3g} in its last episodes there, against "
+        f"{score.regret:.3g} when scored. The usual causes are wrappers, action masks or statistics that were not "
+        "returned with it; returning another agent than the one that played; and a collapse in the last updates"
+    ]

@@ -12,19 +12,20 @@ from commonlaw_bench.report.challenge_rows import Row, Standings
 from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.tables import Numbers, TextTable, make_table, printable, span
 from commonlaw_bench.scoring.stats import about_far_seeds
-from commonlaw_bench.suite.tasks import REFERENCE_NAMES, RUNGS, TASK_SETS
+from commonlaw_bench.suite.tasks import REFERENCE_NAMES, RUNGS, TASK_SETS, TASKS
 from commonlaw_gym.common.checks import listed
 
 _TERMS = (
     "Each seed trains afresh on each task, within the budget of steps. It is then scored on episodes that it has not "
     "seen, by its sampled actions or, if it is a value-based model, by its greedy ones. A ratio is regret over the "
-    "task's reference, so lower is better. Over seeds it is the interquartile mean, and a headline is the geometric "
-    "mean over a set of tasks."
+    "task's reference, so lower is better. A headline is the geometric mean of the ratios over a set of tasks."
 )
-_CONTROLS = (
-    "The controls are no rivals. They show what a score takes without assigning credit: a2c-on-costs is paid only "
-    "minus the court costs, and threshold-search only picks how many cases to hear."
-)
+_CONTROLS = {
+    "a2c-on-costs": "is paid only minus the court costs",
+    "best-average": "only compares the areas' mean rewards under random hearings",
+    "never-hears": "hears no case in training",
+    "threshold-search": "only picks how many cases to hear",
+}
 _DECLARED = (
     "its steps in JAX were declared, not counted, and so have no learning curve. It was scored in the Gymnasium env, "
     "as every entry is"
@@ -32,6 +33,10 @@ _DECLARED = (
 _FEW_SEEDS = (
     "The interquartile mean leaves out the worst seeds, and five seeds often miss a failure that strikes one in five. "
     "Look at every seed."
+)
+_ROUGH = (
+    "An interval over the runs in several worlds is rough. Runs often fail, and eight of them can miss that, so the "
+    "interval holds the true mean less often than 95% of the time. A win is a count of runs, and does not rest on it."
 )
 
 
@@ -45,20 +50,43 @@ def challenge_report(results: ChallengeResults) -> Report:
         tables=[_ratio_table(standings), _interval_table(standings), _seed_table(results)],
         figures=partial(challenge_figures, standings),
         facts={
-            **{name: request[name] for name in ("track", "steps", "seeds")},
+            **{name: request[name] for name in ("track", "steps")},
+            "seeds": _seeds(standings, list(standings.tasks)),
             "episodes": listed(sorted({str(each.episodes) for each in results.records})),
             **{name: f"against the {reference.removeprefix('the ')}" for name, reference in references.items()},
             **results.versions,
         },
         caveats=_caveats(standings),
         terms=" ".join([_TERMS, *(RUNGS[name].meaning for name in standings.rungs_run)]).strip(),
-        remarks=[_FEW_SEEDS],
+        remarks=_remarks(standings),
         details={f"{_place(each)} failed": each.traceback for each in results.records if each.traceback},
     )
 
 
 def _place(record: SeedRecord) -> str:
-    return f"{printable(record.algorithm)} on {record.task} with seed {record.seed}"
+    return f"{printable(record.algorithm)} {_run_of(record)}"
+
+
+def _run_of(record: SeedRecord) -> str:
+    world = "" if record.world is None else f" in world {record.world}"
+    return f"on {record.task} with seed {record.seed}{world}"
+
+
+def _seeds(standings: Standings, tasks: list[str]) -> str:
+    counts = {len({each.seed for each in standings.own[0].seeds(task)}) for task in tasks}
+    return listed(list(map(str, sorted(counts))), "or")
+
+
+def _remarks(standings: Standings) -> list[str]:
+    remarks = [_ROUGH if task.worlds else _FEW_SEEDS for task in standings.tasks.values()]
+    for row in standings.own:
+        missing = [task for task in standings.tasks if not any(each.curve_steps for each in row.seeds(task))]
+        if missing and not row.has_declared_steps:
+            remarks.append(
+                f"{row.label} has no learning curve on {listed(missing)}, since no training episode ended there. "
+                "Give it more steps, or fewer envs."
+            )
+    return list(dict.fromkeys(remarks))
 
 
 def _caveats(standings: Standings) -> list[str]:
@@ -70,12 +98,13 @@ def _caveats(standings: Standings) -> list[str]:
         if failed := [each for each in own if each.traceback]:
             error = printable(_error_in(str(failed[0].traceback)))
             count = f"{len(failed)} of the {len(own)} runs of {row.label} failed"
-            caveats.append(f"{count}. The first, on {failed[0].task} with seed {failed[0].seed}: {error}")
+            caveats.append(f"{count}. The first, {_run_of(failed[0])}: {error}")
         notes = list(dict.fromkeys(caveat for each in own for caveat in each.caveats))
         if row.has_declared_steps:
             notes.append(_DECLARED)
         for task in filter(row.summary, standings.tasks):
-            if far := about_far_seeds([each.ratio or 0.0 for each in row.seeds(task)]):
+            far = about_far_seeds([each.ratio or 0.0 for each in row.seeds(task)])
+            if far and not standings.tasks[task].worlds:  # There the mean leaves no run out.
                 notes.append(f"on {task}, {far}")
         caveats += [f"{row.label}: {note}." for note in notes]
     return caveats + [_with_controls(standings, name) for name in standings.rungs_run if RUNGS[name].caveat]
@@ -99,30 +128,50 @@ def _finding(standings: Standings, row: Row) -> list[str]:
     if any(each.traceback for task in standings.tasks for each in row.seeds(task)):
         return [f"{name} has no headline, since some of its runs failed."]
     sentences = [
-        f"{name} has a headline of {each.ratio:.3f} on the {each.tasks} tasks (95% interval {span(each.interval, 4)})."
+        f"{name} has a headline of {each.ratio:.3f} on the {each.tasks} tasks "
+        f"({'rough' if each.is_rough else '95%'} interval {span(each.interval, 4)})."
         for each in map(row.summary, standings.sets)
         if each
     ]
     if not sentences:
         ratios = [f"{each.ratio:.2f} on {each.tasks}" for each in map(row.summary, standings.tasks) if each]
         sentences = [f"{name} has a ratio of {listed(ratios)}. Only a whole set of tasks has a headline."]
-    return sentences + [
-        _against_rival(standings, row, run, RUNGS[name].rival) for name, run in standings.rungs_run.items()
-    ]
+    return sentences + [_against_rival(standings, row, each) for each in standings.rungs_run]
 
 
-def _against_rival(standings: Standings, row: Row, rungs: list[str], rival: str) -> str:
-    """A rung is won if the whole interval is below the rival's exact ratio, and so are those of the shorter ones."""
+def _against_rival(standings: Standings, row: Row, name: str) -> str:
+    """A rung counts only if the shorter ones are won too, since luck can win one."""
+    rival = RUNGS[name].rival
+    if standings.results.quick_look:
+        return f"A quick look cannot tell how it stands against {rival}."
+    if TASKS[TASK_SETS[name][0]].worlds:
+        return _wins_by_count(row, name)
 
     def is_won(task: str) -> bool:
         summary = row.summary(task)
         return summary is not None and summary.interval[1] < standings.results.rival[task]
 
-    won = list(itertools.takewhile(is_won, rungs))
-    if won:
+    rungs = standings.rungs_run[name]
+    if won := list(itertools.takewhile(is_won, rungs)):
         return f"It clearly beats {rival} at every horizon run up to {standings.horizon(won[-1]):,} cases."
     shortest = standings.horizon(rungs[0])
     return f"It does not clearly beat {rival} at {shortest:,} cases, the shortest horizon that was run."
+
+
+def _wins_by_count(row: Row, name: str) -> str:
+    """Every run must be below the line, on every rung from the set's first."""
+    rival = RUNGS[name].rival
+    opening = "It wins no rung."
+    for task in TASK_SETS[name]:
+        cases = f"{TASKS[task].horizon:,} cases"
+        summary = row.summary(task)
+        runs = len(row.seeds(task))
+        if summary is None:
+            return f"{opening} It has no score at {cases}, and a longer rung counts only once that one is won."
+        if summary.runs_below != runs:
+            return f"{opening} At {cases}, {summary.runs_below} of its {runs} runs are clearly below {rival}."
+        opening = f"It wins every rung up to {cases}."
+    return f"{opening} All its runs are clearly below {rival}."
 
 
 def _ratio_table(standings: Standings) -> TextTable:
@@ -131,26 +180,38 @@ def _ratio_table(standings: Standings) -> TextTable:
 
     def cell(row: Row, name: str) -> str:
         if summary := row.summary(name):
-            return f"{summary.ratio:.2f}"
+            count = "" if summary.runs_below is None else f" ({summary.runs_below}/{len(row.seeds(name))})"
+            return f"{summary.ratio:.2f}{count}"
         return "failed" if any(each.traceback for each in row.seeds(name)) else "–"
 
     rows = [[row.label, *(cell(row, name) for name in names)] for row in standings.rows]
     rows += [[rival, *(_exact_cell(ratios, name) for name in names)] for rival, ratios in standings.rivals.items()]
     rows += [[row.label, *(cell(row, name) for name in names)] for row in standings.controls]
-    caption = (
-        f"The interquartile mean of {request['seeds']} seeds, each with a budget of {request['steps']:,} steps. "
-        "Lower is better."
-    )
+    caption = f"{_how_summed(standings)} Each run has a budget of {request['steps']:,} steps. Lower is better."
     if standings.results.quick_look and standings.shipped:
         caption += " The shipped baselines had the full budget, seeds and episodes."
     if declared := [row.label for row in standings.rows if row.has_declared_steps]:
         caption += f" The steps of {listed(declared)} were declared, not counted."
     if standings.controls:
-        caption += f" {_CONTROLS}"
+        described = "; ".join(f"{row.algorithm} {_CONTROLS[row.algorithm]}" for row in standings.controls)
+        caption += f" The controls are no rivals. They show what a score takes without assigning credit: {described}."
     columns = [f"T={standings.horizon(task):,}" if standings.rungs_of else task for task in standings.tasks]
     header = ["algorithm", *columns, *("headline" if len(standings.sets) == 1 else name for name in standings.sets)]
     where = f" on the {standings.rungs_of} tasks" if standings.rungs_of else ""
     return TextTable(f"Regret over the {standings.reference}{where}, {request['track']} track", caption, header, rows)
+
+
+def _how_summed(standings: Standings) -> str:
+    with_worlds = [name for name, task in standings.tasks.items() if task.worlds]
+    others = [name for name in standings.tasks if name not in with_worlds]
+    sentences = [f"The interquartile mean over the seeds ({_seeds(standings, others)})."] if others else []
+    if with_worlds:
+        opening = "On tasks with worlds, the" if others else "The"
+        sentences.append(
+            f"{opening} arithmetic mean over the seeds ({_seeds(standings, with_worlds)}) in every world. In brackets, "
+            "how many of those runs are below the line by twice their standard error."
+        )
+    return " ".join(sentences)
 
 
 def _exact_cell(ratios: dict[str, float], name: str) -> str:
@@ -176,8 +237,8 @@ def _interval_table(standings: Standings) -> TextTable:
             "algorithm": lambda line: line[0].label,
             "tasks": lambda line: line[1].tasks,
             "ratio": Numbers(lambda line: line[1].ratio),
-            "95% interval": lambda line: span(line[1].interval),
-            "each seed": lambda line: " ".join(f"{each.ratio:.2f}" for each in line[0].seeds(line[1].tasks)) or "–",
+            "95% interval": lambda line: span(line[1].interval) + " (rough)" * line[1].is_rough,
+            "each run": lambda line: " ".join(f"{each.ratio:.2f}" for each in line[0].seeds(line[1].tasks)) or "–",
         },
     )._replace(left=(0, 1))
 
@@ -187,11 +248,12 @@ def _seed_table(results: ChallengeResults) -> TextTable:
         "algorithm": lambda each: each.algorithm,
         "task": lambda each: each.task,
         "seed": lambda each: each.seed,
+        "world": lambda each: "–" if each.world is None else each.world,
         "ratio": lambda each: "failed" if each.traceback else f"{each.ratio:.3f}",
         "regret": Numbers(lambda each: each.regret),
         "steps": lambda each: f"{each.steps:,}{' (declared)' if each.declared_steps else ''}",
         "seconds": lambda each: f"{each.seconds:.1f}",
     }
-    return make_table("Every seed", "The seconds are those of training.", results.records, columns)._replace(
-        left=(0, 1)
-    )
+    if all(each.world is None for each in results.records):
+        del columns["world"]
+    return make_table("Every run", "The seconds are those of training.", results.records, columns)._replace(left=(0, 1))

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from commonlaw_bench.challenges.records import SeedRecord
 from commonlaw_bench.report.challenge_rows import Row, Standings
 from commonlaw_bench.report.style import GUIDE, ReportFigure, label, legend, log_axis, new_figure, panels, pen
+from commonlaw_bench.suite.tasks import TASK_SETS
 from commonlaw_gym.common.arrays import Floats
 
 _CONTROL = "#777777"
@@ -29,7 +30,7 @@ def challenge_figures(standings: Standings) -> Iterator[ReportFigure]:
     if any(row.summary(task) for row in standings.rows for task in standings.tasks):
         yield _ratio_figure(standings, title)
     for k, row in enumerate(standings.own):
-        if tasks := [task for task in results.optimal_rulings if any(each.rulings for each in row.seeds(task))]:
+        if tasks := [task for task in results.optimal_rulings if _rulings_by_area(row, task)]:
             yield _rulings_figure(standings, row, tasks, f"rulings-{k + 1}" if k else "rulings")
     if any(each.curve_steps for each in results.records):
         yield _curve_figure(standings, title)
@@ -56,7 +57,7 @@ def _ratio_figure(standings: Standings, title: str) -> ReportFigure:
         for place, task in zip(places, tasks, strict=True):
             seeds = [each.ratio for each in row.seeds(task) if each.ratio and each.ratio > 0]
             axes.scatter([place] * len(seeds), seeds, s=9, color=style["color"], alpha=0.5, linewidths=0)
-    for row, marker in zip(standings.controls, itertools.cycle("x+")):
+    for row, marker in zip(standings.controls, itertools.cycle("x+1*")):
         ratios = [summary.ratio if (summary := row.summary(task)) else np.nan for task in tasks]
         handles[row.label] = axes.plot(ratios, color=_CONTROL, marker=marker, markersize=7, linestyle="")[0]
     for (rival, exact), dashes in zip(standings.rivals.items(), itertools.cycle((":", "-."))):
@@ -72,7 +73,15 @@ def _ratio_figure(standings: Standings, title: str) -> ReportFigure:
         xlabel="cases in an episode" if standings.rungs_of else "", ylabel="regret over the reference", title=title
     )
     legend(figure, handles)
-    return ReportFigure("ratios", "Each small dot is a seed, and each marker their interquartile mean.", figure)
+    return ReportFigure("ratios", "Each small dot is a run, and each marker the ratio that the table gives.", figure)
+
+
+def _rulings_by_area(row: Row, task: str) -> list[Any]:
+    """The optimum's are those of the first world. So those of credit-v2 are rotated to match it."""
+    runs = [each for each in row.seeds(task) if each.rulings]
+    if task in TASK_SETS["credit-v2"]:
+        return [np.roll(each.rulings, -(each.world or 0)) for each in runs]
+    return [each.rulings for each in runs if not each.world]
 
 
 def _rulings_figure(standings: Standings, row: Row, tasks: list[str], name: str) -> ReportFigure:
@@ -80,7 +89,7 @@ def _rulings_figure(standings: Standings, row: Row, tasks: list[str], name: str)
     colour = _pen(standings, row)["color"]
     for axes, task in zip(grid, tasks, strict=True):
         best = standings.results.optimal_rulings[task]
-        seeds = np.array([each.rulings for each in row.seeds(task) if each.rulings])
+        seeds = np.array(_rulings_by_area(row, task))
         areas = np.arange(len(best))
         handles = {
             row.label: axes.bar(areas - 0.2, np.median(seeds, axis=0), 0.4, color=colour),
@@ -89,13 +98,15 @@ def _rulings_figure(standings: Standings, row: Row, tasks: list[str], name: str)
         axes.scatter(np.tile(areas - 0.2, len(seeds)), seeds.ravel(), s=7, color="black", linewidths=0, clip_on=False)
         axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, min_n_ticks=1))
         axes.set(xlabel="area of law", xlim=(-0.6, len(best) - 0.4))
+        if task in TASK_SETS["credit-v2"]:
+            axes.set_xticks(areas, ["follows\nthe law", *["ignores\nit"] * (len(best) - 1)])
         axes.set_title(label(task), size=10)
     figure.supylabel("cases heard in an episode", size=10)
-    figure.suptitle("Did it find the stakes?", size=11)
+    figure.suptitle("Did it find where rulings pay?", size=11)
     legend(figure, handles)
     caption = (
-        "The cases heard in each area of law: by the median seed, with a dot for each seed, and by the optimum. "
-        "A learner that has not found the stakes hears about as many in every area."
+        "The cases heard in each area of law: by the median run, with a dot for each run, and by the optimum. "
+        "A learner that has not found where rulings pay hears about as many in every area."
     )
     return ReportFigure(name, caption, figure)
 
@@ -137,6 +148,6 @@ def _curve_figure(standings: Standings, title: str) -> ReportFigure:
     figure.supylabel("loss per case in training", size=10)
     figure.suptitle(title, size=11)
     legend(figure, handles)
-    opening = "Learning curves, exploration included: the median seed, and for your own the seeds' range."
+    opening = "Learning curves, exploration included: the median run, and for your own the runs' range."
     caption = " ".join([opening, *(text for kind, text in _CURVES.items() if kind in kinds)])
     return ReportFigure("learning", caption, figure)

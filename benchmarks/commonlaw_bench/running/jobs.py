@@ -1,21 +1,18 @@
 """A job, how a worker runs one, and how long work reports its progress."""
 
 import hashlib
-import os
 import socket
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import chdir, contextmanager
+from contextlib import chdir
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from threadpoolctl import threadpool_limits
-
 import commonlaw_agents
 import commonlaw_gym
-from commonlaw_bench.scoring.seeding import once_imported
+from commonlaw_bench.scoring.threads import one_thread
 from commonlaw_gym.common.checks import CommonLawWarning
 
 
@@ -52,8 +49,6 @@ def part_of(progress: Progress, start: float, stop: float) -> Progress:
 
 RESUME = "Finished work is saved: run the same command to go on"
 
-JAX_THREADS = "PJRT_NPROC"  # JAX reads this variable once, when it first computes.
-
 _ONE_AT_A_TIME = threading.RLock()
 
 Work = Callable[[], Any]
@@ -82,19 +77,6 @@ def require_same_code(digest: str) -> None:
             f"a worker on {socket.gethostname()} has other commonlaw-gym code than this command "
             f"({CODE_DIGEST}, not {digest}). Install the same code everywhere, and restart the workers. {RESUME}"
         )
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """So that sums have one order. It reaches PyTorch, the libraries that are loaded by now, and JAX if yet unused."""
-    with threadpool_limits(1), once_imported("torch", lambda torch: torch.set_num_threads(1)):
-        is_set = JAX_THREADS in os.environ
-        os.environ.setdefault(JAX_THREADS, "1")
-        try:
-            yield
-        finally:
-            if not is_set:
-                os.environ.pop(JAX_THREADS, None)
 
 
 def run_work(work: Work, digest: str = CODE_DIGEST) -> Any:

@@ -143,7 +143,12 @@ def _do(job: CachedJob) -> Arrays:
     """On a worker. A result of a user's code says which modules gave it."""
     started = time.time()
     arrays = job.work()
-    return arrays | {_MODULES: json.dumps(local_modules(started))} if job.runs_users_code else arrays
+    if not job.runs_users_code:
+        return arrays
+    try:
+        return arrays | {_MODULES: json.dumps(local_modules(started))}
+    except Exception:  # A module can raise anything when it is looked at, and that must not lose finished work.
+        return arrays
 
 
 def _other_modules(arrays: Arrays) -> list[str]:

@@ -17,7 +17,8 @@ from typing import Any
 
 import joblib
 
-from commonlaw_bench.running.jobs import CODE_DIGEST, JAX_THREADS, RESUME, Job, Pool, Work, run_work
+from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Job, Pool, Work, run_work
+from commonlaw_bench.scoring.threads import JAX_THREADS
 from commonlaw_gym import CommonLawEnv
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.checks import require_extra
@@ -43,6 +44,9 @@ class Workers:
         self._open: ExitStack | None = None
         self._pool: Pool | None = None
 
+    def would_run_here(self, jobs: int) -> bool:
+        return self.scheduler is None and min(self._count, jobs) == 1
+
     @contextmanager
     def kept_open(self) -> Iterator[ExitStack]:
         """Let several calls of ``run`` share their processes, which take seconds to start."""
@@ -57,7 +61,7 @@ class Workers:
 
     def run(self, jobs: Iterable[Job]) -> None:
         queue = deque(jobs)
-        if not queue or (self.scheduler is None and min(self._count, len(queue)) == 1):
+        if not queue or self.would_run_here(len(queue)):
             while queue:
                 job = queue.popleft()
                 queue.extend(filter(None, [job.done(run_work(job.work))]))

@@ -18,6 +18,7 @@ from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
 from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.threads import one_thread_for_blas
 from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, is_value_based
 from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, Wrapped, play_wrapped, shows_truth, warn_of_wrappers
 from commonlaw_gym import CommonLawVectorEnv, Settings
@@ -88,7 +89,7 @@ class EvaluationSpec:
     def play(self, batch: range) -> EpisodeSums:
         recorder = Recorder(self.settings, len(batch), self.epsilon, self.deterrence)
         variate = variate_for(self.settings, len(batch)) if self.control_variate else None
-        with self._agent_for(batch) as (agent, seeds):
+        with one_thread_for_blas(), self._agent_for(batch) as (agent, seeds):
             for t, info in enumerate(self._infos(agent, seeds, variate), 1):
                 recorder.add(t, info)
         recorder.sums.regret[:] = info["regret"]

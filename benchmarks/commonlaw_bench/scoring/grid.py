@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +60,15 @@ def settings_with_options(env_id: str, changes: Mapping[str, Any]) -> Settings:
         if name not in ("costs", "cases") or not isinstance(whole, Mapping):
             raise ValueError(f"cannot set {key}: only costs and cases have options, and only their built-in kinds")
         nested[name] = {**whole, option: changes[key]}
+        if key == "cases.stakes" and name not in changes and "cases.shares" not in changes:
+            nested[name] = _with_shares_that_fit(nested[name])
     return settings_for(env_id, **nested)
+
+
+def _with_shares_that_fit(areas: dict[str, Any]) -> dict[str, Any]:
+    """An id's shares belong to its own number of areas. Another number of them gets the default, equal shares."""
+    is_as_many = isinstance(areas["stakes"], Sized) and len(areas["stakes"]) == len(areas.get("shares", ()))
+    return {option: value for option, value in areas.items() if option != "shares" or is_as_many}
 
 
 def values_of(points: Sequence[Point]) -> dict[str, list[Any]]:

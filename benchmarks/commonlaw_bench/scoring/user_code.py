@@ -9,10 +9,13 @@ import sys
 import sysconfig
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from commonlaw_bench.scoring.threads import one_thread_for_jax
 from commonlaw_gym.common import checks as check
 
 
@@ -41,7 +44,7 @@ class UserCode:
 
 
 # A module stays loaded as it was first imported, so its digest is taken once too.
-_DIGEST = "__commonlaw_digest__"
+_digests: WeakKeyDictionary[ModuleType, str | None] = WeakKeyDictionary()
 _NOT_USERS = ("commonlaw_gym", "commonlaw_agents", "commonlaw_bench", "__main__", "__mp_main__")
 
 
@@ -52,7 +55,8 @@ def _import(spec: str) -> tuple[Any, str]:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
-        module = importlib.import_module(module_name)
+        with one_thread_for_jax():  # The module may compute as it loads, and a job may run in this process.
+            module = importlib.import_module(module_name)
     except Exception as error:
         raise ValueError(f"cannot import {module_name!r} for {spec!r}: {error}") from error
     found = getattr(module, attribute, None)
@@ -63,13 +67,13 @@ def _import(spec: str) -> tuple[Any, str]:
 
 def digest_of_module(name: str) -> str | None:
     """Of the source that this process runs under that name, or would run if it imported it. None if it has none."""
-    if (module := sys.modules.get(name)) is not None:
-        if _DIGEST not in vars(module):
-            setattr(module, _DIGEST, _digest_of_file(vars(module).get("__file__")))
-        return getattr(module, _DIGEST)
+    if isinstance(module := sys.modules.get(name), ModuleType):
+        if module not in _digests:
+            _digests[module] = _digest_of_file(vars(module).get("__file__"))
+        return _digests[module]
     try:
         spec = importlib.util.find_spec(name)
-    except (ImportError, ValueError):
+    except Exception:  # This imports the packages above it, which can raise anything.
         return None
     return _digest_of_file(spec.origin if spec else None)
 
@@ -91,11 +95,27 @@ def local_modules(since: float) -> dict[str, str | None]:
         file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
         if name.startswith(_NOT_USERS) or not isinstance(file, str) or file.startswith(installed):
             continue
-        if os.path.isfile(file):
-            if _DIGEST not in vars(module) and since < os.path.getmtime(file) <= time.time():
-                setattr(module, _DIGEST, "edited while it ran")
+        if os.path.isfile(file) and not _is_installed_elsewhere(name.partition(".")[0]):
+            if module not in _digests and since < os.path.getmtime(file) <= time.time():
+                _digests[module] = "edited while it ran"
             found[name] = digest_of_module(name)
     return found
+
+
+@cache
+def _is_installed_elsewhere(package: str) -> bool:
+    """Whether pip put it in some folder of the path, as libraries that come from ``PYTHONPATH`` are."""
+    file = getattr(sys.modules.get(package), "__file__", None)
+    if not isinstance(file, str):
+        return False
+    own = Path(file).parent if Path(file).stem == "__init__" else Path(file)
+    return own.name in _names_installed_in(own.parent)
+
+
+@cache
+def _names_installed_in(folder: Path) -> set[str]:
+    lines = (line for record in folder.glob("*.dist-info/RECORD") for line in record.read_text("utf-8").splitlines())
+    return {line.partition(",")[0].partition("/")[0] for line in lines}
 
 
 def other_modules(theirs: dict[str, str | None]) -> list[str]:

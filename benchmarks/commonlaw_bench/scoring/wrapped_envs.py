@@ -70,9 +70,11 @@ def warn_of_wrappers(agent: Agent, env: Any) -> None:
             "NormalizeObservation starts every scored episode without statistics, so a trained agent does not get the "
             "inputs of its training. In wrap, set its obs_rms to the trained one, and update_running_mean to False"
         )
-    shows_its_training = getattr(getattr(agent, "model", None), "env", None) is not None
-    if takes_masks(agent) and not env.has_wrapper_attr("action_masks") and not shows_its_training:
-        warn("this agent takes action masks, and is scored without. If it was trained with them, give their wrapper")
+    if takes_masks(agent) and not env.has_wrapper_attr("action_masks"):
+        warn(
+            "this agent takes action masks, and is scored without. If it was trained with them, "
+            "give a wrapper that has their method action_masks"
+        )
 
 
 def masks_for(agent: Agent, envs: Sequence[Any]) -> dict[str, Any]:

@@ -181,7 +181,12 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         estimator=example.estimator,
         variant=agent.facts.variant(task.settings(task.horizon)),
         suite_version=VERSION,
-        caveats=[*scores.caveats(task, regrets, wrap), *_about_its_training(agent, task), *_about_worlds(task, ratio)],
+        caveats=[
+            *agent.caveats,
+            *scores.caveats(task, regrets, wrap),
+            *_about_its_training(agent, task),
+            *_about_worlds(task, ratio),
+        ],
     )
 
 

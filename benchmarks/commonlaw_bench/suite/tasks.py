@@ -196,8 +196,8 @@ RUNGS = {
         # The informed optimum with every stake at their root mean square, over the rung's own.
         dict(zip(TASK_SETS["credit"], (1.63543, 1.71159, 1.73955, 1.74205), strict=True)),
         meaning="The stake-blind line is the least regret of any policy that treats all areas of law alike.",
-        caveat="A good score on credit does not show credit assignment, since the stakes show in the rewards before any "
-        "ruling. The set credit-v2 is made for that.",
+        caveat="A good score on credit does not show credit assignment, since the stakes show in the rewards before "
+        "any ruling. The set credit-v2 is made for that.",
     ),
     "credit-v2": Rungs(
         "the blind line",
@@ -208,8 +208,8 @@ RUNGS = {
         "settlements follow its rulings. A rung's score is the arithmetic mean of those runs. The blind line is the "
         "least mean of any agent that is the same in all four worlds. A rung is won if every run is below the line by "
         "twice its standard error, and every shorter rung is won too.",
-        caveat="On the plain track, a win on credit-v2 shows that a seeded learner used rewards that follow a ruling. It "
-        "does not show that it traced them to their causes: a few lines that are written for this model win too.",
+        caveat="On the plain track, a win on credit-v2 shows that a seeded learner used rewards that follow a ruling. "
+        "It does not show that it traced them to their causes: a few lines that are written for this model win too.",
     ),
 }
 

@@ -1,6 +1,5 @@
-"""A model that still has its env is scored under the wrappers that matter in it, or refused."""
+"""A model that still has its env is scored under the wrappers that are given, with a warning for any other."""
 
-import threading
 from functools import partial
 
 import gymnasium as gym
@@ -8,12 +7,12 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 from sb3_contrib import MaskablePPO
-from sb3_contrib.common.wrappers import ActionMasker
+from sb3_contrib.common.wrappers import ActionMasker, TimeFeatureWrapper
 from stable_baselines3 import A2C
-from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
 
 from commonlaw_agents.sb3 import CommonLawVecEnv, load_model
-from commonlaw_bench import Wrapped, challenge, evaluate
+from commonlaw_bench import Wrapped, challenge, compare, evaluate, run_suite
 from support import SMALL_CHALLENGE
 
 pytestmark = pytest.mark.filterwarnings("error::commonlaw_gym.common.checks.CommonLawWarning")
@@ -62,7 +61,6 @@ def vector(wrap=lambda envs: envs):
 @pytest.mark.parametrize(
     "env",
     [
-        lambda: HalvesRewards(make()),
         lambda: wrappers.TimeLimit(wrappers.NormalizeReward(make()), 7),
         lambda: VecNormalize(VecCheckNan(VecMonitor(vector())), norm_obs=False),
         lambda: vector(wrappers.vector.RecordEpisodeStatistics),
@@ -79,9 +77,9 @@ def test_wrappers_of_rewards_and_records_need_not_be_given(env):
 def test_a_wrapper_that_changes_what_actions_do_must_be_given(wrap):
     model = trained(HalvesRewards(wrap(make())))
     for agent in (model, Wrapped(model, HalvesRewards)):
-        with pytest.raises(ValueError, match=rf"trained under {type(wrap(make())).__name__}.*Wrapped\(model, wrap\)"):
+        with pytest.warns(UserWarning, match=rf"trained under .*{type(wrap(make())).__name__}.*Wrapped\(model, wrap\)"):
             score(agent)
-    assert score(Wrapped(model, wrap)).episodes == 16
+    assert score(Wrapped(model, lambda env: HalvesRewards(wrap(env)))).episodes == 16
 
 
 def test_so_must_each_of_several_with_its_arguments_and_one_around_a_vector():
@@ -89,26 +87,83 @@ def test_so_must_each_of_several_with_its_arguments_and_one_around_a_vector():
         (repeated(make()), partial(wrappers.RepeatAction, num_repeats=2), "num_repeats=4"),
         (repeated(HearsOnlyCheapCases(make())), repeated, "HearsOnlyCheapCases"),
         (FlipsActions(vector()), None, "FlipsActions"),
+        (HearsOnlyCheapCases(make()), repeated, "HearsOnlyCheapCases"),  # No other class stands in for it.
     ]:
-        with pytest.raises(ValueError, match=missing):
+        with pytest.warns(UserWarning, match=missing):
             score(trained(env), wrap=wrap)
 
 
-def test_a_wrapper_that_cannot_be_tried_gets_a_warning():
-    env = HalvesRewards(make())
-    env.lock = threading.Lock()
-    with pytest.warns(UserWarning, match="cannot tell whether the model needs its wrapper HalvesRewards"):
-        score(trained(env))
+def test_a_wrapper_of_training_is_never_run():
+    class Logs(gym.Wrapper):
+        def step(self, action):
+            calls.append(action)
+            return self.env.step(action)
+
+    calls = []
+    model = trained(Logs(make()))
+    with pytest.warns(UserWarning, match="trained under Logs"):
+        score(model)
+    assert len(calls) == 20
 
 
-def test_the_challenge_refuses_a_model_without_its_wrappers_and_scores_it_with_them():
+class Squares(gym.Wrapper):
+    """It changes the observations, and keeps their space."""
+
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        return observation**2, info
+
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return observation**2, *rest
+
+
+@pytest.mark.parametrize("wrap", [Squares, TimeFeatureWrapper])
+def test_a_wrap_that_fits_is_trusted_and_its_absence_refused(wrap, tmp_path):
+    (model := trained(wrap(make()))).save(tmp_path / "model")
+    expected = score(lambda rows: model.predict(rows, deterministic=True)[0], wrap=wrap).regret
+    for agent in (model, load_model(tmp_path, wrap(make()))):
+        assert score(agent, wrap=wrap, deterministic=True).regret == expected
+    with pytest.raises(ValueError, match=r"Wrapped\(model, wrap\)"):
+        score(model)
+
+
+def test_frames_that_were_stacked_after_normalising_get_the_inputs_of_training(tmp_path):
+    def stacked(env):
+        return wrappers.FlattenObservation(wrappers.FrameStackObservation(env, 3, padding_type="zero"))
+
+    envs = VecFrameStack(normaliser := VecNormalize(vector()), 3)
+    (model := trained(envs)).save(tmp_path / "model"), normaliser.save(tmp_path / "vecnormalize.pkl")
+    assert score(model, wrap=stacked).episodes == 16
+    agent, single = load_model(tmp_path, stacked(make())), stacked(make())
+    normaliser.training = False
+    envs.seed(5)
+    theirs, ours = envs.reset()[0], single.reset(seed=5)[0]
+    for action in (1, 0, 1, 1):
+        assert agent._normalise(ours) == pytest.approx(theirs, abs=1e-5)
+        theirs, ours = envs.step(np.full(2, action))[0][0], single.step(action)[0]
+
+
+def test_the_challenge_and_the_suite_put_the_warning_beside_the_score():
     def train(task, seed):
         model = trained(repeated(task.make()))
         return Wrapped(model, repeated) if seed else model
 
     bare, wrapped = challenge(train, **SMALL_CHALLENGE | {"seeds": 2})["records"]
-    assert "Wrapped(model, wrap), which is what train returns" in bare["traceback"]
-    assert (wrapped["traceback"], wrapped["steps"]) == (None, 80)
+    assert "Wrapped(model, wrap), which is what train returns" in bare["caveats"][0]
+    assert ("RepeatAction" in str(wrapped["caveats"]), wrapped["steps"]) == (False, 80)
+    with pytest.warns(UserWarning, match="RepeatAction"):
+        records = run_suite(trained(repeated(make())), "ladder-32", episodes=4)["records"]
+        frame = compare(trained(repeated(make())), "CommonLawConstant-v0", episodes=4, **RUNG)
+    assert "RepeatAction" in records[0]["caveats"][0] and "RepeatAction" in str(frame["caveats"][0])
+
+
+def test_masks_that_are_a_method_of_the_env_are_missed_with_a_warning():
+    env = make()
+    env.action_masks = lambda: np.array([True, False])
+    model = MaskablePPO("MlpPolicy", env, n_steps=8, batch_size=8, seed=0).learn(8)
+    with pytest.warns(UserWarning, match="takes action masks, and is scored without"):
+        score(model)
 
 
 def test_a_maskable_model_gets_its_masks(tmp_path):
@@ -118,8 +173,9 @@ def test_a_maskable_model_gets_its_masks(tmp_path):
         return ActionMasker(timed, lambda _: np.array([timed.episode_lengths >= 3, timed.episode_lengths < 3]))
 
     model = MaskablePPO("MlpPolicy", masked(make()), n_steps=8, batch_size=8, seed=0).learn(8)
-    with pytest.raises(ValueError, match="trained under ActionMasker"):
+    with pytest.warns(UserWarning) as caught:
         score(model)
+    assert "trained under ActionMasker" in str(caught[0].message) and "takes action masks" in str(caught[1].message)
     model.save(tmp_path / "model")
     expected = score(lambda rows: rows[:, 4] < 2.5 / 32).regret
     for agent in (model, load_model(tmp_path, masked(make()))):

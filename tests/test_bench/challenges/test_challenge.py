@@ -15,8 +15,10 @@ from scipy import stats
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench import TASK_SETS, challenge, evaluate, exact_regret, load_results
+from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.report.challenge import challenge_report
+from commonlaw_bench.report.files import report_of
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
 from commonlaw_gym.metered import BudgetSpent
 from support import ROOT, run_python, task_with
@@ -125,7 +127,11 @@ def test_the_scores_are_evaluate_s_and_the_headline_is_their_geometric_mean(tmp_
     assert load_results(tmp_path)["records"] == results["records"]
     said = capsys.readouterr().err
     assert f"headline of {headline['ratio']:.3f} on the ladder tasks" in said
-    assert "beats explore-then-commit at every horizon run up to 8,192" in said
+    assert "A quick look cannot tell how it stands against explore-then-commit" in said
+    assert (
+        "beats explore-then-commit at every horizon run up to 8,192"
+        in report_of(results | {"quick_look": []}).finding[1]
+    )
     for file in ("report.html", "table.tex"):
         assert "quick look" in (tmp_path / file).read_text()
         assert "ppo (shipped)" in (tmp_path / file).read_text()
@@ -136,10 +142,11 @@ def test_the_rival_is_beaten_only_up_to_the_first_rung_that_is_lost(capsys):
     def train(task, seed):
         return "status-quo" if task.horizon == 512 else "optimal"
 
-    challenge(train, **SMALL | {"tasks": ["ladder-128", "ladder-512", "ladder-2048"], "episodes": 256}, track="open")
-    said = capsys.readouterr().err
-    assert "every horizon run up to 128 cases" in said
-    assert "took no step" in said
+    rungs = ["ladder-128", "ladder-512", "ladder-2048"]
+    results = challenge(train, **SMALL | {"tasks": rungs, "episodes": 256}, track="open")
+    assert results["summaries"][2]["interval"][1] < results["rival"]["ladder-2048"]
+    assert report_of(results | {"quick_look": []}).finding[1].endswith("every horizon run up to 128 cases.")
+    assert "took no step" in capsys.readouterr().err
 
 
 def test_the_tracks_are_never_ranked_together(tmp_path):
@@ -208,26 +215,26 @@ def test_the_baselines_use_their_budget_exactly(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("task", "rival"), [("ladder-128", 1.84), ("short", 1.61)])
-def test_the_tuned_recipe_learns_with_discrete_and_with_continuous_actions(task, rival, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    (summary,) = challenge("cleanrl_ppo:train", task, 1, steps=2**19, episodes=1024, workers=1)["summaries"]
+def test_the_tuned_recipe_learns_with_discrete_and_with_continuous_actions(task, rival):
+    (summary,) = challenge("tuned-ppo", task, 1, steps=2**19, episodes=1024, workers=1)["summaries"]
     assert summary["interval"][1] < rival
 
 
 def test_the_shipped_baselines_are_whole_challenges_and_the_docs_quote_them():
-    page = (ROOT / "docs/challenge.md").read_text("utf-8")
+    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("challenge.md", "earlier-sets.md"))
     shipped = [*shipped_results("plain"), *shipped_results("oracle"), *shipped_results("plain", controls=True)]
-    assert {"ppo", "a2c", "dqn", "tuned-ppo"} <= {name for each in shipped for name in each.request["algorithms"]}
+    assert {name for each in shipped for name in each.request["algorithms"]} == SHIPPED.keys()
     for results in shipped:
         assert not results.quick_look
-        assert {record.steps for record in results.records} == {2**20}
+        assert {record.steps for record in results.records} == {
+            1024 if results.request["algorithms"] == ["never-hears"] else 2**20
+        }
         for headline in results.headlines:
             low, high = headline.interval
-            ratios = [f"{results.summary(headline.algorithm, task).ratio:.2f}" for task in TASK_SETS[headline.tasks]]
-            assert (
-                f"| `{headline.algorithm}` | {' | '.join(ratios)} | {headline.ratio:.2f} ({low:.2f} to {high:.2f})"
-                in page
-            )
+            rungs = [results.summary(headline.algorithm, task) for task in TASK_SETS[headline.tasks]]
+            ratios = [f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough for each in rungs]
+            interval = "" if headline.is_rough else f" ({low:.2f} to {high:.2f})"
+            assert f"| `{headline.algorithm}` | {' | '.join(ratios)} | {headline.ratio:.2f}{interval}" in page
 
 
 def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():

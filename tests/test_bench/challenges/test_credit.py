@@ -88,6 +88,23 @@ def test_a_curve_has_the_mean_of_whole_episodes_and_never_beats_the_optimum(mode
     assert abs(regrets[0] - played.regret) < 4 * spread / 247**0.5 and len(regrets) < 9
 
 
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_each_point_of_a_curve_holds_the_shortfalls_of_its_own_episodes_alone(mode):
+    task, values, totals = task_on("plain", budget=32 * 65), exact_values(TASK.settings(64)), []
+    envs = task.make_vec(1, mode)
+    observations, shortfall = envs.reset(seed=0)[0], 0.0
+    for _ in range(4 * 65):
+        shortfall += max(values.advantage(observations).item(), 0)
+        observations, _, ended, *_ = envs.step([0])
+        if ended.any():
+            totals.append(shortfall)
+            observations, shortfall = (envs.reset()[0] if mode == AutoresetMode.DISABLED else observations), 0.0
+    task._meter.record_point()
+    assert [64 * loss - values.least_loss for _, loss in task._meter.curve] == pytest.approx(totals) and len(
+        totals
+    ) == 4
+
+
 @pytest.mark.parametrize("name", TASK_SETS["credit"])
 def test_a_score_near_the_optimum_has_a_standard_error_under_a_hundredth(name):
     (record,) = run_suite("optimal", name)["records"]
@@ -99,7 +116,7 @@ def test_the_report_holds_an_entry_against_the_line_and_shows_its_rulings():
         return "optimal" if task.horizon < 1000 else "status-quo"
 
     stored = challenge(train, "credit", 1, "open", episodes=64, workers=1)
-    report = challenge_report(ChallengeResults.from_document(stored))
+    report = challenge_report(ChallengeResults.from_document(stored | {"quick_look": []}))
     assert "on the credit tasks" in report.finding[0]
     assert report.finding[1] == "It clearly beats the stake-blind line at every horizon run up to 256 cases."
     assert ["the stake-blind line", "1.64", "1.71", "1.74", "1.74", "1.71"] in report.tables[0].rows
@@ -130,12 +147,12 @@ def test_the_other_control_is_the_entry_in_the_docs():
     assert one["regret"] == other["regret"] is not None
 
 
-def test_no_shipped_control_beats_the_stake_blind_line():
+def test_no_control_that_treats_the_areas_alike_beats_the_stake_blind_line():
     ratios = [
         (record.ratio, RUNGS["credit"].rival_ratios[record.task])
         for results in shipped_results("plain", controls=True)
         for record in results.records
-        if record.task in TASK_SETS["credit"]
+        if record.task in TASK_SETS["credit"] and record.algorithm != "never-hears"
     ]
     assert len(ratios) == 2 * 4 * 5 and all(ratio > line for ratio, line in ratios)
 
@@ -143,7 +160,7 @@ def test_no_shipped_control_beats_the_stake_blind_line():
 def test_the_ladder_s_report_says_what_the_controls_score_and_does_not_rank_them():
     (results,) = (each for each in shipped_results("plain") if each.summary("a2c", "ladder"))
     report = challenge_report(results)
-    (caveat,) = (each for each in report.caveats if "run the set credit" in each)
+    (caveat,) = (each for each in report.caveats if "The set credit-v2 is made for that" in each)
     for each in shipped_results("plain", controls=True):
         if headline := each.summary(name := each.request["algorithms"][0], "ladder"):
             assert f"{headline.ratio:.2f} for {name}" in caveat

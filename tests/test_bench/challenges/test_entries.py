@@ -9,15 +9,19 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from sb3_contrib import QRDQN
 from stable_baselines3 import A2C, DQN
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench import TASKS, Task, Wrapped, challenge, compare, evaluate, load_results, run_suite
 from commonlaw_bench.challenges import algorithms
 from commonlaw_bench.challenges.records import ChallengeResults, Summary
+from commonlaw_bench.challenges.training import _about_a_fall_after_training
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
+from commonlaw_bench.running import sweep
 from support import SMALL_CHALLENGE as SMALL
 from support import run_python
 
@@ -196,6 +200,9 @@ def test_a_task_of_your_own_is_scored_and_marked(score, tmp_path):
         ({"reference_kind": "mine"}, "must be one of"),
         ({"changes": {"horizon": 9}}, "without horizon"),
         ({"changes": {"noise": 9}}, "unknown setting 'noise'"),
+        ({"worlds": [{}, {"noise": 9}]}, "unknown setting 'noise'"),
+        ({"worlds": 4}, "must be a list of changes"),
+        ({"episodes": 1}, "the episodes of dear must be"),
     ],
 )
 def test_a_task_that_makes_no_sense_is_refused(changes, said):
@@ -213,7 +220,8 @@ def test_only_the_challenge_s_own_sizes_can_be_cited(changes):
 def test_a_rival_is_clearly_beaten_only_by_the_whole_interval(interval, said):
     results = ChallengeResults.from_document(challenge({"mine": ABLATION["on"]}, **SMALL))
     assert results.rival == {"ladder-32": pytest.approx(1.9, abs=0.01)}
-    report = challenge_report(replace(results, summaries=[Summary("mine", "ladder-32", 1.5, interval)]))
+    summaries = [Summary("mine", "ladder-32", 1.5, interval, False, None)]
+    report = challenge_report(replace(results, summaries=summaries, quick_look=[]))
     assert said in report.finding[-1]
 
 
@@ -241,3 +249,74 @@ def test_an_error_of_several_lines_is_quoted_from_its_start():
 
     report = challenge_report(ChallengeResults.from_document(challenge(train, **SMALL)))
     assert any(each.endswith("seed 0: ValueError: the space [0. 0. 0. 1.] is wrong") for each in report.caveats)
+
+
+@pytest.mark.parametrize("name", ["ladder-32", "credit-64"])
+@pytest.mark.parametrize("single", [False, True])
+def test_an_agent_that_played_much_better_in_training_is_named_beside_its_score(name, single):
+    """No list of wrappers could know this one: the entry overrides its agent in training."""
+
+    def train(task, seed, keeps_its_rule):
+        envs = gym.vector.SyncVectorEnv([task.make] * 2) if single else task.make_vec(16)
+        column = envs.unwrapped.call("observation_names")[0] if single else envs.observation_names
+        rule = lambda rows: rows[:, column.index("elapsed")] < 0.12  # noqa: E731
+        observations, _ = envs.reset(seed=0)
+        for _ in range(task.horizon * (60 if single else 20)):
+            observations, *_ = envs.step(rule(observations))
+        return rule if keeps_its_rule else lambda rows: np.ones(len(rows), int)
+
+    entries = {str(each): partial(train, keeps_its_rule=each) for each in (True, False)}
+    caveats = report_of(challenge(entries, **SMALL | {"tasks": name, "episodes": 256})).caveats
+    assert [each.split(":")[0] for each in caveats if "played much better in training" in each] == ["False"]
+
+
+def test_a_score_must_be_clearly_over_one_and_a_half_times_that_of_training():
+    score = evaluate(hearing(3), **RUNG | {"episodes": 2048})
+    offline, noise = score.settings.offline_loss / 32, np.tile([-1.0, 1.0], 50)
+    for share, spread, is_said in [(0.7, 0.001, False), (0.6, 0.001, True), (0.6, 0.5, False)]:
+        assert bool(_about_a_fall_after_training(score, offline + share * score.regret + spread * noise)) == is_said
+
+
+def test_a_job_in_this_process_leaves_pytorch_s_threads_as_they_were():
+    before, seen = torch.get_num_threads(), []
+    torch.set_num_threads(2)
+    try:
+        challenge(lambda *_: seen.append(torch.get_num_threads()) or "random", **SMALL)
+        assert (seen, torch.get_num_threads()) == ([1], 2)
+    finally:
+        torch.set_num_threads(before)
+
+
+def test_an_evaluation_holds_blas_to_one_thread_and_then_lets_go():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen = []
+    with threadpool_limits(2, "blas"):
+        evaluate(lambda rows: seen.append(threads()) or np.zeros((len(rows), 2)), episodes=2, horizon=1)
+        assert (seen, threads()) == ([{1}], {2})
+
+
+GUARDED = """
+import sys, types
+
+class Config(types.ModuleType):
+    def __setattr__(self, name, value):
+        raise AttributeError(name)
+
+sys.modules[__name__].__class__ = Config
+"""
+
+
+@pytest.mark.parametrize("is_installed", [False, True])
+def test_a_library_from_the_path_that_refuses_attributes_loses_no_result(is_installed, tmp_path, monkeypatch):
+    name = f"guarded_{is_installed}"
+    (tmp_path / f"{name}.py").write_text(GUARDED)
+    if is_installed:
+        (tmp_path / "guarded-1.dist-info").mkdir()
+        (tmp_path / "guarded-1.dist-info/RECORD").write_text(f"{name}.py,,")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert challenge(lambda *_: __import__(name) and hearing(3), **SMALL)["records"][0]["regret"] == regret_of(3)
+    assert (name in sweep.local_modules(0)) != is_installed
+    monkeypatch.setattr(sweep, "local_modules", lambda since: 1 / 0)
+    assert challenge(ABLATION["on"], **SMALL)["records"][0]["regret"] == regret_of(3)

@@ -1,6 +1,9 @@
 """``task.make_jax``, and the PPO that uses it."""
 
-import importlib
+import json
+import os
+import sys
+import time
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +11,8 @@ import numpy as np
 import pytest
 
 from commonlaw_bench import TASKS, challenge, evaluate, exact_values
+from commonlaw_bench.challenges.algorithms import find_algorithm
+from commonlaw_bench.challenges.learners import jax_ppo
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
@@ -27,12 +32,6 @@ def stepped(env, params, actions):
 
     keys = jax.random.split(jax.random.key(0), len(actions) + 1)
     return jax.tree.map(np.asarray, jax.lax.scan(step, env.reset(keys[0], params), (keys[1:], actions))[1])
-
-
-@pytest.fixture
-def jax_ppo(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return importlib.import_module("jax_ppo")
 
 
 def test_declared_and_counted_steps_share_the_budget():
@@ -85,7 +84,7 @@ def test_an_env_that_the_task_did_not_make_is_refused():
 
 
 @pytest.mark.slow
-def test_ppo_compiles_once_for_all_seeds_declares_what_it_takes_and_beats_the_line(jax_ppo, monkeypatch):
+def test_ppo_compiles_once_for_all_seeds_declares_what_it_takes_and_beats_the_line(monkeypatch):
     taken = []
 
     def counting(*arguments):
@@ -105,3 +104,68 @@ def test_the_script_learns_continuous_actions(tmp_path):
     printed = run_python(ROOT / "benchmarks/jax_ppo.py", "--horizon", 50, cwd=tmp_path, check=True).stdout
     regret, stderr = (float(printed.split(f"{name}=")[1].split(",")[0]) for name in ("regret", "stderr"))
     assert regret + 4 * stderr < evaluate("explore-then-commit", horizon=50, control_variate=True).regret
+
+
+def test_an_agent_may_not_step_the_env_while_it_is_scored():
+    def train(task, seed):
+        env, params = task.make_jax(10)
+        return lambda observations: stepped(env, params, jnp.zeros(1)) and np.zeros(len(observations))
+
+    assert "while it is scored" in challenge(train, **SMALL_CHALLENGE)["records"][0]["traceback"]
+
+
+def test_training_lasts_until_jax_has_computed(monkeypatch):
+    def slowly(x):
+        time.sleep(0.3)
+        events.append("computed")
+        return x
+
+    def train(task, seed):
+        task.make_jax(10)
+        large = jnp.ones((300, 300))  # JAX runs a small program at once, and only a large one in the background.
+        weights = jax.jit(lambda x: jax.pure_callback(slowly, x, x @ x))(large)
+        return lambda observations: events.append("scored") or np.zeros(len(observations)) * weights.ndim
+
+    events = []
+    challenge(train, **SMALL_CHALLENGE)
+    assert events[:2] == ["computed", "scored"]
+
+
+def test_a_missing_extra_and_too_few_steps_are_refused_in_plain_words(cli, monkeypatch):
+    assert (
+        "to give jax-ppo one rollout, must be a whole number of at least 8192"
+        in cli("challenge --algo jax-ppo --steps 99").err
+    )
+    assert "one rollout takes 8,192" in challenge(jax_ppo.train, **SMALL_CHALLENGE, steps=99)["records"][0]["traceback"]
+    monkeypatch.setitem(sys.modules, "jax", None)
+    with pytest.raises(ImportError, match=r"task.make_jax needs jax.*pip install 'jax>="):
+        task_on("plain").make_jax(5)
+    assert "pip install 'jax>=" in cli("challenge --algo jax-dae").err
+
+
+EARLY = """
+import os
+import jax.numpy as jnp
+
+TABLE, THREADS = jnp.ones(3), os.environ.get("PJRT_NPROC")
+
+def train(task, seed):
+    task.make_jax(5)
+    return "status-quo" if THREADS == "1" else None
+"""
+
+
+@pytest.mark.slow
+def test_jax_is_held_to_one_thread_when_an_entry_s_module_loads_or_else_there_is_a_warning(tmp_path):
+    (tmp_path / "early.py").write_text(EARLY)
+    variables = {name: value for name, value in os.environ.items() if name != "PJRT_NPROC"}
+    call = f"from commonlaw_bench import challenge; challenge('early:train', **{json.dumps(SMALL_CHALLENGE)})"
+    held, free = (run_python("-c", first + call, cwd=tmp_path, env=variables) for first in ("", "import early; "))
+    assert "has a ratio" in held.stderr and "PJRT_NPROC=1" not in held.stderr and "PJRT_NPROC=1" in free.stderr
+
+
+def test_the_documented_modules_in_the_folder_benchmarks_still_give_the_entries(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    assert find_algorithm("it", "jax_ppo:train", 2**20).load() is find_algorithm("it", "jax-ppo", 2**20).load()
+    assert find_algorithm("it", "jax_ppo:train_searched", 2**20).load() is jax_ppo.train_searched
+    assert find_algorithm("it", "cleanrl_ppo:train", 2**20).load() is find_algorithm("it", "tuned-ppo", 2**20).load()

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from commonlaw_bench import load_results
 from support import SMALL_BENCH, run_python
 
 
@@ -92,3 +93,10 @@ def test_a_notebook_s_backend_and_an_old_console_do_no_harm(tmp_path):
     assert "alpha <= T^(1/6)" in result.stdout
     assert "(c_mean/2)²" in result.stdout
     assert "\\u" not in result.stdout
+
+
+@pytest.mark.parametrize(("stakes", "shares"), [("[1,2]", [0.5, 0.5]), ("[1,2,3,4]", [0.7, 0.2, 0.08, 0.02])])
+def test_other_stakes_keep_an_id_s_shares_only_if_they_are_as_many(cli, stakes, shares):
+    flags = f"--env CommonLawAreas-v0 --set cases.stakes={stakes} --horizons 5 --episodes 2 --workers 1"
+    assert cli("bench --agents status-quo", flags).code == 0
+    assert load_results("results/bench")["request"]["settings"]["cases"]["shares"] == shares

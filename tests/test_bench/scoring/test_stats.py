@@ -129,3 +129,18 @@ def coverage(spread, seeds, tasks, trials):
 @pytest.mark.parametrize("spread", SPREADS)
 def test_the_interval_of_a_ratio_covers_the_truth(spread, seeds, tasks):
     assert coverage(spread, seeds, tasks, 1000) >= 0.95 - 4 * (0.05 * 0.95 / 1000) ** 0.5
+
+
+def test_a_failed_seed_among_the_middle_ones_does_not_lift_the_lower_end():
+    ratios = np.array([0.001, 1.1, 1.2, 9, 10])
+    found = stats.geometric_mean([np.tile(ratios, (2, 1)).T], [1])
+    half = scipy_stats.t.ppf(0.975, 4) * found.stderr / found.value
+    assert found.low == pytest.approx(scipy_stats.gmean(ratios[1:4]) / np.exp(half))
+    assert found.high == pytest.approx(ratios[1:4].mean() * np.exp(half))
+
+
+def test_runs_in_worlds_are_summed_up_by_their_mean_with_student_s_interval_on_its_logarithm():
+    runs = np.array([1.1, 1.2, 1.3, 1.1, 1.2, 1.3, 4.5, 4.6])
+    found = stats.geometric_mean_of_runs([np.tile(runs, (2, 1)).T], [1])
+    interval = scipy_stats.t.interval(0.95, 7, np.log(runs.mean()), scipy_stats.sem(runs) / runs.mean())
+    assert (found.value, found.low, found.high) == pytest.approx((runs.mean(), *np.exp(interval)))

@@ -131,6 +131,7 @@ def test_the_optimum_hears_where_the_advantage_is_positive_and_as_often_as_expec
         ({"observe_horizon": False}, "observe_horizon=True"),
         ({"cases": "ball"}, "n_features=0"),
         ({"horizon": 10**6}, "more than the 67,108,864 states"),
+        ({"horizon": 10**7, "cases": {"kind": "areas", "stakes": range(1, 65)}}, "more than the 67,108,864 states"),
     ],
 )
 def test_values_that_are_not_known_are_refused(settings, said):
@@ -144,6 +145,19 @@ def test_observations_of_another_env_are_refused():
     for other in (own[1:], np.stack([own, own - 1]), own * np.nan, gym.make(ID, horizon=9).reset()[0]):
         with pytest.raises(ValueError, match="observation"):
             exact_values(env).value(other)
+
+
+@pytest.mark.parametrize("horizon", [64, 255, 1024])
+def test_one_row_of_another_horizon_is_refused_anywhere_in_a_batch(horizon):
+    def episode(horizon):
+        env = gym.make(ID, horizon=horizon, **CREDIT[1].changes)
+        return np.array([env.reset(seed=0)[0], *(env.step(t % 9 == 0)[0] for t in range(horizon))])
+
+    values, own = exact_values(CREDIT[1].settings(256)), episode(256)
+    assert values.value(own).shape == (257,)
+    for foreign in episode(horizon)[1:-1:7]:
+        with pytest.raises(ValueError, match=f"horizon={horizon}, but is read with horizon=256"):
+            values.advantage(np.vstack([own, foreign]))
 
 
 def test_the_control_variate_has_mean_zero_for_a_policy_that_reads_the_settlement():
@@ -215,4 +229,4 @@ def ratio_of_the_best_policy_for(discount, task):
 @pytest.mark.parametrize("discount", [0.9, 0.99, 0.999])
 def test_the_docs_say_what_a_discount_can_reach(discount):
     ratios = " | ".join(f"{ratio_of_the_best_policy_for(discount, task):.2f}" for task in CREDIT)
-    assert f"| {discount} | {ratios} |" in (ROOT / "docs/challenge.md").read_text("utf-8")
+    assert f"| {discount} | {ratios} |" in (ROOT / "docs/earlier-sets.md").read_text("utf-8")

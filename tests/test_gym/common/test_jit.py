@@ -1,10 +1,16 @@
+import importlib
+import inspect
 import os
 import shutil
+import sys
+from pathlib import Path
 
 import numba
 import pytest
+from numba.extending import is_jitted
 
-from commonlaw_gym.common.jit import helper
+from commonlaw_gym.common.jit import helper, sources_of
+from commonlaw_gym.kernel import court
 from support import ROOT, run_python
 
 
@@ -102,3 +108,27 @@ def test_without_the_compiler_the_command_says_what_to_unset(tmp_path):
     assert result.returncode == 2
     assert "NUMBA_DISABLE_JIT=1 forbids. Unset" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def files_behind(function, seen):
+    """Those of the compiled functions that it calls, directly or not."""
+    function = getattr(function, "py_func", function)
+    if not inspect.isfunction(function) or function in seen or not function.__module__.startswith("commonlaw"):
+        return set()
+    seen.add(function)
+    names = function.__code__.co_names
+    used = [function.__globals__.get(name) for name in names]
+    used += [getattr(module, name, None) for module in filter(inspect.ismodule, used) for name in names]
+    return {Path(inspect.getfile(function))}.union(*(files_behind(each, seen) for each in used))
+
+
+def test_the_cache_follows_every_file_that_compiled_code_calls_and_not_the_others():
+    importlib.import_module("commonlaw_bench")
+    modules = [module for name, module in sys.modules.items() if name.startswith("commonlaw")]
+    entries = [
+        each for module in modules for each in vars(module).values() if is_jitted(each) and each.stats.cache_path
+    ]
+    assert court.advance in entries and ROOT / "commonlaw_gym/spaces.py" in files_behind(court.advance, set())
+    for entry in entries:
+        assert files_behind(entry, set()) <= set(sources_of(Path(inspect.getfile(entry.py_func)).parent)), entry
+    assert not {"guard.py", "settings.py", "env.py"} & {path.name for path in sources_of(ROOT / "commonlaw_gym/kernel")}

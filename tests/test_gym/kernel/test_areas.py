@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import reference
 from commonlaw_agents import make_agent
-from commonlaw_bench import regret_bound
+from commonlaw_bench import evaluate, regret_bound
 from commonlaw_gym import ScaleFreeObservation, Settings, ShapedReward, decode_observation
-from support import COSTS, some_actions
+from support import COSTS, IDS, some_actions
 
 ID = "CommonLawAreas-v0"
 
@@ -23,8 +23,10 @@ def any_settings(draw):
     weights = np.array([draw(st.integers(1, 5)) for _ in stakes])
     shares = {"shares": (weights / weights.sum()).tolist()} if draw(st.booleans()) else {}
     mechanism = draw(st.sampled_from(["both", "compel", "subsidy"]))
+    flags = {"follows_law": [draw(st.booleans()) for _ in stakes]} if mechanism == "compel" else {}
     return {
-        "cases": {"kind": "areas", "stakes": stakes, **shares},
+        "cases": {"kind": "areas", "stakes": stakes, **shares, **flags},
+        "observe_settlement": draw(st.booleans()),
         "horizon": draw(st.integers(1, 40)),
         "max_award": draw(st.sampled_from([0.5, 3.0])),
         "noise_std": draw(st.sampled_from([0.0, 0.5, 5.0])),
@@ -103,7 +105,13 @@ class OwnCosts:
         ({"n_features": 2}, "determine n_features"),
         ({"cases": {"kind": "areas"}}, "missing option of areas cases 'stakes'"),
         ({"cases": {"kind": "areas", "stakes": [1, 0]}}, r"stakes'\]\[1\] must be a number from 1e-06"),
-        ({"cases": {"kind": "areas", "stakes": [1] * 65}}, "from 1 to 64, got 65"),
+        ({"cases": {"kind": "areas", "stakes": [1] * 65}}, "at most 64 numbers"),
+        ({"cases": {"kind": "areas", "stakes": range(1, 10**9)}}, r"at most 64 numbers, got range\(1, 1000000000"),
+        ({"cases": {"kind": "areas", "stakes": [1], "shares": range(10**30)}}, "at most 64 numbers"),
+        ({"cases": {"kind": "areas", "stakes": [1, 2], "follows_law": [True]}}, "a list of 2 flags"),
+        ({"cases": {"kind": "areas", "stakes": [1], "follows_law": "masked"}}, "a list of 1 flags"),
+        ({"cases": {"kind": "areas", "stakes": [1, 2], "follows_law": [True, 0]}}, "True or False, got 0"),
+        ({"cases": {"kind": "areas", "stakes": [1], "follows_law": [False]}}, "needs mechanism='compel', not 'both'"),
         ({"cases": {"kind": "areas", "stakes": [1, 2], "shares": [1]}}, "2 numbers that sum to 1"),
         ({"cases": {"kind": "areas", "stakes": [1, 2], "shares": [0.5, 0.6]}}, "2 numbers that sum to 1"),
     ],
@@ -136,3 +144,38 @@ def test_the_frames_show_each_area_s_law_beside_its_true_award(areas):
         awards = pytest.approx([info["award"], info["true_award"]], rel=1e-3)
         assert list(map(float, text.render().splitlines()[2 + area].split()[3:5])) == awards
         assert [learned[area] * (area + 1), true[area] * (area + 1)] == awards
+
+
+def test_flags_that_are_all_true_are_the_released_model():
+    cases = {"kind": "areas", "stakes": [1, 2]}
+    assert (
+        Settings.parse(cases=cases | {"follows_law": [True, True]}).identity() == Settings.parse(cases=cases).identity()
+    )
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_hiding_the_settlement_takes_that_entry_away_and_changes_nothing_else(env_id):
+    shown, hidden = (gym.make_vec(env_id, 3, horizon=30, observe_settlement=each) for each in (True, False))
+    column = shown.observation_names.index("settlement")
+    shown.reset(seed=0), hidden.reset(seed=0)
+    for actions in some_actions(shown.action_space, 40):
+        one, other = shown.step(actions), hidden.step(actions)
+        assert np.array_equal(np.delete(one[0], column, 1), other[0]) and np.array_equal(one[1], other[1])
+    assert decode_observation(other[0], hidden).settlement is None and "settlement" not in hidden.observation_names
+
+
+@pytest.mark.parametrize(
+    "name", ["status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling", "kwik", "planner", "ppo"]
+)
+def test_the_agents_that_read_no_settlement_play_as_well_without_it(name):
+    shown, hidden = (evaluate(name, episodes=4, horizon=40, observe_settlement=each).regret for each in (True, False))
+    assert shown == hidden
+
+
+def test_the_shaping_and_the_view_need_no_settlement():
+    def played(shown):
+        env = ScaleFreeObservation(ShapedReward(gym.make("CommonLaw-v0", observe_settlement=shown), "real-error"))
+        env.reset(seed=0)
+        return [np.append(*env.step(action)[:2]) for action in some_actions(env.action_space, 30)]
+
+    assert np.array_equal(played(True), played(False))

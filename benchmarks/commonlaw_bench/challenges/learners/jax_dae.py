@@ -19,6 +19,7 @@ from jax import Array
 from commonlaw_bench.challenges.learners import jax_ppo as ppo
 from commonlaw_bench.challenges.learners.jax_ppo import ENVS, EPOCHS, MINIBATCHES, ROLLOUT, Agent, Recipe
 
+BACKUP = 16  # the steps after which a trajectory is cut, and bootstrapped. It must divide ROLLOUT.
 RECIPE = Recipe(gamma=0.9995, entropy_weight=0.01)
 
 
@@ -30,7 +31,7 @@ def values_and_effects(agent: Agent, observations: Array, steps_left: Array) -> 
 
 
 def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left: Array) -> Array:
-    """A batch holds whole trajectories. The last step's reward includes the value that follows it."""
+    """A batch holds whole trajectories. Where one is cut, the reward includes the value that follows."""
     agent = agent._replace(actor=networks[0], critic=networks[1])
     observations, actions, rewards, dones, steps_left, old_logits = batch
     old_policy = jax.nn.softmax(old_logits)
@@ -50,7 +51,7 @@ def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left:
 
 
 @partial(jax.jit, static_argnames=("env", "iterations"))
-def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) -> Agent:
+def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe, backup: int = BACKUP) -> Agent:
     optimiser = ppo.optimiser_for(recipe, iterations * EPOCHS * MINIBATCHES)
 
     def steps_left_at(ages: Array) -> Array:
@@ -63,8 +64,11 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) ->
         weight = jnp.maximum(1 / (iteration + 1), 0.05 * share_left)
 
         players, (observations, actions, rewards, dones, ages) = ppo.play(env, params, agent, players, 0.0, play_key)
-        last_values, _ = values_and_effects(agent, players.observations, steps_left_at(players.ages))
-        rewards = rewards.at[-1].add(jnp.where(dones[-1], 0, recipe.gamma * last_values))
+        next_observations = jnp.vstack([observations[1:], players.observations[None]])
+        next_values, _ = values_and_effects(agent, next_observations, steps_left_at(ages + 1))
+        is_cut = (jnp.arange(1, ROLLOUT + 1) % backup == 0)[:, None] & ~dones
+        rewards += jnp.where(is_cut, recipe.gamma * next_values, 0)
+        dones |= is_cut
         rates = ppo.advantages_of(rewards, dones, recipe.gamma) / steps_left_at(ages)
         agent = agent._replace(outputs=agent.outputs.towards(rates, weight))
         old_logits = ppo.forward(agent.actor[0], agent.inputs, observations)

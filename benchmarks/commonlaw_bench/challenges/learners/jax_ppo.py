@@ -1,7 +1,8 @@
 """PPO in JAX, in one file, to read and to copy. The env and the learner are compiled together.
 
-    commonlaw challenge --tasks credit-v2 --algo jax-ppo           # the function train
-    commonlaw challenge --tasks credit-v2 --algo jax-ppo-searched  # a recipe that a search found on the set credit
+    commonlaw challenge --tasks credit-v2 --algo jax-ppo              # the function train
+    commonlaw challenge --tasks credit-v2 --algo jax-ppo-searched     # a recipe that a search found on the set credit
+    commonlaw challenge --tasks credit-v2 --algo jax-ppo-searched-v2  # one that a search found on credit-v2
 
 The algorithm is that of Schulman et al. (2017), for discrete or continuous actions. It knows nothing of the model, and
 of the env it reads only observations, rewards, the spaces and the horizon. Its critic predicts the mean reward of the
@@ -51,6 +52,15 @@ SEARCHED = Recipe(
     weight_decay=0.2,
     exploration=2.5,  # Otherwise an action that was given up too soon is never tried again.
     cut_share=0.4,  # The budget then sees many more episodes begin.
+)
+SEARCHED_V2 = SEARCHED._replace(
+    learning_rate=6e-3,
+    critic_learning_rate=1.5e-3,  # A slow critic averages over more episodes.
+    gae_lambda=0.0,
+    critic_lambda=0.9,
+    exploration=1.5,
+    cut_share=0.85,
+    cut_after=128,
 )
 
 
@@ -208,7 +218,7 @@ def optimiser_for(recipe: Recipe, updates: int) -> Any:
 
 
 def restart_some(env: Any, params: Any, players: Players, iteration: Array, recipe: Recipe, key: Array) -> Players:
-    """In step with each other, the envs would show a rollout one moment of an episode. So each restarts once, in turn."""
+    """Each env restarts once, in turn, or a rollout would show only one moment of an episode. Some are cut short."""
     is_due = iteration == jnp.arange(ENVS) * params.max_steps_in_episode // (ENVS * ROLLOUT) - 1
     is_short = jnp.arange(ENVS) * 0.618 % 1 < recipe.cut_share  # The golden ratio spreads them among the restarts.
     is_cut = is_short & (players.ages >= recipe.cut_after)
@@ -275,3 +285,7 @@ def train(task: Any, seed: int, recipe: Recipe = PLAIN) -> Any:
 
 def train_searched(task: Any, seed: int) -> Any:
     return train(task, seed, SEARCHED)
+
+
+def train_searched_v2(task: Any, seed: int) -> Any:
+    return train(task, seed, SEARCHED_V2)

@@ -2,7 +2,7 @@
 
     commonlaw challenge --tasks credit-v2 --algo linear-search
 
-Each generation plays one episode with each of some policies, all on the same docket, and moves towards the best quarter.
+Each generation plays one episode with each of some policies, all on the same docket, and moves towards the best.
 """
 
 from collections.abc import Callable
