@@ -29,7 +29,17 @@ autodoc_default_options = {"members": True}
 
 _CHAPTERS = {
     "The court": ["model", "tutorial", "what-if", "your-data", "table-files"],
-    "Reinforcement learning": ["challenge", "jax", "exact-values", "suite", "training", "agents", "benchmarks"],
+    "Reinforcement learning": [
+        "challenge",
+        "earlier-sets",
+        "jax",
+        "exact-values",
+        "suite",
+        "scores",
+        "training",
+        "agents",
+        "benchmarks",
+    ],
     "Reference": ["env", "plug-ins", "api", "results", "theory", "architecture", "../CHANGELOG"],
 }
 _EXPLORE = """
@@ -49,12 +59,12 @@ def _contents():
 
 def _every_seed():
     """The shipped results' table, from their data."""
-    lines = ["", "## The baselines in full", "", "| Algorithm | Track | Task | Ratio | 95% interval | Each seed |"]
+    lines = ["", "## The baselines in full", "", "| Algorithm | Track | Task | Ratio | 95% interval | Each run |"]
     lines.append("|---" * 6 + "|")
     for results in (*shipped_results("plain"), *shipped_results("oracle"), *shipped_results("plain", controls=True)):
         for each in results.summaries:
             seeds = ", ".join(f"{record.ratio:.2f}" for record in results.seeds_of(each.algorithm, each.tasks))
-            interval = "{:.2f} to {:.2f}".format(*each.interval)
+            interval = "{:.2f} to {:.2f}".format(*each.interval) + " (rough)" * each.is_rough
             cells = (each.algorithm, results.request["track"], each.tasks, f"{each.ratio:.2f}", interval, seeds)
             lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -25,7 +25,7 @@ SMALLER = {
     "train": TRAINING,
     "tune": f"{TRAINING} --trials 1",
     "watch": "--frames 2",
-    "challenge": "--steps 1024 --seeds 1 --episodes 8 --tasks ladder-32 --workers 1",
+    "challenge": "--steps 8192 --seeds 1 --episodes 8 --workers 1",
     "explore": "--set horizon=10 --episodes 4 --workers 1",
 }
 
@@ -38,7 +38,7 @@ def blocks(page):
 
 def smaller(line):
     line = re.sub(r"(?<=horizon)(s |=)[\d,]+", lambda found: re.sub(r"00\b", "", found[0]), line).replace(",long", "")
-    line = line.replace("--tasks credit", "--tasks credit-64")
+    line = line.replace("--tasks credit-v2", "--tasks credit-v2-128")
     line = re.sub(r"((?:half_life|budget)=\d+,\d+)[\d,]+", r"\1", line)  # The planner is slow to make for each value.
     _, name, *arguments = shlex.split(line, comments=True)
     extra = SMALLER.get(name, "")

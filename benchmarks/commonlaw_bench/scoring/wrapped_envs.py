@@ -20,6 +20,7 @@ from commonlaw_bench.scoring.user_agents import numbers_in
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief, warn
+from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.settings import MAX_HORIZON, masked
 from commonlaw_gym.spaces import loss_of
 from commonlaw_gym.wrapper_parts.inspection import layers
@@ -123,6 +124,7 @@ class _LyingTap(_Tap):
         return observation, -float(loss_of(lies, self.settings)), terminated, truncated, lies
 
 
+@own_simulation()
 def shows_truth(wrap: Wrap, settings: Settings) -> bool:
     """Whether the wrapped env's observations depend on rewards or ``info``, which hold the true awards.
 

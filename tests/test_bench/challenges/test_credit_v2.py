@@ -47,8 +47,13 @@ def hearing(rulings):
     return act
 
 
+@cache
+def env_in(world):
+    return task_in(world).make()
+
+
 def played_in_the_kernel(world, seed, actions):
-    env = task_in(world).make()
+    env = env_in(world)
     observations = [env.reset(seed=seed)[0]]
     steps = [env.step(action) for action in actions]
     return np.array(observations + [step[0] for step in steps])[:-1], np.array([step[1] for step in steps])
@@ -123,26 +128,34 @@ def test_each_world_is_a_job_of_its_own():
     assert len({repr(_job(run).identity) for run in runs}) == len(runs) == 4 * 2 * 4
 
 
+def betting_on(areas, task):
+    """The best agent for someone who knows only that one of the first so many areas follows the law."""
+    settings = task.settings(task.horizon)
+    errors = areas_of(settings)[0].errors(np.arange(task.horizon + 1.0))[1]
+    settled = errors[0] + (errors - errors[0]) / areas
+    plan = Plan(task.horizon, settled, np.full(len(errors), -1.0), settings.costs, None, 1 / 4, errors)
+
+    def act(observations):
+        seen = decode_observation(observations, settings)
+        rulings = seen.precedents_by_area[np.arange(len(observations)), seen.area]
+        return (plan.worth(seen.case_number, 1.0 * rulings) > seen.cost) & (seen.area < areas)
+
+    return act
+
+
 def test_a_bet_on_three_areas_would_beat_the_line_by_the_interquartile_mean_and_does_not_win():
-    stored = challenge(lambda task, seed: hearing([1, 1, 1, 0]), "credit-v2-512", workers=1)
+    bet = betting_on(3, TASKS["credit-v2-512"])
+    stored = challenge(lambda *_: bet, "credit-v2-512", workers=1)
     ratios, (summary,) = stored.to_frame()["ratio"], stored["summaries"]
-    assert stats.trim_mean(ratios, 0.25) < stored["rival"]["credit-v2-512"] < summary["interval"][0] * 1.1
-    assert (summary["ratio"], summary["runs_below"]) == (pytest.approx(ratios.mean()), 6) and summary["ratio"] > 2.4
+    assert stats.trim_mean(ratios, 0.25) < stored["rival"]["credit-v2-512"] < summary["ratio"]
+    assert (summary["ratio"], summary["runs_below"]) == (pytest.approx(ratios.mean()), 6)
 
 
 @pytest.mark.parametrize("name", TASK_SETS["credit-v2"][:3])
 def test_the_best_blind_agent_lands_on_the_line_and_does_not_win(name):
     """It is the closest that an entry can come without the rewards after a ruling."""
     task = TASKS[name]
-    settings = task.settings(task.horizon)
-    errors = areas_of(settings)[0].errors(np.arange(task.horizon + 1.0))[1]
-    never = np.full(len(errors), -1.0)
-    plan = Plan(task.horizon, (errors + 3 * errors[0]) / 4, never, settings.costs, None, 1 / 4, errors)
-
-    def act(observations):
-        seen = decode_observation(observations, settings)
-        return plan.worth(seen.case_number, 1.0 * seen.precedents_by_area[range(len(seen.area)), seen.area]) > seen.cost
-
+    act = betting_on(4, task)
     stored = challenge(lambda *_: act, name, 1, workers=1)
     frame = stored.to_frame()
     assert (
@@ -194,7 +207,13 @@ def test_a_wrapper_that_shows_the_rewards_gets_the_plain_mean():
 
     with pytest.warns(UserWarning) as caught:
         score = evaluate(
-            "status-quo", TASK.env_id, 2, wrap=ShowsReward, control_variate=True, horizon=9, **TASK.changes
+            lambda rows: 0 * rows[:, 0],
+            TASK.env_id,
+            2,
+            wrap=ShowsReward,
+            control_variate=True,
+            horizon=9,
+            **TASK.changes,
         )
     assert score.estimator == "plain mean" and "hide the rewards" in str(caught[0].message)
 

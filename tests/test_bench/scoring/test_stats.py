@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats as scipy_stats
 
 from commonlaw_bench.scoring import stats
+from support import ROOT
 
 
 def test_the_interval_for_a_maximum_covers_it():
@@ -113,13 +116,22 @@ SPREADS = {
 }
 
 
+def failing(share):
+    return lambda rng, shape: np.exp(0.05 * rng.normal(size=shape)) * np.where(rng.random(shape) < share, 9, 1)
+
+
+# The interval is not claimed to hold for these.
+FAILING_OFTEN = {"a fifth fail": failing(1 / 5), "a third fail": failing(1 / 3)}
+
+
+@cache
 def coverage(spread, seeds, tasks, trials):
     """The truth is the interquartile mean of very many seeds. All tasks share some of their episodes' luck."""
-    rng = np.random.default_rng(seeds)
-    truth, covered = scipy_stats.trim_mean(SPREADS[spread](rng, 10**6), 0.25), 0
+    rng, draw = np.random.default_rng(seeds), (SPREADS | FAILING_OFTEN)[spread]
+    truth, covered = scipy_stats.trim_mean(draw(rng, 10**6), 0.25), 0
     for _ in range(trials):
         luck = 1 + 0.3 * rng.normal(size=128) + 0.2 * rng.normal(size=(tasks, seeds, 128))
-        found = stats.geometric_mean(list(SPREADS[spread](rng, (tasks, seeds, 1)) * luck), [1 / tasks] * tasks)
+        found = stats.geometric_mean(list(draw(rng, (tasks, seeds, 1)) * luck), [1 / tasks] * tasks)
         covered += found.low <= truth <= found.high
     return covered / trials
 
@@ -129,6 +141,26 @@ def coverage(spread, seeds, tasks, trials):
 @pytest.mark.parametrize("spread", SPREADS)
 def test_the_interval_of_a_ratio_covers_the_truth(spread, seeds, tasks):
     assert coverage(spread, seeds, tasks, 1000) >= 0.95 - 4 * (0.05 * 0.95 / 1000) ** 0.5
+
+
+ROWS_OF_THE_DOCS = {
+    "none": "are alike",
+    "lognormal": "spread lognormally",
+    "skewed": "have an exponential spread",
+    "a tenth fail": "fail one time in ten, by a factor of 9",
+    "a fifth fail": "fail one time in five",
+    "a third fail": "fail one time in three",
+}
+
+
+def row_of_the_docs(spread):
+    shares = [coverage(spread, seeds, tasks, 1000) for tasks in (1, 4) for seeds in (3, 5, 10)]
+    return f"| {ROWS_OF_THE_DOCS[spread]} | {' | '.join(f'{share:.0%}' for share in shares)} |"
+
+
+@pytest.mark.parametrize("spread", ROWS_OF_THE_DOCS)
+def test_the_docs_say_how_often_the_interval_covers_the_truth(spread):
+    assert row_of_the_docs(spread) in (ROOT / "docs/scores.md").read_text("utf-8")
 
 
 def test_a_failed_seed_among_the_middle_ones_does_not_lift_the_lower_end():

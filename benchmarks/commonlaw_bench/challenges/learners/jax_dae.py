@@ -5,7 +5,7 @@
 It is from Pan, Gürtler, Neitz and Schölkopf, *Direct Advantage Estimation* (2022), and needs discrete actions. The
 critic also predicts each action's advantage, centred so that its mean under the policy is 0. Among such functions, the
 true advantage is the one whose sum along a trajectory explains the most of the return. So it is found by regression,
-and takes the place of PPO's generalised advantage.
+and takes the place of PPO's generalised advantage. All else is the recipe of ``jax-ppo-searched-v2``.
 """
 
 from functools import partial
@@ -20,7 +20,6 @@ from commonlaw_bench.challenges.learners import jax_ppo as ppo
 from commonlaw_bench.challenges.learners.jax_ppo import ENVS, EPOCHS, MINIBATCHES, ROLLOUT, Agent, Recipe
 
 BACKUP = 16  # the steps after which a trajectory is cut, and bootstrapped. It must divide ROLLOUT.
-RECIPE = Recipe(gamma=0.9995, entropy_weight=0.01)
 
 
 def values_and_effects(agent: Agent, observations: Array, steps_left: Array) -> tuple[Array, Array]:
@@ -33,8 +32,7 @@ def values_and_effects(agent: Agent, observations: Array, steps_left: Array) -> 
 def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left: Array) -> Array:
     """A batch holds whole trajectories. Where one is cut, the reward includes the value that follows."""
     agent = agent._replace(actor=networks[0], critic=networks[1])
-    observations, actions, rewards, dones, steps_left, old_logits = batch
-    old_policy = jax.nn.softmax(old_logits)
+    observations, actions, rewards, dones, steps_left, old_logits, old_policy = batch
     is_taken = jax.nn.one_hot(actions, old_policy.shape[-1])
 
     values, effects = values_and_effects(agent, observations, steps_left)
@@ -63,7 +61,9 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe, ba
         share_left = 1 - iteration / iterations
         weight = jnp.maximum(1 / (iteration + 1), 0.05 * share_left)
 
-        players, (observations, actions, rewards, dones, ages) = ppo.play(env, params, agent, players, 0.0, play_key)
+        exploration = share_left * recipe.exploration
+        players, rollout = ppo.play(env, params, agent, players, exploration, play_key)
+        observations, actions, rewards, dones, ages = rollout
         next_observations = jnp.vstack([observations[1:], players.observations[None]])
         next_values, _ = values_and_effects(agent, next_observations, steps_left_at(ages + 1))
         is_cut = (jnp.arange(1, ROLLOUT + 1) % backup == 0)[:, None] & ~dones
@@ -72,7 +72,9 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe, ba
         rates = ppo.advantages_of(rewards, dones, recipe.gamma) / steps_left_at(ages)
         agent = agent._replace(outputs=agent.outputs.towards(rates, weight))
         old_logits = ppo.forward(agent.actor[0], agent.inputs, observations)
-        batch = observations, actions, rewards, dones, steps_left_at(ages), old_logits
+        chance_of_random = jnp.minimum(exploration / (ages + 1), 1)[..., None]
+        played = (1 - chance_of_random) * jax.nn.softmax(old_logits) + chance_of_random / env.num_actions
+        batch = observations, actions, rewards, dones, steps_left_at(ages), old_logits, played
 
         def update(carry: Any, envs: Array) -> tuple[Any, None]:
             networks, optimiser_state = carry
@@ -92,7 +94,7 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe, ba
     return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
 
 
-def train(task: Any, seed: int, recipe: Recipe = RECIPE) -> Any:
+def train(task: Any, seed: int, recipe: Recipe = ppo.SEARCHED_V2) -> Any:
     iterations = ppo.rollouts_within(task.budget)
     env, params = task.make_jax(iterations * ENVS * ROLLOUT)
     if env.action_space().shape != ():
