@@ -58,6 +58,14 @@ def listed(words: Sequence[str], joint: str = "and") -> str:
     return f"{', '.join(words[:-1])} {joint} {words[-1]}"
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """To so many significant digits, and never with an exponent."""
+    near = float(f"{value:.{digits}g}")
+    if abs(near) >= 1000:
+        return f"{near:,f}".rstrip("0").rstrip(".")
+    return np.format_float_positional(near + 0.0, trim="-")
+
+
 def as_call(name: str, arguments: Mapping[str, Any]) -> str:
     """Write ``name(key=value, ...)``, with long lists cut short."""
     return f"{name}({', '.join(f'{key}={brief(value)}' for key, value in arguments.items())})"
@@ -82,7 +90,8 @@ def number(name: str, value: Any, low: float = 0.0, high: float = LARGEST_AMOUNT
 
 def number_list(name: str, values: Any, low: float = 0.0, high: float = LARGEST_AMOUNT, most: int = 10**7) -> Floats:
     """The length is checked first, since a range can be far too long to look at."""
-    if isinstance(values, list | tuple | range | np.ndarray) and getattr(values, "ndim", 1) and len(values[most:][:1]):
+    is_a_list = isinstance(values, list | tuple | range) or (isinstance(values, np.ndarray) and values.ndim > 0)
+    if is_a_list and len(values[most : most + 1]):
         raise ValueError(f"{name} must be a list of at most {most:,} numbers, got {brief(values)}")
     if not isinstance(values, list | tuple | range | np.ndarray) or np.size(np.array(values, object)) == 0:
         raise ValueError(f"{name} must be a non-empty list of numbers, got {brief(values)}")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Mask
+from commonlaw_gym.common.notices import Notice
 from commonlaw_gym.components import plugins
 from commonlaw_gym.components.costs import Costs
 
@@ -227,6 +228,7 @@ class Table(Cases):
     median_award: float = 0.0  # of the positive awards, in money
     sources: tuple[FeatureSource, ...] = ()
     held_out_r_squared: float = math.nan
+    notices: dict[str, Notice] = field(default_factory=dict)  # the warnings and advice, under their keys in the summary
 
     @property
     def scale(self) -> Scale:

@@ -1,11 +1,13 @@
 """What a table's owner should know about the model that was built from it, each time with the option to add."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from commonlaw_gym.common.arrays import Floats, Integers
+from commonlaw_gym.common.notices import Notice
 from commonlaw_gym.tables.model import Model, fit_periods, held_out_r_squared
 from commonlaw_gym.tables.options import MAX_LEVELS, Options
 from commonlaw_gym.tables.reading import Reading
@@ -20,7 +22,7 @@ _SAMPLE = 50_000
 _MOST_CODES_TRIED = 10
 
 
-def advise(reading: Reading, model: Model, options: Options) -> Iterator[str]:
+def advise(reading: Reading, model: Model, options: Options) -> Iterator[Notice]:
     money = reading.money
     sample = np.sort(np.random.default_rng(0).permutation(len(money))[:_SAMPLE])
     features = reading.design.matrix[sample]
@@ -30,35 +32,38 @@ def advise(reading: Reading, model: Model, options: Options) -> Iterator[str]:
         rivals = _as_categories(reading, sample, features, options)
         if options.scale != "log":
             on_logs = held_out_r_squared(features, logs, model.periods)
-            rivals.append((on_logs, "logarithms of the awards would fit much better", "scale='log'"))
+            rivals.append((on_logs, "logarithms of the awards would fit much better", {"scale": "log"}))
         yield from _about_the_fit(model.held_out_r_squared, rivals)
     if options.cost and (share := float(np.mean(reading.rows["cost"] == 0))) > 0.5:
-        yield (
-            f"{share:.0%} of the costs are 0, so nearly everyone sues and all policies tie. If those are costs that "
-            f"were not recorded, replace cost={options.cost!r} with court_cost=[low, high], in the table's money"
+        yield Notice(
+            f"{share:.0%} of the costs are 0, so nearly everyone sues and all policies tie",
+            "If those are costs that were not recorded, give {} in the table's money, in place of the cost column",
+            ({"court_cost": ...},),
         )
     for name, days in reading.dates.items() if options.periods is None else ():
         if _differs_between_periods(features, logs, days[sample]):
-            yield (
-                f"the rule differs between early and late cases, and the model has only one. Add order='date', "
-                f"date={name!r}, periods={_PERIODS}"
-            )
+            fact = "the rule differs between early and late cases, and the model has only one"
+            yield Notice(fact, "Add {}", ({"order": "date", "date": name, "periods": _PERIODS},))
             return
 
 
 # Another model of the table: its held-out R², what to say if that is much higher, and the option that chooses it.
-_Rival = tuple[float, str, str]
+_Rival = tuple[float, str, dict[str, Any]]
 
 
-def _about_the_fit(held_out: float, rivals: list[_Rival]) -> Iterator[str]:
-    better = [rival for rival in sorted(rivals, reverse=True) if rival[0] > max(held_out, 0) + _MUCH_BETTER]
+def _about_the_fit(held_out: float, rivals: list[_Rival]) -> Iterator[Notice]:
+    better = [
+        rival for rival in sorted(rivals, key=lambda each: -each[0]) if rival[0] > max(held_out, 0) + _MUCH_BETTER
+    ]
     if held_out < _PREDICTS_NOTHING and not better:
-        yield (
+        yield Notice(
             f"the rule predicts next to nothing on held-out rows (R² = {held_out:.3f}), so the court is mostly "
-            "learning noise. Name better features, or model one common award with features=[]"
+            "learning noise",
+            "Name better features, or model one common award with {}",
+            ({"features": []},),
         )
     for r_squared, finding, option in better:
-        yield f"{finding}: held-out R² is {r_squared:.3f}, not {held_out:.3f}. Add {option}"
+        yield Notice(f"{finding}: held-out R² is {r_squared:.3f}, not {held_out:.3f}", "Add {}", (option,))
 
 
 def _as_categories(reading: Reading, sample: Integers, features: Floats, options: Options) -> list[_Rival]:
@@ -71,7 +76,7 @@ def _as_categories(reading: Reading, sample: Integers, features: Floats, options
             widened = np.hstack([features, values[:, None] == codes[2:]])
             r_squared = held_out_r_squared(widened, reading.rows["ruling"][sample], options.periods or 1)
             finding = f"the {len(codes)} values of {column.name!r} would fit much better as categories than as numbers"
-            rivals.append((r_squared, finding, f"categorical={[*options.categorical, column.name]!r}"))
+            rivals.append((r_squared, finding, {"categorical": [*options.categorical, column.name]}))
     return rivals
 
 

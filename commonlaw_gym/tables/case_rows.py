@@ -1,11 +1,13 @@
 """Finds the rows that are cases, and reads their money. Every other row is dropped, and recorded with its reason."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.checks import brief
+from commonlaw_gym.common.notices import Notice
 from commonlaw_gym.tables.cells import Cells, cells_of, is_filled
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.row_shapes import RowShapes
@@ -13,6 +15,9 @@ from commonlaw_gym.tables.sheet import BadCells, Sheet, fold, is_text, row_list
 from commonlaw_gym.tables.totals import TotalFinder
 
 _MOST_WARNINGS = 10
+_CASE_NUMBER = re.compile(
+    r"(?:.*(?:case|claim|docket|file|cause|matter)(?:id|no|nr|num|number|ref|reference|#)|case|docket|id)\.?"
+)
 
 
 class Money(NamedTuple):
@@ -46,8 +51,27 @@ def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
     if "date" in roles:
         unwanted |= _undated(cells[roles["date"]].without(_any(unwanted)), options)
     kept = ~_any(unwanted)
+    if unit := cells[roles["award"]].unit:
+        sheet.notes.append(f"amounts in {unit!r}")
     sheet.drop(unwanted)
+    _warn_of_repeated_cases(sheet, options, roles)
     return Money(money["award"][kept], money.get("cost", np.zeros(len(kept)))[kept])
+
+
+def _warn_of_repeated_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> None:
+    """Courts often export a row for each charge. Whether to add their awards up or keep one cannot be guessed."""
+    for j, cells in enumerate(cells_of(sheet, options)):
+        if j in roles.values() or not _CASE_NUMBER.fullmatch(fold(cells.name)):
+            continue
+        is_numbered = cells.with_digits()
+        rows = int(is_numbered.sum())
+        numbers = len(np.unique(cells.labels()[0][is_numbered]))
+        if numbers < rows and 2 * rows > len(is_numbered):
+            sheet.warn(
+                f"{rows:,} rows hold only {numbers:,} different values of {cells.name!r}. Each row is used as a "
+                "case, so a case with several rows counts several times, and the standard errors are too small",
+                "Give a table with one row for each case",
+            )
 
 
 def _any(unwanted: dict[str, Mask]) -> Mask:
@@ -63,9 +87,9 @@ def _undated(dates: Cells, options: Options) -> dict[str, Mask]:
     try:
         return {"with no date": np.isnan(read(dates))}
     except BadCells as error:
-        if error.ambiguous or dates.kind == "text":
+        if dates.kind == "text":
             raise
-        raise ValueError(f"{error}. Correct the cell, or set the option unreadable to 'drop'") from None
+        raise error.with_remedy("Correct the cell, or add {}", {"unreadable": "drop"}) from None
 
 
 def _matching(sheet: Sheet, cells: list[Cells], options: Options, cases: Mask) -> Mask:
@@ -125,22 +149,23 @@ def _summaries(
         unexplained = ~(finder.is_total | (notes | protected)[places])
         unexplained[list(finder.unclear)] = False
         if rows := sheet.rows[places[shapes.without_case_number() & unexplained]].tolist():
-            sheet.warnings.append(
+            sheet.warn(
                 f"there is no case number in {row_list(rows)}. They are used as cases, but may be further payments "
-                "of the case above. If so, add them to its award, or set the option drop_rows"
+                "of the case above",
+                "If so, add them to its award, or leave them out with {}",
+                {"drop_rows": ...},
             )
     return {"with a total or an average": totals, "of text": notes}
 
 
 def _warn_of_unclear(sheet: Sheet, unclear: dict[int, str], awards: Floats) -> None:
-    advice = "Set the option drop_rows or keep_rows"
     for place, why in list(unclear.items())[:_MOST_WARNINGS]:
-        row = sheet.rows[place]
-        sheet.warnings.append(
-            f"row {row}, with {awards[place]:,.10g}, may be a total: {why}. It is used as a case. {advice} to {row}"
-        )
+        (row,) = sheet.rows[[place]].tolist()
+        fact = f"row {row}, with {awards[place]:,.10g}, may be a total: {why}. It is used as a case"
+        sheet.warn(fact, "Add {}", {"drop_rows": [row]}, {"keep_rows": [row]})
     if rest := sheet.rows[list(unclear)[_MOST_WARNINGS:]].tolist():
-        sheet.warnings.append(f"{row_list(rest)} may be totals too, and are used as cases. {advice}")
+        fact = f"{row_list(rest)} may be totals too, and are used as cases"
+        sheet.warn(fact, "Add {}", {"drop_rows": ...}, {"keep_rows": ...})
 
 
 def _settle_unreadable(
@@ -153,29 +178,33 @@ def _settle_unreadable(
     if not unreadable.any():
         return values
     if options.unreadable != "stop":
-        sheet.notes.append(
-            f"the commonest values of {cells.name} that cannot be read are {cells.commonest(unreadable)}"
-        )
-        if (amounts := unreadable & cells.with_digits()).any():
-            sheet.warnings.append(
-                f"{amounts.sum():,} cells of {cells.name} that cannot be read hold amounts, such as "
-                f"{cells.commonest(amounts, 1)}. Write each as one number in one currency, or their money is lost"
-            )
+        _warn_of_unreadable(cells, unreadable, sheet)
     if options.unreadable == "drop":
         unwanted[f"whose {cells.name} cannot be read"] = unreadable
     elif options.unreadable == "zero":
-        sheet.warnings.append(
-            f"{cells.name} cannot be read in {row_list(sheet.rows[unreadable].tolist())}, and counts as 0"
-        )
+        sheet.warn(f"{cells.name} cannot be read in {row_list(sheet.rows[unreadable].tolist())}, and counts as 0")
         return np.where(unreadable, 0.0, values)
     else:
-        advice = "Correct the cell, or set the option unreadable to 'drop' or 'zero'"
         try:
             cells.without(_any(unwanted)).numbers()
+            cells.refuse(unreadable, "is not written as the other numbers are")
         except BadCells as error:
-            raise ValueError(f"{error}. {advice}") from None
-        cells.refuse(unreadable, f"is not written as the other numbers are. {advice}")
+            raise error.with_remedy(
+                "Correct the cell, or add {}", {"unreadable": "drop"}, {"unreadable": "zero"}
+            ) from None
     return values
+
+
+def _warn_of_unreadable(cells: Cells, unreadable: Mask, sheet: Sheet) -> None:
+    sheet.unreadable[f"unreadable {cells.name}"] = Notice(
+        f"{unreadable.sum():,} of its cells", cells=cells.commonest(unreadable)
+    )
+    if (amounts := unreadable & cells.with_digits()).any():
+        sheet.warn(
+            f"{amounts.sum():,} cells of {cells.name} that cannot be read hold amounts",
+            "Write each as one number in one currency, or their money is lost",
+            cells=cells.commonest(amounts, 1),
+        )
 
 
 def _read_costs(cells: Cells, options: Options, unwanted: dict[str, Mask], sheet: Sheet) -> Floats:
@@ -183,9 +212,9 @@ def _read_costs(cells: Cells, options: Options, unwanted: dict[str, Mask], sheet
     unwanted["with no cost"] = np.isnan(costs)
     negative = costs < 0
     if options.negative_costs == "stop":
-        cells.refuse(negative, "is negative. For refunds, set the option negative_costs to 'drop' or 'zero'")
+        cells.refuse(negative, "is negative, as a refund is", {"negative_costs": "drop"}, {"negative_costs": "zero"})
     elif options.negative_costs == "drop":
         unwanted["with a negative cost"] = negative
     elif negative.any():
-        sheet.warnings.append(f"{cells.name} is negative in {row_list(sheet.rows[negative].tolist())}, and counts as 0")
+        sheet.warn(f"{cells.name} is negative in {row_list(sheet.rows[negative].tolist())}, and counts as 0")
     return np.maximum(costs, 0.0)

@@ -1,5 +1,8 @@
 """Interpreting cells as numbers, dates or labels. Where two readings are possible, this stops and says so."""
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -13,14 +16,18 @@ from pyarrow import compute
 from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.checks import brief
 from commonlaw_gym.tables.options import Options
-from commonlaw_gym.tables.sheet import BadCells, Sheet, first_few, is_text
+from commonlaw_gym.tables.sheet import BadCells, Sheet, first_few, fold, is_text
 
 _YEAR = 365.25
 BLANK = "(blank)"
 _DASHES = ["-", "--", "–", "—"]
 _BLANKS = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", ".", "?", *_DASHES]
 
-_CURRENCY = r"(?:US|AU|NZ|HK|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|AUD|CAD|CHF|JPY|INR|NZD|SEK|NOK|DKK|PLN|zł|kr\.?"
+_SIGNS = "".join(sign for sign in map(chr, range(0x20000)) if unicodedata.category(sign) == "Sc")
+_CURRENCY = rf"(?:US|AU|NZ|HK|[ACR])\$|[{_SIGNS}]|USD|EUR|GBP|AUD|CAD|CHF|JPY|INR|NZD|SEK|NOK|DKK|PLN|zł|kr\.?"
+# A number with a word before or after it, as in "Rs. 900" or "1 200,50 руб.".
+_WORD = r"[^\W\d_]{1,12}\.?"
+_WITH_A_UNIT = re.compile(rf"(?:({_WORD}) ?)?[-−]?\d(?:[\d.,'’ ]*\d)?(?: ?({_WORD}))?")
 _PLAIN = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 # Thousands come in threes, or in the Indian way, and never after a leading zero. Digits are ASCII.
 _GRAMMARS = {
@@ -137,12 +144,12 @@ class Cells:
     def _filled(self) -> Any:
         return (self._text != "").to_numpy(bool)
 
-    def refuse(self, bad_rows: Any, cause: str, ambiguous: bool = False) -> None:
+    def refuse(self, bad_rows: Any, cause: str, *readings: dict[str, Any]) -> None:
         if bad_rows.any():
-            self._sheet.refuse(self._j, bad_rows, cause, ambiguous)
+            self._sheet.refuse(self._j, bad_rows, cause, *readings)
 
-    def _refuse_values(self, bad_values: Any, cause: str, ambiguous: bool = False) -> None:
-        self.refuse((bad_values & self._filled)[self._codes], cause, ambiguous)
+    def _refuse_values(self, bad_values: Any, cause: str, *readings: dict[str, Any]) -> None:
+        self.refuse((bad_values & self._filled)[self._codes], cause, *readings)
 
     def _mostly(self, values: Any) -> bool:
         return bool(2 * (values & self._filled)[self._codes].sum() > self._filled[self._codes].sum())
@@ -157,9 +164,24 @@ class Cells:
         return "date" if self._mostly(self._date_like) else "text"
 
     @cached_property
+    def unit(self) -> str:
+        """In a column of money, a word that most amounts share, such as "Kč". Elsewhere it could be part of a code."""
+        if fold(self.name) not in (fold(self._options.award), fold(self._options.cost or self._options.award)):
+            return ""
+        if self._plain is not None or not is_text(self._column):
+            return ""
+        amounts = [text for text in self._text.iloc[:1000].tolist() if re.search(r"\d", text)]
+        matches = filter(None, map(_WITH_A_UNIT.fullmatch, amounts))
+        words = Counter(match[1] or match[2] for match in matches if bool(match[1]) != bool(match[2]))
+        word, count = next(iter(words.most_common(1)), ("", 0))
+        return word if 2 * count > len(amounts) and not re.fullmatch(_CURRENCY, word) else ""
+
+    @cached_property
     def _bare(self) -> pd.Series:
-        """The text without currency or per cent signs, and with a leading minus if it is negative."""
+        """The text without units, currency or per cent signs, and with a leading minus if it is negative."""
         text = self._text
+        if self.unit:
+            return text.str.removeprefix(self.unit).str.removesuffix(self.unit).str.strip().str.replace("−", "-")
         if not (_matches(text, _PLAIN) | ~self._filled).all():
             if text.str.contains("[０-９]").any():
                 text = text.str.normalize("NFKC")
@@ -214,9 +236,7 @@ class Cells:
             if self._sizes_show_thousands(marked):
                 return "." if commas else ","
             self._refuse_values(
-                marked,
-                "may have a decimal mark or a thousands separator. Set the option decimal to '.' or ','",
-                ambiguous=True,
+                marked, "may have a decimal mark or a thousands separator", {"decimal": "."}, {"decimal": ","}
             )
         return "."
 
@@ -239,6 +259,10 @@ class Cells:
 
     def _apply_signs(self, values: Floats) -> Floats:
         if self._bare is self._text:
+            return values
+        if self.unit:  # It may be a multiple, such as "million", so an amount without it is of another size.
+            lacks_it = (self._bare == self._text.str.replace("−", "-")).to_numpy(bool)
+            self._refuse_values(lacks_it & (values != 0), "lacks the unit that the other rows have")
             return values
         signs = self._text.str.replace(r"[\d０-９．，.,()+−–'’ -]|[eE][+-]?\d", "", regex=True)
         signs = signs.replace({"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"})
@@ -298,9 +322,7 @@ class Cells:
             return bool((first > 12).sum() >= (second > 12).sum())
         unclear = np.zeros_like(year_last)
         unclear[year_last] = (first != second) & (parts[1] != ".").to_numpy(bool)  # With dots, the day comes first.
-        self._refuse_values(
-            unclear, "may have the day or the month first. Set the option dayfirst to true or false", ambiguous=True
-        )
+        self._refuse_values(unclear, "may have the day or the month first", {"dayfirst": True}, {"dayfirst": False})
         return True
 
     def labels(self) -> tuple[Any, list[str]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from commonlaw_gym.common.notices import Notice
 from commonlaw_gym.tables.model import Fit, Model
 from commonlaw_gym.tables.reading import Reading
 from commonlaw_gym.tables.sheet import first_few
@@ -13,27 +14,31 @@ _TOO_GOOD = 0.9
 _FEWEST_ROWS_FOR_A_COEFFICIENT = 3
 
 
-def model_warnings(reading: Reading, model: Model) -> Iterator[str]:
+def model_warnings(reading: Reading, model: Model) -> Iterator[Notice]:
     if leakage := _leakage(reading, model):
         yield leakage
     count, features = reading.design.matrix.shape
     overfits = model.r_squared > 0.5 and model.held_out_r_squared < model.r_squared - 0.5
     if features and (overfits or count < _FEWEST_ROWS_FOR_A_COEFFICIENT * (features + 1) * model.periods):
-        yield (
+        yield Notice(
             f"too few rows for the features: with {features} features on {count:,} rows, R² is {model.r_squared:.2f} "
-            f"when fitted, and {model.held_out_r_squared:.2f} on held-out rows. Name fewer features"
+            f"when fitted, and {model.held_out_r_squared:.2f} on held-out rows",
+            "Name fewer, with {}",
+            ({"features": ...},),
         )
     squares = model.squared_residuals
     worst = int(squares.argmax())
     most = max(0.5, 9 / count)  # Among few rows, an ordinary one can make half of the variance.
     if squares[worst] > most * squares.sum() > 1e-9 * model.whole.spread:
-        yield (
+        yield Notice(
             f"one award, in row {reading.row_numbers[worst]}, makes {squares[worst] / squares.sum():.0%} of σ², and so "
-            "sets how much every case is worth hearing. Check that it is a case, and consider cap=0.99"
+            "sets how much every case is worth hearing",
+            "Check that it is a case, and consider {}",
+            ({"cap": 0.99},),
         )
 
 
-def _leakage(reading: Reading, model: Model) -> str | None:
+def _leakage(reading: Reading, model: Model) -> Notice | None:
     """A leak is the same in every period. It may be in proportion to the money, which a logarithm would hide."""
     fits = [model.whole]
     if reading.scale.is_log:
@@ -42,10 +47,12 @@ def _leakage(reading: Reading, model: Model) -> str | None:
     for fit in fits:
         if _r_squared_without_the_largest(fit) > _TOO_GOOD and (leaks := _leaks(fit, columns)):
             verb = "gives" if len(leaks) == 1 else "give"
-            return (
+            return Notice(
                 f"possible leakage: {first_few(map(repr, leaks), 8)} all but {verb} away the award "
-                f"(R² = {fit.r_squared:.3f}). If that is the award under another name, a part "
-                "of it, or known only after the ruling, leave it out by naming the features"
+                f"(R² = {fit.r_squared:.3f})",
+                "If that is the award under another name, a part of it, or known only after the ruling, leave it out "
+                "by naming the others in {}",
+                ({"features": ...},),
             )
     return None
 

@@ -96,8 +96,7 @@ def encode_columns(
 def _named_column_error(sheet: Sheet, name: str, reason: Exception) -> ValueError:
     if not isinstance(reason, BadCells):
         return ValueError(f"{sheet.source}: the column {name!r} {reason}. Leave it out of the features")
-    advice = "" if reason.ambiguous else ". Correct or empty the cell, or set the option drop_rows or categorical"
-    return ValueError(f"{reason}{advice}")
+    return reason.with_remedy("Correct or empty the cell, or add {}", {"drop_rows": ...}, {"categorical": [name]})
 
 
 def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool, is_named: bool) -> Encoded:

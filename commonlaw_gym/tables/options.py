@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.notices import Notice
 
 MAX_ROWS = 5_000_000
 MAX_BYTES = 2**30
@@ -131,14 +132,16 @@ def require_size(source: str, amount: int, limit: int, what: str) -> None:
         raise ValueError(f"{source} has {amount:,} {what}, and the limit is {limit:,}. Use a sample or fewer columns")
 
 
-def assumed_costs(low: float, high: float, median_award: float) -> str:
+def assumed_costs(low: float, high: float, median_award: float) -> Notice:
     """The advice for a table without costs. The arguments are in its money."""
     amounts = " to ".join(dict.fromkeys(map(_money, (low, high))))
-    return (
-        f"the table has no costs, so court is assumed to cost {amounts} a case, beside a median award of "
-        f"{_money(median_award)}. Add court_cost=[low, high] in the table's money, or name a cost column"
+    return Notice(
+        f"the table has no costs, so court is assumed to cost {amounts} a case, beside a median positive award of "
+        f"{_money(median_award)}",
+        "Add {} in the table's money, as one cost or a range, or name a cost column",
+        ({"court_cost": ...},),
     )
 
 
 def _money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.3g}"
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else check.rounded(amount)

@@ -15,7 +15,7 @@ from commonlaw_gym.tables.model import Model
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.reading import Reading, all_features, read
 from commonlaw_gym.tables.sheet import Sheet
-from commonlaw_gym.tables.summary import summarise
+from commonlaw_gym.tables.summary import notices_about, summarise
 
 
 @threadpool_limits.wrap(1)  # Sums then have one order, whatever the number of cores.
@@ -26,7 +26,8 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     given_top = options.max_award and float(scale.awards_of(options.max_award))
     top = given_top or model.whole.max_award()
     top = check.number(f"the largest award, in units of {scale.unit:g},", top, check.SMALLEST_AMOUNT)
-    warnings = (*dict.fromkeys(sheet.warnings), *model_warnings(reading, model))
+    warnings = [*sheet.warnings, *model_warnings(reading, model)]
+    notices = notices_about(reading, model, warnings, options)
     digest = _digest(reading, options, given_top)
     reading.rows["true_award"] = np.clip(model.fitted, 0, top)
     make = partial(PeriodTable, edges=model.edges, rules=model.rules) if model.periods > 1 else partial(Table)
@@ -42,8 +43,9 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         digest=digest,
         feature_names=tuple(source.name for source in reading.design.sources),
         group_names=tuple(reading.groups),
-        summary=summarise(reading, model, top, warnings, options),
-        warnings=warnings,
+        summary=summarise(reading, model, top, notices, options),
+        warnings=tuple(map(str, warnings)),
+        notices=notices,
         dropped_rows=sheet.dropped,
         is_log=scale.is_log,
         median_award=scale.median,

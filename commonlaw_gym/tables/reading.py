@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import rounded
+from commonlaw_gym.common.notices import refusal
 from commonlaw_gym.components.cases import TABLE_ROW, FeatureSource, Scale
 from commonlaw_gym.tables.case_rows import keep_cases
 from commonlaw_gym.tables.cells import Cells, cells_of
@@ -56,10 +58,8 @@ def read(sheet: Sheet, options: Options) -> Reading:
         )
     negative = sheet.rows[money < 0].tolist()
     if negative and options.scale == "log":
-        raise ValueError(
-            f"{sheet.source}, {row_list(negative)}: a negative award has no logarithm. Correct it, or list it in "
-            "the option drop_rows"
-        )
+        fact = f"{sheet.source}, {row_list(negative)}: a negative award has no logarithm"
+        raise refusal(fact, "Correct it, or leave it out with {}", {"drop_rows": ...})
     money, tails = _apply_cap(money, options.cap)
     scale, unit_name = _scale(money, options)
 
@@ -127,7 +127,7 @@ def _apply_cap(awards: Floats, cap: float | None) -> tuple[Floats, str]:
     if cap is None:
         return awards, f"awards are as recorded, and the top 1% make {_top_share(awards):.0%} of their variance"
     ceiling = float(np.quantile(awards, cap))
-    said = f"{(awards > ceiling).sum():,} awards capped at {ceiling:,.6g}, the {cap:g} quantile"
+    said = f"{(awards > ceiling).sum():,} awards capped at {rounded(ceiling, 6)}, the {cap:g} quantile"
     return np.minimum(awards, ceiling), said
 
 
@@ -149,8 +149,8 @@ def _scale(awards: Floats, options: Options) -> tuple[Scale, str]:
         return Scale(float(statistic), median or float(statistic), is_log), "as given"
     unit = float(getattr(np, statistic)(awards))
     if not unit > 0:
-        raise ValueError(
-            f"the {statistic} of {options.award!r} is {unit:g}, which cannot be a unit. Set the option unit"
+        raise refusal(
+            f"the {statistic} of {options.award!r} is {unit:g}, which cannot be a unit", "Add {}", {"unit": ...}
         )
     return Scale(unit, median or unit, is_log), f"the awards' {statistic}"
 

@@ -21,6 +21,8 @@ class Regression(NamedTuple):
 
     intercept: Coefficient
     slopes: dict[FeatureSource, Coefficient]  # A feature that is constant or redundant in these rows has none.
+    redundant: list[FeatureSource]  # those that apply in these rows, but that other coefficients stand in for
+    references: dict[str, FeatureSource]  # by column, the level that stands in for a reference level with no case
 
 
 def regressions(table: Table) -> list[Regression]:
@@ -44,4 +46,20 @@ def _regression(features: Floats, awards: Floats, table: Table) -> Regression:
     values[-1] += fit.rule[-1]
     variances[-1] += 1 / len(awards)
     *slopes, intercept = map(Coefficient, values.tolist(), (fit.noise_std * np.sqrt(variances)).tolist())
-    return Regression(intercept, dict(zip(sources, slopes, strict=True)))
+    left_out = [k for k in range(len(table.sources)) if k not in ball.kept]
+    references = _references(features, table.sources, left_out)
+    varying = [table.sources[k] for k in left_out if np.ptp(features[:, k])]
+    redundant = [source for source in varying if source not in references.values()]
+    return Regression(intercept, dict(zip(sources, slopes, strict=True)), redundant, references)
+
+
+def _references(features: Floats, sources: tuple[FeatureSource, ...], left_out: list[int]) -> dict[str, FeatureSource]:
+    """Where every row has one of a category's other levels, the fit leaves out the last of those that occur."""
+    found = {}
+    for column in dict.fromkeys(source.column for source in sources if source.kind == "category"):
+        has_level = {
+            k: each.mean + each.scale * features[:, k] > 0.5 for k, each in enumerate(sources) if each.column == column
+        }
+        if np.any(list(has_level.values()), axis=0).all():
+            found[column] = sources[max(k for k in left_out if k in has_level and has_level[k].any())]
+    return found

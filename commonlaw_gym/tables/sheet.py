@@ -11,26 +11,27 @@ import pandas as pd
 
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Mask
+from commonlaw_gym.common.notices import Notice, NoticeError, refusal
 
 TEXT = "string[pyarrow]"
 HEADER_SEARCH = 50
 _MOST_LISTED = 200
 
 
-class BadCells(ValueError):
-    """Cells of one column that cannot be read. If ``ambiguous``, they can be read in two ways.
+class BadCells(NoticeError):
+    """Cells of one column that cannot be read. If ``ambiguous``, an option must choose between readings.
 
     Unlike the message, the ``cause`` quotes no cell, so it may go into a summary.
     """
 
-    def __init__(self, message: str, rows: Mask, cause: str, ambiguous: bool) -> None:
-        super().__init__(message)
+    def __init__(self, notice: Notice, rows: Mask, cause: str, ambiguous: bool) -> None:
+        super().__init__(notice)
         self.rows = rows
         self.cause = cause
         self.ambiguous = ambiguous
 
-    def __reduce__(self) -> Any:
-        return ValueError, self.args
+    def with_remedy(self, remedy: str, *options: dict[str, Any]) -> NoticeError:
+        return self if self.ambiguous else NoticeError(self.notice.with_remedy(remedy, *options))
 
 
 def fold(name: Any) -> str:
@@ -79,9 +80,10 @@ class Sheet:
     names: list[str]
     columns: list[pd.Series]
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+    unreadable: dict[str, Notice] = field(default_factory=dict)  # entries of the summary, for the columns of money
     dropped: dict[str, list[Any]] = field(default_factory=dict)  # the rows, by what they are
-    hint: str = ""  # is added where a column is not found
+    encoding: str = ""  # if it is no form of Unicode, so that names may be garbled
     semicolons: bool = False
 
     def find(self, name: str) -> int:
@@ -93,10 +95,17 @@ class Sheet:
                 raise ValueError(
                     f"{self.source}: columns {first_few(j + 1 for j in matches)} are all called {name!r}; rename them"
                 )
-        raise ValueError(
+        fact = (
             f"{self.source} has no column {name!r}.{check.suggestion(name, self.names)} "
-            f"Its columns are {first_few(map(check.brief, self.names), 40)}.{self.hint}"
+            f"Its columns are {first_few(map(check.brief, self.names), 40)}"
         )
+        if self.encoding:
+            raise refusal(f"{fact}. It was read as {self.encoding}", "If names look wrong, add {}", {"encoding": ...})
+        raise ValueError(f"{fact}.")
+
+    def warn(self, fact: str, remedy: str = "", *options: dict[str, Any], cells: str = "") -> None:
+        if (notice := Notice(fact, remedy, options, cells)) not in self.warnings:
+            self.warnings.append(notice)
 
     def find_all(self, names: Sequence[str]) -> list[int]:
         """Find each column once. A list typed with commas cuts a name that has one, so neighbours may be joined."""
@@ -114,13 +123,15 @@ class Sheet:
     def rows(self) -> pd.Index:
         return self.columns[0].index
 
-    def refuse(self, j: int, bad: Any, cause: str, ambiguous: bool = False) -> NoReturn:
-        """Raise for the first cell of column ``j`` that ``bad`` marks."""
+    def refuse(self, j: int, bad: Any, cause: str, *readings: dict[str, Any]) -> NoReturn:
+        """Raise for the first cell of column ``j`` that ``bad`` marks. Any of the ``readings`` would settle it."""
         first = int(np.argmax(np.asarray(bad)))
         row = self.rows[first]
         value = check.brief(str(self.columns[j].iloc[first]))
         message = f"{self.source}, row {row}, column {self.names[j]!r}: {value} {cause}"
-        raise BadCells(message, np.asarray(bad), f"has a cell in row {row} that {cause}", ambiguous)
+        notice = Notice(message, "Add {}" if readings else "", readings)
+        settled_by = f", which the option {next(iter(readings[0]))} would settle" if readings else ""
+        raise BadCells(notice, np.asarray(bad), f"has a cell in row {row} that {cause}{settled_by}", bool(readings))
 
     def drop(self, unwanted: dict[str, Mask]) -> None:
         """Remove rows, and record each under the first reason that marks it. An empty reason is not recorded."""

@@ -1,9 +1,11 @@
 """The page of ``commonlaw explore``, in a real browser."""
 
+import io
 import math
 import re
 import shlex
 import shutil
+from urllib.parse import unquote
 
 import gymnasium as gym
 import numpy as np
@@ -13,12 +15,17 @@ from playwright.sync_api import sync_playwright
 
 import reference
 from commonlaw_agents import make_agent
+from commonlaw_agents.planning.planner import Planner
 from commonlaw_bench import evaluate
 from commonlaw_bench.explore import break_even
 from commonlaw_bench.explore.break_even import Saving
+from commonlaw_bench.explore.controls import LEGAL_AID, Scenario
+from commonlaw_bench.explore.page import _compared, _played
 from commonlaw_bench.explore.words import Words
 from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.running.sweep import Sweep
+from commonlaw_bench.scoring.evaluate import EvaluationSpec
+from commonlaw_bench.scoring.factories import built_in
 from commonlaw_gym import Settings
 from support import ROOT, run_python
 
@@ -66,14 +73,22 @@ def check_numbers(page, agent, settings):
     ]
     assert shown(page, "heard") == [f"{score.court_visits:.0f}" for score in scores]
     assert thousands(page, "error") == pytest.approx([score.error**0.5 for score in scores], rel=5e-3)
-    assert thousands(page, "loss") == pytest.approx([60 * score.loss for score in scores], rel=5e-3)
-    assert thousands(page, "costs") == pytest.approx([60 * each.court_costs for each in scores], rel=5e-3)
-    assert f"off by {shown(page, 'error')[1]} (" in page.inner_text("#sentence")
+    assert thousands(page, "loss") == pytest.approx([world["horizon"] * score.loss for score in scores], rel=5e-3)
+    assert thousands(page, "costs") == pytest.approx([world["horizon"] * each.court_costs for each in scores], rel=5e-3)
+    assert f"off by {shown(page, 'error')[1]}, against" in page.inner_text("#sentence")
     unaided, aided = scores
     if (gap := aided.minus(unaided)).low > 0 or gap.high < 0:
         change = abs(aided.loss / unaided.loss - 1)
         said = f"{change:.0%} {'less' if aided.loss < unaided.loss else 'more'}."
         assert (said if change >= 0.01 else said.split()[1]) in page.inner_text("#sentence")
+    if gap.low > 0:
+        added, saved = (
+            1000 * aided.settings.horizon * each
+            for each in (aided.court_costs - unaided.court_costs, unaided.error - aided.error)
+        )
+        reason = page.inner_text("#sentence").partition(" more. ")[2].partition(":")[0]
+        amounts = list(map(number, re.findall(r"\$[\d,]+", reason)))
+        assert amounts == pytest.approx([added, saved] if saved > 0 else [-saved], rel=5e-3)
 
 
 def check_end_of_budget(page, settings):
@@ -100,7 +115,7 @@ def check_each_control(page):
         ("Hear the first cases", "explore-then-commit"),
         ("Double", {"cost_scale": 2}),
         ("Hear cases by lot", "dynamic-compel"),
-        ("3 cases", {"precedent_half_life": 3}),
+        ("15", {"horizon": 15}),
         ("Pick cases", "planner"),
     ]
     curves = set()
@@ -137,7 +152,7 @@ def check_keyboard(page):
     page.keyboard.press("ArrowRight")
     assert page.get_by_label("Pick cases").is_checked()
     page.keyboard.press("ArrowLeft")
-    for _ in range(5):
+    for _ in range(6):
         page.keyboard.press("Tab")
     page.keyboard.press("Home")
     assert (page.inner_text("#case"), page.locator("#film circle").count()) == ("case 0", 0)
@@ -211,7 +226,7 @@ def test_the_scholar_s_page_uses_their_words_and_holds_no_name_and_no_advice(bro
 def break_even_of(path, horizon, **options):
     settings = Settings.parse(cases={"kind": "table", "path": path, "award": "award", **options}, horizon=horizon)
     savings = break_even.savings_by_cost(settings, settings.cases, 512, 0, Sweep(None, None))
-    return settings.cases, savings, break_even.section(savings, settings.cases, Words(settings))
+    return settings.cases, savings, break_even.section(savings, None, settings.cases, Words(settings))
 
 
 @pytest.mark.slow
@@ -225,26 +240,111 @@ def test_the_break_even_cost_is_where_the_closed_form_puts_it_whatever_cost_was_
     equal = table.unit * (16 * table.noise_std**2 / 400) ** (1 / 3)
     first = next(saving for saving in savings if saving.pays)
     assert equal < first.cost < 2 * equal and f"about {round(first.cost, -1):.0f}," in section["finding"][0]
-    assert (savings[0].cost, savings[-1].cost) == pytest.approx((frame.award.median() / 100, frame.award.median() * 5))
+    assert (savings[0].cost, savings[-1].cost) == pytest.approx((equal / 4, 2 * table.max_award * table.unit))
     cases = {"kind": "table", "path": frame, "award": "award", "court_cost": first.cost}
     unaided, aided = (evaluate(agent, episodes=512, horizon=400, cases=cases) for agent in ("status-quo", "planner"))
     assert first.saved == pytest.approx((unaided.loss - aided.loss) * 400 * frame.award.mean())
 
 
-def test_a_saving_where_nobody_sues_only_measures_the_starting_guess_and_is_no_finding():
-    table, savings, section = break_even_of(FAILING / "log_halves.csv", 50)
-    assert max(savings, key=lambda saving: saving.saved).suing == 0
-    assert number(section["nobody_sues"]) == pytest.approx(2 * table.max_award * table.unit, rel=5e-3)
-    assert all(
-        number(cost) < number(section["nobody_sues"])
-        for cost in re.findall(r"(?:of|about|to) ([\d,]+)", " ".join(section["finding"]))
-    )
-    assert len(section["chart"]["curve"][0]) == sum(saving.suing > 0 for saving in savings)
+def test_the_search_goes_on_to_the_last_cost_at_which_anyone_sues():
+    table, savings, section = break_even_of(FAILING / "small_and_large.csv", 200)
+    first = next(saving for saving in savings if saving.pays)
+    assert 30_000 < first.cost < 40_000 and first.cost > 5 * table.median_award
+    assert savings[-1].suing > 0 and savings[-1].cost == pytest.approx(2 * table.max_award * table.unit)
+    assert not any(saving.high < 0 for saving in savings) and "saves" not in " ".join(section["finding"])
+    saved = pd.read_csv(io.StringIO(unquote(section["csv"].partition(",")[2])))
+    assert saved["saved"].tolist() == pytest.approx([saving.saved for saving in savings])
+    assert section["chart"]["curve"][1] == pytest.approx((100 * saved["share saved"]).tolist(), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_break_even_cost_moves_with_the_cases_and_the_unit_as_the_page_says():
+    def found(horizon, unit):
+        frame = pd.DataFrame({"award": np.random.default_rng(0).normal(1000, 300, 2000).clip(1)})
+        _, savings, section = break_even_of(frame, horizon, unit=unit)
+        assert "falls by about a fifth" in section["finding"][2] and "rises by about a quarter" in section["finding"][2]
+        return next(saving.cost for saving in savings if saving.pays)
+
+    usual = found(400, 1000)  # The search places each cost to within about a tenth.
+    assert (found(800, 1000) / usual, found(400, 2000) / usual) == pytest.approx((0.8, 1.25), rel=0.1)
 
 
 def test_over_a_few_cases_there_is_no_break_even_cost():
     *_, section = break_even_of(FAILING / "cheap_court.csv", 2)
-    assert section["finding"][0].startswith("There is no break-even cost") and section["chart"]["breakEven"] is None
+    assert "saves nothing clear at any cost" in section["finding"][0] and section["chart"]["breakEven"] is None
+
+
+REAL = {"kind": "table", "path": FAILING / "real_costs.csv", "award": "fine", "features": ["sector"], "scale": "log"}
+
+
+@pytest.mark.slow
+def test_the_page_leads_with_the_saving_at_the_table_s_own_costs(browser, tmp_path):
+    flags = ["--cases", REAL["path"], "--award", "fine", "--cost", "costs", "--features", "sector", "--scale", "log"]
+    page = opened(browser, tmp_path, *flags)
+    unaided, aided = (
+        evaluate(name, episodes=64, horizon=60, cases=REAL | {"cost": "costs"}) for name in ("status-quo", "planner")
+    )
+    lead = page.inner_text("#break-even .finding b")
+    assert lead.startswith("At the table's own costs, whose median is 4,538, “Pick cases” saves ")
+    assert (
+        f"saves {1 - aided.loss / unaided.loss:.0%} of" if aided.minus(unaided).high < 0 else "nothing clear"
+    ) in lead
+    assert "your costs" in page.text_content("#savings") and "best that we have" not in page.content()
+    with page.expect_download() as download:
+        page.get_by_text("Download this table as CSV").click()
+    assert pd.read_csv(download.value.path())["term"].tolist()[0] == "Intercept"
+    assert page.evaluate(OVERLAPS) == [] and page.locator(".scrolls").evaluate(
+        "box => box.scrollHeight <= box.clientHeight + 1"
+    )
+
+
+OVERLAPS = """[...document.querySelectorAll("#film svg")].flatMap((svg) => {
+  const labels = [...svg.querySelectorAll("text")].map((text) => [text.textContent, text.getBoundingClientRect()]);
+  const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1 && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
+  return labels.flatMap(([one, a], k) => labels.slice(k + 1).filter(([, b]) => meet(a, b)).map(([other]) => [one, other]));
+})"""  # noqa: E501
+
+
+@pytest.mark.parametrize(
+    ("cases", "horizon"),
+    [
+        (REAL | {"court_cost": 19000}, 500),
+        (REAL | {"court_cost": 14000}, 500),
+        (
+            REAL
+            | {
+                "path": FAILING / "judge_retires.csv",
+                "award": "award",
+                "features": ["judge"],
+                "scale": "linear",
+                "court_cost": 9000,
+            },
+            500,
+        ),
+    ],
+)
+def test_on_a_table_the_planner_does_not_clearly_lose_to_doing_nothing(cases, horizon):
+    unaided, aided = (evaluate(name, episodes=512, horizon=horizon, cases=cases) for name in ("status-quo", "planner"))
+    assert aided.minus(unaided).low <= 0
+
+
+def test_among_equal_categories_the_plan_itself_buys_no_rulings_that_would_not_have_come():
+    """It heard 184 cases where 128 come unasked, since it counted on the gains of cases in the unit ball."""
+    settings = Settings.parse(cases=REAL | {"court_cost": 19000}, horizon=500)
+    plan = Planner(settings, np.random.default_rng(0))
+    unaided, aided = (evaluate(each, episodes=64, horizon=500, cases=settings.cases) for each in ("status-quo", plan))
+    assert unaided.court_visits == pytest.approx(128, abs=1) and aided.court_visits < 136
+
+
+def test_more_aid_that_does_worse_is_given_its_reason():
+    worlds = [Settings.parse(n_features=1, subsidy_budget=budget) for budget in (None, 50, None)]
+    scenarios = list(map(Scenario, ["status-quo", LEGAL_AID, LEGAL_AID], worlds))
+    specs = [EvaluationSpec(built_in(agent), world, 512, deterrence=False) for agent, world in scenarios]
+    shown, scores = _played(scenarios, specs, Words(worlds[0]), Sweep(None, None))
+    limited, unlimited = (_compared((0, k), scenarios, shown, scores, Words(worlds[0]))["sentence"] for k in (1, 2))
+    assert scores[1].loss < scores[2].loss < scores[0].loss and "does better" not in limited
+    cost = re.search(r"A budget of \$50,000 does better than this. The further hearings cost (\S+), and", unlimited)[1]
+    assert number(cost) == pytest.approx(2e6 * (scores[2].court_costs - scores[1].court_costs), rel=5e-3)
 
 
 def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
@@ -269,4 +369,4 @@ def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
     ("low", "share", "pays"), [(1, 0.02, True), (-1, 0.5, False), (0, 0.5, False), (1, 0.009, False)]
 )
 def test_a_policy_pays_only_if_its_saving_is_both_clear_and_worth_having(low, share, pays):
-    assert Saving(cost=1, saved=5, low=low, high=9, share=share, suing=1, heard=2).pays == pays
+    assert Saving(cost=1, saved=5, low=low, high=9, loss=5 / share, suing=1, heard=2).pays == pays

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from commonlaw_agents.base import News
+from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Observations, Record, Records
 from commonlaw_gym.common.jit import compiled, inlined, shared
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.maths import risk as tracking
 from commonlaw_gym.maths.selection import Bands, mean_noise
 
@@ -139,7 +141,14 @@ def gain_at_edge(p: int) -> float:
     return (p + 2) / p
 
 
-def future_gains(n: int) -> Floats:
-    """Gains are taken to vary as they do in the unit ball, where a case at radius r has 1 + (n + 2)·r², over n + 1."""
-    gains = 1 + (n + 2) * ((np.arange(_QUANTILES) + 0.5) / _QUANTILES) ** (2 / n) if n else np.ones(1)
+def future_gains(settings: Settings) -> Floats:
+    """Equally likely gains of the cases to come. In the unit ball a case at radius r has 1 + (n + 2)·r², over n + 1.
+
+    A table's cases need not vary so: among categories, gains soon become equal. A plan that counted on higher ones
+    would expect suits that never come, and buy those rulings early. So on a table it counts on none.
+    """
+    n = settings.n_features
+    if not n or isinstance(settings.cases, Table):
+        return np.ones(1)
+    gains = 1 + (n + 2) * ((np.arange(_QUANTILES) + 0.5) / _QUANTILES) ** (2 / n)
     return gains / gains.mean()

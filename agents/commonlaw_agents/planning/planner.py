@@ -6,8 +6,10 @@ case's cost foretells its ruling.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_
 from commonlaw_agents.planning.optimal import Optimal
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
 from commonlaw_agents.planning.steady import SteadyPlanner
-from commonlaw_agents.planning.trials import best_pricing
+from commonlaw_agents.planning.trials import best_pricing, fails_its_trial
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import record
 from commonlaw_gym.components.cases import Areas, Table
@@ -47,7 +49,7 @@ class Planner(RememberingPolicy):
             ridge=ridge_of(settings),
             observe_horizon=settings.observe_horizon,
             root_of_horizon=math.sqrt(settings.horizon),
-            highest_planned_gain=float(future_gains(settings.n_features).max()),
+            highest_planned_gain=float(future_gains(settings).max()),
             follows_bias=bool(selection) and settings.observe_cost,
             unforetold_variance=selection.variance if selection else 0.0,
             cost_column=observation_columns(settings).get("cost", 0),
@@ -56,19 +58,11 @@ class Planner(RememberingPolicy):
 
     @classmethod
     def create(cls, settings: Settings, rng: np.random.Generator, **options: Any) -> Policy:
-        if isinstance(settings.cases, Areas):
-            return Optimal(settings, rng)
-        if cls.scope.covers(settings):
-            return cls(settings, rng)
-        return SteadyPlanner(settings, rng, best_pricing(settings))
+        return _method_for(settings).make(settings, rng)
 
     @classmethod
     def variant(cls, settings: Settings) -> str:
-        if isinstance(settings.cases, Areas):
-            return "the exact optimum"
-        if cls.scope.covers(settings):
-            return "the backward-induction planner"
-        return "the steady planner, tuned on simulated dockets"
+        return _method_for(settings).title
 
     def memory_shapes(self) -> list[tuple[int, ...]]:
         p = self.settings.n_features + 1
@@ -88,6 +82,32 @@ class Planner(RememberingPolicy):
         found = Appraisal(np.empty(len(observations)), np.empty(len(observations)))
         appraise(self._constants, self._bands, memory, tracker, self.news, observations, found)
         return found
+
+
+class _Idle(Policy):
+    name = Planner.name
+    scope = SteadyPlanner.scope
+
+    def act(self, seen: Observation) -> Actions:
+        return self.buy(seen, np.zeros_like(seen.error_bound))
+
+
+class _Method(NamedTuple):
+    title: str
+    make: Callable[[Settings, np.random.Generator], Policy]
+
+
+def _method_for(settings: Settings) -> _Method:
+    """No plan is exact on a table, so there it plays only if a trial shows that it pays."""
+    if isinstance(settings.cases, Areas):
+        return _Method("the exact optimum", Optimal)
+    method = _Method("the backward-induction planner", Planner)
+    if not Planner.scope.covers(settings):
+        pricing = best_pricing(settings)
+        method = _Method("the steady planner, tuned on simulated dockets", partial(SteadyPlanner, pricing=pricing))
+    if isinstance(settings.cases, Table) and fails_its_trial(settings, method.make):
+        return _Method("no intervention, since planning did not clearly pay on simulated dockets", _Idle)
+    return method
 
 
 def _cheap_cases_mislead(settings: Settings, selection: Selection) -> bool:

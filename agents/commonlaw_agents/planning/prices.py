@@ -83,7 +83,7 @@ def _solve(settings: Settings) -> Plan:
     unit = math.sqrt(_cases_per_step(settings))
     held = unit * np.arange(round(settings.horizon / unit**2) + 1.0)
     errors = unit * squared_errors(settings, held)
-    gains = future_gains(n) if n or unit > 1 else None
+    gains = future_gains(settings) if n or unit > 1 else None
     return Plan(len(held) - 1, errors, unasked_reach(settings, held), costs_to_choose_from(settings), gains)
 
 

@@ -1,13 +1,15 @@
-"""Finds the steady planner's pricing, by trying many side by side on simulated dockets."""
+"""Trials on simulated dockets. They find the steady planner's pricing, and whether planning pays on a table."""
 
 import itertools
 import json
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from commonlaw_agents.base import Policy
 from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlanner, changes_of_rule
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common.litigants import reach
@@ -24,7 +26,12 @@ _LONGEST_TRIAL = 6000
 _LONGEST_TRIAL_WITH_PERIODS = 25_000
 _FIRST_SEED = 2**62  # No score uses these episodes.
 
+# A plan must lead doing nothing by this many standard errors. More episodes are played only if the first leave it open.
+_CLEAR_LEAD = 2.5
+_EPISODES_AGAINST_NOTHING = (128, 1024)
+
 _known: dict[str, Pricing] = {}
+_failures: dict[str, bool] = {}
 
 
 def best_pricing(settings: Settings) -> Pricing:
@@ -34,6 +41,37 @@ def best_pricing(settings: Settings) -> Pricing:
     if key not in _known:
         _known[key] = _search(trial)
     return _known[key]
+
+
+def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Generator], Policy]) -> bool:
+    """Whether a planner is not clearly better than doing nothing on a table, whose rows the trial draws at random.
+
+    There is no trial with plug-ins, with the horizon hidden, or where episodes are too long to simulate.
+    """
+    can_be_tried = SteadyPlanner.scope.covers(settings) and settings.observe_horizon
+    if not can_be_tried or settings.horizon > _LONGEST_TRIAL_WITH_PERIODS:
+        return False
+    table = cast(Table, settings.cases)
+    trial = replace(settings, cases=table.resampled(1) if table.replay else table)
+    key = json.dumps(trial.describe())
+    if key not in _failures:
+        _failures[key] = not _leads_doing_nothing(trial, make(trial, np.random.default_rng(0)))
+    return _failures[key]
+
+
+@own_simulation()
+def _leads_doing_nothing(settings: Settings, planner: Policy) -> bool:
+    for episodes in _EPISODES_AGAINST_NOTHING:
+        env = CommonLawVectorEnv(2 * episodes, **settings.keywords())
+        first_seed = _FIRST_SEED - 2 * episodes
+        observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * 2)[0]
+        for _ in range(settings.horizon):
+            actions = planner.predict(observations[:episodes])[0]
+            observations, *_, info = env.step(np.concatenate([actions, np.zeros_like(actions)]))
+        savings = info["regret"][episodes:] - info["regret"][:episodes]
+        if abs(savings.mean()) >= _CLEAR_LEAD * savings.std(ddof=1) / math.sqrt(episodes):
+            return bool(savings.mean() > 0)
+    return False
 
 
 def _trial_settings(settings: Settings) -> Settings:

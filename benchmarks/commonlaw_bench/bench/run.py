@@ -9,6 +9,7 @@ import numpy as np
 
 from commonlaw_bench.bench.plan import BenchPlan, Row
 from commonlaw_bench.bench.records import AgentDetail, BenchResults, DeterrenceRecord, Focus, Learning, Record
+from commonlaw_bench.bench.table_summary import describe_table
 from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
@@ -23,13 +24,10 @@ from commonlaw_bench.theory import bound, exact, too_good
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
-from commonlaw_gym.components.cases import PeriodTable, Table
-from commonlaw_gym.components.costs import CostColumn
-from commonlaw_gym.tables.options import assumed_costs
+from commonlaw_gym.common.notices import Spelling, as_keywords
+from commonlaw_gym.components.cases import Table
 
 _BOUND = "the lower bound"
-# These entries of a table's summary follow the others. The long lists of rows come last.
-_SUMMARY_ORDER = {"warning": 1, "advice": 2, "negative": 3, "dropped": 3}
 
 
 class Measurements(NamedTuple):
@@ -42,9 +40,9 @@ class Measurements(NamedTuple):
         return np.array([each.regrets for each in self.scores[row]])
 
 
-def run_bench(plan: BenchPlan, sweep: Sweep) -> BenchResults:
+def run_bench(plan: BenchPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> BenchResults:
     (measured,) = measure([plan], sweep)
-    return summarise(plan, measured, _learning(plan, sweep, ("optimal", plan.focus) in measured.exact))
+    return summarise(plan, measured, _learning(plan, sweep, ("optimal", plan.focus) in measured.exact), spelling)
 
 
 def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
@@ -111,12 +109,12 @@ def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
     return Learning(curves, levels)
 
 
-def summarise(plan: BenchPlan, measured: Measurements, learning: Learning) -> BenchResults:
+def summarise(plan: BenchPlan, measured: Measurements, learning: Learning, spelling: Spelling) -> BenchResults:
     return BenchResults(
         name=plan.env_id,
         request=plan.request(),
         versions=versions(),
-        table=describe_table(plan.settings_at[max(plan.settings_at)]),
+        table=describe_table(plan.settings_at[max(plan.settings_at)], spelling=spelling),
         records=rank(plan, measured),
         focus=_focus(plan, measured),
         learning=learning,
@@ -229,28 +227,3 @@ def _focus(plan: BenchPlan, measured: Measurements) -> Focus:
 
 def _per_case(cases: Floats, totals: Floats) -> Any:
     return np.ma.divide(totals, cases).tolist()
-
-
-def describe_table(settings: Settings, horizon: int | None = None) -> dict[str, str]:
-    """What was done to a user's table, with what depends on the other settings too."""
-    table = settings.cases
-    if not isinstance(table, Table):
-        return {}
-    costs = settings.costs
-    horizon = horizon or settings.horizon
-    if isinstance(costs, CostColumn):
-        source = "from the cost column"
-    else:
-        source = f"{costs.kind}, from {'the option court_cost' if table.costs else 'the setting `costs`'}"
-    if settings.cost_scale != 1:
-        source += f", times cost_scale={settings.cost_scale:g}"
-    summary = {**table.summary, "costs": f"{costs.low:.4g} to {costs.high:.4g} units, mean {costs.mean:.4g}; {source}"}
-    if not table.costs:
-        summary["advice on costs"] = assumed_costs(table.unit * costs.low, table.unit * costs.high, table.median_award)
-    if table.replay and horizon > len(table.rows):
-        summary["replay"] = f"starts over after row {len(table.rows):,}, since the horizon is longer"
-    if isinstance(table, PeriodTable) and horizon <= table.edges[-2]:
-        summary["advice on periods"] = (
-            f"{horizon:,} cases end before the last period begins. To replay them all, use horizon={len(table.rows)}"
-        )
-    return dict(sorted(summary.items(), key=lambda entry: _SUMMARY_ORDER.get(entry[0].split()[0], 0)))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from commonlaw_bench.bench.plan import BenchPlan, choose_baseline
 from commonlaw_bench.bench.records import Cell, StaticsResults
-from commonlaw_bench.bench.run import describe_table, measure, rank
+from commonlaw_bench.bench.run import measure, rank
+from commonlaw_bench.bench.table_summary import describe_table
 from commonlaw_bench.entrants import BenchAgent, agents_from
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.running.sweep import Sweep
@@ -14,6 +15,7 @@ from commonlaw_bench.scoring.grid import Point, grid, values_of
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.storage.results import as_frame
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.notices import Spelling, as_keywords
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,14 @@ def _try_at(agent: BenchAgent, point: Point) -> None:
         raise ValueError(f"at {where}: {error}" if where else str(error)) from error
 
 
-def run_statics(plan: StaticsPlan, sweep: Sweep) -> StaticsResults:
+def run_statics(plan: StaticsPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> StaticsResults:
     benches = plan.benches()
     measured = zip(plan.points, benches, measure(benches, sweep), strict=True)
     cells = [Cell(point.values, rank(bench, found)) for point, bench, found in measured]
     request = asdict(plan.first.request()) | {"vary": values_of(plan.points)}
     longest = max(point.settings.horizon for point in plan.points)
-    table = describe_table(plan.points[0].settings, longest)
-    if table and any(describe_table(point.settings, longest) != table for point in plan.points):
+    table = describe_table(plan.points[0].settings, longest, spelling)
+    if table and any(describe_table(point.settings, longest, spelling) != table for point in plan.points):
         table["described at"] = ", ".join(f"{key}={value!r}" for key, value in plan.points[0].values.items())
     return StaticsResults(plan.first.env_id, request, versions(), table, cells)
 

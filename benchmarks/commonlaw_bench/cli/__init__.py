@@ -12,9 +12,11 @@ import typer
 
 import commonlaw_gym
 from commonlaw_bench.cli import measuring, starting, training
+from commonlaw_bench.cli.advice import as_flags
 from commonlaw_bench.cli.options import with_flag_groups
 from commonlaw_bench.report.terminal import say
 from commonlaw_gym.common.checks import CommonLawWarning, MissingExtra
+from commonlaw_gym.common.notices import NoticeError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -80,5 +82,6 @@ def main() -> None:
         with _plain_warnings():
             app(prog_name="commonlaw")
     except (ValueError, OSError, MissingExtra) as error:
-        say(f"Error: {error}", stderr=True, style="red")
+        message = error.notice.worded(as_flags, quotes_cells=True) if isinstance(error, NoticeError) else error
+        say(f"Error: {message}", stderr=True, style="red")
         sys.exit(2)

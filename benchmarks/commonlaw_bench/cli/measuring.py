@@ -14,6 +14,7 @@ from commonlaw_bench.bench.vary import StaticsPlan, run_statics
 from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
 from commonlaw_bench.claims.experiment import Experiment
+from commonlaw_bench.cli.advice import as_flags
 from commonlaw_bench.cli.options import (
     AGENTS_HELP,
     Details,
@@ -96,14 +97,14 @@ def bench(
             first = make_plan(points[0].settings, names, [points[0].settings.horizon])
             plan = StaticsPlan(replace(first, deterministic=False), points, part_of(progress, 0.5, 1))
         with terminal.showing_progress("comparing") as sweep.progress:
-            results = run_statics(plan, sweep).to_document()
+            results = run_statics(plan, sweep, as_flags).to_document()
     else:
         settings = env_flags.settings()
         lengths = _choose_horizons(horizons, env_flags, settings)
         explain_table(settings, max(lengths), stderr=as_json)
         ranking = make_plan(settings, names, lengths)
         with terminal.showing_progress("benchmarking") as sweep.progress:
-            results = run_bench(ranking, sweep).to_document()
+            results = run_bench(ranking, sweep, as_flags).to_document()
     publish(sweep, results, as_json, details)
 
 

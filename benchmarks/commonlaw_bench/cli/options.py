@@ -16,8 +16,8 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
-from commonlaw_bench.bench.run import describe_table
-from commonlaw_bench.cli.advice import in_flags
+from commonlaw_bench.bench.table_summary import describe_table
+from commonlaw_bench.cli.advice import as_flags
 from commonlaw_bench.parsing import command_line, parse_lists, parse_pairs, parse_value, split
 from commonlaw_bench.report.terminal import show_summary
 from commonlaw_bench.running.sweep import Sweep
@@ -137,7 +137,7 @@ def _as_list(key: str, value: Any) -> Any:
 
 
 def explain_table(settings: Settings, horizon: int | None = None, stderr: bool = False) -> None:
-    show_summary(in_flags(describe_table(settings, horizon)), stderr)
+    show_summary(describe_table(settings, horizon, as_flags, quotes_cells=True), stderr)
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -190,8 +190,6 @@ def publish(sweep: Sweep, results: dict[str, Any], as_json: bool, details: bool,
     from commonlaw_bench.report import files
 
     assert sweep.out is not None
-    if "table" in results:
-        results = results | {"table": in_flags(results["table"])}
     files.publish(sweep.out, results, sweep if is_finished else None, as_json, details, command_line())
     if as_json:
         print(json.dumps(results["records"], indent=1), file=_stdout.get())

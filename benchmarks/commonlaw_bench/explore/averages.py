@@ -29,10 +29,10 @@ def curves_of(score: Evaluation, words: Words) -> Curves:
     return {"error": compact([middles[has_cases], errors]), "heard": compact([ends, heard])}
 
 
-def curve_axes(pair: list[Curves], words: Words) -> dict[str, list[Axis]]:
+def curve_axes(pair: list[Curves], horizon: int, words: Words) -> dict[str, list[Axis]]:
     """There is room above the curves for their labels."""
     tops: dict[str, Any] = {name: 1.25 * max(max(curves[name][1]) for curves in pair) for name in pair[0]}
-    time = plain_axis("cases so far", 0, words.settings.horizon)
+    time = plain_axis("cases so far", 0, horizon)
     error_label = "typical error" if words.is_log else words.label("typical error")
     return {
         "error": [time, plain_axis(error_label, 0, tops["error"] or 1, "%" if words.is_log else "")],

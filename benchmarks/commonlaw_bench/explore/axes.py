@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from commonlaw_bench.explore.words import Words, rounded
+from commonlaw_bench.explore.words import Words
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.checks import rounded
 
 Axis = dict[str, Any]
 

@@ -1,4 +1,4 @@
-"""Above what cost of court does a policy start to pay on a table? That needs no guess at the real cost."""
+"""What a policy saves on a table: at its own costs of court, and at any other. That gives the break-even cost."""
 
 import math
 from collections.abc import Iterable
@@ -9,19 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_bench.explore.axes import axis, compact, plain_axis, short
-from commonlaw_bench.explore.words import Words, rounded
+from commonlaw_bench.explore.downloads import csv_link
+from commonlaw_bench.explore.words import Words
+from commonlaw_bench.report.tables import percentage
 from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import CachedJob, Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
+from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_gym import Settings
+from commonlaw_gym.common.checks import rounded
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import Table
+from commonlaw_gym.components.costs import CostColumn
 
-# Costs of a hearing, as multiples of the median award. More are then tried, just below the first at which it pays.
-COSTS = np.geomspace(0.01, 5, 13)
-FINER_COSTS = 4
+COSTS = 12
+FINER_COSTS = 4  # They are tried just below the first cost at which the policy pays.
 LEAST_SAVING = 0.01  # of the loss with no policy
+
+_WHAT_IT_RESTS_ON = (
+    "In theory, that cost falls by about a fifth if there are twice as many cases, and rises by about a quarter if the "
+    "unit, {unit}, is doubled so that errors count for less."
+)
 
 
 class Saving(NamedTuple):
@@ -31,13 +40,38 @@ class Saving(NamedTuple):
     saved: float
     low: float  # of the 95% interval
     high: float
-    share: float  # of the loss with no policy
+    loss: float  # with no policy
     suing: float  # the cases heard with no policy
     heard: float  # and with the planner
+
+    @classmethod
+    def between(cls, unaided: Evaluation, aided: Evaluation, cost: float, unit: float) -> "Saving":
+        gap = unaided.minus(aided)
+        amounts = [each * unaided.settings.horizon * unit for each in (gap.value, gap.low, gap.high, unaided.loss)]
+        return cls._make([cost, *amounts, unaided.court_visits, aided.court_visits])
+
+    def share_of(self, amount: float) -> float:
+        return amount / self.loss if self.loss else 0.0
+
+    @property
+    def share(self) -> float:
+        return self.share_of(self.saved)
 
     @property
     def pays(self) -> bool:
         return self.low > 0 and self.share >= LEAST_SAVING
+
+
+def costs_to_try(settings: Settings, table: Table) -> list[float]:
+    """From well below the theory's break-even cost, to the highest at which anyone sues.
+
+    With p coefficients, people buy 4σ²p/c² rulings by themselves, and the best number is σ·sqrt(pT/c). The theory's
+    cost makes those equal. Where nobody sues, a saving would only measure the law's starting guess.
+    """
+    in_theory = (4 * settings.noise_std * math.sqrt((settings.n_features + 1) / settings.horizon)) ** (2 / 3)
+    dearest = float(reach(table.max_award))
+    cheapest = np.clip(in_theory / 4, dearest / 1e4, dearest / 10)
+    return (table.unit * np.geomspace(cheapest, dearest, COSTS)).tolist()
 
 
 def savings_by_cost(settings: Settings, table: Table, episodes: int, seed: int, sweep: Sweep) -> list[Saving]:
@@ -48,7 +82,7 @@ def savings_by_cost(settings: Settings, table: Table, episodes: int, seed: int, 
         jobs = [CachedJob(cost, partial(_measure, settings, table, cost, episodes, seed), 1) for cost in costs]
         return [result["saving"] for result in sweep.run(jobs)]
 
-    savings = measured((table.median_award * COSTS).tolist(), sweep)
+    savings = measured(costs_to_try(settings, table), sweep)
     if first := next((k for k, saving in enumerate(savings) if saving.pays), 0):
         finer = np.geomspace(savings[first - 1].cost, savings[first].cost, FINER_COSTS + 2)[1:-1]
         savings += measured(finer.tolist(), replace(sweep, progress=no_progress))
@@ -62,69 +96,109 @@ def _measure(settings: Settings, table: Table, cost: float, episodes: int, seed:
         EvaluationSpec(built_in(agent), world, episodes, seed, deterrence=False).run()
         for agent in ("status-quo", "planner")
     )
-    gap = unaided.minus(aided)
-    saved, low, high = (each * settings.horizon * table.unit for each in (gap.value, gap.low, gap.high))
-    share = gap.value / unaided.loss if unaided.loss else 0.0
-    return {"saving": Saving(cost, saved, low, high, share, unaided.court_visits, aided.court_visits)}
+    return {"saving": Saving.between(unaided, aided, cost, table.unit)}
 
 
-def section(savings: list[Saving], table: Table, words: Words) -> dict[str, Any]:
-    """Where nobody sues, no policy leaves the law at its starting guess, and the saving only measures that guess."""
-    dearest = float(reach(table.max_award)) * table.unit
-    sued = [saving for saving in savings if saving.cost <= dearest] or savings
+def own_cost(settings: Settings, table: Table) -> float | None:
+    """The median of a cost column, or else the mean of the costs that were given; None if they are only assumed."""
+    if isinstance(settings.costs, CostColumn):
+        return float(np.median(table.rows["cost"])) * settings.cost_scale * table.unit
+    is_assumed = not table.costs and settings.costs.describe() == Settings.parse().costs.describe()
+    return None if is_assumed else settings.costs.mean * table.unit
+
+
+def section(savings: list[Saving], own: Saving | None, table: Table, words: Words) -> dict[str, Any]:
+    """``own`` is the saving at the table's own costs."""
     return {
-        "finding": _finding(sued, table, words),
-        "nobody_sues": words.amount(dearest) if savings[-1].cost > dearest else None,
+        "finding": [*(_at_own_costs(own, savings[-1].cost, words) if own else []), *_finding(savings, table, words)],
+        "nobody_sues": words.amount(savings[-1].cost),
         "rows": [
             [rounded(each.cost), f"{each.suing:,.0f}", f"{each.heard:,.0f}", rounded(each.saved), f"{each.share:z.1%}"]
             for each in savings
         ],
-        "chart": _chart(savings, sued, dearest, words),
+        "csv": csv_link(list(map(_record, savings))),
+        "chart": _chart(savings, own, words),
     }
 
 
+def _record(saving: Saving) -> dict[str, float]:
+    return {
+        "cost of a hearing": saving.cost,
+        "heard with no policy": saving.suing,
+        "heard with the policy": saving.heard,
+        "loss with no policy": saving.loss,
+        "saved": saving.saved,
+        "saved, at least (95%)": saving.low,
+        "saved, at most (95%)": saving.high,
+        "share saved": saving.share,
+    }
+
+
+def _at_own_costs(own: Saving, dearest: float, words: Words) -> list[str]:
+    costs = words.settings.costs
+    where = f"At your cost of {words.amount(own.cost)} a hearing"
+    if isinstance(costs, CostColumn):
+        where = f"At the table's own costs, whose median is {rounded(own.cost, 4)} {words.outcome_unit}".strip()
+    elif costs.low != costs.high:
+        where = f"At your costs of {words.amount(costs.low * words.unit, costs.high * words.unit)} a hearing"
+    if own.low <= 0:
+        verdict = f"loses {percentage(-own.share)} more than no policy" if own.high < 0 else "saves nothing clear"
+        return [f"{where}, “Pick cases” {verdict}."]
+    sentences = [f"{where}, “Pick cases” saves {percentage(own.share)} of what is lost with no policy."]
+    if costs.low * words.unit > dearest:
+        sentences.append("But nobody sues at such costs, so that only measures how bad the law's starting guess is.")
+    return sentences
+
+
 def _finding(savings: list[Saving], table: Table, words: Words) -> list[str]:
-    cases = f"{words.settings.horizon:,} cases"
+    opening = f"If each of {words.settings.horizon:,} cases costs the same to hear"
     paying = [saving for saving in savings if saving.pays]
     if not paying:
         costs = words.amount(savings[0].cost, savings[-1].cost)
-        return [f"There is no break-even cost: over {cases}, the policy pays at no cost of a hearing from {costs}."]
+        return [f"{opening}, the policy saves nothing clear at any cost from {costs}. Above that, nobody sues."]
     first = paying[0]
-    cost = words.amount(float(f"{first.cost:.2g}"))
-    beside = f"{rounded(first.cost / table.median_award, 2)} times the median {words.outcome}"
+    cost = f"{words.amount(float(f'{first.cost:.2g}'))}, which is {_beside_the_median(first.cost, table, words)}"
     if first is savings[0]:
-        sentences = [f"A policy pays even at the lowest cost of a hearing that was tried: {cost}, or {beside}."]
+        sentences = [f"{opening}, the policy pays even at the lowest cost that was tried: {cost}."]
     else:
         below = savings[savings.index(first) - 1]
         sentences = [
-            f"A policy starts to pay once a hearing costs about {cost}, which is {beside}.",
-            f"Just below that cost, {below.suing:,.0f} of the {cases} still come to court unasked.",
+            f"{opening}, the policy starts to pay at a cost of about {cost}.",
+            f"Just below that cost, {below.suing:,.0f} people still come to court unasked.",
+            _WHAT_IT_RESTS_ON.format(unit=words.amount(words.unit)),
         ]
-    best = max(paying, key=lambda saving: saving.saved)
-    where = "the highest on the curve" if best is savings[-1] else "where it saves most"
-    sentences.append(
-        f"At a cost of {words.amount(best.cost)}, {where}, it saves {words.amount(best.saved)} over {cases}. That is "
-        f"{best.share:.0%} of what is lost with no policy."
-    )
     if paying[-1] is not savings[-1]:
         sentences.append(f"Above a cost of about {words.amount(paying[-1].cost)}, it no longer clearly pays.")
     return sentences
 
 
-def _chart(savings: list[Saving], sued: list[Saving], dearest: float, words: Words) -> dict[str, Any]:
-    """Costs are drawn by their logarithms."""
-    low, high = math.log10(savings[0].cost), math.log10(savings[-1].cost)
-    powers = range(math.floor(low), math.ceil(high) + 1)
+def _beside_the_median(cost: float, table: Table, words: Words) -> str:
+    awards = table.rows["ruling"]
+    times = f"{rounded(cost / table.median_award, 2)} times the median"
+    if (awards > 0).all():
+        return f"{times} {words.outcome}"
+    return f"{times} positive {words.outcome} ({(awards == 0).sum():,} of {len(awards):,} are 0)"
+
+
+def _chart(savings: list[Saving], own: Saving | None, words: Words) -> dict[str, Any]:
+    """Costs are drawn by their logarithms, and savings in per cent. A cost of 0 has no place on that axis."""
+    curve = np.transpose(
+        [[math.log10(each.cost), *(100 * each.share_of(end) for end in each[1:4])] for each in savings]
+    )
+    own_place = math.log10(own.cost) if own and own.cost else None
+    places = [*curve[0], *([] if own_place is None else [own_place])]
+    powers = range(math.floor(min(places)), math.ceil(max(places)) + 1)
     marks = [step * 10.0**power for power in powers for step in (1, 3)]
-    top = max(max(saving.high for saving in sued), 1e-3 * words.unit)
-    bottom = min(0, *(saving.low for saving in sued))
-    first = next((saving for saving in sued if saving.pays), savings[0])
+    top = max(curve[3].max(), 5)
+    first = next((k for k, saving in enumerate(savings) if saving.pays), 0)
     return {
         "axes": [
-            axis(words.label("cost of one hearing"), low, high, np.log10(marks), list(map(short, marks))),
-            plain_axis(words.label("saved in all"), bottom, 1.2 * top),
+            axis(
+                words.label("cost of one hearing"), min(places), max(places), np.log10(marks), list(map(short, marks))
+            ),
+            plain_axis("share of the loss that is saved", min(curve[2].min(), -0.08 * top), 1.25 * top, "%"),
         ],
-        "curve": compact(np.transpose([[math.log10(each.cost), each.saved, each.low, each.high] for each in sued])),
-        "breakEven": None if first is savings[0] else math.log10(first.cost),
-        "nobodySues": math.log10(dearest) if len(sued) < len(savings) else None,
+        "curve": compact(curve),
+        "breakEven": curve[0, first] if first else None,
+        "ownCost": own_place,
     }

@@ -1,6 +1,7 @@
 """The page's controls, and the agent and settings that each combination of them stands for."""
 
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,18 +70,21 @@ def controls_for(words: Words) -> list[Control]:
         Choice(words.amount(total), total / words.unit, "It is the most that legal aid may pay in all.")
         for total in sums
     ]
-    half_lives = [
-        Choice(f"{cases:,} cases", cases, f"A ruling loses half its weight every {cases:,} cases.")
-        for cases in dict.fromkeys(max(settings.horizon // parts, 1) for parts in (5, 20))
+    half_life = max(settings.horizon // 5, 1)
+    fading = Choice(f"{half_life:,} cases", half_life, f"A ruling loses half its weight every {half_life:,} cases.")
+    horizons = [
+        Choice(f"{cases:,}", cases, "The more cases a ruling serves, the more it can repay.")
+        for cases in dict.fromkeys(max(settings.horizon // parts, 1) for parts in (20, 4, 1))
     ]
     unlimited = Choice("No limit", None, "Aid never runs out.")
     lasting = Choice("Ever", None, "Old rulings count as much as new ones.")
     controls = [
         Control("policy", "Policy", _POLICIES, start=_TABLE_POLICY if words.table else _STORY_POLICY),
+        Control("horizon", "Number of cases", horizons, start=len(horizons) - 1),
         Control("cost_scale", "Court fees", fees, start=1),
         Control("subsidy_budget", "Budget for legal aid", [*budgets, unlimited], start=len(budgets)),
         Control("rule_lifetime", "The true law", _laws(settings)),
-        Control("precedent_half_life", "Precedents bind for", [lasting, *half_lives]),
+        Control("precedent_half_life", "Precedents bind for", [lasting, fading]),
     ]
     return [control for control in controls if len(control.choices) > 1]
 
@@ -99,7 +103,17 @@ def _laws(settings: Settings) -> list[Choice]:
     return [stays] if isinstance(settings.cases, Table) else [stays, changes]
 
 
-def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Scenario], dict[str, list[int]]]:
+def has_a_smaller_budget(one: Scenario, other: Scenario) -> bool:
+    """Whether the two are legal aid in the same world, and the first may pay less."""
+    own, others = (
+        math.inf if each.settings.subsidy_budget is None else each.settings.subsidy_budget for each in (one, other)
+    )
+    if not (one.agent == other.agent == LEGAL_AID and own < others):
+        return False
+    return one.settings.describe() | {"subsidy_budget": other.settings.subsidy_budget} == other.settings.describe()
+
+
+def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Scenario], dict[str, tuple[int, int]]]:
     """Return the distinct scenarios, and for each position of the controls the two that it compares."""
     known: dict[tuple[Any, ...], int] = {}
     scenarios: list[Scenario] = []
@@ -116,5 +130,5 @@ def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Sce
     for position in itertools.product(*(range(len(control.choices)) for control in controls)):
         changes = {control.key: control.choices[k].value for control, k in zip(controls, position, strict=True)}
         policy = changes.pop("policy")
-        pairs["".join(map(str, position))] = [place_of(StatusQuo.name, changes), place_of(policy, changes)]
+        pairs["".join(map(str, position))] = place_of(StatusQuo.name, changes), place_of(policy, changes)
     return scenarios, pairs

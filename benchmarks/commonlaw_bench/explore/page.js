@@ -8,12 +8,31 @@ const FRAME_MS = 140;
 const counted = (number) => number.toLocaleString("en");
 const backwards = (values) => [...values].reverse();
 let timer = null;
+let moments = []; // The number of cases decided at each frame of the film on show.
 
 function add(parent, tag, attributes, text = "") {
   const node = document.createElementNS(parent.namespaceURI, tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   node.textContent = text;
   parent.append(node);
+  return node;
+}
+
+// Shrinks a label that is longer than the room for it.
+function fit(label, room) {
+  const share = room / label.getComputedTextLength();
+  if (share < 1) label.style.fontSize = `${share * parseFloat(getComputedStyle(label).fontSize)}px`;
+}
+
+// Of labels in a row, removes each that would touch the last one kept.
+function thin(labels) {
+  let kept = null;
+  for (const label of labels) {
+    const box = label.getBBox();
+    const isApart = !kept || box.x > kept.x + kept.width + 3 || box.y + box.height < kept.y + 2;
+    if (isApart) kept = box;
+    else label.remove();
+  }
 }
 
 // From an axis to pixels. What is off the scale goes to its edge.
@@ -33,36 +52,32 @@ function chart(svg, [across, up]) {
   const centred = { "text-anchor": "middle" };
   const [left, right] = across.ends.map(x);
   const [bottom, top] = up.ends.map(y);
-  const mark = (value, text) => {
+  const mark = (value, text, row = 0) => {
     const isLeft = x(value) < (left + right) / 2;
     line([value, value], up.ends, "mark");
-    add(svg, "text", { x: x(value) + (isLeft ? 5 : -5), y: top + 10, "text-anchor": isLeft ? "start" : "end", class: "mark" }, text);
+    add(svg, "text", { x: x(value) + (isLeft ? 5 : -5), y: top + 10 + 15 * row, "text-anchor": isLeft ? "start" : "end", class: "mark" }, text);
   };
   svg.replaceChildren();
-  for (const [value, text] of across.ticks) {
-    line([value, value], up.ends, "grid");
-    add(svg, "text", { x: x(value), y: bottom + 14, ...centred }, text);
-  }
-  for (const [value, text] of up.ticks) {
-    line(across.ends, [value, value], "grid");
-    add(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, text);
-  }
-  add(svg, "text", { x: isNarrow ? width / 2 : (left + right) / 2, y: height - 3, ...centred }, across.label);
-  add(svg, "text", { transform: `translate(9 ${(top + bottom) / 2}) rotate(-90)`, ...centred }, up.label);
+  for (const [value] of across.ticks) line([value, value], up.ends, "grid");
+  for (const [value] of up.ticks) line(across.ends, [value, value], "grid");
+  thin(across.ticks.map(([value, text]) => add(svg, "text", { x: x(value), y: bottom + 14, ...centred }, text)));
+  thin(up.ticks.map(([value, text]) => add(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, text)));
+  fit(add(svg, "text", { x: isNarrow ? width / 2 : (left + right) / 2, y: height - 3, ...centred }, across.label), width - 6);
+  fit(add(svg, "text", { transform: `translate(9 ${(top + bottom) / 2}) rotate(-90)`, ...centred }, up.label), bottom);
   return { x, y, line, band, mark, radius: isNarrow ? 2.2 : 3.2 };
 }
 
 function drawFilm(figure, film, axes) {
   const svg = figure.querySelector("svg");
   const { x, y, line, band, radius } = chart(svg, axes);
-  const now = data.moments[time.value];
+  const now = moments[time.value];
   const frame = Object.assign({}, ...film.frames.slice(0, Number(time.value) + 1)); // Each holds only what changed.
   const [first, last] = film.across;
   const xs = frame.true.map((_, k) => first + (k * (last - first)) / (frame.true.length - 1));
   const soFar = (dots) => dots.filter(([number]) => number <= now);
   band(xs, frame.true, frame.learned);
   for (const [number, across, up] of soFar(film.rulings)) {
-    const weight = film.weights[Math.round(((now - number) / data.moments.at(-1)) * (film.weights.length - 1))];
+    const weight = film.weights[Math.round(((now - number) / moments.at(-1)) * (film.weights.length - 1))];
     add(svg, "circle", { cx: x(across), cy: y(up), r: radius, opacity: 0.1 + 0.7 * weight, class: "ruling" });
   }
   line(xs, frame.learned, "learned");
@@ -78,7 +93,7 @@ const peakUnderLabel = (xs, ys) => Math.max(...ys.filter((_, k) => xs[k] >= 0.6 
 function drawCurves(name, scenarios, axes, labels) {
   const svg = document.getElementById(name);
   const { x, y, line, mark } = chart(svg, axes);
-  const now = data.moments[time.value];
+  const now = moments[time.value];
   const ends = scenarios.map((scenario) => peakUnderLabel(...scenario.curves[name]));
   line([now, now], axes[1].ends, "now");
   if (scenarios[1].budgetEnds) mark(scenarios[1].budgetEnds, "the budget runs out");
@@ -95,18 +110,23 @@ function drawCurves(name, scenarios, axes, labels) {
   });
 }
 
-function drawSavings({ axes, curve: [costs, saved, lows, highs], breakEven, nobodySues }) {
+function drawSavings({ axes, curve: [costs, saved, lows, highs], breakEven, ownCost }) {
   const svg = document.getElementById("savings");
   const { x, y, line, band, mark } = chart(svg, axes);
+  line(axes[0].ends, [0, 0], "zero");
   band(costs, lows, highs);
   line(costs, saved, "policy");
   costs.forEach((cost, k) => add(svg, "circle", { cx: x(cost), cy: y(saved[k]), r: 2.8, class: "policy" }));
   if (breakEven !== null) mark(breakEven, "break-even");
-  if (nobodySues === null) return;
-  const [bottom, top] = axes[1].ends.map(y);
-  const middle = (x(nobodySues) + x(Infinity)) / 2;
-  add(svg, "rect", { x: x(nobodySues), y: top, width: x(Infinity) - x(nobodySues), height: bottom - top });
-  add(svg, "text", { transform: `translate(${middle + 4} ${(top + bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, "nobody sues");
+  if (ownCost !== null) mark(ownCost, "your costs", 1);
+}
+
+// The film stays at the same share of its length.
+function changeFilm(next) {
+  const share = moments.length > 1 ? time.value / time.max : 1;
+  moments = next;
+  time.max = moments.length - 1;
+  time.value = Math.round(share * time.max);
 }
 
 function showFigures(scenarios) {
@@ -128,9 +148,10 @@ function show() {
   const chosen = all("#controls :checked");
   const { sentence, axes, ...pair } = data.pairs[chosen.map((input) => input.value).join("")];
   const scenarios = pair.scenarios.map((k) => data.scenarios[k]);
+  if (moments !== data.moments[pair.horizon]) changeFilm(data.moments[pair.horizon]);
   const policy = chosen[0].nextElementSibling.textContent;
   const answer = document.getElementById("sentence");
-  const moment = `case ${counted(data.moments[time.value])}`;
+  const moment = `case ${counted(moments[time.value])}`;
   if (answer.textContent !== sentence) answer.textContent = sentence; // A screen reader says it at each change.
   for (const node of all(".policy-name")) node.textContent = policy;
   document.getElementById("case").textContent = moment;

@@ -1,6 +1,5 @@
 """Scores and films each scenario, and writes the page."""
 
-import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,10 +7,11 @@ from typing import Any
 
 import jinja2
 
-from commonlaw_bench.bench.run import describe_table
+from commonlaw_bench.bench.table_summary import describe_table, notices_of
 from commonlaw_bench.explore import break_even, rule
 from commonlaw_bench.explore.averages import curve_axes, curves_of, end_of_budget
-from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, controls_for, scenarios_for
+from commonlaw_bench.explore.break_even import Saving
+from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, controls_for, has_a_smaller_budget, scenarios_for
 from commonlaw_bench.explore.film import film_axes, moments, shoot
 from commonlaw_bench.explore.words import STORY_AGES, Words
 from commonlaw_bench.parsing import without_folders
@@ -19,6 +19,7 @@ from commonlaw_bench.report.tables import printable
 from commonlaw_bench.running.jobs import part_of
 from commonlaw_bench.running.sweep import CachedJob, Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
+from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.storage.files import require_folder, write_atomically
 from commonlaw_gym import Settings
@@ -29,8 +30,6 @@ _SECONDS_TO_FILM = 0.05
 _SECONDS_TO_SCORE = 1e-5
 _MOST_SECONDS = 3600
 _SHARE_OF_BREAK_EVEN = 0.25
-# A warning or a piece of advice states a fact, and from one of these words on speaks to the page's author.
-_TO_THE_AUTHOR = re.compile(r"\. (?:Add|Check|If|Name|Set|To|Write) |; set the option ")
 
 
 def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:
@@ -42,12 +41,20 @@ def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, 
     _require_reasonable_time(settings, specs[0].episodes)
     assert sweep.workers is not None
     with sweep.workers.kept_open():
-        about_table = {}
+        savings = []
         if words.table:
             first = replace(sweep, progress=part_of(sweep.progress, 0, _SHARE_OF_BREAK_EVEN))
-            about_table = _about_table(words, words.table, episodes, seed, first)
+            savings = break_even.savings_by_cost(settings, words.table, episodes, seed, first)
             sweep = replace(sweep, progress=part_of(sweep.progress, _SHARE_OF_BREAK_EVEN, 1))
-        data = _played(scenarios, specs, pairs, words, sweep)
+        shown, scores = _played(scenarios, specs, words, sweep)
+    opening = pairs["".join(str(control.start) for control in controls)]
+    about_table = _about_table(words, words.table, savings, *(scores[k] for k in opening)) if words.table else {}
+    compared = {pair: _compared(pair, scenarios, shown, scores, words) for pair in set(pairs.values())}
+    data: dict[str, Any] = {
+        "moments": {each.settings.horizon: moments(each.settings.horizon) for each in scenarios},
+        "scenarios": shown,
+        "pairs": {position: compared[pair] for position, pair in pairs.items()},
+    }
     data["aid"] = [choice.value for choice in controls[0].choices].index(LEGAL_AID)
     data["savings"] = about_table["break_even"]["chart"] if about_table else None
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
@@ -78,38 +85,57 @@ def _require_reasonable_time(settings: Settings, episodes: int) -> None:
         )
 
 
-def _about_table(words: Words, table: Table, episodes: int, seed: int, sweep: Sweep) -> dict[str, Any]:
-    summary = {key: printable(text) for key, text in describe_table(words.settings).items()}
-    doubts = [key for key in summary if key.startswith("warning") or key == "advice on periods"]
-    savings = break_even.savings_by_cost(words.settings, table, episodes, seed, sweep)
+def _about_table(
+    words: Words, table: Table, savings: list[Saving], unaided: Evaluation, aided: Evaluation
+) -> dict[str, Any]:
+    """The two scores are those that the film opens on. The page's readers are given facts, and no remedies."""
+    settings = words.settings
+    notices = notices_of(settings, table, settings.horizon)
+    summary = {key: text for key, text in describe_table(settings).items() if not key.startswith(("warning", "advice"))}
+    warnings = [each.fact for key, each in notices.items() if key.startswith("warning") or key == "advice on periods"]
+    cost = break_even.own_cost(settings, table)
+    own = None if cost is None else Saving.between(unaided, aided, cost, table.unit)
     return {
-        "table": {key: text for key, text in summary.items() if not key.startswith(("warning", "advice"))},
-        "warnings": [_TO_THE_AUTHOR.split(summary[key])[0] for key in doubts],
-        "break_even": break_even.section(savings, table, words),
+        "table": {printable(key): printable(text) for key, text in summary.items()},
+        "warnings": list(map(printable, warnings)),
+        "has_costs": own is not None,
+        "break_even": break_even.section(savings, own, table, words),
         "rule": rule.section(table, words),
     }
 
 
 def _played(
-    scenarios: list[Scenario], specs: list[EvaluationSpec], pairs: dict[str, list[int]], words: Words, sweep: Sweep
-) -> dict[str, Any]:
-    efforts = [10 if agent == "planner" else 1 for agent, _ in scenarios]
+    scenarios: list[Scenario], specs: list[EvaluationSpec], words: Words, sweep: Sweep
+) -> tuple[list[dict[str, Any]], list[Evaluation]]:
+    efforts = [settings.horizon * (10 if agent == "planner" else 1) for agent, settings in scenarios]
     jobs = [CachedJob(k, partial(_play, spec, scenarios[k]), efforts[k]) for k, spec in enumerate(specs)]
     shown = sweep.run(jobs)
     scores = [spec.score([each.pop("sums")]) for spec, each in zip(specs, shown, strict=True)]
     for score, each in zip(scores, shown, strict=True):
         each.update(words.figures(score), curves=curves_of(score, words))
+    return shown, scores
 
-    def compared(pair: list[int]) -> dict[str, Any]:
-        sentence = words.comparison(*(scores[k] for k in pair))
-        if end := shown[pair[1]]["budgetEnds"]:
-            sentence += f" The budget runs out near case {end:,}, and after that hardly anyone gets aid."
-        axes = curve_axes([shown[k]["curves"] for k in pair], words)
-        axes["film"] = film_axes([shown[k]["film"] for k in pair], words)
-        return {"scenarios": pair, "sentence": sentence, "axes": axes}
 
-    comparisons = {key: compared(pair) for key, pair in pairs.items()}
-    return {"moments": moments(words.settings.horizon), "scenarios": shown, "pairs": comparisons}
+def _compared(
+    pair: tuple[int, int],
+    scenarios: list[Scenario],
+    shown: list[dict[str, Any]],
+    scores: list[Evaluation],
+    words: Words,
+) -> dict[str, Any]:
+    unaided, aided = (scores[k] for k in pair)
+    sentences = [words.comparison(unaided, aided)]
+    if end := shown[pair[1]]["budgetEnds"]:
+        sentences.append(f"The budget runs out near case {end:,}, and after that hardly anyone gets aid.")
+    smaller = [scores[k] for k, each in enumerate(scenarios) if has_a_smaller_budget(each, scenarios[pair[1]])]
+    best = min(smaller, key=lambda score: score.loss, default=None)
+    if best and aided.minus(best).low > 0 and aided.minus(unaided).low <= 0:
+        budget = words.amount((best.settings.subsidy_budget or 0) * words.unit)
+        sentences.append(f"A budget of {budget} does better than this. {words.why_it_loses(best, aided)}")
+    horizon = aided.settings.horizon
+    axes = curve_axes([shown[k]["curves"] for k in pair], horizon, words)
+    axes["film"] = film_axes([shown[k]["film"] for k in pair], words)
+    return {"scenarios": pair, "horizon": horizon, "sentence": " ".join(sentences), "axes": axes}
 
 
 def _play(spec: EvaluationSpec, scenario: Scenario) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """The rule that was fitted to a table, as the page shows it."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from commonlaw_bench.explore.words import Words, rounded
+from commonlaw_bench.explore.downloads import csv_link
+from commonlaw_bench.explore.words import Words
 from commonlaw_bench.report.tables import printable
+from commonlaw_gym.common.checks import listed, rounded
 from commonlaw_gym.components.cases import FeatureSource, Table
-from commonlaw_gym.tables.regression import Coefficient, regressions
+from commonlaw_gym.tables.regression import Coefficient, Regression, regressions
 
 _LITTLE = 0.1
 _DAYS_IN_A_YEAR = 365.25
@@ -15,17 +18,18 @@ def section(table: Table, words: Words) -> dict[str, Any]:
     """Each row has a name, and then a coefficient with its standard error for each period."""
     fits = regressions(table)
     hidden = {source.column: source.levels for source in table.sources if source.is_private}
+    shown = [source for source in table.sources if not source.is_private]
     rows = [["Intercept", *(_cell(fit.intercept) for fit in fits)]]
-    for source in table.sources:
-        if not source.is_private:
-            per = _DAYS_IN_A_YEAR if _is_date(source) else 1
-            rows.append([printable(_name(source)), *(_cell(fit.slopes.get(source), per) for fit in fits)])
+    rows += [[printable(_name(source)), *(_slope_cell(fit, source) for fit in fits)] for source in shown]
     outcome = f"log(1 + {words.outcome}/{rounded(table.unit, 6)})" if words.is_log else words.label(words.outcome)
     return {
         "finding": _finding(table, words),
         "outcome": outcome,
         "header": [f"Period {k}" for k in range(1, len(fits) + 1)] if len(fits) > 1 else ["Coefficient"],
         "rows": rows,
+        "remarks": [each for period, fit in enumerate(fits, 1) for each in _remarks(fit, period)],
+        "csv": csv_link([each for period, fit in enumerate(fits, 1) for each in _records(fit, period, shown)]),
+        "is_log": words.is_log,
         "hidden": [f"{printable(column)} ({levels:,} levels)" for column, levels in hidden.items()],
         "has_dates": any(map(_is_date, table.sources)),
         "cases": f"{len(table.rows):,}",
@@ -43,10 +47,54 @@ def _name(source: FeatureSource) -> str:
     return f"{source.name}, per year" if _is_date(source) else source.name
 
 
-def _cell(coefficient: Coefficient | None, per: float = 1) -> str:
-    if coefficient is None:
+def _level(source: FeatureSource) -> str:
+    return source.name.removeprefix(f"{source.column} = ")
+
+
+def _against(fit: Regression, source: FeatureSource) -> str | None:
+    return _level(fit.references[source.column]) if source.column in fit.references else source.reference
+
+
+def _slope(fit: Regression, source: FeatureSource) -> Coefficient | None:
+    slope = fit.slopes.get(source)
+    return slope and Coefficient(*(each * (_DAYS_IN_A_YEAR if _is_date(source) else 1) for each in slope))
+
+
+def _cell(coefficient: Coefficient) -> str:
+    return f"{rounded(coefficient.value, 4)} ({rounded(coefficient.stderr)})"
+
+
+def _slope_cell(fit: Regression, source: FeatureSource) -> str:
+    if (slope := _slope(fit, source)) is None:
         return "–"
-    return f"{rounded(per * coefficient.value, 4)} ({rounded(per * coefficient.stderr)})"
+    return _cell(slope) + (f", against {printable(_against(fit, source))}" if source.column in fit.references else "")
+
+
+def _remarks(fit: Regression, period: int) -> Iterator[str]:
+    """Say where a period's coefficients mean something else than their rows' names do."""
+    for column, source in fit.references.items():
+        if source.is_private:
+            yield printable(
+                f"In period {period} the commonest level of {column} has no case, so the intercept is for another."
+            )
+        else:
+            yield printable(
+                f"In period {period}, {column} = {source.reference} has no case. The intercept and the other levels "
+                f"are against {_level(source)} there, so they cannot be compared with those of other periods."
+            )
+    if names := list(dict.fromkeys(each.column if each.is_private else each.name for each in fit.redundant)):
+        yield printable(
+            f"In period {period}, other facts determine {listed(names)}, so their coefficients include that effect."
+        )
+
+
+def _records(fit: Regression, period: int, shown: list[FeatureSource]) -> Iterator[dict[str, Any]]:
+    terms: list[tuple[str, str | None, Coefficient]] = [("Intercept", None, fit.intercept)]
+    for source in shown:
+        if slope := _slope(fit, source):
+            terms.append((source.name if source.kind == "category" else _name(source), _against(fit, source), slope))
+    for name, against, (value, stderr) in terms:
+        yield {"period": period, "term": name, "against": against, "coefficient": value, "standard error": stderr}
 
 
 def _finding(table: Table, words: Words) -> str:

@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from commonlaw_bench.report.tables import percentage
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_gym import Settings
-from commonlaw_gym.common.checks import brief
+from commonlaw_gym.common.checks import brief, rounded
 from commonlaw_gym.components.cases import Scale, Table
 
 # In the story, one unit is so many dollars, and the one feature is an age. A rule may rise or fall with it.
@@ -64,7 +62,7 @@ class Words:
         return f"{text} ({unit})" if unit else text
 
     def error_size(self, error: Any) -> Any:
-        """In money, or on the log scale in per cent of the median award."""
+        """In money, or on the log scale in per cent of the median positive award."""
         return error * self.unit * (100 / self.scale.median if self.is_log else 1)
 
     def error(self, squared: float | None) -> str:
@@ -73,13 +71,16 @@ class Words:
         size = self.error_size(math.sqrt(squared))
         return f"{size:,.1f}%" if self.is_log else self.amount(size)
 
+    def in_all(self, per_case: float, score: Evaluation) -> str:
+        return self.amount(per_case * score.settings.horizon * self.unit)
+
     def figures(self, score: Evaluation) -> dict[str, Any]:
-        in_all = self.settings.horizon * self.unit
         return {
+            "cases": f"{score.settings.horizon:,}",
             "heard": f"{score.court_visits:,.0f}",
             "error": self.error(score.error),
-            "costs": self.amount(score.court_costs * in_all),
-            "loss": self.amount(score.loss * in_all),
+            "costs": self.in_all(score.court_costs, score),
+            "loss": self.in_all(score.loss, score),
             "groups": list(map(self.error, score.error_by_group.values())),
         }
 
@@ -92,14 +93,25 @@ class Words:
         else:
             way = "less" if gap.value < 0 else "more"
             verdict = f"{percentage(abs(gap.value) / unaided.loss)} {way}"
+        reason = f" {self.why_it_loses(unaided, score)}" if gap.low > 0 else ""
         return (
-            f"On average, {after['heard']} of {self.settings.horizon:,} cases are heard ({before['heard']} with no "
-            f"policy), a typical {self.outcome} is off by {after['error']} ({before['error']}), and court costs and "
-            f"errors together come to {verdict}."
+            f"On average, {after['heard']} of {after['cases']} cases are heard, against {before['heard']} with no "
+            f"policy. A typical {self.outcome} is off by {after['error']}, against {before['error']}. Court costs and "
+            f"errors together come to {verdict}.{reason}"
         )
 
-
-def rounded(value: float, digits: int = 3) -> str:
-    """To so many significant digits, and never with an exponent."""
-    near = float(f"{value:.{digits}g}")
-    return f"{near:,.0f}" if abs(near) >= 1000 else np.format_float_positional(near + 0.0, trim="-")
+    def why_it_loses(self, better: Evaluation, worse: Evaluation) -> str:
+        """The two parts of the loss show the reason."""
+        added = worse.court_costs - better.court_costs
+        saved = better.error - worse.error
+        if saved > 0:
+            return (
+                f"The further hearings cost {self.in_all(added, worse)}, and save only {self.in_all(saved, worse)} in "
+                "errors: each ruling teaches less than the one before, and too few cases follow to repay these."
+            )
+        sentence = f"It adds {self.in_all(-saved, worse)} in errors"
+        if worse.settings.rule_lifetime:
+            return f"{sentence}: once the true law has changed, its earlier rulings hold the court to the old one."
+        if worse.settings.precedent_half_life:
+            return f"{sentence}: its rulings fade, and until then they keep people from bringing new cases."
+        return f"{sentence}: over these cases, a law that rests on its rulings is further from the truth."

@@ -11,7 +11,7 @@ from commonlaw_bench.report.bench_figures import bench_figures
 from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats, table_advice
 from commonlaw_bench.report.tables import number, percentage, printable, span
 from commonlaw_bench.scoring.stats import Estimate
-from commonlaw_gym.common.checks import listed
+from commonlaw_gym.common.checks import listed, rounded
 from commonlaw_gym.components.cases import Areas
 
 _Z = 1.96
@@ -57,7 +57,7 @@ def bench_report(results: BenchResults) -> Report:
 
 
 def unit_note(unit: float | None) -> str:
-    return f" Scores count {unit:,.6g} of the table's money as 1, unless they say otherwise." if unit else ""
+    return f" Scores count {rounded(unit, 6)} of the table's money as 1, unless they say otherwise." if unit else ""
 
 
 def lead_of(ranked: Sequence[Record]) -> Estimate:
@@ -116,6 +116,8 @@ def _reason(unaided: Record) -> str:
             f"The reason is that {suing}: court is so cheap that learning does not stall too early. Court costs "
             f"already make {unaided.court_costs / unaided.loss:.0%} of the loss, and a policy can only add cases."
         )
+    if unaided.court_visits > unaided.horizon / 2:
+        return f"The reason is that {suing}, which leaves a policy few cases to add."
     return (
         f"Although only {suing}, the cases that these policies add save no more in errors than they cost in court, "
         "over this many cases."
@@ -170,7 +172,7 @@ def _in_money(records: Sequence[Record]) -> list[str]:
     if records[0].unit is None:
         return []
     errors = listed([f"{_error(each, each.error)} {_under(each)}" for each in records])
-    of_what = " (of the median award)" if records[0].log_scale and records[0].median_award else ""
+    of_what = " (of the median positive award)" if records[0].log_scale and records[0].median_award else ""
     return [f"A typical award is off by {errors}{of_what}."]
 
 

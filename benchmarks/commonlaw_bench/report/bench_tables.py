@@ -131,7 +131,7 @@ def loss_table(results: BenchResults) -> TextTable:
 def money_caption(records: Sequence[Record]) -> str:
     caption = "The typical error is the root of the mean squared error: how far an award is from the fitted rule."
     if records[0].log_scale:
-        whole = "the median award" if records[0].median_award else "the award plus one unit"
+        whole = "the median positive award" if records[0].median_award else "the award plus one unit"
         caption += f" On the log scale it is a percentage of {whole}."
     return caption
 

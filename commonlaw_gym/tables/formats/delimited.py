@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
+from commonlaw_gym.common.notices import refusal
 from commonlaw_gym.tables.formats.source import Source, refuse_format
 from commonlaw_gym.tables.options import MAX_CELLS, MAX_ROWS, Options, require_size
 from commonlaw_gym.tables.sheet import HEADER_SEARCH, Header, Sheet, fold, header_row, row_list
@@ -94,10 +95,11 @@ class _RowFitter:
             self.lines_of_text.append(number)
             return [""] * self.width
         if len(row) > self.width:
-            raise ValueError(
+            raise refusal(
                 f"{self.sheet.source}, row {number}: it has {len(row)} fields and the header has {self.width}, so it "
-                f"runs past column {self.sheet.names[-1]!r}. Look for an open quote, or a separator inside a value "
-                f"without quotes; or set the option drop_rows to {number}"
+                f"runs past column {self.sheet.names[-1]!r}",
+                "Look for an open quote, or a separator inside a value without quotes; or add {}",
+                {"drop_rows": [number]},
             )
         self.short_rows.append(number)
         return padded
@@ -111,7 +113,7 @@ class _RowFitter:
     def report(self) -> None:
         self.sheet.record_dropped(self.lines_of_text, "of text")
         if self.short_rows:
-            self.sheet.warnings.append(
+            self.sheet.warn(
                 f"fewer fields than the header in {row_list(self.short_rows)}: the last columns are taken as blank. "
                 "If a separator is missing there, values are in the wrong columns"
             )
@@ -148,9 +150,9 @@ class Encoding(NamedTuple):
         """Wherever names may be garbled, the user must hear of the option."""
         if not self.is_unicode:
             sheet.notes.append(f"{self.name} text")
-            sheet.hint = f" It was read as {self.name}; set the option encoding if names look wrong."
+            sheet.encoding = self.name
         if self.is_guess:
-            sheet.warnings.append(f"not UTF-8, so read as {self.name}; set the option encoding if names look wrong")
+            sheet.warn(f"not UTF-8, so read as {self.name}", "If names look wrong, add {}", {"encoding": ...})
 
 
 def decode(source: Source, options: Options) -> tuple[str, Encoding]:
@@ -162,7 +164,7 @@ def decode(source: Source, options: Options) -> tuple[str, Encoding]:
         if b"\0" in source.content[:_SAMPLE] and not options.encoding and not _mark(source.content):
             _refuse_binary(source)
         if declared is not None:
-            raise ValueError(f"{source.name} is not {declared} text ({error}). Set the option encoding") from error
+            raise refusal(f"{source.name} is not {declared} text ({error})", "Add {}", {"encoding": ...}) from error
         text, encoding = _decode_legacy(source, options, getattr(error, "start", 0))
     text = text.rstrip("\x1a\0")
     if "\0" in text:
@@ -195,9 +197,11 @@ def _decode_legacy(source: Source, options: Options, first_bad_byte: int) -> tup
     content = source.content
     named = _encodings_that_spell(options.named_columns, content[:_SAMPLE])
     if not named and _mostly_utf8(content):
-        raise ValueError(
+        raise refusal(
             f"{source.name}, line {len(content[: first_bad_byte + 1].splitlines())}: the byte "
-            f"{content[first_bad_byte]:#x} is not UTF-8, as the rest is. Correct it, or set the option encoding"
+            f"{content[first_bad_byte]:#x} is not UTF-8, as the rest is",
+            "Correct it, or add {}",
+            {"encoding": ...},
         )
     for name in [*_likeliest(named or _COMMON, content[content.rfind(b"\n", 0, first_bad_byte) + 1 :]), *named]:
         try:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from commonlaw_gym.common.checks import require_extra
+from commonlaw_gym.common.notices import refusal
 from commonlaw_gym.tables.formats.frames import read_frame, require_shape
 from commonlaw_gym.tables.formats.source import Source, reading
 from commonlaw_gym.tables.options import MAX_ROWS, Options
@@ -88,7 +89,10 @@ def read_r(source: Source, options: Options) -> Sheet:
         frames
     )
     chosen = [name for name in frames if name in options.sheet] or fitting
-    if len(chosen) != 1:
-        advice = f"the data frames {first_few(map(repr, chosen))}. Name one in the option sheet"
-        raise ValueError(f"{source.name} holds {advice if chosen else 'no data frame'}")
+    if not chosen:
+        raise ValueError(f"{source.name} holds no data frame")
+    if len(chosen) > 1:
+        raise refusal(
+            f"{source.name} holds the data frames {first_few(map(repr, chosen))}", "Name one in {}", {"sheet": ...}
+        )
     return read_frame(frames[chosen[0]], source.name, 1)

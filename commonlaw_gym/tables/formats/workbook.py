@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.common.notices import refusal
 from commonlaw_gym.tables.formats.frames import read_frame, require_shape
 from commonlaw_gym.tables.formats.source import Source, reading
 from commonlaw_gym.tables.options import MAX_BYTES, Options, require_size
@@ -23,9 +24,11 @@ def read_workbook(source: Source, options: Options) -> Sheet:
     headers = {title: header_row(top, options.award) for title, top in tops.items()}
     holders = [title for title in pages if headers[title].names_award]
     if len(holders) > 1 and not stack:
-        raise ValueError(
-            f"{source.name}: the sheets {first_few(map(repr, holders))} all have {options.award!r}. "
-            "Set the option sheet to one of them, to a list, or to 'all' to stack them if each has cases of its own"
+        raise refusal(
+            f"{source.name}: the sheets {first_few(map(repr, holders))} all have {options.award!r}",
+            "Name one or several of them, or stack them all if each has cases of its own: add {}",
+            {"sheet": ...},
+            {"sheet": "all"},
         )
     if lacking := [title for title in options.sheet if title in pages and holders and title not in holders]:
         raise ValueError(f"{source.name}: the sheet {lacking[0]!r} has no column {options.award!r}")
@@ -43,9 +46,7 @@ def read_workbook(source: Source, options: Options) -> Sheet:
     if stack and (skipped := [title for title in pages if title not in titles]):
         which = first_few(map(repr, skipped), 50)
         said = f"the sheet {which} has" if len(skipped) == 1 else f"the sheets {which} have"
-        sheet.warnings.append(
-            f"{said} no column {options.award!r}, and {'was' if len(skipped) == 1 else 'were'} skipped"
-        )
+        sheet.warn(f"{said} no column {options.award!r}, and {'was' if len(skipped) == 1 else 'were'} skipped")
     return sheet
 
 
@@ -93,9 +94,11 @@ def _stacked(source: Source, frames: dict[str, pd.DataFrame], award: str) -> She
     sheet.columns = [column.set_axis(whole.index) for column in sheet.columns]
     sheet.notes.append(f"the sheets {first_few(map(repr, frames), 50)}, stacked")
     if copies := _copies({title: _awards_of(frame, award) for title, frame in frames.items()}):
-        sheet.warnings.append(
+        sheet.warn(
             f"the sheets {first_few(map(repr, copies), 50)} repeat the awards of the others. "
-            "If they hold the same cases, those now count twice: name only the rest in the option sheet"
+            "If they hold the same cases, those now count twice",
+            "If so, name only the rest in {}",
+            {"sheet": ...},
         )
     return sheet
 

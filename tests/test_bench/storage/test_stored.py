@@ -141,7 +141,7 @@ def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("bench", "of the median award"),
+        ("bench", "of the median positive award"),
         ("statics", "the steady planner"),
         ("suite", "credit-64"),
         ("challenge", "declared, not counted"),

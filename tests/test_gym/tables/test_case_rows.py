@@ -145,7 +145,7 @@ def test_narrow_tables_and_awkward_rows(text, count, tmp_path):
 
 def test_an_unclear_row_is_kept_and_named_until_the_user_decides(tmp_path):
     text = f"party,award / {SIX} / Kokku,1970"
-    with pytest.warns(UserWarning, match=r"row 8, with 1,970, may be a total.*drop_rows or keep_rows to 8"):
+    with pytest.warns(UserWarning, match=r"row 8, with 1,970, may be a total.*drop_rows=\[8\] or keep_rows=\[8\]"):
         assert len(table_of(text, tmp_path).rows) == 7
     kept, dropped = (table_of(text, tmp_path, **{option: [8]}) for option in ("keep_rows", "drop_rows"))
     assert (len(kept.rows), len(dropped.rows)) == (7, 6)
@@ -191,6 +191,6 @@ def test_stacked_sheets_lose_their_own_totals_and_name_rows_by_sheet(tmp_path):
 @pytest.mark.parametrize(("option", "awards"), [("drop", [10, 30, 45]), ("zero", [10, 0, 30, 45])])
 def test_an_award_in_words_has_a_way_on(option, awards, tmp_path):
     text = "id,court,award / K1,N,10 / K2,S,NONE / K3,N,30 / K4,S,45"
-    with pytest.raises(ValueError, match=r"row 3, column 'award': 'NONE' is not a number.*option unreadable"):
+    with pytest.raises(ValueError, match=r"row 3, column 'award': 'NONE' is not a number.*add unreadable='drop'"):
         table_of(text, tmp_path)
     assert table_of(text, tmp_path, unreadable=option).rows["ruling"].tolist() == awards

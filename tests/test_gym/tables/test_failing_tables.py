@@ -64,7 +64,7 @@ def test_labels_refunds_and_negative_awards():
     assert money(load("negative_cost.csv", cost="fees", negative_costs="drop")) == (11, 28_500)
     assert load("negative_cost.csv", cost="fees", negative_costs="zero").rows["cost"][3] == 0
     assert load("negative_award.csv").summary["negative awards"] == "1, used as recorded (row 5)"
-    with pytest.raises(ValueError, match="or to 'all' to stack them"):
+    with pytest.raises(ValueError, match="or sheet='all'"):
         load("sheet_per_year.xlsx")
 
 

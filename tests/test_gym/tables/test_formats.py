@@ -94,9 +94,9 @@ def test_a_legacy_encoding_is_detected_and_the_guess_points_to_the_option(encodi
     pd.DataFrame({"award": range(1, 13), "court": places * 4}).to_csv(
         tmp_path / "t.csv", index=False, encoding=encoding
     )
-    with pytest.warns(UserWarning, match="set the option encoding"):
+    with pytest.warns(UserWarning, match="add encoding="):
         assert load_table(tmp_path / "t.csv", "award", group="court").group_names == tuple(places)
-    with pytest.raises(ValueError, match=r"no column 'paid'.*set the option encoding"):
+    with pytest.raises(ValueError, match=r"no column 'paid'.*add encoding="):
         load_table(tmp_path / "t.csv", "paid")
 
 
@@ -110,7 +110,7 @@ def test_labels_make_a_category_only_where_most_rows_have_one(tmp_path, monkeypa
         assert table.feature_names == ("court = south", "court = east", "age")
         assert table.rows["ruling"].tolist() == frame.award.tolist()
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.raises(MissingExtra, match=r"SPSS file t.sav needs pyreadstat.*\[stats\]"):
+    with pytest.raises(MissingExtra, match=r"SPSS file t.sav needs pyreadstat.*'stats'.*pip install 'pyreadstat"):
         load_table(tmp_path / "t.sav", "award")
 
 

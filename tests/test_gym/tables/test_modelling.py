@@ -110,7 +110,7 @@ def test_a_bad_option_is_refused(options, said):
     [
         (0, {}, "Add scale='log'", {"scale": "log"}),
         (0, {"features": "ending"}, "predicts next to nothing", {"features": []}),
-        (0, {}, "Add court_cost=[low, high]", {"court_cost": 300}),
+        (0, {}, "Add court_cost=...", {"court_cost": 300}),
         (0, {"cost": "fees"}, "all policies tie", {"court_cost": 300}),
         (1, {}, "Add order='date', date='closed', periods=3", {"order": "date", "date": "closed", "periods": 3}),
     ],

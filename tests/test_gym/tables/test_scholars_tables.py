@@ -1,9 +1,11 @@
 """Faults met in tables of fines, sentences and bail. All the values in ``failing/`` are invented."""
 
+import io
 import re
 import shlex
 import shutil
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from commonlaw_bench import evaluate, load_results
-from commonlaw_bench.cli.advice import in_flags
+from commonlaw_bench.cli.advice import as_flags
+from commonlaw_bench.explore import rule
+from commonlaw_bench.explore.words import Words
+from commonlaw_gym import Settings
+from commonlaw_gym.common.notices import Notice
 from commonlaw_gym.tables import load_table
 from commonlaw_gym.tables.regression import regressions
 from support import SMALL_BENCH
@@ -74,14 +80,14 @@ def test_what_is_said_of_the_fit_is_true_of_the_one_that_is_played():
 
 def test_a_sum_of_zeros_and_one_amount_is_no_total_and_a_bad_date_names_its_option():
     assert load("false_total.csv", "bail").warnings == ()
-    with pytest.raises(ValueError, match=r"row 7.*set the option unreadable to 'drop'"):
+    with pytest.raises(ValueError, match=r"row 7.*add unreadable='drop'"):
         load("zero_date.csv", "months", order="date", date="sentdate")
 
 
 def test_one_comma_is_read_as_thousands_only_if_the_other_cells_show_it():
     assert load("one_comma.csv", "fine").unit == pytest.approx(116_666.67)
     for others in (["5", "70", "90000"], ["100", "200", "300"], ["1,500", "2,500", "70000"]):
-        with pytest.raises(ValueError, match="Set the option decimal"):
+        with pytest.raises(ValueError, match=r"Add decimal='.' or decimal=','"):
             load_table(pd.DataFrame({"fine": [*others, "60,000"]}), "fine")
 
 
@@ -120,17 +126,105 @@ def test_advice_is_in_flags_that_work_and_comes_before_the_dropped_rows(cli):
 
 
 @pytest.mark.parametrize(
-    ("text", "typed"),
+    ("options", "in_python", "typed"),
     [
-        ("Add order='date', date='day filed', periods=3", "Add --date 'day filed' --periods 3"),
-        ("replace cost='fees' with court_cost=[low, high]", "replace --cost fees with --court-cost LOW,HIGH"),
-        ("the table's 'cap=5' is odd. Consider cap=0.99", "the table's 'cap=5' is odd. Consider --set cases.cap=0.99"),
-        ("Set the option drop_rows or keep_rows to 7", "Add --set cases.drop_rows=7 or --set cases.keep_rows=7"),
-        ("To replay them all, use horizon=900", "To replay them all, use --set horizon=900"),
+        (
+            [{"order": "date", "date": "day filed", "periods": 3}],
+            "order='date', date='day filed', periods=3",
+            "--date 'day filed' --periods 3",
+        ),
+        ([{"court_cost": ...}], "court_cost=...", "--court-cost LOW,HIGH"),
+        ([{"cap": 0.99}], "cap=0.99", "--set cases.cap=0.99"),
+        (
+            [{"drop_rows": [7]}, {"keep_rows": [7]}],
+            "drop_rows=[7] or keep_rows=[7]",
+            "--set cases.drop_rows=7 or --set cases.keep_rows=7",
+        ),
+        ([{"horizon": 900}], "horizon=900", "--set horizon=900"),
+        ([{"dayfirst": True}], "dayfirst=True", "--set cases.dayfirst=true"),
     ],
 )
-def test_each_kind_of_advice_becomes_flags(text, typed):
-    assert in_flags({"advice 1": text}) == {"advice 1": typed}
+def test_a_notice_is_worded_for_python_for_the_terminal_and_for_a_file(options, in_python, typed):
+    notice = Notice("the column 'cap=5 {}' is odd", "Add {}", tuple(options), cells="'Smith'")
+    assert str(notice) == f"the column 'cap=5 {{}}' is odd, such as 'Smith'. Add {in_python}"
+    assert notice.worded(as_flags) == f"the column 'cap=5 {{}}' is odd. Add {typed}"
+
+
+@pytest.mark.parametrize(
+    ("cell", "flag"), [("1,234", "--set cases.decimal=,"), ("NONE", "--set cases.unreadable=drop")]
+)
+def test_an_error_names_a_flag_that_works(cli, cell, flag):
+    Path("cases.csv").write_text(f"age;award\n20;{cell}\n30;2,500\n40;3,100\n50;4,{'000' if cell[0] == '1' else '5'}\n")
+    command = f"{SMALL_BENCH} --agents status-quo --cases cases.csv --award award"
+    assert flag in cli(command).err and cli(command, flag).code == 0
+
+
+def test_only_the_terminal_quotes_a_cell_that_cannot_be_read(cli):
+    name = "Zorblatina"
+    flags = ["--cases", FAILING / "name_in_amount.csv", "--award damages --set cases.unreadable=drop"]
+    assert name in cli(SMALL_BENCH, "--agents status-quo", *flags).out
+    assert cli("explore --set horizon=2 --episodes 2 --workers 1", *flags).code == 0
+    written = b"".join(path.read_bytes() for path in Path("results").rglob("*.*") if path.is_file())
+    assert name.encode() not in written and b"3 cells of damages that cannot be read hold amounts" in written
+
+
+def test_repeated_case_numbers_get_a_warning_with_both_counts_and_no_row_is_dropped():
+    table = load("repeated_cases.csv", "fine", features=["age", "court"])
+    assert "240 rows hold only 60 different values of 'Case Number'" in table.warnings[0] and len(table.rows) == 240
+    frame = pd.read_csv(FAILING / "repeated_cases.csv").drop_duplicates("Case Number")
+    once = load_table(
+        frame.assign(judge_id=np.arange(60) % 3, case=["civil", "criminal"] * 30), "fine", ["age", "court"]
+    )
+    assert not once.warnings and next(iter(regressions(once)[0].slopes.values())).stderr == pytest.approx(
+        0.990, abs=5e-4
+    )
+
+
+def test_the_median_is_that_of_the_positive_awards_and_the_zeros_are_counted():
+    said = load("many_zeros.csv").summary
+    assert said["median award"] == "8,429, which is that of the 69 positive awards; 131 of 200 awards are 0"
+    assert "a median positive award of 8,429" in said["advice on costs"]
+
+
+@pytest.mark.parametrize("form", ["{} ₽", "₺{}", "{} ₴", "﷼ {}", "{} руб.", "{}Kč", "Rs. {}", "{} months"])
+def test_any_currency_sign_is_read_and_so_is_a_unit_that_every_cell_shares(form):
+    amounts = pd.read_csv(FAILING / "roubles.csv").fine.str.removesuffix(" ₽")
+    frame = pd.DataFrame({"fine": amounts.map(form.format)})
+    for table in (load_table(frame, "fine", unit=1), load("roubles.csv", "fine", unit=1)):
+        assert table.rows["ruling"].tolist() == amounts.astype(float).tolist() and len(table.rows) == 30
+
+
+@pytest.mark.parametrize(
+    ("last", "said"), [("900000", "lacks the unit"), ("2 bn", "is not a number"), ("$2", "is not a number")]
+)
+def test_an_amount_in_another_unit_or_none_is_refused(last, said):
+    with pytest.raises(ValueError, match=f"row 3.* {said}"):
+        load_table(pd.DataFrame({"award": ["1.5 m", "2 m", "0.7 m", last]}), "award")
+
+
+def test_a_word_before_a_number_still_makes_a_category_of_a_feature():
+    frame = pd.DataFrame({"award": np.arange(30.0) ** 2, "judge": ["Judge 1", "Judge 2", "Judge 3"] * 10})
+    assert load_table(frame, "award").feature_names == ("judge = Judge 2", "judge = Judge 3")
+
+
+def test_a_period_without_the_reference_level_says_what_its_coefficients_are_against():
+    table = load("judge_retires.csv", features=["judge"], order="date", date="day", periods=2)
+    section = rule.section(table, Words(Settings.parse(cases=table)))
+    (row,) = (each for each in section["rows"] if each[0] == "judge = C, against A")
+    assert (
+        row[1].startswith("2,049 (") and "against" not in row[1] and re.fullmatch(r"931\S* \(.*\), against B", row[2])
+    )
+    assert section["remarks"][0].startswith("In period 2, judge = A has no case") and len(section["remarks"]) == 1
+    saved = pd.read_csv(io.StringIO(unquote(section["csv"].partition(",")[2])))
+    late = pd.read_csv(FAILING / "judge_retires.csv").iloc[table.edges[1] :].groupby("judge").award.mean()
+    assert saved.iloc[-1].tolist()[:4] == [2, "judge = C", "B", pytest.approx(late["C"] - late["B"])]
+
+
+def test_a_large_unit_has_no_exponent_and_a_court_that_hears_everyone_is_not_called_idle(cli):
+    frame = pd.DataFrame({"award": np.random.default_rng(0).lognormal(14, 1, 50)})
+    assert re.match(r"\d,\d{3},\d{3} of", load_table(frame, "award").summary["unit"])
+    out = cli("bench --horizons 50 --episodes 8 --workers 1 --agents status-quo,planner --set cost_scale=0.001").out
+    assert "50 of 50 people sue unasked, which leaves a policy few cases to add" in out and "Although" not in out
 
 
 @given(st.integers(0, 2**32), st.sampled_from(["linear", "log"]), st.sampled_from([1, 2]))

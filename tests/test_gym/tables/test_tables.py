@@ -173,7 +173,7 @@ def test_any_spelling_of_money_is_read_exactly(cents, marks, form, minus):
         ("a,x\n1,1\n2,2\n3,4\n", {"features": ["A"]}, r"is the award"),
         ("a,who\n" + "".join(f"{k},p{k}\n" for k in range(99)), {"features": ["who"]}, r"looks like an id"),
         ("a,who\n" + "".join(f"{k},p{k}\n" for k in range(99)), {"group": "who"}, r"the limit is 50"),
-        ("a\n0\n0\n0\n", {}, r"Set the option unit"),
+        ("a\n0\n0\n0\n", {}, r"Add unit="),
         ("a,x\n", {}, r"0 usable rows"),
         ("", {}, r"no header"),
         ("PAR1 cut short", {}, r"cannot read .* as Parquet"),
