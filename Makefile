@@ -35,7 +35,7 @@ $(BIN)/python:
 	touch $@
 
 # PyTorch is pinned for development only. Most of it is never imported, so bytecode is left to the first import.
-# gymnax comes without its requirements, which would hold Gymnasium back.
+# gymnax comes without its requirements, which would hold Gymnasium back. It needs flax and seaborn of the extra.
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile torch==2.13.0 --editable '.[dev]'
 	$(BIN)/python -m pip install --quiet --no-compile --no-deps gymnax

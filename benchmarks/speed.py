@@ -14,7 +14,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -218,11 +217,11 @@ def in_jax() -> bool:
 
     def seconds(algorithm: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            flags = ("--tasks", "credit-1024", "--algo", algorithm, "--workers", "1", "--out", folder)
-            return run_python("-m", "commonlaw_bench", "challenge", *flags, PYTHONPATH=str(Path(__file__).parent))[0]
+            flags = ("--tasks", "credit-v2-2048", "--algo", algorithm, "--workers", "1", "--out", folder)
+            return run_python("-m", "commonlaw_bench", "challenge", *flags)[0]
 
-    fast, slow = seconds("jax_ppo:train"), seconds("ppo")
-    print(f"Five seeds of credit-1024: jax_ppo takes {fast:.0f} s, and ppo {slow:.0f} s")
+    fast, slow = seconds("jax-ppo"), seconds("ppo")
+    print(f"The eight runs of credit-v2-2048: jax-ppo takes {fast:.0f} s, and ppo {slow:.0f} s")
     print(f"That is {fast / slow:.2f} of the time (limit 0.2, goal 0.1)")
     return fast / slow <= 0.2
 
