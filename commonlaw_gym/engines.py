@@ -10,7 +10,7 @@ from weakref import WeakSet
 
 import numpy as np
 
-from commonlaw_gym import guard, spaces
+from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Mask, Observations, with_intercept
 from commonlaw_gym.common.jit import bind, pin, say_if_compiling
@@ -21,6 +21,7 @@ from commonlaw_gym.kernel import court, phases, state
 from commonlaw_gym.kernel.build import build_world
 from commonlaw_gym.kernel.state import name_rows
 from commonlaw_gym.settings import Settings
+from commonlaw_gym.step_budget import guard
 
 # Fills in the observations and the outcome's two arrays. Returns how many episodes ended, or BAD_ACTION.
 Step = Callable[[Observations, Floats, Mask], int]

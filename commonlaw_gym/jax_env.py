@@ -9,13 +9,14 @@ import importlib.util
 import json
 from typing import Any, NamedTuple
 
-from commonlaw_gym import guard, spaces
+from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.litigants import OFFER_TIE, reach
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
 from commonlaw_gym.settings import AREAS_OF_LAW, Settings, unmasked
+from commonlaw_gym.step_budget import guard
 
 check.require_extra("jax", "jax", purpose="the env in JAX")
 

@@ -8,15 +8,15 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
 
 from commonlaw_gym.common.arrays import Observations
-from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import are_own_observations
+from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
 from commonlaw_gym.wrapper_parts.inspection import observation_wrapper
 from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 
 def _view_of(env: Any) -> ScaleFreeView:
-    refuse_on_the_plain_track("the scale-free view", env)
+    refuse_if_model_hidden("the scale-free view", env)
     if wrapper := observation_wrapper(env):
         _refuse(wrapper)
     return ScaleFreeView(settings_of(env))

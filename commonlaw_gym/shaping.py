@@ -23,10 +23,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import BindsLazily, bind, pin
-from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.scope import FIXED_LAW
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import INFO_KEYS, are_own_observations, loss_of
+from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
 from commonlaw_gym.wrapper_parts.inspection import observation_wrapper, reward_wrapper
 from commonlaw_gym.wrapper_parts.shaping_step import advance, build_shaping
 
@@ -39,7 +39,7 @@ class _Shaper(BindsLazily):
 
     def __init__(self, env: Any, slots: int, forecast: str) -> None:
         self.settings = settings_of(env)
-        refuse_on_the_plain_track("reward shaping", env)
+        refuse_if_model_hidden("reward shaping", env)
         SCOPE.require(self.settings, "reward shaping does not know the learner's error under these settings")
         if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
             _refuse_wrapper(inside)

@@ -8,7 +8,7 @@ import numpy as np
 
 from commonlaw_bench import TASKS
 from commonlaw_bench.challenges.training import TrainingTask
-from commonlaw_gym.metered import Meter
+from commonlaw_gym.step_budget.meter import Meter
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"

@@ -16,8 +16,8 @@ from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components.costs import CostSequence
-from commonlaw_gym.metered import refuse_on_the_plain_track
 from commonlaw_gym.scope import FIXED_LAW, Scope
+from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
 from commonlaw_gym.wrapper_parts.inspection import action_wrapper, observation_wrapper
 
 Actions = NDArray[Any]
@@ -173,7 +173,7 @@ class Policy(ABC):
 
     def require_fair_track(self, env: Any = None) -> None:
         if self.knows_model:
-            refuse_on_the_plain_track(f"the agent {self.name}", env)
+            refuse_if_model_hidden(f"the agent {self.name}", env)
 
     def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
         return self.act(decode_observation(batch, self.settings)), None

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
-from commonlaw_bench.entrants import agents_from
+from commonlaw_bench.chosen_agents import agents_from
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
@@ -75,8 +75,8 @@ def run_suite(
     """
     sweep = Sweep(None if out is None else Path(out), None)
     chosen = choose_tasks(tasks)
-    entrants = agents_from(DEFAULT_AGENTS if agents is None else agents, epsilon=0.1)
-    results = score_suite(sweep, entrants, chosen, episodes, must_play=agents is not None)
+    bench_agents = agents_from(DEFAULT_AGENTS if agents is None else agents, epsilon=0.1)
+    results = score_suite(sweep, bench_agents, chosen, episodes, must_play=agents is not None)
     return _deliver(results.to_document(), sweep.out, None)
 
 

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from matplotlib import colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
-from commonlaw_bench.entrants import resolve_agent
+from commonlaw_bench.chosen_agents import resolve_agent
 from commonlaw_bench.report.style import COLOURS, label
 from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.scoring.factories import AgentFactory

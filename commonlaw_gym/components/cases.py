@@ -219,7 +219,6 @@ class Table(Cases):
     costs: Costs | None  # None leaves them to the setting `costs`
     unit: float
     digest: str
-    feature_names: tuple[str, ...]
     group_names: tuple[str, ...] = ()
     summary: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -229,6 +228,10 @@ class Table(Cases):
     sources: tuple[FeatureSource, ...] = ()
     held_out_r_squared: float = math.nan
     notices: dict[str, Notice] = field(default_factory=dict)  # the warnings and advice, under their keys in the summary
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(source.name for source in self.sources)
 
     @property
     def scale(self) -> Scale:

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import PeriodTable, Table
 from commonlaw_gym.components.costs import CostColumn, Costs, Fixed, Uniform
-from commonlaw_gym.tables.doubts import model_warnings
 from commonlaw_gym.tables.model import Model
+from commonlaw_gym.tables.model_warnings import model_warnings
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.reading import Reading, all_features, read
 from commonlaw_gym.tables.sheet import Sheet
@@ -41,7 +41,6 @@ def prepare(sheet: Sheet, options: Options) -> Table:
         costs=_costs(reading, options),
         unit=scale.unit,
         digest=digest,
-        feature_names=tuple(source.name for source in reading.design.sources),
         group_names=tuple(reading.groups),
         summary=summarise(reading, model, top, notices, options),
         warnings=tuple(map(str, warnings)),

@@ -61,7 +61,7 @@ class TotalFinder:
                 self._learn_patterns()
             self._find_summary_blocks()
             self._find_remaining_figures()
-        self._doubt_the_end()
+        self._check_the_last_rows()
         self.unclear = {i: why for i, why in self.unclear.items() if not (self.is_total[i] or self.protected[i])}
 
     def _found(self) -> int:
@@ -206,7 +206,7 @@ class TotalFinder:
                 return True
         return bool(is_outside or by_a_total) and self._is_computed_from(amount, cases)
 
-    def _doubt_the_end(self) -> None:
+    def _check_the_last_rows(self) -> None:
         """Figures about a table gather at its end, whatever their shape."""
         amounts = np.where(self.is_total, 0, self.awards)
         count = len(self.awards)

@@ -21,7 +21,7 @@ from commonlaw_bench.explore import break_even
 from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.controls import LEGAL_AID, Scenario
 from commonlaw_bench.explore.page import _compared, _played
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
@@ -226,7 +226,7 @@ def test_the_scholar_s_page_uses_their_words_and_holds_no_name_and_no_advice(bro
 def break_even_of(path, horizon, **options):
     settings = Settings.parse(cases={"kind": "table", "path": path, "award": "award", **options}, horizon=horizon)
     savings = break_even.savings_by_cost(settings, settings.cases, 512, 0, Sweep(None, None))
-    return settings.cases, savings, break_even.section(savings, None, settings.cases, Words(settings))
+    return settings.cases, savings, break_even.section(savings, None, settings.cases, Phrasing(settings))
 
 
 @pytest.mark.slow
@@ -340,8 +340,8 @@ def test_more_aid_that_does_worse_is_given_its_reason():
     worlds = [Settings.parse(n_features=1, subsidy_budget=budget) for budget in (None, 50, None)]
     scenarios = list(map(Scenario, ["status-quo", LEGAL_AID, LEGAL_AID], worlds))
     specs = [EvaluationSpec(built_in(agent), world, 512, deterrence=False) for agent, world in scenarios]
-    shown, scores = _played(scenarios, specs, Words(worlds[0]), Sweep(None, None))
-    limited, unlimited = (_compared((0, k), scenarios, shown, scores, Words(worlds[0]))["sentence"] for k in (1, 2))
+    shown, scores = _played(scenarios, specs, Phrasing(worlds[0]), Sweep(None, None))
+    limited, unlimited = (_compared((0, k), scenarios, shown, scores, Phrasing(worlds[0]))["sentence"] for k in (1, 2))
     assert scores[1].loss < scores[2].loss < scores[0].loss and "does better" not in limited
     cost = re.search(r"A budget of \$50,000 does better than this. The further hearings cost (\S+), and", unlimited)[1]
     assert number(cost) == pytest.approx(2e6 * (scores[2].court_costs - scores[1].court_costs), rel=5e-3)

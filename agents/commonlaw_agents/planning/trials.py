@@ -14,8 +14,8 @@ from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlann
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PeriodTable, Table
-from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.maths.selection import selection_of
+from commonlaw_gym.step_budget.guard import own_simulation
 
 _LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
 _SLOPES = (0.1, 0.35)

@@ -33,7 +33,7 @@ ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "dqn": sb3.DQN, "s
 
 # The policy's class tells most algorithms apart. Those that share one come after any with a subclass of it, and each
 # has a setting that the ones after it lack. DDPG's models load as TD3's.
-_SIGNS = {
+_OWN_SETTINGS = {
     "RecurrentPPO": None,
     "MaskablePPO": None,
     "TRPO": "cg_max_steps",
@@ -65,12 +65,12 @@ def algorithm_of(name: str, content: bytes) -> Any:
     elif policy_module.startswith("sb3_contrib"):
         raise ValueError(f"{name} is a model of sb3-contrib. To load it, run: pip install sb3-contrib")
     policy = json_to_data(json.dumps({"policy": stored["policy_class"]})).get("policy", object)
-    for algorithm in (getattr(each, title) for title in _SIGNS for each in libraries if hasattr(each, title)):
-        sign = _SIGNS[algorithm.__name__]
-        if issubclass(policy, tuple(algorithm.policy_aliases.values())) and (sign is None or sign in stored):
+    for algorithm in (getattr(each, title) for title in _OWN_SETTINGS for each in libraries if hasattr(each, title)):
+        setting = _OWN_SETTINGS[algorithm.__name__]
+        if issubclass(policy, tuple(algorithm.policy_aliases.values())) and (setting is None or setting in stored):
             return algorithm
     raise ValueError(
-        f"{name} is not a model of {', '.join(_SIGNS)} or DDPG. Load it yourself, and pass the model to evaluate"
+        f"{name} is not a model of {', '.join(_OWN_SETTINGS)} or DDPG. Load it yourself, and pass the model to evaluate"
     )
 
 

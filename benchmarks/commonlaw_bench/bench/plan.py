@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from commonlaw_bench.bench.records import Request
-from commonlaw_bench.entrants import BenchAgent, default_agents, resolve_agents
+from commonlaw_bench.chosen_agents import BenchAgent, default_agents, resolve_agents
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_gym import Settings

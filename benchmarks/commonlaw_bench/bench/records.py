@@ -1,9 +1,19 @@
 """The results of ``bench``, with ``--vary`` or without. ``results.json`` holds these fields under these names."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from commonlaw_bench.storage.files import document
+from commonlaw_bench.storage.records import StoredResults, rebuilt
+
+
+@dataclass(frozen=True)
+class DeterrenceRecord:
+    worst: float
+    low: float
+    high: float
+    case_number: int
+    deters: bool | None
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Record:
     worst_settled_error: float
     share_settled_off: float
     error_by_group: dict[str, float | None]
-    deterrence: "DeterrenceRecord"
+    deterrence: DeterrenceRecord
     baseline: str
     rate: float
     rate_cost: str
@@ -61,15 +71,6 @@ class Record:
     @property
     def label(self) -> str:
         return f"{self.agent} (sampled)" if self.actions == "sampled" else self.agent
-
-
-@dataclass(frozen=True)
-class DeterrenceRecord:
-    worst: float
-    low: float
-    high: float
-    case_number: int
-    deters: bool | None
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,9 @@ class Learning:
 
 
 @dataclass(frozen=True)
-class BenchResults:
+class BenchResults(StoredResults):
+    FORMAT = "bench"
+
     name: str
     request: Request
     versions: dict[str, str]
@@ -136,23 +139,6 @@ class BenchResults:
         """One record for each agent, from the lowest regret to the highest."""
         return [record for record in self.at(horizon) if not record.is_twin]
 
-    def to_document(self) -> dict[str, Any]:
-        return document("bench", **asdict(self))
-
-    @classmethod
-    def from_document(cls, stored: dict[str, Any]) -> "BenchResults":
-        records = [read_record(each) for each in stored["records"]]
-        focus = Focus(**stored["focus"] | {"agents": [AgentDetail(**each) for each in stored["focus"]["agents"]]})
-        request = Request(**stored["request"])
-        learning = Learning(**stored["learning"])
-        return cls(stored["name"], request, stored["versions"], stored["table"], records, focus, learning)
-
-
-def read_record(stored: dict[str, Any]) -> Record:
-    """A stored record of ``--vary`` also has a field for each varied setting."""
-    values: dict[str, Any] = {**stored, "deterrence": DeterrenceRecord(**stored["deterrence"])}
-    return Record(**{field.name: values[field.name] for field in fields(Record)})
-
 
 @dataclass(frozen=True)
 class Cell:
@@ -163,12 +149,20 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class StaticsResults:
+class StaticsResults(StoredResults):
+    FORMAT = "statics"
+
     name: str
     request: dict[str, Any]  # that of a benchmark, and under "vary" each setting's values
     versions: dict[str, str]
     table: dict[str, str]  # what was done to a user's case table
-    cells: list[Cell]
+    records: list[dict[str, Any]]  # cell by cell, each with the fields of a `Record` and of the varied settings
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        size = len(self.agents)
+        by_cell = [self.records[start : start + size] for start in range(0, len(self.records), size)]
+        return [Cell({key: own[0][key] for key in self.varied}, rebuilt(list[Record], own)) for own in by_cell]
 
     @property
     def varied(self) -> dict[str, list[Any]]:
@@ -186,19 +180,3 @@ class StaticsResults:
     def of(self, agent: str) -> list[Record]:
         """The agent's record in each cell."""
         return [record for cell in self.cells for record in cell.records if record.agent == agent]
-
-    def to_document(self) -> dict[str, Any]:
-        records = [{**cell.values, **asdict(record)} for cell in self.cells for record in cell.records]
-        content = {name: getattr(self, name) for name in ("name", "request", "versions", "table")}
-        return document("statics", **content, records=records)
-
-    @classmethod
-    def from_document(cls, stored: dict[str, Any]) -> "StaticsResults":
-        records = stored["records"]
-        size = len(stored["request"]["agents"])
-        cells = [
-            Cell({key: records[start][key] for key in stored["request"]["vary"]}, list(map(read_record, own)))
-            for start in range(0, len(records), size)
-            if (own := records[start : start + size])
-        ]
-        return cls(stored["name"], stored["request"], stored["versions"], stored["table"], cells)

@@ -196,10 +196,10 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     )
 
 
-def _caveats(plan: BenchPlan, row: Row, measured: Measurements, doubt: str | None) -> list[str]:
+def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | None) -> list[str]:
     """What must be said wherever this record's score is quoted."""
     scores = measured.scores[row]
-    caveats = [each for each in (doubt, stats.about_far_seeds([score.regret for score in scores])) if each]
+    caveats = [each for each in (warning, stats.about_far_seeds([score.regret for score in scores])) if each]
     caveats += row.agent.caveats
     if scores[0].sees_truth:
         caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from commonlaw_bench.bench.plan import BenchPlan, choose_baseline
-from commonlaw_bench.bench.records import Cell, StaticsResults
+from commonlaw_bench.bench.records import StaticsResults
 from commonlaw_bench.bench.run import measure, rank
 from commonlaw_bench.bench.table_summary import describe_table
-from commonlaw_bench.entrants import BenchAgent, agents_from
+from commonlaw_bench.chosen_agents import BenchAgent, agents_from
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.grid import Point, grid, values_of
@@ -16,6 +16,9 @@ from commonlaw_bench.storage.files import versions
 from commonlaw_bench.storage.results import as_frame
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.notices import Spelling, as_keywords
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -49,17 +52,13 @@ def _try_at(agent: BenchAgent, point: Point) -> None:
 def run_statics(plan: StaticsPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> StaticsResults:
     benches = plan.benches()
     measured = zip(plan.points, benches, measure(benches, sweep), strict=True)
-    cells = [Cell(point.values, rank(bench, found)) for point, bench, found in measured]
+    records = [point.values | asdict(record) for point, bench, found in measured for record in rank(bench, found)]
     request = asdict(plan.first.request()) | {"vary": values_of(plan.points)}
     longest = max(point.settings.horizon for point in plan.points)
     table = describe_table(plan.points[0].settings, longest, spelling)
     if table and any(describe_table(point.settings, longest, spelling) != table for point in plan.points):
         table["described at"] = ", ".join(f"{key}={value!r}" for key, value in plan.points[0].values.items())
-    return StaticsResults(plan.first.env_id, request, versions(), table, cells)
-
-
-if TYPE_CHECKING:
-    import pandas as pd
+    return StaticsResults(plan.first.env_id, request, versions(), table, records)
 
 
 def compare(
@@ -100,13 +99,13 @@ def compare(
     if not isinstance(vary, Mapping | None) or not all(isinstance(key, str) for key in vary or {}):
         raise ValueError(f"vary must be a dict such as {{'cost_scale': [0.5, 1]}}, got {check.brief(vary)}")
     points = grid(env_id, settings, vary or {})
-    entrants = agents_from(agents, epsilon)
+    bench_agents = agents_from(agents, epsilon)
     first = BenchPlan(
         env_id=env_id.removeprefix("commonlaw_gym:"),
         settings_at={points[0].settings.horizon: points[0].settings},
         focus=points[0].settings.horizon,
-        agents=entrants,
-        baseline=choose_baseline(baseline, entrants),
+        agents=bench_agents,
+        baseline=choose_baseline(baseline, bench_agents),
         episodes=episodes,
         seed=seed,
         epsilon=epsilon,
@@ -114,6 +113,9 @@ def compare(
         deterministic=check.flag("deterministic", deterministic),
     )
     results = run_statics(StaticsPlan(first, points), Sweep(None, None))
-    for cell in results.cells:
-        cell.records.sort(key=lambda record: results.agents.index(record.agent))
-    return as_frame(results.to_document()["records"], first=[*results.varied, "agent", "regret", "stderr"])
+    rows = [
+        cell.values | asdict(record)
+        for cell in results.cells
+        for record in sorted(cell.records, key=lambda record: results.agents.index(record.agent))
+    ]
+    return as_frame(rows, first=[*results.varied, "agent", "regret", "stderr"])

@@ -1,11 +1,12 @@
 """What a challenge found. ``results.json`` holds the records' fields under their names."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.storage.files import document, read_document
+from commonlaw_bench.storage.files import read_document
+from commonlaw_bench.storage.records import StoredResults
 
 _SHIPPED = Path(__file__).parent / "results"
 
@@ -51,7 +52,9 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class ChallengeResults:
+class ChallengeResults(StoredResults):
+    FORMAT = "challenge"
+
     name: str
     request: dict[str, Any]
     versions: dict[str, str]
@@ -60,9 +63,7 @@ class ChallengeResults:
     summaries: list[Summary]  # of the tasks on which no seed failed
     headlines: list[Summary]
     rival: dict[str, float]  # by task, the exact ratio of explore-then-commit or of its set's line
-    optimal_rulings: dict[
-        str, list[float]
-    ]  # by task with areas of law, what `optimal` hears in each, in the first world
+    optimal_rulings: dict[str, list[float]]  # by task, what `optimal` hears in each area of law, in the first world
 
     def summary(self, algorithm: str, tasks: str) -> Summary | None:
         every = (*self.summaries, *self.headlines)
@@ -79,20 +80,6 @@ class ChallengeResults:
             for name in ("records", "summaries", "headlines")
         }
         return replace(parts[0], **lists)  # type: ignore[arg-type]
-
-    def to_document(self) -> dict[str, Any]:
-        return document("challenge", **asdict(self))
-
-    @classmethod
-    def from_document(cls, stored: dict[str, Any]) -> "ChallengeResults":
-        return cls(
-            **{
-                name: stored[name] for name in ("name", "request", "versions", "quick_look", "rival", "optimal_rulings")
-            },
-            records=[SeedRecord(**each) for each in stored["records"]],
-            summaries=[Summary(**each) for each in stored["summaries"]],
-            headlines=[Summary(**each) for each in stored["headlines"]],
-        )
 
 
 def shipped_results(track: str, controls: bool = False) -> list[ChallengeResults]:

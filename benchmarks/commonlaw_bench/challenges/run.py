@@ -1,5 +1,6 @@
 """Runs a challenge's jobs, and sums them up."""
 
+import itertools
 import json
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,17 +13,18 @@ import numpy as np
 from commonlaw_bench.challenges.algorithms import Algorithm, find_algorithm
 from commonlaw_bench.challenges.records import ChallengeResults, SeedRecord, Summary
 from commonlaw_bench.challenges.training import Run, exact_values_of, train_and_score
-from commonlaw_bench.entrants import labelled
+from commonlaw_bench.chosen_agents import labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.threads import JAX_THREADS, jax_may_have_more_threads
-from commonlaw_bench.suite import scores
+from commonlaw_bench.suite import leaderboard, scores
 from commonlaw_bench.suite.tasks import (
     RIVAL,
+    TASK_SETS,
+    TASKS,
     Task,
     choose_tasks,
-    complete_sets,
     describe_own,
     episodes_on,
     in_common,
@@ -123,13 +125,12 @@ def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
     for run, arrays in zip(runs, found, strict=True):
         records.append(_record(run, arrays, bool(plan.why_quick_look())))
         by_task.setdefault((run.algorithm.name, run.task.name), []).append(arrays)
+    regrets: dict[str, dict[tuple[str, int], Floats]] = {algorithm.name: {} for algorithm in plan.algorithms}
     summaries = []
-    headlines = []
-    for name in (algorithm.name for algorithm in plan.algorithms):
-        scored = [task for task in plan.tasks if _has_a_ratio(by_task[name, task.name])]
-        regrets = {(task.name, task.horizon): _regrets(by_task[name, task.name]) for task in scored}
-        summaries += [_summary(name, task.name, regrets, [task]) for task in scored]
-        headlines += [_summary(name, title, regrets, whole) for title, whole in complete_sets(scored).items()]
+    for name, task in itertools.product(regrets, plan.tasks):
+        if _has_a_ratio(by_task[name, task.name]):
+            regrets[name][task.name, task.horizon] = _regrets(by_task[name, task.name])
+            summaries.append(_summary(name, task, regrets[name]))
     return ChallengeResults(
         name=f"challenge-{plan.track}{'-quick-look' if plan.why_quick_look() else ''}",
         request=plan.request(),
@@ -137,7 +138,7 @@ def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
         quick_look=plan.why_quick_look(),
         records=records,
         summaries=summaries,
-        headlines=sorted(headlines, key=lambda each: (each.tasks, each.ratio)),
+        headlines=list(map(_headline, leaderboard.headlines(regrets, keeps_worlds=True))),
         rival=_rival_ratios(plan.tasks),
         optimal_rulings=_optimal_rulings(plan),
     )
@@ -186,15 +187,18 @@ def _has_a_ratio(seeds: list[Arrays]) -> bool:
     return not any(FAILURE in arrays for arrays in seeds) and stats.interquartile_mean(_regrets(seeds).mean(1)) > 0
 
 
-def _summary(algorithm: str, title: str, regrets: scores.Regrets, tasks: list[Task]) -> Summary:
-    """``title`` is the name of a task, or of a set."""
-    task = tasks[0]
-    ratio = scores.ratio(regrets, tasks, by_run=bool(task.worlds))
+def _summary(algorithm: str, task: Task, regrets: scores.Regrets) -> Summary:
+    standing = leaderboard.standing(algorithm, task.name, regrets, [task], keeps_worlds=True)
     runs_below = None
-    if task.worlds and (line := rungs_with(title).rival_ratios.get(title)):
+    if task.worlds and (line := rungs_with(task.name).rival_ratios.get(task.name)):
         runs = map(stats.mean, regrets[task.name, task.horizon] / task.references[task.horizon])
         runs_below = sum(run.value + 2 * run.stderr < line for run in runs)
-    return Summary(algorithm, title, ratio.value, [ratio.low, ratio.high], bool(task.worlds), runs_below)
+    return Summary(*standing, is_rough=bool(task.worlds), runs_below=runs_below)
+
+
+def _headline(standing: leaderboard.Standing) -> Summary:
+    first = TASKS[TASK_SETS[standing.tasks][0]]
+    return Summary(*standing, is_rough=bool(first.worlds), runs_below=None)
 
 
 def _versions(found: list[Arrays]) -> dict[str, str]:

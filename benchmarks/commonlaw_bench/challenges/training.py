@@ -25,9 +25,10 @@ from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.components.cases import Areas
-from commonlaw_gym.guard import own_simulation
-from commonlaw_gym.metered import Meter, MeteredEnv, MeteredVectorEnv, Referee
 from commonlaw_gym.settings import masked
+from commonlaw_gym.step_budget.counted_envs import MeteredEnv, MeteredVectorEnv
+from commonlaw_gym.step_budget.guard import own_simulation
+from commonlaw_gym.step_budget.meter import Meter, Referee
 
 # A score this many times worse than the end of training is more than a late drift of the policy.
 _MUCH_WORSE = 1.5
@@ -94,7 +95,7 @@ class TrainingTask:
                 are charged to the budget at once, and the results say that they were declared.
         """
         check.require_extra("jax", "jax", purpose="task.make_jax")
-        from commonlaw_gym.jax_metered import DeclaredEnv
+        from commonlaw_gym.step_budget.declared_env import DeclaredEnv
 
         steps = check.integer("the steps of make_jax", steps, 1)
         env = DeclaredEnv(self._settings, self._meter)

@@ -13,6 +13,7 @@ from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.bench.vary import StaticsPlan, run_statics
 from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
+from commonlaw_bench.chosen_agents import default_agents, resolve_agents
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.advice import as_flags
 from commonlaw_bench.cli.options import (
@@ -27,7 +28,6 @@ from commonlaw_bench.cli.options import (
     explain_table,
     publish,
 )
-from commonlaw_bench.entrants import default_agents, resolve_agents
 from commonlaw_bench.parsing import command_line, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.jobs import part_of
@@ -78,7 +78,7 @@ def bench(
 ) -> None:
     """Rank agents by regret, beside the theory, and write a report."""
     sweep = Sweep(out, worker_flags.start())
-    names = _words(agents)
+    names = _listed_names(agents)
     make_plan = partial(
         plan_bench,
         env_flags.env_id,
@@ -149,10 +149,10 @@ def suite(
 ) -> None:
     """Run the versioned benchmark: eleven tasks, each against an optimum, a bound or the planner's score."""
     sweep = Sweep(out, worker_flags.start())
-    chosen = choose_tasks(_words(tasks) or "core")
-    entrants = resolve_agents(_words(agents) or DEFAULT_AGENTS, wrap=wrap)
+    chosen = choose_tasks(_listed_names(tasks) or "core")
+    bench_agents = resolve_agents(_listed_names(agents) or DEFAULT_AGENTS, wrap=wrap)
     with terminal.showing_progress("running the suite") as sweep.progress:
-        results = score_suite(sweep, entrants, chosen, episodes, must_play=agents is not None)
+        results = score_suite(sweep, bench_agents, chosen, episodes, must_play=agents is not None)
     publish(sweep, results.to_document(), as_json, details)
 
 
@@ -184,7 +184,7 @@ def challenge(
 ) -> None:
     """Train your own algorithm within a budget of steps, and score it. The exit status is 1 if a seed fails."""
     sweep = Sweep(out, worker_flags.start())
-    plan = plan_challenge(_labelled(_words(algo)), _words(tasks) or "ladder", seeds, track, steps, episodes)
+    plan = plan_challenge(_labelled(_listed_names(algo)), _words(tasks) or "ladder", seeds, track, steps, episodes)
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
     has_failures = any(record.traceback for record in results.records)
@@ -204,7 +204,7 @@ def _labelled(texts: list[str]) -> dict[str, str]:
     return names
 
 
-def _words(texts: list[str] | None) -> list[str]:
+def _listed_names(texts: list[str] | None) -> list[str]:
     """A flag that holds only commas is kept as it is, for the error to name."""
     if not texts:
         return []
@@ -268,14 +268,14 @@ def explore(
 ) -> None:
     """Write one page for a browser: a film with controls, and for a table its break-even cost and its fitted rule."""
     from commonlaw_bench.explore.page import write_page
-    from commonlaw_bench.explore.words import Words
+    from commonlaw_bench.explore.phrasing import Phrasing
 
     settings = env_flags.settings()
     if "n_features" not in {*env_flags.changes, *settings.cases.fixes()}:
         settings = Settings.parse(**settings.keywords() | {"n_features": 1})
-    words = Words.checked(settings, outcome, outcome_unit)
+    phrasing = Phrasing.checked(settings, outcome, outcome_unit)
     explain_table(settings)
     sweep = Sweep(None, worker_flags.start())
     with terminal.showing_progress("playing every choice") as sweep.progress:
-        page = write_page(words, episodes, seed, out, sweep, command_line())
+        page = write_page(phrasing, episodes, seed, out, sweep, command_line())
     terminal.say(f"Page: {page}")

@@ -7,7 +7,7 @@ import numpy as np
 from commonlaw_agents import make_agent
 from commonlaw_bench.explore.axes import Axis, compact, plain_axis
 from commonlaw_bench.explore.controls import Scenario
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.recorder import PERIODS, era_edges
 from commonlaw_gym import CommonLawVectorEnv
@@ -18,24 +18,24 @@ Curves = dict[str, list[list[float]]]
 _DOCKETS = 65
 
 
-def curves_of(score: Evaluation, words: Words) -> Curves:
+def curves_of(score: Evaluation, phrasing: Phrasing) -> Curves:
     horizon = score.settings.horizon
     cases, squared = score.sums.timeline.sum(1)
     has_cases = cases > 0
     middles = (np.arange(PERIODS) + 0.5) * horizon / PERIODS
-    errors = words.error_size(np.sqrt(squared[has_cases] / cases[has_cases]))
+    errors = phrasing.error_size(np.sqrt(squared[has_cases] / cases[has_cases]))
     ends = np.ceil(era_edges(horizon) - 1e-9) - 1
     heard = np.append(0, score.sums.court_map[1].sum(1).cumsum() / score.episodes)
     return {"error": compact([middles[has_cases], errors]), "heard": compact([ends, heard])}
 
 
-def curve_axes(pair: list[Curves], horizon: int, words: Words) -> dict[str, list[Axis]]:
+def curve_axes(pair: list[Curves], horizon: int, phrasing: Phrasing) -> dict[str, list[Axis]]:
     """There is room above the curves for their labels."""
     tops: dict[str, Any] = {name: 1.25 * max(max(curves[name][1]) for curves in pair) for name in pair[0]}
     time = plain_axis("cases so far", 0, horizon)
-    error_label = "typical error" if words.is_log else words.label("typical error")
+    error_label = "typical error" if phrasing.is_log else phrasing.label("typical error")
     return {
-        "error": [time, plain_axis(error_label, 0, tops["error"] or 1, "%" if words.is_log else "")],
+        "error": [time, plain_axis(error_label, 0, tops["error"] or 1, "%" if phrasing.is_log else "")],
         "heard": [time, plain_axis("cases heard", 0, max(tops["heard"], 1))],
     }
 

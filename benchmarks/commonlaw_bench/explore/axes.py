@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import rounded
 
@@ -30,14 +30,14 @@ def plain_axis(label: str, low: float, high: float, suffix: str = "") -> Axis:
     return axis(label, low, high, values, [short(value) + suffix for value in values])
 
 
-def award_axis(label: str, low: float, high: float, words: Words) -> Axis:
+def award_axis(label: str, low: float, high: float, phrasing: Phrasing) -> Axis:
     """Its ends are awards as the model has them, and its ticks are round amounts of money."""
-    ends = words.scale.money_of([low, high])
+    ends = phrasing.scale.money_of([low, high])
     money = _round_values(*ends)
-    if words.is_log and ends[1] > 4 * ends[0]:  # Evenly spaced amounts would crowd at the top.
-        money = np.unique([float(f"{each:.1g}") for each in words.scale.money_of(np.linspace(low, high, 6)[1:-1])])
+    if phrasing.is_log and ends[1] > 4 * ends[0]:  # Evenly spaced amounts would crowd at the top.
+        money = np.unique([float(f"{each:.1g}") for each in phrasing.scale.money_of(np.linspace(low, high, 6)[1:-1])])
     money = money[(ends[0] <= money) & (money <= ends[1])]
-    return axis(words.label(label), low, high, words.scale.awards_of(money), list(map(short, money)))
+    return axis(phrasing.label(label), low, high, phrasing.scale.awards_of(money), list(map(short, money)))
 
 
 def _round_values(low: float, high: float) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from commonlaw_bench.explore.axes import axis, compact, plain_axis, short
 from commonlaw_bench.explore.downloads import csv_link
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.report.tables import percentage
 from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import CachedJob, Sweep
@@ -107,17 +107,20 @@ def own_cost(settings: Settings, table: Table) -> float | None:
     return None if is_assumed else settings.costs.mean * table.unit
 
 
-def section(savings: list[Saving], own: Saving | None, table: Table, words: Words) -> dict[str, Any]:
+def section(savings: list[Saving], own: Saving | None, table: Table, phrasing: Phrasing) -> dict[str, Any]:
     """``own`` is the saving at the table's own costs."""
     return {
-        "finding": [*(_at_own_costs(own, savings[-1].cost, words) if own else []), *_finding(savings, table, words)],
-        "nobody_sues": words.amount(savings[-1].cost),
+        "finding": [
+            *(_at_own_costs(own, savings[-1].cost, phrasing) if own else []),
+            *_finding(savings, table, phrasing),
+        ],
+        "nobody_sues": phrasing.amount(savings[-1].cost),
         "rows": [
             [rounded(each.cost), f"{each.suing:,.0f}", f"{each.heard:,.0f}", rounded(each.saved), f"{each.share:z.1%}"]
             for each in savings
         ],
         "csv": csv_link(list(map(_record, savings))),
-        "chart": _chart(savings, own, words),
+        "chart": _chart(savings, own, phrasing),
     }
 
 
@@ -134,30 +137,30 @@ def _record(saving: Saving) -> dict[str, float]:
     }
 
 
-def _at_own_costs(own: Saving, dearest: float, words: Words) -> list[str]:
-    costs = words.settings.costs
-    where = f"At your cost of {words.amount(own.cost)} a hearing"
+def _at_own_costs(own: Saving, dearest: float, phrasing: Phrasing) -> list[str]:
+    costs = phrasing.settings.costs
+    where = f"At your cost of {phrasing.amount(own.cost)} a hearing"
     if isinstance(costs, CostColumn):
-        where = f"At the table's own costs, whose median is {rounded(own.cost, 4)} {words.outcome_unit}".strip()
+        where = f"At the table's own costs, whose median is {rounded(own.cost, 4)} {phrasing.outcome_unit}".strip()
     elif costs.low != costs.high:
-        where = f"At your costs of {words.amount(costs.low * words.unit, costs.high * words.unit)} a hearing"
+        where = f"At your costs of {phrasing.amount(costs.low * phrasing.unit, costs.high * phrasing.unit)} a hearing"
     if own.low <= 0:
         verdict = f"loses {percentage(-own.share)} more than no policy" if own.high < 0 else "saves nothing clear"
         return [f"{where}, “Pick cases” {verdict}."]
     sentences = [f"{where}, “Pick cases” saves {percentage(own.share)} of what is lost with no policy."]
-    if costs.low * words.unit > dearest:
+    if costs.low * phrasing.unit > dearest:
         sentences.append("But nobody sues at such costs, so that only measures how bad the law's starting guess is.")
     return sentences
 
 
-def _finding(savings: list[Saving], table: Table, words: Words) -> list[str]:
-    opening = f"If each of {words.settings.horizon:,} cases costs the same to hear"
+def _finding(savings: list[Saving], table: Table, phrasing: Phrasing) -> list[str]:
+    opening = f"If each of {phrasing.settings.horizon:,} cases costs the same to hear"
     paying = [saving for saving in savings if saving.pays]
     if not paying:
-        costs = words.amount(savings[0].cost, savings[-1].cost)
+        costs = phrasing.amount(savings[0].cost, savings[-1].cost)
         return [f"{opening}, the policy saves nothing clear at any cost from {costs}. Above that, nobody sues."]
     first = paying[0]
-    cost = f"{words.amount(float(f'{first.cost:.2g}'))}, which is {_beside_the_median(first.cost, table, words)}"
+    cost = f"{phrasing.amount(float(f'{first.cost:.2g}'))}, which is {_beside_the_median(first.cost, table, phrasing)}"
     if first is savings[0]:
         sentences = [f"{opening}, the policy pays even at the lowest cost that was tried: {cost}."]
     else:
@@ -165,22 +168,22 @@ def _finding(savings: list[Saving], table: Table, words: Words) -> list[str]:
         sentences = [
             f"{opening}, the policy starts to pay at a cost of about {cost}.",
             f"Just below that cost, {below.suing:,.0f} people still come to court unasked.",
-            _WHAT_IT_RESTS_ON.format(unit=words.amount(words.unit)),
+            _WHAT_IT_RESTS_ON.format(unit=phrasing.amount(phrasing.unit)),
         ]
     if paying[-1] is not savings[-1]:
-        sentences.append(f"Above a cost of about {words.amount(paying[-1].cost)}, it no longer clearly pays.")
+        sentences.append(f"Above a cost of about {phrasing.amount(paying[-1].cost)}, it no longer clearly pays.")
     return sentences
 
 
-def _beside_the_median(cost: float, table: Table, words: Words) -> str:
+def _beside_the_median(cost: float, table: Table, phrasing: Phrasing) -> str:
     awards = table.rows["ruling"]
     times = f"{rounded(cost / table.median_award, 2)} times the median"
     if (awards > 0).all():
-        return f"{times} {words.outcome}"
-    return f"{times} positive {words.outcome} ({(awards == 0).sum():,} of {len(awards):,} are 0)"
+        return f"{times} {phrasing.outcome}"
+    return f"{times} positive {phrasing.outcome} ({(awards == 0).sum():,} of {len(awards):,} are 0)"
 
 
-def _chart(savings: list[Saving], own: Saving | None, words: Words) -> dict[str, Any]:
+def _chart(savings: list[Saving], own: Saving | None, phrasing: Phrasing) -> dict[str, Any]:
     """Costs are drawn by their logarithms, and savings in per cent. A cost of 0 has no place on that axis."""
     curve = np.transpose(
         [[math.log10(each.cost), *(100 * each.share_of(end) for end in each[1:4])] for each in savings]
@@ -194,7 +197,11 @@ def _chart(savings: list[Saving], own: Saving | None, words: Words) -> dict[str,
     return {
         "axes": [
             axis(
-                words.label("cost of one hearing"), min(places), max(places), np.log10(marks), list(map(short, marks))
+                phrasing.label("cost of one hearing"),
+                min(places),
+                max(places),
+                np.log10(marks),
+                list(map(short, marks)),
             ),
             plain_axis("share of the loss that is saved", min(curve[2].min(), -0.08 * top), 1.25 * top, "%"),
         ],

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_agents.paper.status_quo import StatusQuo
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
@@ -55,19 +55,19 @@ _STORY_POLICY = 2
 _TABLE_POLICY = 3
 
 
-def controls_for(words: Words) -> list[Control]:
+def controls_for(phrasing: Phrasing) -> list[Control]:
     """A control with one choice is left out. That choice changes no setting."""
-    settings = words.settings
+    settings = phrasing.settings
     _require_filmable(settings)
-    costs = words.unit * np.array([settings.costs.low, settings.costs.high])
+    costs = phrasing.unit * np.array([settings.costs.low, settings.costs.high])
     factors = {"Half": 0.5, "Usual": 1, "Double": 2}
     fees = [
-        Choice(label, factor * settings.cost_scale, f"Court costs {words.amount(*factor * costs)} a case.")
+        Choice(label, factor * settings.cost_scale, f"Court costs {phrasing.amount(*factor * costs)} a case.")
         for label, factor in factors.items()
     ]
-    sums = dict.fromkeys(float(f"{cases * settings.costs.mean * words.unit:.1g}") for cases in (5, 15))
+    sums = dict.fromkeys(float(f"{cases * settings.costs.mean * phrasing.unit:.1g}") for cases in (5, 15))
     budgets = [
-        Choice(words.amount(total), total / words.unit, "It is the most that legal aid may pay in all.")
+        Choice(phrasing.amount(total), total / phrasing.unit, "It is the most that legal aid may pay in all.")
         for total in sums
     ]
     half_life = max(settings.horizon // 5, 1)
@@ -79,7 +79,7 @@ def controls_for(words: Words) -> list[Control]:
     unlimited = Choice("No limit", None, "Aid never runs out.")
     lasting = Choice("Ever", None, "Old rulings count as much as new ones.")
     controls = [
-        Control("policy", "Policy", _POLICIES, start=_TABLE_POLICY if words.table else _STORY_POLICY),
+        Control("policy", "Policy", _POLICIES, start=_TABLE_POLICY if phrasing.table else _STORY_POLICY),
         Control("horizon", "Number of cases", horizons, start=len(horizons) - 1),
         Control("cost_scale", "Court fees", fees, start=1),
         Control("subsidy_budget", "Budget for legal aid", [*budgets, unlimited], start=len(budgets)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from commonlaw_bench.explore.axes import Axis, award_axis, axis, compact, plain_axis
 from commonlaw_bench.explore.controls import Scenario
-from commonlaw_bench.explore.words import STORY_AGES, STORY_FACT, Words
+from commonlaw_bench.explore.phrasing import STORY_AGES, STORY_FACT, Phrasing
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.watch import Player
 
@@ -56,23 +56,23 @@ def _some(dots: dict[int, list[float]], most: int) -> list[list[float]]:
     return [[number, *compact(dot)] for number, dot in list(dots.items())[:: len(dots) // most + 1]]
 
 
-def film_axes(films: list[Film], words: Words) -> list[Axis]:
+def film_axes(films: list[Film], phrasing: Phrasing) -> list[Axis]:
     """Films that stand side by side share their axes, which hold the true laws and all but the farthest dots."""
     amounts = [dot[2] for film in films for dot in film["rulings"] + film["settlements"]]
     truths = [award for film in films for frame in film["frames"] for award in frame.get("true", [])]
     shown = [*np.quantile(amounts, [0.01, 0.99]), *truths]
     margin = 0.06 * (max(shown) - min(shown)) or 0.1
-    floor = min(words.table.rows["ruling"].min(), 0) if words.table else 0
-    up = award_axis(words.outcome, max(min(shown) - margin, floor), max(shown) + margin, words)
-    return [_across(films[0]["across"], words), up]
+    floor = min(phrasing.table.rows["ruling"].min(), 0) if phrasing.table else 0
+    up = award_axis(phrasing.outcome, max(min(shown) - margin, floor), max(shown) + margin, phrasing)
+    return [_across(films[0]["across"], phrasing), up]
 
 
-def _across(ends: list[float], words: Words) -> Axis:
+def _across(ends: list[float], phrasing: Phrasing) -> Axis:
     low, high = ends
-    if words.table is None:
+    if phrasing.table is None:
         return axis(
             STORY_FACT, low, high, np.linspace(low, high, 4), [f"{age:.0f}" for age in np.linspace(*STORY_AGES, 4)]
         )
-    if not words.settings.n_features:
+    if not phrasing.settings.n_features:
         return plain_axis("case number", low, high)
-    return award_axis(f"{words.outcome} that the facts predict", low, high, words)
+    return award_axis(f"{phrasing.outcome} that the facts predict", low, high, phrasing)

@@ -13,7 +13,7 @@ from commonlaw_bench.explore.averages import curve_axes, curves_of, end_of_budge
 from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, controls_for, has_a_smaller_budget, scenarios_for
 from commonlaw_bench.explore.film import film_axes, moments, shoot
-from commonlaw_bench.explore.words import STORY_AGES, Words
+from commonlaw_bench.explore.phrasing import STORY_AGES, Phrasing
 from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.running.jobs import part_of
@@ -32,24 +32,26 @@ _MOST_SECONDS = 3600
 _SHARE_OF_BREAK_EVEN = 0.25
 
 
-def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:
-    settings = words.settings
+def write_page(phrasing: Phrasing, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:
+    settings = phrasing.settings
     require_folder(out)
-    controls = controls_for(words)
+    controls = controls_for(phrasing)
     scenarios, pairs = scenarios_for(settings, controls)
     specs = [EvaluationSpec(built_in(agent), world, episodes, seed, deterrence=False) for agent, world in scenarios]
     _require_reasonable_time(settings, specs[0].episodes)
     assert sweep.workers is not None
     with sweep.workers.kept_open():
         savings = []
-        if words.table:
+        if phrasing.table:
             first = replace(sweep, progress=part_of(sweep.progress, 0, _SHARE_OF_BREAK_EVEN))
-            savings = break_even.savings_by_cost(settings, words.table, episodes, seed, first)
+            savings = break_even.savings_by_cost(settings, phrasing.table, episodes, seed, first)
             sweep = replace(sweep, progress=part_of(sweep.progress, _SHARE_OF_BREAK_EVEN, 1))
-        shown, scores = _played(scenarios, specs, words, sweep)
+        shown, scores = _played(scenarios, specs, phrasing, sweep)
     opening = pairs["".join(str(control.start) for control in controls)]
-    about_table = _about_table(words, words.table, savings, *(scores[k] for k in opening)) if words.table else {}
-    compared = {pair: _compared(pair, scenarios, shown, scores, words) for pair in set(pairs.values())}
+    about_table = (
+        _about_table(phrasing, phrasing.table, savings, *(scores[k] for k in opening)) if phrasing.table else {}
+    )
+    compared = {pair: _compared(pair, scenarios, shown, scores, phrasing) for pair in set(pairs.values())}
     data: dict[str, Any] = {
         "moments": {each.settings.horizon: moments(each.settings.horizon) for each in scenarios},
         "scenarios": shown,
@@ -62,7 +64,7 @@ def write_page(words: Words, episodes: int, seed: int, out: Path, sweep: Sweep, 
     page = templates.get_template("page.html.j2").render(
         **about_table,
         data=data,
-        words=words,
+        phrasing=phrasing,
         ages=STORY_AGES,
         controls=controls,
         groups=list(map(printable, settings.cases.group_names)),
@@ -86,10 +88,10 @@ def _require_reasonable_time(settings: Settings, episodes: int) -> None:
 
 
 def _about_table(
-    words: Words, table: Table, savings: list[Saving], unaided: Evaluation, aided: Evaluation
+    phrasing: Phrasing, table: Table, savings: list[Saving], unaided: Evaluation, aided: Evaluation
 ) -> dict[str, Any]:
     """The two scores are those that the film opens on. The page's readers are given facts, and no remedies."""
-    settings = words.settings
+    settings = phrasing.settings
     notices = notices_of(settings, table, settings.horizon)
     summary = {key: text for key, text in describe_table(settings).items() if not key.startswith(("warning", "advice"))}
     warnings = [each.fact for key, each in notices.items() if key.startswith("warning") or key == "advice on periods"]
@@ -99,20 +101,20 @@ def _about_table(
         "table": {printable(key): printable(text) for key, text in summary.items()},
         "warnings": list(map(printable, warnings)),
         "has_costs": own is not None,
-        "break_even": break_even.section(savings, own, table, words),
-        "rule": rule.section(table, words),
+        "break_even": break_even.section(savings, own, table, phrasing),
+        "rule": rule.section(table, phrasing),
     }
 
 
 def _played(
-    scenarios: list[Scenario], specs: list[EvaluationSpec], words: Words, sweep: Sweep
+    scenarios: list[Scenario], specs: list[EvaluationSpec], phrasing: Phrasing, sweep: Sweep
 ) -> tuple[list[dict[str, Any]], list[Evaluation]]:
     efforts = [settings.horizon * (10 if agent == "planner" else 1) for agent, settings in scenarios]
     jobs = [CachedJob(k, partial(_play, spec, scenarios[k]), efforts[k]) for k, spec in enumerate(specs)]
     shown = sweep.run(jobs)
     scores = [spec.score([each.pop("sums")]) for spec, each in zip(specs, shown, strict=True)]
     for score, each in zip(scores, shown, strict=True):
-        each.update(words.figures(score), curves=curves_of(score, words))
+        each.update(phrasing.figures(score), curves=curves_of(score, phrasing))
     return shown, scores
 
 
@@ -121,20 +123,20 @@ def _compared(
     scenarios: list[Scenario],
     shown: list[dict[str, Any]],
     scores: list[Evaluation],
-    words: Words,
+    phrasing: Phrasing,
 ) -> dict[str, Any]:
     unaided, aided = (scores[k] for k in pair)
-    sentences = [words.comparison(unaided, aided)]
+    sentences = [phrasing.comparison(unaided, aided)]
     if end := shown[pair[1]]["budgetEnds"]:
         sentences.append(f"The budget runs out near case {end:,}, and after that hardly anyone gets aid.")
     smaller = [scores[k] for k, each in enumerate(scenarios) if has_a_smaller_budget(each, scenarios[pair[1]])]
     best = min(smaller, key=lambda score: score.loss, default=None)
     if best and aided.minus(best).low > 0 and aided.minus(unaided).low <= 0:
-        budget = words.amount((best.settings.subsidy_budget or 0) * words.unit)
-        sentences.append(f"A budget of {budget} does better than this. {words.why_it_loses(best, aided)}")
+        budget = phrasing.amount((best.settings.subsidy_budget or 0) * phrasing.unit)
+        sentences.append(f"A budget of {budget} does better than this. {phrasing.why_it_loses(best, aided)}")
     horizon = aided.settings.horizon
-    axes = curve_axes([shown[k]["curves"] for k in pair], horizon, words)
-    axes["film"] = film_axes([shown[k]["film"] for k in pair], words)
+    axes = curve_axes([shown[k]["curves"] for k in pair], horizon, phrasing)
+    axes["film"] = film_axes([shown[k]["film"] for k in pair], phrasing)
     return {"scenarios": pair, "horizon": horizon, "sentence": " ".join(sentences), "axes": axes}
 
 

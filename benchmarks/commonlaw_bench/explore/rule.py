@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from commonlaw_bench.explore.downloads import csv_link
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.report.tables import printable
 from commonlaw_gym.common.checks import listed, rounded
 from commonlaw_gym.components.cases import FeatureSource, Table
@@ -14,22 +14,24 @@ _LITTLE = 0.1
 _DAYS_IN_A_YEAR = 365.25
 
 
-def section(table: Table, words: Words) -> dict[str, Any]:
+def section(table: Table, phrasing: Phrasing) -> dict[str, Any]:
     """Each row has a name, and then a coefficient with its standard error for each period."""
     fits = regressions(table)
     hidden = {source.column: source.levels for source in table.sources if source.is_private}
     shown = [source for source in table.sources if not source.is_private]
     rows = [["Intercept", *(_cell(fit.intercept) for fit in fits)]]
     rows += [[printable(_name(source)), *(_slope_cell(fit, source) for fit in fits)] for source in shown]
-    outcome = f"log(1 + {words.outcome}/{rounded(table.unit, 6)})" if words.is_log else words.label(words.outcome)
+    outcome = (
+        f"log(1 + {phrasing.outcome}/{rounded(table.unit, 6)})" if phrasing.is_log else phrasing.label(phrasing.outcome)
+    )
     return {
-        "finding": _finding(table, words),
+        "finding": _finding(table, phrasing),
         "outcome": outcome,
         "header": [f"Period {k}" for k in range(1, len(fits) + 1)] if len(fits) > 1 else ["Coefficient"],
         "rows": rows,
         "remarks": [each for period, fit in enumerate(fits, 1) for each in _remarks(fit, period)],
         "csv": csv_link([each for period, fit in enumerate(fits, 1) for each in _records(fit, period, shown)]),
-        "is_log": words.is_log,
+        "is_log": phrasing.is_log,
         "hidden": [f"{printable(column)} ({levels:,} levels)" for column, levels in hidden.items()],
         "has_dates": any(map(_is_date, table.sources)),
         "cases": f"{len(table.rows):,}",
@@ -97,14 +99,15 @@ def _records(fit: Regression, period: int, shown: list[FeatureSource]) -> Iterat
         yield {"period": period, "term": name, "against": against, "coefficient": value, "standard error": stderr}
 
 
-def _finding(table: Table, words: Words) -> str:
+def _finding(table: Table, phrasing: Phrasing) -> str:
     r_squared = table.held_out_r_squared
     opening = f"Held-out R² = {r_squared:z.2f}."
     if not table.sources:
-        return f"{opening} No facts of the cases are used, so the rule is one {words.outcome} for all."
+        return f"{opening} No facts of the cases are used, so the rule is one {phrasing.outcome} for all."
     if r_squared >= _LITTLE:
         return f"{opening} On cases that it was not fitted to, the rule explains {r_squared:.0%} of the variance."
     return (
         f"{opening} The rule predicts little: on cases that it was not fitted to, these facts explain under "
-        f"{_LITTLE:.0%} of the variance. So the court on this page learns little more than the average {words.outcome}."
+        f"{_LITTLE:.0%} of the variance. So the court on this page learns little more than the "
+        f"average {phrasing.outcome}."
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.report.tables import TextTable
-from commonlaw_bench.suite.tasks import TASK_SETS, TASKS
+from commonlaw_bench.suite.tasks import TASK_SETS, TASKS, USES_OF_SETS
 from commonlaw_gym.registration import ENV_IDS
 from commonlaw_gym.settings import SETTINGS, as_typed
 
@@ -12,22 +12,21 @@ from commonlaw_gym.settings import SETTINGS, as_typed
 def catalogue() -> list[TextTable]:
     ids = [[env_id, _as_flags(changes) or "nothing"] for env_id, changes in ENV_IDS.items()]
     tasks = [[task.name, task.env_id, ", ".join(map(str, task.references)), task.difficulty] for task in TASKS.values()]
+    sets = [[name, USES_OF_SETS[name], ", ".join(own)] for name, own in TASK_SETS.items()]
     agents = [[name, policy.describe()] for name, policy in POLICIES.items()]
     settings = [[name, as_typed(each.default), each.help] for name, each in SETTINGS.items()]
     return [
-        _words("Env ids, for --env and gym.make", ["id", "what differs from the defaults"], ids),
-        _words(
+        _text_table("Env ids, for --env and gym.make", ["id", "what differs from the defaults"], ids),
+        _text_table(
             "Tasks, for suite --tasks, challenge --tasks and train --task", ["task", "id", "cases", "difficulty"], tasks
         ),
-        _words(
-            "Sets of tasks, for --tasks", ["set", "tasks"], [[name, ", ".join(own)] for name, own in TASK_SETS.items()]
-        ),
-        _words("Agents, for --agents and make_agent", ["agent", "what it does"], agents),
-        _words("Settings, for --set, --vary, --mix and gym.make", ["setting", "default", "meaning"], settings),
+        _text_table("Sets of tasks, for --tasks", ["set", "use it for", "tasks"], sets),
+        _text_table("Agents, for --agents and make_agent", ["agent", "what it does"], agents),
+        _text_table("Settings, for --set, --vary, --mix and gym.make", ["setting", "default", "meaning"], settings),
     ]
 
 
-def _words(title: str, header: list[str], rows: list[list[str]]) -> TextTable:
+def _text_table(title: str, header: list[str], rows: list[list[str]]) -> TextTable:
     return TextTable(title, "", header, rows, left=tuple(range(len(header))))
 
 

@@ -79,10 +79,8 @@ def _headline_finding(ranked: list[Headline]) -> list[str]:
 
 
 def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
-    sets = list(dict.fromkeys(f"all of {each.tasks}" for each in results.headlines))
-    columns = [*results.tasks, *sets]
-    known = {(record.agent, record.task): record.ratio for record in results.records}
-    known |= {(each.agent, f"all of {each.tasks}"): each.ratio for each in results.headlines}
+    columns = results.columns
+    known = results.ratios
     ratios = np.array([[known.get((agent, column), np.nan) for column in columns] for agent in results.agents])
     figure = new_figure(1.3 + 0.38 * len(ratios))
     axes = figure.subplots()
@@ -90,7 +88,7 @@ def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
     axes.pcolormesh(ratios, cmap=colours, norm=LogNorm(1, _DARKEST), edgecolors="white", linewidth=1.5)
     for (row, column), ratio in np.ndenumerate(ratios):
         text = "–" if np.isnan(ratio) else f"{ratio:.2f}" if ratio < 10 else f"{ratio:.0f}"
-        weight = "bold" if columns[column] in sets else "normal"
+        weight = "normal" if columns[column] in results.tasks else "bold"
         colour = "white" if ratio > _WHITE_TEXT else "black"
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, color=colour, weight=weight)
     axes.set_xticks(
@@ -105,11 +103,10 @@ def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
 
 
 def _ratio_table(results: SuiteResults, kinds: dict[str, str]) -> TextTable:
-    ratios = {(record.task, record.agent): record.ratio for record in results.records}
-    ratios |= {(f"all of {each.tasks}", each.agent): each.ratio for each in results.headlines}
+    ratios = results.ratios
     rows = [
-        [task, *(f"{ratios[task, agent]:.3f}" if (task, agent) in ratios else "–" for agent in results.agents)]
-        for task in dict.fromkeys(task for task, _ in ratios)
+        [column, *(f"{ratios[agent, column]:.3f}" if (agent, column) in ratios else "–" for agent in results.agents)]
+        for column in results.columns
     ]
     tasks = {kind: [task for task in kinds if kinds[task] == kind] for kind in kinds.values()}
     episodes = sorted({f"{record.episodes:,}" for record in results.records})

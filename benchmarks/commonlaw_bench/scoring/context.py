@@ -33,8 +33,8 @@ def _against_theory(score: Evaluation) -> list[str]:
     else:
         lines = [f"The lower bound is {floor:.4g}. It need not be within reach."]
     optimum = _if_known(lambda: exact.solve("optimal", settings))
-    if doubt := too_good(settings, score.interval[1], floor, optimum):
-        lines.append(f"Warning: {doubt}.")
+    if warning := too_good(settings, score.interval[1], floor, optimum):
+        lines.append(f"Warning: {warning}.")
     return lines
 
 

@@ -20,9 +20,9 @@ from commonlaw_bench.scoring.user_agents import numbers_in
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief, warn
-from commonlaw_gym.guard import own_simulation
 from commonlaw_gym.settings import MAX_HORIZON, masked
 from commonlaw_gym.spaces import loss_of
+from commonlaw_gym.step_budget.guard import own_simulation
 from commonlaw_gym.wrapper_parts.inspection import layers
 
 Wrap = Callable[[Any], Any]

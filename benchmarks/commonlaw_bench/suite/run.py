@@ -1,24 +1,24 @@
 """Scores each agent on each task that it can play. ``results.json`` holds the records under these names."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from commonlaw_agents.registry import POLICIES
-from commonlaw_bench.entrants import BenchAgent
+from commonlaw_bench.chosen_agents import BenchAgent
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
-from commonlaw_bench.storage.files import document, versions
-from commonlaw_bench.suite import scores
+from commonlaw_bench.storage.files import versions
+from commonlaw_bench.storage.records import StoredResults
+from commonlaw_bench.suite import leaderboard, scores
 from commonlaw_bench.suite.tasks import (
     SEED,
     VERSION,
     Task,
-    complete_sets,
     describe_own,
     episodes_on,
     in_common,
@@ -62,7 +62,9 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class SuiteResults:
+class SuiteResults(StoredResults):
+    FORMAT = "suite"
+
     name: str
     request: dict[str, Any]
     versions: dict[str, str]
@@ -81,14 +83,15 @@ class SuiteResults:
         rest = sorted(dict.fromkeys(ran), key=lambda agent: -ran.count(agent))
         return list(dict.fromkeys([*(headline.agent for headline in self.headlines), *rest]))
 
-    def to_document(self) -> dict[str, Any]:
-        return document("suite", **asdict(self))
+    @property
+    def ratios(self) -> dict[tuple[str, str], float]:
+        """By agent and column. The columns are the tasks, and then "all of" each set."""
+        on_tasks = {(record.agent, record.task): record.ratio for record in self.records}
+        return on_tasks | {(each.agent, f"all of {each.tasks}"): each.ratio for each in self.headlines}
 
-    @classmethod
-    def from_document(cls, stored: dict[str, Any]) -> "SuiteResults":
-        records = [TaskRecord(**each) for each in stored["records"]]
-        headlines = [Headline(**each) for each in stored["headlines"]]
-        return cls(stored["name"], stored["request"], stored["versions"], records, headlines, stored["skipped"])
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for _, column in self.ratios))
 
 
 DEFAULT_AGENTS = tuple(name for name, policy in POLICIES.items() if policy.is_contender)
@@ -121,11 +124,8 @@ def score_suite(
         for agent in agents
         if task in played[agent]
     ]
-    headlines = [
-        _headline(agent, name, scores.ratio(regrets[agent], whole))
-        for agent in agents
-        for name, whole in complete_sets(played[agent]).items()
-    ]
+    ranked = leaderboard.headlines({agent.name: own for agent, own in regrets.items()}, keeps_worlds=False)
+    headlines = [Headline(*each) for each in ranked]
     request = {
         "suite_version": VERSION,
         "tasks": [task.name for task in tasks],
@@ -136,12 +136,7 @@ def score_suite(
         "code": CODE_DIGEST,
     }
     reasons = {agent.name: own for agent, own in skipped.items() if own}
-    ranked = sorted(headlines, key=lambda headline: (headline.tasks, headline.ratio))
-    return SuiteResults(f"suite-v{VERSION}", request, versions(), records, ranked, reasons)
-
-
-def _headline(agent: BenchAgent, tasks: str, ratio: stats.Estimate) -> Headline:
-    return Headline(agent.name, tasks, ratio.value, [ratio.low, ratio.high])
+    return SuiteResults(f"suite-v{VERSION}", request, versions(), records, headlines, reasons)
 
 
 def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict[str, str]:

@@ -59,8 +59,8 @@ def caveats(task: Task, regrets: Regrets, wrap: Wrap | None) -> list[str]:
         found.append(why_plain if wrap else f"on {task.name}, {why_plain}")
     for horizon in task.references:
         own = regrets[task.name, horizon]
-        doubts = [_too_good(task, horizon, stats.regret_across_seeds(own).high), stats.about_far_seeds(own.mean(1))]
-        found += [f"on {task.name}, {doubt}" for doubt in doubts if doubt]
+        warnings = [_too_good(task, horizon, stats.regret_across_seeds(own).high), stats.about_far_seeds(own.mean(1))]
+        found += [f"on {task.name}, {warning}" for warning in warnings if warning]
     return found
 
 

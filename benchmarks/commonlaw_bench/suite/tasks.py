@@ -173,6 +173,13 @@ TASK_SETS = {
     "credit": tuple(task.name for task in _CREDIT),
     "credit-v2": tuple(task.name for task in _CREDIT_V2),
 }
+USES_OF_SETS = {
+    "core": "scoring a finished agent on the paper's model. It is the default of suite",
+    "ladder": "checking that a learning algorithm runs. It is the default of challenge",
+    "frontier": "scoring a learning algorithm, or an agent, on cases with features and on continuous actions",
+    "credit": "comparing with earlier scores. It does not test credit assignment",
+    "credit-v2": "testing whether a learning algorithm assigns credit, in challenge",
+}
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from commonlaw_gym.common.arrays import Floats, Observations, Records, record
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled, helper
 from commonlaw_gym.maths.precedents import EXACT, Area, areas_of
-from commonlaw_gym.metered import Worth, refuse_on_the_plain_track
 from commonlaw_gym.scope import NEUTRAL
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import decode_count, observation_columns, require_horizon_in_every_row
+from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
+from commonlaw_gym.step_budget.meter import Worth
 
 SCOPE = EXACT.but(mechanism=("compel",), observe_cost=NEUTRAL, observe_horizon=NEUTRAL, compulsion_penalty=NEUTRAL)
 
@@ -38,7 +39,7 @@ def exact_values(env: Any) -> "ExactValues":
         on, under ``optimal``; and whose ``advantage(observations)`` is Q*(hear) − Q*(settle), the cost included. Both
         take the env's own observations, one or a batch, and average over the settlements.
     """
-    refuse_on_the_plain_track("exact_values", env)
+    refuse_if_model_hidden("exact_values", env)
     return ExactValues(settings_of(env))
 
 

@@ -20,7 +20,7 @@ from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
-from commonlaw_gym.metered import BudgetSpent
+from commonlaw_gym.step_budget.meter import BudgetSpent
 from support import ROOT, run_python, task_with
 from support import SMALL_CHALLENGE as SMALL
 

@@ -13,7 +13,7 @@ from commonlaw_bench.challenges.records import ChallengeResults, shipped_results
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.suite.tasks import RUNGS
-from commonlaw_gym.metered import Meter
+from commonlaw_gym.step_budget.meter import Meter
 from support import ROOT
 
 TASK = TASKS["credit-64"]

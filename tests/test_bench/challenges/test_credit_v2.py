@@ -24,7 +24,7 @@ from commonlaw_bench.report.files import report_of
 from commonlaw_bench.suite.tasks import RUNGS
 from commonlaw_gym import decode_observation, jax_env
 from commonlaw_gym.maths.precedents import areas_of
-from commonlaw_gym.metered import Meter
+from commonlaw_gym.step_budget.meter import Meter
 
 TASK = TASKS["credit-v2-128"]
 LINE = RUNGS["credit-v2"].rival_ratios[TASK.name]

@@ -17,7 +17,7 @@ from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_gym import jax_env
-from commonlaw_gym.metered import BudgetSpent, Meter
+from commonlaw_gym.step_budget.meter import BudgetSpent, Meter
 from support import ROOT, SMALL_CHALLENGE, run_python
 
 

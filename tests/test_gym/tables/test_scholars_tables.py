@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from commonlaw_bench import evaluate, load_results
 from commonlaw_bench.cli.advice import as_flags
 from commonlaw_bench.explore import rule
-from commonlaw_bench.explore.words import Words
+from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_gym import Settings
 from commonlaw_gym.common.notices import Notice
 from commonlaw_gym.tables import load_table
@@ -209,7 +209,7 @@ def test_a_word_before_a_number_still_makes_a_category_of_a_feature():
 
 def test_a_period_without_the_reference_level_says_what_its_coefficients_are_against():
     table = load("judge_retires.csv", features=["judge"], order="date", date="day", periods=2)
-    section = rule.section(table, Words(Settings.parse(cases=table)))
+    section = rule.section(table, Phrasing(Settings.parse(cases=table)))
     (row,) = (each for each in section["rows"] if each[0] == "judge = C, against A")
     assert (
         row[1].startswith("2,049 (") and "against" not in row[1] and re.fullmatch(r"931\S* \(.*\), against B", row[2])

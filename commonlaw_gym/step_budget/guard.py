@@ -1,7 +1,8 @@
 """While a job of a challenge runs, only the envs that count their steps may be stepped.
 
-That holds in every thread of the job's process, and in every process below it. Those learn of the job from a folder
-that is named after its process. An environment variable would not do: a fork server keeps the ones it started with.
+That holds in every thread of the job's process, and in every process below it. Those learn of the job from a *marker*:
+a folder that is named after its process. An environment variable would not do: a fork server keeps the ones that it
+started with.
 """
 
 import os
@@ -30,19 +31,19 @@ SCORING = (
 _CLOCK_SLACK = 2  # in seconds, between the times of files and of processes
 
 _is_exempt = ContextVar("whether these steps are the package's own", default=False)
-_job_is_plain: dict[int, bool] = {}  # by the id of the process that runs it, so that a fork does not inherit it
+_job_hides_model: dict[int, bool] = {}  # by the id of the process that runs it, so that a fork does not inherit it
 _scoring: set[int] = set()  # the processes whose job has finished its training
 
 
 @contextmanager
-def guarding(is_plain: bool) -> Iterator[None]:
+def guarding(hides_model: bool) -> Iterator[None]:
     """Hold this process, and those below it, to the rules of a track."""
     require_no_challenge()
     process = os.getpid()
-    _job_is_plain[process] = is_plain
+    _job_hides_model[process] = hides_model
     with suppress(OSError):  # Without a temporary folder, only this process is checked.
-        shutil.rmtree(_sign_of(process), ignore_errors=True)
-        _sign_of(process).mkdir(mode=0o700)
+        shutil.rmtree(_marker_of(process), ignore_errors=True)
+        _marker_of(process).mkdir(mode=0o700)
     try:
         yield
     except (EOFError, OSError) as error:  # This is all that a parent sees when a worker of a vector env is refused.
@@ -50,10 +51,10 @@ def guarding(is_plain: bool) -> Iterator[None]:
             raise ValueError(OTHER_PROCESS) from error
         raise
     finally:
-        del _job_is_plain[process]
+        del _job_hides_model[process]
         _scoring.discard(process)
         with suppress(OSError):
-            shutil.rmtree(_sign_of(process))
+            shutil.rmtree(_marker_of(process))
 
 
 @contextmanager
@@ -70,14 +71,14 @@ def require_no_challenge() -> None:
     """Call it before the first step of an env that does not count its steps."""
     if _is_exempt.get():
         return
-    if os.getpid() in _job_is_plain:
+    if os.getpid() in _job_hides_model:
         raise ValueError(_UNCOUNTED)
-    if _sign_above() is not None:
+    if _marker_above() is not None:
         refuse_other_process()
 
 
 def end_training() -> None:
-    if os.getpid() in _job_is_plain:
+    if os.getpid() in _job_hides_model:
         _scoring.add(os.getpid())
 
 
@@ -87,34 +88,34 @@ def require_training() -> None:
         raise ValueError(SCORING)
 
 
-def is_on_the_plain_track() -> bool:
-    return _job_is_plain.get(os.getpid(), False)
+def is_model_hidden() -> bool:
+    return _job_hides_model.get(os.getpid(), False)
 
 
 def refuse_other_process() -> NoReturn:
-    """Leave word for the job too, since the error stays in this process."""
-    if (sign := _sign_above()) is not None:
+    """Note the refusal in the job's marker too, since the error stays in this process."""
+    if (marker := _marker_above()) is not None:
         with suppress(OSError):
-            (sign / "refused").touch()
+            (marker / "refused").touch()
     raise ValueError(OTHER_PROCESS)
 
 
-def _sign_of(process: int) -> Path:
+def _marker_of(process: int) -> Path:
     return Path(tempfile.gettempdir()) / f"commonlaw-challenge-{process}"
 
 
 def _has_refused(process: int) -> bool:
     with suppress(OSError):
-        return (_sign_of(process) / "refused").exists()
+        return (_marker_of(process) / "refused").exists()
     return False
 
 
-def _sign_above() -> Path | None:
-    """A sign that is older than its process was left by another of the same id, which was killed."""
+def _marker_above() -> Path | None:
+    """Ignore a marker folder that is older than its process: a killed process with the same id left it."""
     for process, started in _ancestors(os.getpid()):
         with suppress(OSError):
-            if _sign_of(process).stat().st_mtime > started - _CLOCK_SLACK:
-                return _sign_of(process)
+            if _marker_of(process).stat().st_mtime > started - _CLOCK_SLACK:
+                return _marker_of(process)
     return None
 
 

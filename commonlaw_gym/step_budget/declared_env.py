@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from commonlaw_gym import guard
 from commonlaw_gym.components.cases import AreasIgnoringLaw
 from commonlaw_gym.jax_env import Case, JaxEnv, State
 from commonlaw_gym.jax_params import Params
-from commonlaw_gym.metered import Meter
 from commonlaw_gym.settings import Settings
+from commonlaw_gym.step_budget import guard
+from commonlaw_gym.step_budget.meter import Meter
 
 
 class DeclaredEnv(JaxEnv):
@@ -22,12 +22,12 @@ class DeclaredEnv(JaxEnv):
 
     def __init__(self, settings: Settings, meter: Meter) -> None:
         super().__init__(settings)
-        self._is_plain = meter.is_plain
+        self._hides_model = meter.hides_model
         self._worth = meter.referee.worth() if meter.referee and meter.referee.pays else None
         self._is_shared = isinstance(settings.cases, AreasIgnoringLaw)
         if self._is_shared:
             self._identity = repr(self.observation_names)
-        self._identity += repr((self._is_plain, self._worth is None))
+        self._identity += repr((self._hides_model, self._worth is None))
 
     @property
     def settings(self) -> Settings:
@@ -52,7 +52,7 @@ class DeclaredEnv(JaxEnv):
             advantage = _advantage(state, params)
             shortfall = jnp.maximum(jnp.where(info["went_to_court"], -advantage, advantage), 0)
             reward = jnp.where(jnp.isfinite(reward), -shortfall, reward)
-        return next_state, reward, done, {} if self._is_plain else info
+        return next_state, reward, done, {} if self._hides_model else info
 
 
 def _advantage(state: State, params: Params) -> Array:

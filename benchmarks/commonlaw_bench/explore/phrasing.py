@@ -18,13 +18,13 @@ _LONGEST_WORD = 24
 
 
 @dataclass(frozen=True)
-class Words:
+class Phrasing:
     settings: Settings
     outcome: str = "award"
     outcome_unit: str = ""
 
     @classmethod
-    def checked(cls, settings: Settings, outcome: str | None, outcome_unit: str | None) -> "Words":
+    def checked(cls, settings: Settings, outcome: str | None, outcome_unit: str | None) -> "Phrasing":
         for flag, text in {"--outcome": outcome, "--outcome-unit": outcome_unit}.items():
             if text is not None and not isinstance(settings.cases, Table):
                 raise ValueError(

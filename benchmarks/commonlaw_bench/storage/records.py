@@ -1,0 +1,28 @@
+"""Results as dataclasses. A stored document holds their fields, under their names."""
+
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from typing import Any, ClassVar, Self, get_args, get_origin
+
+from commonlaw_bench.storage.files import document
+
+
+@dataclass(frozen=True)
+class StoredResults:
+    FORMAT: ClassVar[str]
+
+    def to_document(self) -> dict[str, Any]:
+        return document(self.FORMAT, **asdict(self))
+
+    @classmethod
+    def from_document(cls, stored: dict[str, Any]) -> Self:
+        return rebuilt(cls, stored)
+
+
+def rebuilt(kind: Any, stored: Any) -> Any:
+    """The reverse of ``asdict``. Keys that name no field are left out."""
+    if is_dataclass(kind) and isinstance(kind, type):
+        present = [field for field in fields(kind) if field.name in stored]
+        return kind(**{field.name: rebuilt(field.type, stored[field.name]) for field in present})
+    if get_origin(kind) is list and is_dataclass(item := get_args(kind)[0]):
+        return [rebuilt(item, each) for each in stored]
+    return stored

@@ -1,0 +1,161 @@
+"""Counts the steps of one training run against its budget, and records its learning curve."""
+
+import os
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from commonlaw_gym.common.arrays import Floats, Observations
+from commonlaw_gym.engines import Engine
+from commonlaw_gym.step_budget import guard
+
+_POINTS_OF_THE_CURVE = 32
+_LATEST_EPISODES = 512
+
+_METERS: WeakValueDictionary[str, "Meter"] = WeakValueDictionary()
+
+
+class BudgetSpent(RuntimeError):
+    """A step would go past the budget."""
+
+
+class Worth(NamedTuple):
+    """What a ruling is worth before its cost, at case t, in an area of law that has m rulings."""
+
+    by_state: Any  # on the axes (t − 1, area, m), for each m at which a later case could be heard
+    own_gain: Any  # on the axes (area, m). At any larger m, a ruling saves this much on its own case,
+    later_gain: Any  # and this much on each later case of its area.
+
+
+class Referee(NamedTuple):
+    """What is known of a task that is solved exactly. A decision's *shortfall* is V*(s) − Q*(s, a)."""
+
+    advantage: Callable[[Observations], Floats]  # of hearing a case, for each row
+    least_loss: float  # of an episode
+    pays: bool  # whether minus the shortfall takes the place of the reward
+    worth: Callable[[], "Worth"]  # the same advantages, as tables for compiled code
+
+
+class Meter:
+    """What all the envs of one training run share. A copy or a pickle of an env still counts here, or refuses to step.
+
+    Args:
+        budget: the most steps, summed over slots and envs.
+        hides_model: whether the envs keep the truth out of ``info``, and refuse the shaping and the view.
+        seeds: the env seeds of this run. Any seed that a learner asks for is moved into them, because vectors that
+            are seeded 0 and 1 would share all but one slot.
+        referee: with one, the curve has whole episodes alone, each as the least loss plus its shortfalls. That has far
+            less noise than the real loss, and cannot leave out rulings that were paid for earlier. The two have the
+            same mean only for a policy that does not read the settlement, whose luck the referee cannot see.
+    """
+
+    def __init__(self, budget: int, hides_model: bool, seeds: range, referee: Referee | None = None) -> None:
+        self.budget = budget
+        self.referee = referee
+        self.hides_model = hides_model
+        self.steps = 0
+        self.declared_steps = 0  # those among them that were taken on trust
+        self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
+        self.process: int | None = os.getpid()
+        self._episodes: deque[tuple[int, float]] = deque(maxlen=_LATEST_EPISODES)  # steps, and the loss per case
+        self._seeds = seeds
+        self._slots = 0
+        self._cases = 0
+        self._loss = 0.0
+        self._is_closed = False
+        self._lock = threading.Lock()
+        self._key = secrets.token_hex()
+        _METERS[self._key] = self
+        self._plan_next_point()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find_meter, (self._key, self.budget, self.hides_model, self._seeds)
+
+    @contextmanager
+    def guarding(self) -> Iterator[None]:
+        """Let no other env be stepped."""
+        with guard.guarding(self.hides_model):
+            Engine.ask_the_guard_again()
+            yield
+
+    def close(self) -> None:
+        """End the training."""
+        self.record_point()
+        self._is_closed = True
+        guard.end_training()
+
+    def add(self, engine: Engine) -> None:
+        """Until a learner seeds them, the slots get seeds from the far end of the range."""
+        self.require_own_process()
+        with self._lock:
+            first = self._slots
+            self._slots += engine.size
+        engine.is_metered = True
+        engine.seed([self.env_seed(-1 - first - i) for i in range(engine.size)], np.ones(engine.size, bool))
+
+    def env_seed(self, seed: int) -> int:
+        return self._seeds[seed % len(self._seeds)]
+
+    def count(self, steps: int) -> None:
+        """Call it before each step."""
+        self.require_own_process()
+        if self._is_closed:
+            raise ValueError(guard.SCORING)
+        with self._lock:
+            if self.steps + steps > self._next_point:
+                self.record_point()
+            if self.steps + steps > self.budget:
+                raise BudgetSpent(
+                    f"the budget of {self.budget:,} steps is spent: {self.steps:,} are used, and this would take "
+                    f"{steps:,} more. Train for task.budget steps, rounded down to whole rollouts. Every env counts, "
+                    "so leave room for evaluation envs, such as that of an EvalCallback"
+                )
+            self.steps += steps
+
+    def declare(self, steps: int) -> None:
+        """Charge steps that will run in compiled code, where they cannot be counted."""
+        self.count(steps)
+        with self._lock:
+            self.declared_steps += steps
+
+    def add_loss(self, loss: float, cases: int) -> None:
+        with self._lock:
+            self._loss += loss
+            self._cases += cases
+
+    def add_episodes(self, losses: Floats) -> None:
+        with self._lock:
+            self._episodes.extend((self.steps, loss) for loss in losses.tolist())
+
+    def latest_losses(self) -> Floats:
+        """The loss per case of the latest whole episodes, as far as they ended in the last quarter of the steps."""
+        return np.array([loss for steps, loss in self._episodes if steps > 0.75 * self.steps])
+
+    def record_point(self) -> None:
+        if self._cases:
+            self.curve.append((self.steps, self._loss / self._cases))
+        self._cases = 0
+        self._loss = 0.0
+        self._plan_next_point()
+
+    def _plan_next_point(self) -> None:
+        self._next_point = min(self.steps + max(self.budget // _POINTS_OF_THE_CURVE, 1), self.budget)
+
+    def require_own_process(self) -> None:
+        if os.getpid() != self.process:
+            guard.refuse_other_process()
+
+
+def _find_meter(key: str, budget: int, hides_model: bool, seeds: range) -> Meter:
+    """Where the meter itself is gone, or in another process, one that counts for no process stands in."""
+    meter = _METERS.get(key)
+    if meter is None:
+        meter = Meter(budget, hides_model, seeds)
+        meter.process = None
+    return meter
