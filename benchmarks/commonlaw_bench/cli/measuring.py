@@ -184,7 +184,9 @@ def challenge(
 ) -> None:
     """Train your own algorithm within a budget of steps, and score it. The exit status is 1 if a seed fails."""
     sweep = Sweep(out, worker_flags.start())
-    plan = plan_challenge(_labelled(_listed_names(algo)), _words(tasks) or "ladder", seeds, track, steps, episodes)
+    plan = plan_challenge(
+        _labelled(_listed_names(algo)), _listed_names(tasks) or "ladder", seeds, track, steps, episodes
+    )
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
     has_failures = any(record.traceback for record in results.records)
