@@ -72,7 +72,7 @@ def _every_seed():
 
 def _add_to_page(app, name, source):
     if name == "README":
-        source[0] = source[0].replace("\n## For RL", _EXPLORE % "" + "\n## For RL") + _contents()
+        source[0] = source[0].replace("\n## Limits", _EXPLORE % "" + "\n## Limits") + _contents()
     elif name == "docs/what-if":
         source[0] += _EXPLORE % "../"
     elif name == "docs/challenge":

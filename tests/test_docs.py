@@ -7,14 +7,17 @@ import shutil
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from commonlaw_bench import evaluate
+from commonlaw_bench import TASKS, evaluate, run_suite
+from commonlaw_bench.challenges.records import shipped_results
 from support import ROOT, SHARED, run_python
 
 README = ROOT / "README.md"
+TRAINING_PAGE = ROOT / "docs/training.md"
 PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # Python runs as it is written. Commands are made smaller, by flags that follow the page's own.
@@ -73,17 +76,33 @@ def follow(page, cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page != TRAINING_PAGE], ids=lambda page: page.name
+)
 def test_a_page_s_examples_run(page, cli):
     follow(page, cli)
 
 
 @pytest.mark.slow
-def test_the_readme_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
-    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", follow(README, cli)).groups())
+def test_the_training_page_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
+    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", follow(TRAINING_PAGE, cli)).groups())
     assert regret + 4 * stderr < evaluate("explore-then-commit", control_variate=True).regret
     logged = EventAccumulator("runs/PPO_1").Reload().Scalars("rollout/regret")
     assert logged[-1].value < logged[0].value
+
+
+def test_the_readme_s_table_has_the_suite_s_scores():
+    agents = {name: name for name in ("status-quo", "subsidy-sampling", "dynamic-compel", "explore-then-commit")}
+    agents["control"] = lambda observations: np.tile([-1, 1.5 / 5], (len(observations), 1))
+    agents["planner"] = "planner"
+    ratios = [each["ratio"] for each in run_suite(agents, "flagship")["records"]]
+    (learned,) = (each for each in shipped_results("plain") if each.summary("jax-ppo-searched", "flagship"))
+    ratios.insert(4, learned.summary("jax-ppo-searched", "flagship").ratio)
+    bound = TASKS["flagship"].references[2000]
+    text = README.read_text("utf-8")
+    rows = re.findall(r"\| ([\d.]+) \| ([\d.]+) \|\n", text)
+    assert rows == [(f"{ratio * bound:.3f}", f"{ratio:.2f}") for ratio in (*ratios, 1)]
+    assert f"it has {learned.summary('jax-ppo-searched', 'subsidy').ratio:.2f} times the bound" in text
 
 
 def anchors(page):

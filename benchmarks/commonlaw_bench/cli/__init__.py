@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import commonlaw_gym
 from commonlaw_bench.cli import measuring, starting, training
@@ -18,7 +19,28 @@ from commonlaw_bench.report.terminal import say
 from commonlaw_gym.common.checks import CommonLawWarning, MissingExtra
 from commonlaw_gym.common.notices import NoticeError
 
+
+class _BareFlags:
+    """Newer releases of Typer show ``<bool>`` beside a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Group(_BareFlags, TyperGroup):
+    pass
+
+
+class _Command(_BareFlags, TyperCommand):
+    pass
+
+
 app = typer.Typer(
+    cls=_Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -35,9 +57,9 @@ for command in (
     training.tune,
     training.export,
 ):
-    app.command()(with_flag_groups(command))
-app.command("list")(starting.list_all)
-app.command()(starting.example)
+    app.command(cls=_Command)(with_flag_groups(command))
+app.command("list", cls=_Command)(starting.list_all)
+app.command(cls=_Command)(starting.example)
 
 
 def _show_version(wanted: bool) -> None:

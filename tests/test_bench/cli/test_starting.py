@@ -14,6 +14,7 @@ from support import IDS, ROOT, SMALL_BENCH, STORED, run_python
 def test_list_shows_every_id_task_agent_and_setting(cli):
     lines = {line.split()[0]: line for line in cli("list").out.splitlines() if line.strip()}
     assert {*IDS, *TASKS, *AGENT_NAMES, *Settings.parse().describe()} <= lines.keys()
+    assert "assigns credit" in lines["credit-v2"]
     assert lines["horizon"].split()[1] == "2000"
 
 
@@ -21,6 +22,7 @@ def test_list_shows_every_id_task_agent_and_setting(cli):
 def test_h_shows_the_help(cli, command):
     assert cli(command, "-h") == cli(command, "--help")
     assert "Usage" in cli(command, "-h").out
+    assert "bool" not in cli(command, "-h").out.lower()
 
 
 @pytest.mark.slow
