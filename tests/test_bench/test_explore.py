@@ -219,7 +219,8 @@ def test_the_scholar_s_page_uses_their_words_and_holds_no_name_and_no_advice(bro
     text = page.locator("body").text_content().partition("Made by")[0]
     assert not re.search("Invented|Madeup", page.content()) and "Employer (60 levels)" in text
     assert not re.search(r"--|option|Add |award is", text)
-    assert "a typical sentence is off by" in text and "cost of one hearing (months)" in text
+    page.get_by_label("Hear the first cases").check()
+    assert "A typical sentence is off by" in page.inner_text("body") and "cost of one hearing (months)" in text
     assert re.search(r"Held-out R² = -0.02. The rule predicts little", page.inner_text("#rule"))
 
 
@@ -242,7 +243,9 @@ def test_the_break_even_cost_is_where_the_closed_form_puts_it_whatever_cost_was_
     assert equal < first.cost < 2 * equal and f"about {round(first.cost, -1):.0f}," in section["finding"][0]
     assert (savings[0].cost, savings[-1].cost) == pytest.approx((equal / 4, 2 * table.max_award * table.unit))
     cases = {"kind": "table", "path": frame, "award": "award", "court_cost": first.cost}
-    unaided, aided = (evaluate(agent, episodes=512, horizon=400, cases=cases) for agent in ("status-quo", "planner"))
+    unaided, aided = (
+        evaluate(agent, episodes=first.episodes, horizon=400, cases=cases) for agent in ("status-quo", "planner")
+    )
     assert first.saved == pytest.approx((unaided.loss - aided.loss) * 400 * frame.award.mean())
 
 
@@ -369,4 +372,4 @@ def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
     ("low", "share", "pays"), [(1, 0.02, True), (-1, 0.5, False), (0, 0.5, False), (1, 0.009, False)]
 )
 def test_a_policy_pays_only_if_its_saving_is_both_clear_and_worth_having(low, share, pays):
-    assert Saving(cost=1, saved=5, low=low, high=9, loss=5 / share, suing=1, heard=2).pays == pays
+    assert Saving(cost=1, saved=5, low=low, high=9, loss=5 / share, suing=1, heard=2, episodes=9).pays == pays

@@ -12,6 +12,7 @@ import numpy as np
 from commonlaw_agents.base import Policy
 from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlanner, changes_of_rule
 from commonlaw_gym import CommonLawVectorEnv, Settings
+from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PeriodTable, Table
 from commonlaw_gym.maths.selection import selection_of
@@ -26,9 +27,12 @@ _LONGEST_TRIAL = 6000
 _LONGEST_TRIAL_WITH_PERIODS = 25_000
 _FIRST_SEED = 2**62  # No score uses these episodes.
 
-# A plan must lead doing nothing by this many standard errors. More episodes are played only if the first leave it open.
+# A plan must lead doing nothing by this many standard errors. More episodes are played only while it is open whether
+# the plan saves a share of the loss that is worth having.
 _CLEAR_LEAD = 2.5
-_EPISODES_AGAINST_NOTHING = (128, 1024)
+_SHARE_WORTH_HAVING = 0.01
+_EPISODES_AGAINST_NOTHING = (128, 1024, 8192)
+_MOST_CASES_IN_A_ROUND = 1024 * _LONGEST_TRIAL_WITH_PERIODS
 
 _known: dict[str, Pricing] = {}
 _failures: dict[str, bool] = {}
@@ -59,19 +63,32 @@ def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Gene
     return _failures[key]
 
 
-@own_simulation()
 def _leads_doing_nothing(settings: Settings, planner: Policy) -> bool:
     for episodes in _EPISODES_AGAINST_NOTHING:
-        env = CommonLawVectorEnv(2 * episodes, **settings.keywords())
-        first_seed = _FIRST_SEED - 2 * episodes
-        observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * 2)[0]
-        for _ in range(settings.horizon):
-            actions = planner.predict(observations[:episodes])[0]
-            observations, *_, info = env.step(np.concatenate([actions, np.zeros_like(actions)]))
-        savings = info["regret"][episodes:] - info["regret"][:episodes]
-        if abs(savings.mean()) >= _CLEAR_LEAD * savings.std(ddof=1) / math.sqrt(episodes):
-            return bool(savings.mean() > 0)
+        if episodes * settings.horizon > _MOST_CASES_IN_A_ROUND:
+            break
+        aided, unaided = _losses_with_and_without(planner, settings, episodes)
+        savings = unaided - aided
+        margin = _CLEAR_LEAD * savings.std(ddof=1) / math.sqrt(episodes)
+        if savings.mean() > margin:
+            return True
+        if savings.mean() + margin <= _SHARE_WORTH_HAVING * unaided.mean():
+            break
     return False
+
+
+@own_simulation()
+def _losses_with_and_without(planner: Policy, settings: Settings, episodes: int) -> Floats:
+    """Two rows, of the total loss on the same dockets."""
+    env = CommonLawVectorEnv(2 * episodes, **settings.keywords())
+    first_seed = _FIRST_SEED - 2 * episodes
+    observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * 2)[0]
+    losses = np.zeros(2 * episodes)
+    for _ in range(settings.horizon):
+        actions = planner.predict(observations[:episodes])[0]
+        observations, rewards, *_ = env.step(np.concatenate([actions, np.zeros_like(actions)]))
+        losses -= rewards
+    return losses.reshape(2, episodes)
 
 
 def _trial_settings(settings: Settings) -> Settings:

@@ -26,6 +26,8 @@ from commonlaw_gym.components.costs import CostColumn
 COSTS = 12
 FINER_COSTS = 4  # They are tried just below the first cost at which the policy pays.
 LEAST_SAVING = 0.01  # of the loss with no policy
+_MORE_EPISODES = 16  # times as many are played where it is open whether the policy pays
+_COMPARED = ("status-quo", "planner")
 
 _WHAT_IT_RESTS_ON = (
     "In theory, that cost falls by about a fifth if there are twice as many cases, and rises by about a quarter if the "
@@ -43,12 +45,13 @@ class Saving(NamedTuple):
     loss: float  # with no policy
     suing: float  # the cases heard with no policy
     heard: float  # and with the planner
+    episodes: int
 
     @classmethod
     def between(cls, unaided: Evaluation, aided: Evaluation, cost: float, unit: float) -> "Saving":
         gap = unaided.minus(aided)
         amounts = [each * unaided.settings.horizon * unit for each in (gap.value, gap.low, gap.high, unaided.loss)]
-        return cls._make([cost, *amounts, unaided.court_visits, aided.court_visits])
+        return cls._make([cost, *amounts, unaided.court_visits, aided.court_visits, aided.episodes])
 
     def share_of(self, amount: float) -> float:
         return amount / self.loss if self.loss else 0.0
@@ -60,6 +63,11 @@ class Saving(NamedTuple):
     @property
     def pays(self) -> bool:
         return self.low > 0 and self.share >= LEAST_SAVING
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the policy may pay, though these episodes do not show it."""
+        return not self.pays and self.share_of(self.high) >= LEAST_SAVING
 
 
 def costs_to_try(settings: Settings, table: Table) -> list[float]:
@@ -92,11 +100,14 @@ def savings_by_cost(settings: Settings, table: Table, episodes: int, seed: int, 
 def _measure(settings: Settings, table: Table, cost: float, episodes: int, seed: int) -> dict[str, Saving]:
     changes = {"cases": table, "costs": {"kind": "fixed", "value": cost / table.unit}, "cost_scale": 1}
     world = Settings.parse(**settings.keywords() | changes)
-    unaided, aided = (
-        EvaluationSpec(built_in(agent), world, episodes, seed, deterrence=False).run()
-        for agent in ("status-quo", "planner")
-    )
-    return {"saving": Saving.between(unaided, aided, cost, table.unit)}
+
+    def saving_over(count: int) -> Saving:
+        specs = (EvaluationSpec(built_in(agent), world, count, seed, deterrence=False) for agent in _COMPARED)
+        unaided, aided = (spec.run() for spec in specs)
+        return Saving.between(unaided, aided, cost, table.unit)
+
+    saving = saving_over(episodes)
+    return {"saving": saving_over(_MORE_EPISODES * episodes) if saving.is_open else saving}
 
 
 def own_cost(settings: Settings, table: Table) -> float | None:
@@ -134,6 +145,7 @@ def _record(saving: Saving) -> dict[str, float]:
         "saved, at least (95%)": saving.low,
         "saved, at most (95%)": saving.high,
         "share saved": saving.share,
+        "dockets": saving.episodes,
     }
 
 

@@ -22,6 +22,7 @@ from commonlaw_bench.challenges.training import _about_a_fall_after_training
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.running import sweep
+from commonlaw_gym import decode_observation
 from support import SMALL_CHALLENGE as SMALL
 from support import run_python
 
@@ -251,6 +252,14 @@ def test_an_error_of_several_lines_is_quoted_from_its_start():
     assert any(each.endswith("seed 0: ValueError: the space [0. 0. 0. 1.] is wrong") for each in report.caveats)
 
 
+def good_rule(rows, column, name):
+    """On credit it hears the first few cases of the three areas with high stakes."""
+    if name.startswith("ladder"):
+        return rows[:, column.index("elapsed")] < 0.12
+    seen = decode_observation(rows, TASKS[name].settings(TASKS[name].horizon))
+    return (seen.area >= 5) & (seen.precedents_by_area[np.arange(len(rows)), seen.area] < 3)
+
+
 @pytest.mark.parametrize("name", ["ladder-32", "credit-64"])
 @pytest.mark.parametrize("single", [False, True])
 def test_an_agent_that_played_much_better_in_training_is_named_beside_its_score(name, single):
@@ -259,7 +268,7 @@ def test_an_agent_that_played_much_better_in_training_is_named_beside_its_score(
     def train(task, seed, keeps_its_rule):
         envs = gym.vector.SyncVectorEnv([task.make] * 2) if single else task.make_vec(16)
         column = envs.unwrapped.call("observation_names")[0] if single else envs.observation_names
-        rule = lambda rows: rows[:, column.index("elapsed")] < 0.12  # noqa: E731
+        rule = partial(good_rule, column=column, name=name)
         observations, _ = envs.reset(seed=0)
         for _ in range(task.horizon * (60 if single else 20)):
             observations, *_ = envs.step(rule(observations))

@@ -79,7 +79,7 @@ def test_bad_input_gets_a_message_and_writes_nothing(cli, arguments, message):
 
 def test_a_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    assert "pip install 'stable-baselines3>=2.7' 'tensorboard" in cli("train --out run").err
+    assert "pip install 'optuna>=4.0' 'stable-baselines3>=2.7' 'tensorboard" in cli("train --out run").err
     assert "pip install 'dask[distributed]>=" in cli("bench --scheduler tcp://127.0.0.1:1").err
 
 

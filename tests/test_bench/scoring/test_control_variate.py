@@ -1,9 +1,11 @@
 import json
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
+from commonlaw_agents import make_agent
 from commonlaw_bench import compare, evaluate, exact_regret
 from commonlaw_bench.scoring import stats
 from support import SMALL_BENCH
@@ -86,8 +88,9 @@ def test_it_has_mean_zero_and_narrows_the_interval_at_other_noise_levels(noise):
 def test_its_interval_covers_the_exact_regret_from_32_episodes_up(episodes):
     """Without features the surprises are at their most skewed. The limit is 93%, less two standard errors."""
     trials, exact = 400, exact_regret("optimal", horizon=300)
+    agent = make_agent("optimal", gym.make("CommonLawConstant-v0", horizon=300))
     scores = (
-        evaluate("optimal", "CommonLawConstant-v0", episodes, seed, horizon=300, control_variate=True)
+        evaluate(agent, "CommonLawConstant-v0", episodes, seed, horizon=300, control_variate=True)
         for seed in range(trials)
     )
     covered = np.mean([score.interval[0] <= exact <= score.interval[1] for score in scores])

@@ -20,7 +20,13 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # A file in a folder's place stops even root from writing there.
     blocked = tmp_path / "commonlaw_gym/kernel/__pycache__"
     blocked.touch()
-    variables = {**os.environ, "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked), "NUMBA_CACHE_DIR": ""}
+    variables = {
+        **os.environ,
+        "HOME": str(blocked),
+        "XDG_CACHE_HOME": str(blocked),
+        "NUMBA_CACHE_DIR": "",
+        "NUMBA_OPT": "0",
+    }
     code = (
         "import commonlaw_gym as c; e = c.CommonLawEnv(); e.reset(); print(c.__file__, e.step([1, 0])[4]['compelled'])"
     )
@@ -91,8 +97,9 @@ def test_results_are_the_same_when_numba_lacks_a_private_name(tmp_path):
     """The first of these compiles with plain ``njit``, and the others find that in the cache."""
     expected = run_python("-c", PLAY, check=True).stdout
     imports = "import numba; from numba.core import codegen, compiler, cpu; from numba.core.types import misc\n"
+    variables = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "1"}  # It compiles in half the time.
     for name, removal in REMOVALS.items():
-        result = run_python("-c", imports + removal + PLAY, env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
+        result = run_python("-c", imports + removal + PLAY, env=variables)
         assert result.stdout == expected, (name, result.stderr)
         assert "cannot use its shortcuts in Numba" in result.stderr, name
 
@@ -131,4 +138,4 @@ def test_the_cache_follows_every_file_that_compiled_code_calls_and_not_the_other
     assert court.advance in entries and ROOT / "commonlaw_gym/spaces.py" in files_behind(court.advance, set())
     for entry in entries:
         assert files_behind(entry, set()) <= set(sources_of(Path(inspect.getfile(entry.py_func)).parent)), entry
-    assert not {"guard.py", "settings.py", "env.py"} & {path.name for path in sources_of(ROOT / "commonlaw_gym/kernel")}
+    assert not {"scope.py", "settings.py", "env.py"} & {path.name for path in sources_of(ROOT / "commonlaw_gym/kernel")}

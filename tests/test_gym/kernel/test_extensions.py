@@ -64,10 +64,12 @@ def test_fading_and_a_budget_work_on_a_table():
     assert observations[0][-1] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("rulings_meanwhile", [False, True])
 def test_the_court_learns_again_after_ten_million_cases_of_neglect(rulings_meanwhile):
-    """Nobody sues unasked at these costs. Meanwhile the court hears nothing, or nothing from the rare group."""
+    """Nobody sues unasked at these costs. Meanwhile the court hears nothing, or nothing from the rare group.
+
+    Fading reaches its safeguards within 5,000 cases, and the state then stays as it is. So the middle is skipped.
+    """
     env = gym.make(
         "CommonLaw-v0",
         horizon=10**7,
@@ -79,11 +81,14 @@ def test_the_court_learns_again_after_ten_million_cases_of_neglect(rulings_meanw
     ).unwrapped
     observation, _ = env.reset(seed=0)
     errors = []
-    for t in range(10**7):
+    resumed = 10**7 - 20_000
+    for t in (*range(20_000), *range(resumed, 10**7)):
+        if t == resumed:
+            env._engine.world.episode.case_number[:] = t + 1
         is_taught = t < 300 or t >= 10**7 - 300
         keeps_up = rulings_meanwhile and t % 50 == 0 and observation[1] == 0
         observation, _, _, _, info = env.step(int(is_taught or keeps_up))
-        if t % 100_000 == 0 or t >= 10**7 - 100:
+        if t % 200 == 0 or t >= 10**7 - 100:
             assert observation in env.observation_space
             errors.append(abs(info["settlement"] - info["true_award"]))
     assert max(errors[-100:]) < 0.02 and np.isfinite(info["regret"])

@@ -212,7 +212,7 @@ def test_a_period_without_the_reference_level_says_what_its_coefficients_are_aga
     section = rule.section(table, Phrasing(Settings.parse(cases=table)))
     (row,) = (each for each in section["rows"] if each[0] == "judge = C, against A")
     assert (
-        row[1].startswith("2,049 (") and "against" not in row[1] and re.fullmatch(r"931\S* \(.*\), against B", row[2])
+        row[1].startswith("2,049 (") and "against" not in row[1] and re.fullmatch(r"930\.6 \(.*\), against B", row[2])
     )
     assert section["remarks"][0].startswith("In period 2, judge = A has no case") and len(section["remarks"]) == 1
     saved = pd.read_csv(io.StringIO(unquote(section["csv"].partition(",")[2])))
