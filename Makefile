@@ -1,19 +1,20 @@
 # Each target sets up what it needs in .venv. Pass options as in: make bench ARGS="--episodes 256"
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 # Without cached bytecode, every worker process would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: bench test quick lint speed docs
+.PHONY: bench test test-slow quick lint speed docs
 
 bench: .venv/installed
 	$(BIN)/commonlaw bench $(ARGS)
 
-test: .venv/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+test quick: .venv/installed-dev
+	$(PYTEST) -m "not slow" $(ARGS)
 
-quick: .venv/installed-dev
-	$(MAKE) test ARGS='-m "not slow" $(ARGS)'
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -280,7 +280,6 @@ def test_over_a_few_cases_there_is_no_break_even_cost():
 REAL = {"kind": "table", "path": FAILING / "real_costs.csv", "award": "fine", "features": ["sector"], "scale": "log"}
 
 
-@pytest.mark.slow
 def test_the_page_leads_with_the_saving_at_the_table_s_own_costs(browser, tmp_path):
     flags = ["--cases", REAL["path"], "--award", "fine", "--cost", "costs", "--features", "sector", "--scale", "log"]
     page = opened(browser, tmp_path, *flags)

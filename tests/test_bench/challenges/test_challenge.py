@@ -110,7 +110,6 @@ def hears(task, seed):
     return make_agent("explore-then-commit", env, rulings=round((0.4 + seed / 20) * task.horizon**0.5))
 
 
-@pytest.mark.slow
 def test_the_scores_are_evaluate_s_and_the_headline_is_their_geometric_mean(tmp_path, capsys):
     results = challenge(hears, seeds=5, episodes=256, workers=1, out=tmp_path)
     frame = results.to_frame()

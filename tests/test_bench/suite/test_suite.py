@@ -38,7 +38,6 @@ def short_tasks(monkeypatch):
         )
 
 
-@pytest.mark.slow
 def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headline(cli, short_tasks, monkeypatch):
     command = "suite --episodes 16 --workers 1 --out out --details"
     result = cli(command)

@@ -35,7 +35,6 @@ def curves(run):
     return [[{**point, "seconds": 0} for point in curve["points"]] for curve in found]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "env_id", "more"),
     [
@@ -68,7 +67,6 @@ def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_i
     assert "does not fit" in cli("bench --env CommonLawAnytime-v0 --agents run").err
 
 
-@pytest.mark.slow
 def test_ppo_really_learns(cli):
     cli(
         "train --env CommonLawConstant-v0 --set horizon=300 --steps 250000",
