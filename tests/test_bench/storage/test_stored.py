@@ -165,3 +165,8 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
         {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "0.4.0/run-bench", "out")
     )
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
+
+
+@pytest.mark.parametrize(("name", "text"), [("challenge", "(rough)"), ("suite", "credit-v2-128")])
+def test_the_results_of_0_5_0_on_worlds_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.5.0" / name))).read_text()
