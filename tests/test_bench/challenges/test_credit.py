@@ -113,7 +113,8 @@ def test_a_score_near_the_optimum_has_a_standard_error_under_a_hundredth(name):
 
 def test_the_report_holds_an_entry_against_the_line_and_shows_its_rulings():
     def train(task, seed):
-        return "optimal" if task.horizon < 1000 else "status-quo"
+        """It wins the last rung too, which must not count, since it loses the one before."""
+        return "status-quo" if task.horizon == 1024 else "optimal"
 
     stored = challenge(train, "credit", 1, "open", episodes=64, workers=1)
     report = challenge_report(ChallengeResults.from_document(stored | {"quick_look": []}))

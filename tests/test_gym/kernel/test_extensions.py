@@ -68,7 +68,8 @@ def test_fading_and_a_budget_work_on_a_table():
 def test_the_court_learns_again_after_ten_million_cases_of_neglect(rulings_meanwhile):
     """Nobody sues unasked at these costs. Meanwhile the court hears nothing, or nothing from the rare group.
 
-    Fading reaches its safeguards within 5,000 cases, and the state then stays as it is. So the middle is skipped.
+    Without the safeguards, fading would overflow within 220,000 cases. With them the state then stays as it is, so the
+    cases after those are skipped.
     """
     env = gym.make(
         "CommonLaw-v0",
@@ -81,14 +82,14 @@ def test_the_court_learns_again_after_ten_million_cases_of_neglect(rulings_meanw
     ).unwrapped
     observation, _ = env.reset(seed=0)
     errors = []
-    resumed = 10**7 - 20_000
-    for t in (*range(20_000), *range(resumed, 10**7)):
+    resumed = 10**7 - 1000
+    for t in (*range(220_000), *range(resumed, 10**7)):
         if t == resumed:
             env._engine.world.episode.case_number[:] = t + 1
         is_taught = t < 300 or t >= 10**7 - 300
         keeps_up = rulings_meanwhile and t % 50 == 0 and observation[1] == 0
         observation, _, _, _, info = env.step(int(is_taught or keeps_up))
-        if t % 200 == 0 or t >= 10**7 - 100:
+        if t % 2000 == 0 or t >= 10**7 - 100:
             assert observation in env.observation_space
             errors.append(abs(info["settlement"] - info["true_award"]))
     assert max(errors[-100:]) < 0.02 and np.isfinite(info["regret"])
