@@ -221,7 +221,7 @@ def test_a_wrapper_that_shows_the_rewards_gets_the_plain_mean():
 def test_a_run_counts_only_if_it_is_below_the_line_by_twice_its_standard_error():
     noise = np.tile([-0.1, 0.1], 50)
     ratios = LINE - stats.sem(noise) * np.array([[1.9], [2.1], [30], [-1]]) + noise
-    assert _summary("mine", TASK.name, {(TASK.name, 128): ratios * TASK.references[128]}, [TASK]).runs_below == 2
+    assert _summary("mine", TASK, {(TASK.name, 128): ratios * TASK.references[128]}).runs_below == 2
 
 
 @pytest.mark.parametrize(
