@@ -20,7 +20,7 @@ def catalogue() -> list[TextTable]:
         _text_table(
             "Tasks, for suite --tasks, challenge --tasks and train --task", ["task", "id", "cases", "difficulty"], tasks
         ),
-        _text_table("Sets of tasks, for --tasks", ["set", "use it for", "tasks"], sets),
+        _text_table("Sets of tasks, for --tasks", ["set", "purpose", "tasks"], sets),
         _text_table("Agents, for --agents and make_agent", ["agent", "what it does"], agents),
         _text_table("Settings, for --set, --vary, --mix and gym.make", ["setting", "default", "meaning"], settings),
     ]

@@ -14,7 +14,6 @@ class Row(NamedTuple):
     algorithm: str
     results: ChallengeResults
     is_shipped: bool = False
-    is_control: bool = False
 
     def summary(self, tasks: str) -> Summary | None:
         return self.results.summary(self.algorithm, tasks)
@@ -70,10 +69,6 @@ class Standings:
         for shipped in shipped_results(self.results.request["track"], controls):
             for name in shipped.request["algorithms"]:
                 by_name.setdefault(name, []).append(shipped)
-        rows = [
-            Row(
-                f"{name} ({'control' if controls else 'shipped'})", name, ChallengeResults.joined(parts), True, controls
-            )
-            for name, parts in by_name.items()
-        ]
+        kind = "control" if controls else "shipped"
+        rows = [Row(f"{name} ({kind})", name, ChallengeResults.joined(parts), True) for name, parts in by_name.items()]
         return [row for row in rows if any(map(row.seeds, self.tasks))]
