@@ -97,14 +97,18 @@ class _Method(NamedTuple):
     make: Callable[[Settings, np.random.Generator], Policy]
 
 
+def _steady_planner(tuned_for: Settings, settings: Settings, rng: np.random.Generator) -> Policy:
+    """Tuning takes seconds, so it waits until a planner is wanted, and not only its title."""
+    return SteadyPlanner(settings, rng, best_pricing(tuned_for))
+
+
 def _method_for(settings: Settings) -> _Method:
     """No plan is exact on a table, so there it plays only if a trial shows that it pays."""
     if isinstance(settings.cases, Areas):
         return _Method("the exact optimum", Optimal)
     method = _Method("the backward-induction planner", Planner)
     if not Planner.scope.covers(settings):
-        pricing = best_pricing(settings)
-        method = _Method("the steady planner, tuned on simulated dockets", partial(SteadyPlanner, pricing=pricing))
+        method = _Method("the steady planner, tuned on simulated dockets", partial(_steady_planner, settings))
     if isinstance(settings.cases, Table) and fails_its_trial(settings, method.make):
         return _Method("no intervention, since planning did not clearly pay on simulated dockets", _Idle)
     return method
