@@ -20,8 +20,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from commonlaw_agents import make_agent
 from commonlaw_bench import compare
+from commonlaw_bench.chosen_agents import can_act
 from commonlaw_gym import Settings
 
 Point = dict[str, Any]  # settings of CommonLaw-v0
@@ -124,18 +124,11 @@ def random_settings() -> Iterator[Point]:
                 yield settings
 
 
-def can_play(agent: str, point: Point) -> bool:
-    try:
-        make_agent(agent, Settings.parse(**point))
-    except ValueError:
-        return False
-    return True
-
-
 def judge(agent: str, rivals: tuple[str, ...], point: Point) -> tuple[str, str]:
     """Return the verdict, and a line that shows it."""
     warnings.simplefilter("ignore")
-    players = [agent, *(rival for rival in rivals if can_play(rival, point))]
+    settings = Settings.parse(**point)
+    players = [agent, *(rival for rival in rivals if can_act(rival, settings))]
     episodes = 1024 if point.get("horizon", 0) < 20_000 else 128
     frame = compare(players, episodes=episodes, baseline=agent, control_variate=True, **point)
     regret = frame["regret"].iloc[0]

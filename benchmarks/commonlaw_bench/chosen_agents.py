@@ -137,12 +137,12 @@ def default_agents(every: Sequence[Settings], progress: Progress = no_progress) 
     """The built-in agents that run by default, and can act under all these settings."""
     names = [name for name, policy in POLICIES.items() if policy.runs_by_default(every[0])]
     for done, settings in enumerate(every, 1):
-        names = [name for name in names if _can_act(name, settings)]
+        names = [name for name in names if can_act(name, settings)]
         progress(done, len(every))
     return names
 
 
-def _can_act(name: str, settings: Settings) -> bool:
+def can_act(name: str, settings: Settings) -> bool:
     try:
         make_agent(name, settings)
     except UnsupportedSettings:

@@ -243,6 +243,9 @@ class Table(Cases):
         features = self.features[::stride].copy()
         return replace(self, rows=rows, features=features, replay=False, digest=f"{self.digest}, resampled by {stride}")
 
+    def in_random_order(self) -> "Table":
+        return self.resampled(1) if self.replay else self
+
     def rule_at(self, row: int) -> Floats:
         return self.rule
 

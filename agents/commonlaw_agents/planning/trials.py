@@ -55,8 +55,7 @@ def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Gene
     can_be_tried = SteadyPlanner.scope.covers(settings) and settings.observe_horizon
     if not can_be_tried or settings.horizon > _LONGEST_TRIAL_WITH_PERIODS:
         return False
-    table = cast(Table, settings.cases)
-    trial = replace(settings, cases=table.resampled(1) if table.replay else table)
+    trial = replace(settings, cases=cast(Table, settings.cases).in_random_order())
     key = json.dumps(trial.describe())
     if key not in _failures:
         _failures[key] = not _leads_doing_nothing(trial, make(trial, np.random.default_rng(0)))

@@ -158,11 +158,16 @@ class StaticsResults(StoredResults):
     table: dict[str, str]  # what was done to a user's case table
     records: list[dict[str, Any]]  # cell by cell, each with the fields of a `Record` and of the varied settings
 
+    @property
+    def stored_cells(self) -> list[list[dict[str, Any]]]:
+        size = len(self.agents)
+        return [self.records[start : start + size] for start in range(0, len(self.records), size)]
+
     @cached_property
     def cells(self) -> list[Cell]:
-        size = len(self.agents)
-        by_cell = [self.records[start : start + size] for start in range(0, len(self.records), size)]
-        return [Cell({key: own[0][key] for key in self.varied}, rebuilt(list[Record], own)) for own in by_cell]
+        return [
+            Cell({key: own[0][key] for key in self.varied}, rebuilt(list[Record], own)) for own in self.stored_cells
+        ]
 
     @property
     def varied(self) -> dict[str, list[Any]]:

@@ -113,9 +113,6 @@ def compare(
         deterministic=check.flag("deterministic", deterministic),
     )
     results = run_statics(StaticsPlan(first, points), Sweep(None, None))
-    rows = [
-        cell.values | asdict(record)
-        for cell in results.cells
-        for record in sorted(cell.records, key=lambda record: results.agents.index(record.agent))
-    ]
+    order = results.agents
+    rows = [row for cell in results.stored_cells for row in sorted(cell, key=lambda row: order.index(row["agent"]))]
     return as_frame(rows, first=[*results.varied, "agent", "regret", "stderr"])

@@ -120,10 +120,11 @@ def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
             "this process imported JAX before the challenge could hold it to one thread. If JAX had computed by then, "
             f"these scores differ from those of worker processes. Set {JAX_THREADS}=1 first, or use two or more workers"
         )
+    quick_look = plan.why_quick_look()
     records = []
     by_task: dict[tuple[str, str], list[Arrays]] = {}
     for run, arrays in zip(runs, found, strict=True):
-        records.append(_record(run, arrays, bool(plan.why_quick_look())))
+        records.append(_record(run, arrays, bool(quick_look)))
         by_task.setdefault((run.algorithm.name, run.task.name), []).append(arrays)
     regrets: dict[str, dict[tuple[str, int], Floats]] = {algorithm.name: {} for algorithm in plan.algorithms}
     summaries = []
@@ -132,10 +133,10 @@ def run_challenge(plan: ChallengePlan, sweep: Sweep) -> ChallengeResults:
             regrets[name][task.name, task.horizon] = _regrets(by_task[name, task.name])
             summaries.append(_summary(name, task, regrets[name]))
     return ChallengeResults(
-        name=f"challenge-{plan.track}{'-quick-look' if plan.why_quick_look() else ''}",
+        name=f"challenge-{plan.track}{'-quick-look' if quick_look else ''}",
         request=plan.request(),
         versions=_versions(found),
-        quick_look=plan.why_quick_look(),
+        quick_look=quick_look,
         records=records,
         summaries=summaries,
         headlines=list(map(_headline, leaderboard.headlines(regrets, keeps_worlds=True))),

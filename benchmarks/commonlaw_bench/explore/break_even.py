@@ -84,7 +84,7 @@ def costs_to_try(settings: Settings, table: Table) -> list[float]:
 
 def savings_by_cost(settings: Settings, table: Table, episodes: int, seed: int, sweep: Sweep) -> list[Saving]:
     """A replayed table is resampled, since on its one docket the answer would be that docket's luck."""
-    table = replace(table.resampled(1) if table.replay else table, costs=None)
+    table = replace(table.in_random_order(), costs=None)
 
     def measured(costs: Iterable[float], sweep: Sweep) -> list[Saving]:
         jobs = [CachedJob(cost, partial(_measure, settings, table, cost, episodes, seed), 1) for cost in costs]

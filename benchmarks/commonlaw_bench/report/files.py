@@ -46,7 +46,7 @@ def write_results(out: Path, results: dict[str, Any]) -> Path:
     with locked(out, "results"):  # Two commands must not both find the folder free.
         folder = folder_for(out, results)
         write_document(folder / "results.json", results)
-    write_atomically(folder / "results.csv", "\ufeff" + as_csv(results["records"]))
+    write_atomically(folder / "results.csv", as_csv(results["records"]))
     return folder
 
 
@@ -83,7 +83,7 @@ def as_csv(records: list[dict[str, Any]]) -> str:
     writer = csv.DictWriter(text := io.StringIO(), list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows(rows)
-    return text.getvalue()
+    return "\ufeff" + text.getvalue()  # By this mark, spreadsheets know UTF-8.
 
 
 def publish(

@@ -115,6 +115,11 @@ def _variance_over_seeds(means: Floats) -> tuple[float, int]:
     return float(max(yuen, means.var(ddof=1) / len(means))), len(means) - 1
 
 
+def _require_positive(values: Floats) -> None:
+    if (values <= 0).any():
+        raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
+
+
 def geometric_mean(scores: Sequence[Floats], weights: Sequence[float]) -> Estimate:
     """The weighted geometric mean of several scores, each on the axes (training seed, episode).
 
@@ -123,8 +128,7 @@ def geometric_mean(scores: Sequence[Floats], weights: Sequence[float]) -> Estima
     """
     means = np.array([each.mean(1) for each in scores])
     values = np.array([interquartile_mean(each) for each in means])
-    if (values <= 0).any():
-        raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
+    _require_positive(values)
     by_episode = (weights / values) @ np.array([each[_middle(each.mean(1))].mean(0) for each in scores])
     return geometric_mean_of_seeds(means, weights, _variance_over_episodes(by_episode))
 
@@ -155,8 +159,7 @@ def geometric_mean_of_runs(scores: Sequence[Floats], weights: Sequence[float]) -
     The interval is Student's, on the logarithm. It is rough, since a few runs often miss a failure that is common.
     """
     values = np.array([each.mean() for each in scores])
-    if (values <= 0).any():
-        raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
+    _require_positive(values)
     by_run = (weights / values) @ np.array([each.mean(1) for each in scores])
     of_episodes = [
         _variance_over_episodes(w * each.mean(0) / each.mean()) for w, each in zip(weights, scores, strict=True)

@@ -45,7 +45,7 @@ _UNSTATED: dict[str, Any] = {
     "keep": "best",
 }
 # A model has one space of actions and one of observations.
-_SHARED_BY_MEMBERS = ("mechanism", "observe_cost", "observe_horizon", "observe_settlement")
+SHARED_BY_MEMBERS = ("mechanism", "observe_cost", "observe_horizon", "observe_settlement")
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class TrainingPlan:
         self._check_mixture()
 
     def _check_mixture(self) -> None:
-        for name in _SHARED_BY_MEMBERS if self.is_scale_free else (*_SHARED_BY_MEMBERS, "n_features"):
+        for name in SHARED_BY_MEMBERS if self.is_scale_free else (*SHARED_BY_MEMBERS, "n_features"):
             if any(getattr(point.settings, name) != getattr(self.settings, name) for point in self.mixture):
                 raise ValueError(f"a mixture cannot vary {name} under view={self.get('view')!r}: it changes the spaces")
         if self._members_in_a_stage > self.hyperparams["n_envs"]:

@@ -13,7 +13,7 @@ from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.storage.files import write_atomically
 from commonlaw_bench.training.folder import Checkpoint, RunFolder
-from commonlaw_bench.training.plan import TrainingPlan
+from commonlaw_bench.training.plan import SHARED_BY_MEMBERS, TrainingPlan
 from commonlaw_bench.training.stage import new_model, train_stage
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -71,17 +71,7 @@ def export_median(folder: Path, out: Path) -> int:
     seed = curves[len(curves) // 2]["seed"]
     stored = run.read()
     described = stored["plan"]["settings"]
-    shape = {
-        name: described[name]
-        for name in (
-            "n_features",
-            "mechanism",
-            "observe_cost",
-            "observe_horizon",
-            "observe_settlement",
-            "subsidy_budget",
-        )
-    }
+    shape = {name: described[name] for name in ("n_features", *SHARED_BY_MEMBERS, "subsidy_budget")}
     if described["cases"]["kind"] == Areas.kind:  # They add entries to the observation.
         shape["cases"] = described["cases"]
     settings = Settings.parse(**shape)

@@ -16,6 +16,10 @@ from commonlaw_gym import Settings
 from support import STORED
 
 
+def records_by_agent(path):
+    return {each["agent"]: each for each in load_results(path)["records"]}
+
+
 @pytest.mark.parametrize(("name", "text"), [("bench", "1.205"), ("reproduce", "3 of 3 checks pass")])
 def test_version_1_results_open_and_can_be_drawn(name, text, tmp_path):
     assert text in write_report(tmp_path, report_of(load_results(STORED / "v1" / name))).read_text()
@@ -29,9 +33,7 @@ def test_a_version_1_run_resumes_and_keeps_its_score(cli):
         RunFolder(Path("run")).stored_plan()["hyperparams"] == RunFolder(STORED / "v1/run").stored_plan()["hyperparams"]
     )
     cli("bench --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
-    old, new = (
-        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v1/bench", "out")
-    )
+    old, new = records_by_agent(STORED / "v1/bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
 
 
@@ -77,9 +79,7 @@ def test_a_version_2_run_resumes_and_keeps_its_score(cli):
         "bench --cases cases.csv --award award --cost fees --set horizon=40",
         "--agents run --episodes 8 --workers 1 --out out",
     )
-    old, new = (
-        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v2/bench", "out")
-    )
+    old, new = records_by_agent(STORED / "v2/bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
 
 
@@ -93,9 +93,7 @@ def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_s
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
     assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
     cli("bench --set horizon=40 --agents run,ppo:weights=policy.npz --episodes 8 --workers 1 --out out")
-    old, new = (
-        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "v3/bench", "out")
-    )
+    old, new = records_by_agent(STORED / "v3/bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
     assert new["ppo:weights=policy.npz (deterministic)"]["regret"] == pytest.approx(
         old["run (deterministic)"]["regret"]
@@ -122,9 +120,7 @@ def test_a_run_of_0_3_0_on_a_changing_law_resumes_and_keeps_its_score(cli):
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
     assert [point["steps"] for point in RunFolder(Path("run")).curve(1)["points"]] == [2048, 4096]
     cli("bench --env CommonLawChanging-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
-    old, new = (
-        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "0.3.0/bench", "out")
-    )
+    old, new = records_by_agent(STORED / "0.3.0/bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run/seed-0 (deterministic)"]["regret"])
 
 
@@ -161,9 +157,7 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
     shutil.copytree(STORED / "0.4.0/run", "run")
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:], "--seeds 2").code == 0
     cli("bench --env CommonLawAreas-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
-    old, new = (
-        {each["agent"]: each for each in load_results(path)["records"]} for path in (STORED / "0.4.0/run-bench", "out")
-    )
+    old, new = records_by_agent(STORED / "0.4.0/run-bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
 
 

@@ -49,7 +49,7 @@ def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left:
 
 
 @partial(jax.jit, static_argnames=("env", "iterations"))
-def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe, backup: int = BACKUP) -> Agent:
+def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) -> Agent:
     optimiser = ppo.optimiser_for(recipe, iterations * EPOCHS * MINIBATCHES)
 
     def steps_left_at(ages: Array) -> Array:
@@ -66,7 +66,7 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe, ba
         observations, actions, rewards, dones, ages = rollout
         next_observations = jnp.vstack([observations[1:], players.observations[None]])
         next_values, _ = values_and_effects(agent, next_observations, steps_left_at(ages + 1))
-        is_cut = (jnp.arange(1, ROLLOUT + 1) % backup == 0)[:, None] & ~dones
+        is_cut = (jnp.arange(1, ROLLOUT + 1) % BACKUP == 0)[:, None] & ~dones
         rewards += jnp.where(is_cut, recipe.gamma * next_values, 0)
         dones |= is_cut
         rates = ppo.advantages_of(rewards, dones, recipe.gamma) / steps_left_at(ages)

@@ -12,6 +12,7 @@ import numpy as np
 
 POPULATION = 16
 ELITE = 4
+SMOOTHING = 0.5
 
 
 def actions_of(weights: np.ndarray, observations: np.ndarray, action_shape: tuple[int, ...]) -> np.ndarray:
@@ -20,7 +21,7 @@ def actions_of(weights: np.ndarray, observations: np.ndarray, action_shape: tupl
     return outputs if action_shape else outputs[:, 0] > 0
 
 
-def train(task: Any, seed: int, smoothing: float = 0.5) -> Callable[[np.ndarray], np.ndarray]:
+def train(task: Any, seed: int) -> Callable[[np.ndarray], np.ndarray]:
     generations = task.budget // (POPULATION * task.horizon)
     if not generations:
         raise ValueError(f"one generation takes {POPULATION * task.horizon:,} steps, and the budget is {task.budget:,}")
@@ -38,6 +39,6 @@ def train(task: Any, seed: int, smoothing: float = 0.5) -> Callable[[np.ndarray]
             totals += rewards
         best = weights[np.argsort(-totals, kind="stable")[:ELITE]]
         # The spread is taken around the old mean, so that the search does not close in before it has arrived.
-        variance += smoothing * (np.square(best - mean).mean(0) - variance)
-        mean += smoothing * (best.mean(0) - mean)
+        variance += SMOOTHING * (np.square(best - mean).mean(0) - variance)
+        mean += SMOOTHING * (best.mean(0) - mean)
     return lambda observations: actions_of(mean[None], observations, action_shape)
