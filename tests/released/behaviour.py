@@ -73,6 +73,11 @@ LATER_ENVS = {
         "observe_cost": False,
     },
     "CommonLaw-v0 on the log scale": {"cases": {"kind": "example", "scale": "log"}},
+    "CommonLawAreas-v0 with settlements that ignore the law": {
+        "cases": {"kind": "areas", "stakes": [0.5, 4, 1], "follows_law": [False, True, False]},
+        "mechanism": "compel",
+        "observe_settlement": False,
+    },
 }
 WRAPPERS = {
     "frozen": ShapedReward,
@@ -252,6 +257,18 @@ def entry_on_credit(track):
     return [*map(float, seen[0] + seen[1]), *scored]
 
 
+def entry_in_worlds(track):
+    """Each run of an entry on a task with worlds, and how they are summed up."""
+
+    def train(task, seed):
+        return lambda observations: observations[:, 6] < 0.1 + seed / 100
+
+    results = challenge(train, "credit-v2-128", track=track, episodes=64, workers=1)
+    (summary,) = results["summaries"]
+    runs = [each[name] for each in results["records"] for name in ("seed", "world", "regret", "stderr")]
+    return [*runs, summary["ratio"], *summary["interval"], summary["runs_below"]]
+
+
 def jax_episodes(env, params):
     """Sums over 150 steps, which span the end of an episode."""
     import jax
@@ -300,6 +317,7 @@ if __name__ == "__main__":
         "sets": {name: task_set(name) for name in TASK_SETS},
         "challenges": {track: challenge_entry(track) for track in ("plain", "open")},
         "credit": {track: entry_on_credit(track) for track in ("plain", "oracle")},
+        "worlds": {"plain": entry_in_worlds("plain")},
         "jax": {name: episodes_in_jax(name) for name in ("CommonLaw-v0", "CommonLawAreas-v0")},
         "values": {name: values_along_an_episode(name) for name in ("ladder-32", "credit-64")},
         "scores": {agent: scores(agent) for agent in AGENTS},

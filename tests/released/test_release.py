@@ -140,6 +140,11 @@ def test_an_entry_on_credit_keeps_its_rewards_and_scores(name, pinned):
     assert behaviour.entry_on_credit(name) == pytest.approx(pinned, rel=1e-5)
 
 
+@each_pin("worlds")
+def test_an_entry_on_a_task_with_worlds_keeps_its_scores(name, pinned):
+    assert behaviour.entry_in_worlds(name) == pytest.approx(pinned, rel=1e-9)
+
+
 @each_pin("jax")
 def test_a_key_keeps_its_episodes_in_jax(name, pinned):
     assert_same_sums(behaviour.episodes_in_jax(name), pinned, 1e-4)
