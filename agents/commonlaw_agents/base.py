@@ -85,6 +85,8 @@ class Policy(ABC):
     summary: ClassVar[str]  # what it does, for a reader who has not seen the code
     reads: ClassVar[str | None] = None  # what it sees, apart from the cost
     reads_cost: ClassVar[bool] = False  # where the env shows it
+    pays_aid: ClassVar[bool] = False  # whether it works by subsidies alone, so that a budget binds it
+    money_options: ClassVar[tuple[str, ...]] = ()  # On a table, a benchmark takes these in the table's money.
     trained_on: ClassVar[str | None] = None  # the reward, "true" or "shaped", if it was trained
     scope: ClassVar[Scope] = FIXED_LAW  # where it can act
     exact_scope: ClassVar[Scope | None] = None  # where `exact_regret` holds
@@ -108,7 +110,7 @@ class Policy(ABC):
 
     @classmethod
     def variant(cls, settings: Settings) -> str | None:
-        """Which method plays here, if the name stands for several. Results record it."""
+        """What plays here without options, if that depends on the settings. Results record it."""
         return None
 
     @classmethod

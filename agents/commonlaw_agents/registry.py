@@ -1,42 +1,43 @@
 """Agents by name."""
 
 import inspect
+import pkgutil
 from typing import Any
 
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy, require_unwrapped
-from commonlaw_agents.learned import Ppo, PpoV1
-from commonlaw_agents.paper.dynamic_compel import DynamicCompel
-from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
-from commonlaw_agents.paper.kwik import Kwik
-from commonlaw_agents.paper.status_quo import StatusQuo
-from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
-from commonlaw_agents.planning.optimal import Optimal
-from commonlaw_agents.planning.planner import Planner
-from commonlaw_agents.random_actions import RandomActions
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
 
-_CLASSES: list[type[Policy]] = [
-    StatusQuo,
-    ExploreThenCommit,
-    DynamicCompel,
-    SubsidySampling,
-    Kwik,
-    Optimal,
-    Planner,
-    Ppo,
-    RandomActions,
-    PpoV1,
+# A new agent takes one line here, at the end, since the order is released.
+_CLASSES = [
+    "paper.status_quo:StatusQuo",
+    "paper.explore_then_commit:ExploreThenCommit",
+    "paper.dynamic_compel:DynamicCompel",
+    "paper.subsidy_sampling:SubsidySampling",
+    "paper.kwik:Kwik",
+    "planning.optimal:Optimal",
+    "planning.planner:Planner",
+    "learned:Ppo",
+    "random_actions:RandomActions",
+    "learned:PpoV1",
+    "subsidies.flat:FlatSubsidy",
+    "subsidies.uniform:RandomSubsidy",
 ]
-POLICIES = {policy.name: policy for policy in _CLASSES}
+POLICIES: dict[str, type[Policy]] = {
+    policy.name: policy for policy in (pkgutil.resolve_name(f"{__package__}.{place}") for place in _CLASSES)
+}
 AGENT_NAMES = tuple(POLICIES)
 
 
 def options_of(name: str) -> list[str]:
     """They follow the settings and the generator in the class's signature."""
     return list(inspect.signature(POLICIES[name]).parameters)[2:]
+
+
+def agents_with(option: str) -> list[str]:
+    return [name for name in POLICIES if option in options_of(name)]
 
 
 def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> Agent:
@@ -46,8 +47,7 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
         name: one of ``AGENT_NAMES``.
         env: the env that it will play, without wrappers that change observations or actions.
         seed: seeds the agent's own random choices.
-        options: ``rulings`` for explore-then-commit; ``epsilon``, ``delta`` and ``thresholds`` for kwik;
-            ``weights`` for ppo.
+        options: the agent's own, which `docs/agents.md` lists. Amounts are in the env's units, as its costs are.
 
     Raises:
         ValueError: if the agent cannot act under the env's settings, or a wrapper changes its observations or actions.

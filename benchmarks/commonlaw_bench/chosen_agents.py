@@ -1,16 +1,15 @@
 """What ``--agents`` names: built-in agents, users' code, run folders and SB3 zips, each with its options."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_agents.base import Policy
-from commonlaw_agents.registry import POLICIES
-from commonlaw_bench.parsing import parse_value
+from commonlaw_agents.registry import POLICIES, options_of
+from commonlaw_bench.parsing import name_and_options
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
@@ -31,6 +30,7 @@ class BenchAgent:
     trained: bool = False
     run: RunFolder | None = None
     built_in: str = ""  # its name without options, if it is one of ours
+    spec: str = ""  # likewise, with its options as they were typed
     takes_wrap: bool = False  # whether --wrap applies to it
     seed_of: str | None = None  # the agent that it is one training seed of
     reward: str | None = None  # what it was trained on, where that is known: "true" or "shaped"
@@ -42,9 +42,30 @@ class BenchAgent:
         return POLICIES.get(self.built_in, Policy)
 
     @property
+    def options(self) -> dict[str, Any]:
+        """Those of a built-in agent."""
+        known = options_of(self.built_in) if self.built_in else []
+        return {key: value for key, value in self.factories[0].identity.items() if key in known}
+
+    @property
     def plain_name(self) -> str:
         """Its built-in name if it has no options and no wrappers, whatever its label; else nothing."""
         return self.built_in if self.factories[0].identity == {"name": self.built_in} else ""
+
+    def variant(self, settings: Settings) -> str | None:
+        return None if self.options else self.facts.variant(settings)
+
+    def takes(self, option: str) -> bool:
+        """Whether it is built in, and has this option. One that its name sets stays as it is."""
+        is_open = not self.factories[0].wrap and f":{option}=" not in self.spec
+        return bool(self.built_in) and option in options_of(self.built_in) and is_open
+
+    def with_options(self, values: Mapping[str, Any]) -> "BenchAgent":
+        """The agent with those of the values that are its options."""
+        own = {key: value for key, value in values.items() if self.takes(key)}
+        if not own:
+            return self
+        return replace(self, factories=[factories.built_in(self.built_in, **self.options | own)], caveats=[])
 
     def describe(self) -> list[Any]:
         """Its entry in a stored request."""
@@ -93,8 +114,7 @@ def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> B
     Options follow the agent, as in ``kwik:delta=0.01`` or ``model.zip:wrap=mine:stack``. ``wrap`` is for the agents
     that a user wrote or trained elsewhere, unless they have their own.
     """
-    target, *pairs = [spec] if os.path.exists(spec) else re.split(r":(?=\w+=)", spec)
-    options = {key: parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
+    target, options = (spec, {}) if os.path.exists(spec) else name_and_options(spec)
     own_wrap = options.pop("wrap", None)
     reward = options.pop("reward", None)
     seed_of = options.pop("seed_of", None)
@@ -113,7 +133,7 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
         trained_on = POLICIES[target].trained_on
         reward = trained_on if spec == target else None  # Its options may name other weights.
         factory = factories.by_name(target, epsilon, **options)
-        return BenchAgent(spec, [factory], bool(trained_on), built_in=target, reward=reward)
+        return BenchAgent(spec, [factory], bool(trained_on), built_in=target, spec=spec, reward=reward)
     if path.is_file() or (path / "model.zip").exists():
         check.keys(f"option of {target}", options, ("wrap", "reward", "seed_of", "statistics"))
         statistics = Path(str(options["statistics"])) if "statistics" in options else None

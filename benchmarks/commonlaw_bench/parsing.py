@@ -45,6 +45,12 @@ def parse_value(text: str) -> Any:
     return text
 
 
+def name_and_options(spec: str) -> tuple[str, dict[str, Any]]:
+    """Options follow an agent, as in ``kwik:delta=0.01``."""
+    name, *pairs = re.split(r":(?=\w+=)", spec)
+    return name, {key: parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
+
+
 def _parse_setting(flag: str, pair: str, text: str) -> Any:
     """A value that opens with a bracket is a list or a dict, whose quotes the shell has often taken."""
     value = parse_value(text)

@@ -27,6 +27,7 @@ class Cases(ABC):
 
     kind: ClassVar[str]
     group_names: tuple[str, ...] = ()
+    unit: float = 1.0  # the amount of a table's money that counts as 1
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -204,7 +205,7 @@ class FeatureSource(NamedTuple):
         return self.kind == "category" and self.reference is None
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(eq=False, repr=False, kw_only=True)
 class Table(Cases):
     """A user's table, prepared for replay. Money is in multiples of ``unit``. Envs share it, never copy it."""
 

@@ -61,6 +61,11 @@ class Costs(ABC):
         shares, spent = self.below(self.low + (self.high - self.low) * np.linspace(0, 1, 257) ** 3)
         return float(np.interp(0.1, [0.0, *shares], [0.0, *spent])) / 0.1
 
+    def quantile(self, share: Any) -> Any:
+        """Return the cost that this share of the cases does not exceed."""
+        costs, shares = self.cdf_points()
+        return np.interp(share, shares, costs)
+
     def at(self, t: int) -> "Costs":
         """Return the distribution at case number ``t``."""
         return self

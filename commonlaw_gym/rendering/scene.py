@@ -65,7 +65,7 @@ class Scene:
     def _note_rule(self) -> None:
         rule = self.engine.true_rule(self.slot)
         is_over = self.decided == self.engine.settings.horizon  # The slot may hold its next episode by now.
-        if not self.rules or not (is_over or np.array_equal(rule, self.rules[-1][1])):
+        if not self.rules or not (is_over or rule.tolist() == self.rules[-1][1].tolist()):
             self.rules.append((self.decided, rule.copy()))
 
     def add(self, case: Decided, squared_error: float, loss: float, stride: int) -> None:

@@ -70,7 +70,7 @@ def load_table(
 def load_example(**options: Any) -> Table:
     """The synthetic table that ships with the package. It takes the options of any table."""
     check.keys("option of example cases", options, list(inspect.signature(load_table).parameters)[1:])
-    chosen: dict[str, Any] = EXAMPLE_OPTIONS | options
+    chosen: dict[str, Any] = {**EXAMPLE_OPTIONS, "categorical": ["injury"], **options}  # Named, its levels are shown.
     if "court_cost" in options and "cost" not in options:
         chosen["cost"] = None
     return load_table(EXAMPLE, **chosen)

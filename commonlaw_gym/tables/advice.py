@@ -67,12 +67,12 @@ def _about_the_fit(held_out: float, rivals: list[_Rival]) -> Iterator[Notice]:
 
 
 def _as_categories(reading: Reading, sample: Integers, features: Floats, options: Options) -> list[_Rival]:
-    """A column of a few whole numbers may hold codes, whose order means nothing."""
+    """A column of a few numbers may hold codes, whose order means nothing."""
     rivals: list[_Rival] = []
     for column in reading.design.used:
         values = column.features[0][1][sample] if column.kind == "number" else np.zeros(0)
         codes = np.unique(values)
-        if 2 < len(codes) <= MAX_LEVELS and not (codes % 1).any() and len(rivals) < _MOST_CODES_TRIED:
+        if 2 < len(codes) <= MAX_LEVELS and len(rivals) < _MOST_CODES_TRIED:
             widened = np.hstack([features, values[:, None] == codes[2:]])
             r_squared = held_out_r_squared(widened, reading.rows["ruling"][sample], options.periods or 1)
             finding = f"the {len(codes)} values of {column.name!r} would fit much better as categories than as numbers"

@@ -302,15 +302,21 @@ class Cells:
         if year_last.any():
             order = r"\3/\1/\4\5" if self._day_first(year_last) else r"\1/\3/\4\5"
             text = text.str.replace(f"^{_YEAR_LAST}$", order, regex=True)
-            self._refuse_values(
-                _matches(text, r"(?:1[3-9]|[2-9]\d)/.*") & year_last, "has its day and month in the other order"
-            )
+            self._require_a_month(text, year_last)
         dates = pd.to_datetime(text.mask(year_last), format="ISO8601", errors="coerce", utc=True)
         days = _days(dates)
         if (rest := np.isnan(days) & self._filled).any():
             days[rest] = _days(pd.to_datetime(text[rest], format="mixed", errors="coerce", utc=True))
         self._refuse_values(np.isnan(days), "is not a day of the calendar")
         return days[self._codes]
+
+    def _require_a_month(self, month_first: pd.Series, year_last: Any) -> None:
+        no_month = _matches(month_first, r"(?:1[3-9]|[2-9]\d)/.*") & year_last
+        swapped = month_first[no_month].str.replace(r"^(\d+)/(\d+)", r"\2/\1", regex=True)
+        is_no_date = no_month.copy()
+        is_no_date[no_month] = pd.to_datetime(swapped, format="mixed", errors="coerce", utc=True).isna()
+        self._refuse_values(is_no_date, "is no date in either order of day and month")
+        self._refuse_values(no_month, "has its day and month in the other order")
 
     def _day_first(self, year_last: Any) -> bool:
         if self._options.dayfirst is not None:
@@ -347,6 +353,10 @@ class Cells:
         """The values that these rows hold most often, with their counts."""
         counts = self._column[rows].astype(str).str.strip().value_counts()
         return first_few((f"{brief(value)} ({count:,})" for value, count in counts.iloc[:most].items()), most)
+
+    def has_leading_zeros(self, digits: int) -> bool:
+        """Whether some cell begins with so many digits, the first a 0. Codes are written so, and quantities are not."""
+        return is_text(self._column) and bool(self._column.str.match(rf"\s*0\d{{{digits - 1}}}").any())
 
     def with_digits(self) -> Mask:
         return self._text.str.contains(r"\d").to_numpy(bool)[self._codes]

@@ -21,6 +21,7 @@ _ID_NAME = re.compile(
 )
 _FEWEST_FOR_ID = 8
 _LARGEST_QUANTITY = 1e14  # Whole numbers of more digits name something.
+_DIGITS_OF_A_CODE = 11  # So do those of this many or more, if all are equally long.
 _MOST_UNREADABLE = 0.25
 _CHUNK = 20_000
 _DATE_COLUMNS = 3
@@ -108,11 +109,19 @@ def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool, is_name
     if categorical or cells.kind == "text":
         return _indicators(cells, int((~blank).sum()), is_named)
     read = Cells.days if cells.kind == "date" else Cells.numbers
-    values, unreadable = (read(cells), np.zeros_like(blank)) if chosen else cells.leniently(read)
+    values, unreadable = cells.leniently(read)
+    is_mixed = unreadable.sum() > _MOST_UNREADABLE * (~blank).sum()
+    few = min(MAX_LEVELS, len(blank) / 2)
+    may_be_codes = cells.kind == "number" and unreadable.any() and len(cells.labels()[1]) <= few
+    if may_be_codes and ((chosen and is_mixed) or cells.has_leading_zeros(3)):
+        return _indicators(cells, int((~blank).sum()), is_named)
+    if chosen and unreadable.any():
+        read(cells)  # It raises, and names the cell.
     how = cells.kind
     stray_rows = row_list(sheet.rows[unreadable].tolist())
-    if unreadable.sum() > _MOST_UNREADABLE * (~blank).sum():
-        raise Unusable(f"is no {cells.kind} like the others in {stray_rows}")
+    if is_mixed:
+        hint = ", though the option categorical would read it as categories" if may_be_codes else ""
+        raise Unusable(f"is no {cells.kind} like the others in {stray_rows}{hint}")
     if unreadable.any():
         blank = blank | unreadable
         how = f"{how}; {stray_rows} cannot be read, so blank"
@@ -120,7 +129,7 @@ def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool, is_name
         blank = blank | placeholders
         how = f"{how}; 1970-01-01 stands for no date in {row_list(sheet.rows[placeholders].tolist())}"
     known = values[~blank]
-    if not chosen and cells.kind == "number" and _counts_rows(name, known):
+    if not chosen and cells.kind == "number" and _counts_rows(cells, known):
         raise Unusable("looks like an id")
     if not blank.any():
         return Encoded(name, [(name, values)], how, cells.kind)
@@ -128,10 +137,12 @@ def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool, is_name
     return Encoded(name, features, f"{how}; {blank.sum():,} blanks set to the median and flagged", cells.kind)
 
 
-def _counts_rows(name: str, values: Floats) -> bool:
+def _counts_rows(cells: Cells, values: Floats) -> bool:
     if len(values) < _FEWEST_FOR_ID or (values % 1).any():
         return False
-    may_be_id = _ID_NAME.search(name) or np.median(values) > _LARGEST_QUANTITY
+    digits = np.floor(np.log10(np.maximum(values, 1))) + 1
+    is_coded = digits.min() == digits.max() >= _DIGITS_OF_A_CODE or cells.has_leading_zeros(4)
+    may_be_id = _ID_NAME.search(cells.name) or is_coded or np.median(values) > _LARGEST_QUANTITY
     return bool((np.diff(values) == 1).all() or (may_be_id and len(np.unique(values)) > len(values) / 2))
 
 

@@ -56,15 +56,17 @@ def is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.StringDtype)
 
 
-def row_list(rows: Sequence[Any]) -> str:
-    """Name rows as the user sees them: "rows 3, 7-12"."""
+def row_list(rows: Sequence[Any], most: int = 10) -> str:
+    """Name rows as the user sees them: "rows 3, 7-12". Beyond ``most`` runs of them, the rest are only counted."""
     runs: list[list[Any]] = []
     for row in rows:
         if runs and isinstance(row, int) and row == runs[-1][-1] + 1:
             runs[-1][1:] = [row]
         else:
             runs.append([row])
-    return f"{'rows' if len(rows) > 1 else 'row'} {first_few(('-'.join(map(str, run)) for run in runs), _MOST_LISTED)}"
+    named = ", ".join("-".join(map(str, run)) for run in runs[:most])
+    others = f" and {len(rows) - rows.index(runs[most][0]):,} more" if len(runs) > most else ""
+    return f"{'rows' if len(rows) > 1 else 'row'} {named}{others}"
 
 
 def first_few(items: Iterable[Any], most: int = 5) -> str:
@@ -85,6 +87,9 @@ class Sheet:
     dropped: dict[str, list[Any]] = field(default_factory=dict)  # the rows, by what they are
     encoding: str = ""  # if it is no form of Unicode, so that names may be garbled
     semicolons: bool = False
+
+    def __post_init__(self) -> None:
+        self.names = [re.sub(r"\s*[\r\n]\s*", " ", name.strip()) for name in self.names]
 
     def find(self, name: str) -> int:
         for same in (str, fold):
@@ -149,4 +154,5 @@ class Sheet:
             self.dropped.setdefault(reason, []).extend(rows)
 
     def describe_dropped(self) -> str:
-        return "; ".join(f"{len(rows):,} {reason} ({row_list(rows)})" for reason, rows in self.dropped.items())
+        """It comes last in a summary, so it has room for long lists."""
+        return "; ".join(f"{len(rows):,} {why} ({row_list(rows, _MOST_LISTED)})" for why, rows in self.dropped.items())

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from commonlaw_agents import AGENT_NAMES, make_agent
+from commonlaw_agents.registry import POLICIES
 from commonlaw_gym import decode_observation
 
 
@@ -33,7 +34,9 @@ def test_with_the_cost_hidden_the_offer_is_the_dearest_one_worth_making():
     assert (6 + offer) + 0.5 * offer == pytest.approx(15)
 
 
-@pytest.mark.parametrize("name", [name for name in AGENT_NAMES if name not in ("random", "ppo", "ppo-v1")])
+@pytest.mark.parametrize(
+    "name", [name for name in AGENT_NAMES if POLICIES[name].is_contender and not POLICIES[name].trained_on]
+)
 def test_an_imitation_that_is_off_by_a_little_compels_the_same_cases(name):
     env = gym.make_vec("CommonLawConstant-v0", 64, horizon=100)
     agent, observations = make_agent(name, env, seed=0), env.reset(seed=0)[0]

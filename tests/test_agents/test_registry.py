@@ -7,10 +7,15 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_agents.sb3 import make_vec_env
+from commonlaw_bench.chosen_agents import can_act
 from commonlaw_gym import ShapedReward
 from support import IDS
 
+# Where these agents refuse. Another need not be listed: it must act, or say why not.
 CANNOT = {
+    "status-quo": set(),
+    "planner": set(),
+    "random": set(),
     "explore-then-commit": {"Subsidy", "Anytime", "Budget"},
     "dynamic-compel": {"Subsidy", "Budget"},
     "kwik": {"Subsidy", "Anytime", "Changing", "Budget", "Areas"},
@@ -25,7 +30,7 @@ CANNOT = {
 @pytest.mark.parametrize("name", AGENT_NAMES)
 def test_every_agent_acts_or_says_why_not(name, env_id):
     single, vector = gym.make(env_id, horizon=12), gym.make_vec(env_id, 3, horizon=12)
-    if env_id[9:-3] in CANNOT.get(name, ()):
+    if env_id[9:-3] in CANNOT[name] if name in CANNOT else not can_act(name, single.unwrapped.settings):
         with pytest.raises(ValueError, match=f"{name} cannot"):
             make_agent(name, single)
         return

@@ -5,6 +5,7 @@ import math
 import re
 import shlex
 import shutil
+from types import SimpleNamespace
 from urllib.parse import unquote
 
 import gymnasium as gym
@@ -17,9 +18,10 @@ import reference
 from commonlaw_agents import make_agent
 from commonlaw_agents.planning.planner import Planner
 from commonlaw_bench import evaluate
-from commonlaw_bench.explore import break_even
+from commonlaw_bench.explore import break_even, rule
 from commonlaw_bench.explore.break_even import Saving
-from commonlaw_bench.explore.controls import LEGAL_AID, Scenario
+from commonlaw_bench.explore.controls import Scenario
+from commonlaw_bench.explore.film import about_the_change, shoot
 from commonlaw_bench.explore.page import _compared, _played
 from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.parsing import without_folders
@@ -32,6 +34,8 @@ from support import ROOT, run_python
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 FAILING = ROOT / "tests/test_gym/tables/failing"
+LOTTERY = "subsidy-sampling"
+AID = (LOTTERY, "flat-subsidy")
 HOSTILE = "</script><b>Isles"
 SMALL = ["--set", "horizon=60", "--episodes", "64", "--workers", "1"]
 
@@ -65,7 +69,7 @@ def thousands(page, name):
 
 
 def check_numbers(page, agent, settings):
-    budget = settings.get("subsidy_budget") if agent == "subsidy-sampling" else None
+    budget = settings.get("subsidy_budget") if agent in AID else None
     world = {"episodes": 64, "horizon": 60, "n_features": 1, **settings}
     scores = [
         evaluate("status-quo", **world | {"subsidy_budget": None}),
@@ -75,8 +79,14 @@ def check_numbers(page, agent, settings):
     assert thousands(page, "error") == pytest.approx([score.error**0.5 for score in scores], rel=5e-3)
     assert thousands(page, "loss") == pytest.approx([world["horizon"] * score.loss for score in scores], rel=5e-3)
     assert thousands(page, "costs") == pytest.approx([world["horizon"] * each.court_costs for each in scores], rel=5e-3)
-    assert f"off by {shown(page, 'error')[1]}, against" in page.inner_text("#sentence")
+    assert thousands(page, "bill") == pytest.approx([score.subsidy_paid for score in scores], rel=5e-3)
     unaided, aided = scores
+    sentence = page.inner_text("#sentence")
+    assert f"off by {shown(page, 'error')[1]}" in sentence
+    assert ("chooses to do nothing" in sentence) == (aided.interventions == 0)
+    assert (f"The treasury pays {shown(page, 'bill')[1]}." in sentence) == (aided.subsidy_paid > 0)
+    if agent == "flat-subsidy":
+        assert f"offers ${1000 * make_agent(agent, aided.settings).amount:,.0f} a case" in sentence
     if (gap := aided.minus(unaided)).low > 0 or gap.high < 0:
         change = abs(aided.loss / unaided.loss - 1)
         said = f"{change:.0%} {'less' if aided.loss < unaided.loss else 'more'}."
@@ -86,9 +96,9 @@ def check_numbers(page, agent, settings):
             1000 * aided.settings.horizon * each
             for each in (aided.court_costs - unaided.court_costs, unaided.error - aided.error)
         )
-        reason = page.inner_text("#sentence").partition(" more. ")[2].partition(":")[0]
+        reason = page.inner_text("#sentence").partition("Against no policy")[2].partition("The budget")[0]
         amounts = list(map(number, re.findall(r"\$[\d,]+", reason)))
-        assert amounts == pytest.approx([added, saved] if saved > 0 else [-saved], rel=5e-3)
+        assert amounts == pytest.approx(sorted([abs(added), abs(saved)], reverse=True), rel=5e-3)
 
 
 def check_end_of_budget(page, settings):
@@ -106,7 +116,8 @@ def check_each_control(page):
     agent, settings = "dynamic-compel", {}
     moves = [
         ("Usual", {}),
-        ("Legal aid", "subsidy-sampling"),
+        ("Legal aid", "flat-subsidy"),
+        ("The paper's lottery", LOTTERY),
         ("$20,000", {"subsidy_budget": 20}),
         ("Half", {"cost_scale": 0.5}),
         ("No limit", {"subsidy_budget": None}),
@@ -124,7 +135,7 @@ def check_each_control(page):
         agent, settings = (change, settings) if isinstance(change, str) else (agent, settings | change)
         check_numbers(page, agent, settings)
         curves.add(page.inner_html("#averages"))
-        has_budget = agent == "subsidy-sampling" and settings.get("subsidy_budget") is not None
+        has_budget = agent == LOTTERY and settings.get("subsidy_budget") is not None
         assert page.locator("#heard text.mark").count() == has_budget
         if has_budget:
             check_end_of_budget(page, settings)
@@ -162,12 +173,24 @@ def check_keyboard(page):
     assert page.inner_text("#play") == "Play"
 
 
+def check_focus(page):
+    """Going backwards through the controls, the browser would leave each where it is, under the film."""
+    page.get_by_label("12 cases").focus()
+    for _ in range(4):
+        page.evaluate("window.scrollBy(0, 150)")
+        page.keyboard.press("Shift+Tab")
+        page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        film = page.locator("#film").bounding_box()
+        assert page.locator(":focus").bounding_box()["y"] >= film["y"] + film["height"]
+
+
 @pytest.mark.slow
 def test_the_page_answers_each_control_as_evaluate_does(browser, tmp_path):
     page = opened(browser, tmp_path)
     check_keyboard(page)
     check_film(page)
     check_each_control(page)
+    check_focus(page)
     assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
@@ -185,7 +208,7 @@ def test_a_table_is_shown_in_its_money_and_its_text_stays_text(browser, tmp_path
     error = frame.paid.mean() * math.sqrt(score.error_by_group[HOSTILE])
     assert float(row.replace(",", "")) == pytest.approx(error, rel=5e-3)
     assert page.get_by_role("heading", name="Who bears the errors, by place").is_visible()
-    assert "Court costs 9,000 a case." in page.inner_text("#controls")
+    assert "Court costs 9,000 a case, whoever pays." in page.inner_text("#controls")
     assert "The true law" not in page.inner_text("#controls") and str(tmp_path.parent) not in page.content()
     slope = np.linalg.lstsq(np.c_[ages, [1, 0] * 30, [0, 1] * 30], frame.paid)[0][0]
     assert number(page.locator("#rule tr", has_text="age").first.inner_text().split()[1]) == pytest.approx(
@@ -218,7 +241,7 @@ def test_the_scholar_s_page_uses_their_words_and_holds_no_name_and_no_advice(bro
     page = opened(browser, tmp_path, "--cases", FAILING / "party_names.csv", *flags)
     text = page.locator("body").text_content().partition("Made by")[0]
     assert not re.search("Invented|Madeup", page.content()) and "Employer (60 levels)" in text
-    assert not re.search(r"--|option|Add |award is", text)
+    assert "could be a person's name" in text and re.findall(r"--\w+|option|Add |award is", text) == ["--features"]
     page.get_by_label("Hear the first cases").check()
     assert "A typical sentence is off by" in page.inner_text("body") and "cost of one hearing (months)" in text
     assert re.search(r"Held-out R² = -0.02. The rule predicts little", page.inner_text("#rule"))
@@ -280,6 +303,7 @@ def test_over_a_few_cases_there_is_no_break_even_cost():
 REAL = {"kind": "table", "path": FAILING / "real_costs.csv", "award": "fine", "features": ["sector"], "scale": "log"}
 
 
+@pytest.mark.slow
 def test_the_page_leads_with_the_saving_at_the_table_s_own_costs(browser, tmp_path):
     flags = ["--cases", REAL["path"], "--award", "fine", "--cost", "costs", "--features", "sector", "--scale", "log"]
     page = opened(browser, tmp_path, *flags)
@@ -287,20 +311,33 @@ def test_the_page_leads_with_the_saving_at_the_table_s_own_costs(browser, tmp_pa
         evaluate(name, episodes=64, horizon=60, cases=REAL | {"cost": "costs"}) for name in ("status-quo", "planner")
     )
     lead = page.inner_text("#break-even .finding b")
-    assert lead.startswith("At the table's own costs, whose median is 4,538, “Pick cases” saves ")
-    assert (
-        f"saves {1 - aided.loss / unaided.loss:.0%} of" if aided.minus(unaided).high < 0 else "nothing clear"
-    ) in lead
-    assert "your costs" in page.text_content("#savings") and "best that we have" not in page.content()
+    assert lead.startswith("At the table's own costs, whose median is 4,538, “Pick cases” ")
+    assert (f"saves {1 - aided.loss / unaided.loss:.0%} of" if aided.interventions else "chooses to do nothing") in lead
+    assert f"your costs: {1 - aided.loss / unaided.loss:.0%}" in page.text_content("#savings")
+    with page.expect_download() as download:
+        page.get_by_text("Download these figures as CSV").click()
+    own = pd.read_csv(download.value.path()).set_index("costs").loc["your own"]
+    assert own["share saved"] == pytest.approx(1 - aided.loss / unaided.loss)
+    page.set_viewport_size({"width": 320, "height": 700})
+    page.get_by_text("The figures", exact=True).click()
+    page.get_by_label("The paper's lottery").check()
+    page.locator("[name=subsidy_budget] input").first.check()
+    assert page.evaluate("document.documentElement.scrollWidth") == 320 and page.evaluate(BROKEN_AMOUNTS) == []
+    assert page.locator("text.mark").count() == 3
     with page.expect_download() as download:
         page.get_by_text("Download this table as CSV").click()
     assert pd.read_csv(download.value.path())["term"].tolist()[0] == "Intercept"
-    assert page.evaluate(OVERLAPS) == [] and page.locator(".scrolls").evaluate(
+    assert page.evaluate(OVERLAPS) == [] and page.locator("#rule .scrolls").evaluate(
         "box => box.scrollHeight <= box.clientHeight + 1"
     )
 
 
-OVERLAPS = """[...document.querySelectorAll("#film svg")].flatMap((svg) => {
+BROKEN_AMOUNTS = """[...document.querySelectorAll("[data-figure], #break-even td")].filter((cell) => {
+  const range = document.createRange();
+  range.selectNodeContents(cell);
+  return range.getClientRects().length > 1;
+}).map((cell) => cell.textContent)"""
+OVERLAPS = """[...document.querySelectorAll("svg")].flatMap((svg) => {
   const labels = [...svg.querySelectorAll("text")].map((text) => [text.textContent, text.getBoundingClientRect()]);
   const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1 && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
   return labels.flatMap(([one, a], k) => labels.slice(k + 1).filter(([, b]) => meet(a, b)).map(([other]) => [one, other]));
@@ -340,12 +377,14 @@ def test_among_equal_categories_the_plan_itself_buys_no_rulings_that_would_not_h
 
 def test_more_aid_that_does_worse_is_given_its_reason():
     worlds = [Settings.parse(n_features=1, subsidy_budget=budget) for budget in (None, 50, None)]
-    scenarios = list(map(Scenario, ["status-quo", LEGAL_AID, LEGAL_AID], worlds))
+    scenarios = list(map(Scenario, ["status-quo", LOTTERY, LOTTERY], worlds))
     specs = [EvaluationSpec(built_in(agent), world, 512, deterrence=False) for agent, world in scenarios]
     shown, scores = _played(scenarios, specs, Phrasing(worlds[0]), Sweep(None, None))
     limited, unlimited = (_compared((0, k), scenarios, shown, scores, Phrasing(worlds[0]))["sentence"] for k in (1, 2))
     assert scores[1].loss < scores[2].loss < scores[0].loss and "does better" not in limited
-    cost = re.search(r"A budget of \$50,000 does better than this. The further hearings cost (\S+), and", unlimited)[1]
+    cost = re.search(
+        r"\$50,000, which is not drawn here, .* Against that budget, the further hearings cost (\S+), and", unlimited
+    )[1]
     assert number(cost) == pytest.approx(2e6 * (scores[2].court_costs - scores[1].court_costs), rel=5e-3)
 
 
@@ -372,3 +411,40 @@ def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
 )
 def test_a_policy_pays_only_if_its_saving_is_both_clear_and_worth_having(low, share, pays):
     assert Saving(cost=1, saved=5, low=low, high=9, loss=5 / share, suing=1, heard=2, episodes=9).pays == pays
+
+
+@pytest.mark.parametrize(("high", "is_open"), [(20, True), (5, False)])
+def test_more_dockets_are_played_while_the_top_of_the_interval_is_worth_having(high, is_open):
+    assert Saving(cost=1, saved=2, low=-1, high=high, loss=1000, suing=1, heard=2, episodes=9).is_open == is_open
+
+
+@pytest.mark.parametrize(
+    ("costs", "error", "reason"),
+    [
+        (0.15, 0.01, "the further hearings cost $15,000. They save no errors, but add $1,000 in those."),
+        (0.01, 0.15, "it adds $15,000 in errors, and adds $1,000 in court costs: once the true law has changed"),
+        (-0.01, 0.15, "it adds $15,000 in errors, and saves only $1,000 in court costs"),
+        (0.15, -0.01, "the further hearings cost $15,000, and save only $1,000 in errors"),
+    ],
+)
+def test_the_main_cause_of_a_loss_comes_first(costs, error, reason):
+    settings = Settings.parse(horizon=100, rule_lifetime=50)
+    better, worse = (SimpleNamespace(court_costs=1 + k * costs, error=1 + k * error, settings=settings) for k in (0, 1))
+    assert Phrasing(settings).why_it_loses(better, worse).startswith(reason)
+
+
+def test_a_law_that_seldom_changes_does_so_in_the_film_and_the_page_says_how_seldom():
+    settings = Settings.parse(n_features=1, horizon=100, rule_lifetime=1000)
+    film = shoot(Scenario("status-quo", settings), 1)
+    assert sum("true" in frame for frame in film["frames"]) > 1
+    assert about_the_change(settings, film) == [
+        "Over this many cases the true law changes on 9% of the dockets. The film shows one of those."
+    ]
+
+
+def test_the_example_shows_every_effect_and_says_when_the_policy_does_nothing():
+    phrasing = Phrasing(settings := Settings.parse(cases="example", horizon=100, cost_scale=0.5))
+    shown = rule.section(settings.cases, phrasing)
+    assert not shown["hidden"] and any(row[0].startswith("injury = permanent") for row in shown["rows"])
+    unaided, aided = (evaluate(name, episodes=16, **settings.keywords()) for name in ("status-quo", "planner"))
+    assert phrasing.comparison(unaided, aided).startswith("Here this policy chooses to do nothing")

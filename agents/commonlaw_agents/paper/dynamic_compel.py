@@ -7,23 +7,16 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Actions, Assumption
-from commonlaw_agents.paper.theorems import (
-    RegretPolicy,
-    at_most,
-    compelling_bound,
-    cost_ceiling,
-)
+from commonlaw_agents.paper.theorems import CompellingPolicy, at_most, compelling_bound, cost_ceiling
 from commonlaw_gym import Observation, Settings
-from commonlaw_gym.scope import OPEN_MODEL
 
 
-class DynamicCompel(RegretPolicy):
+class DynamicCompel(CompellingPolicy):
     """Compels case t with probability min(1, α / sqrt(t·c_max)), and so needs no horizon."""
 
     name = "dynamic-compel"
     summary = "Compels cases at random, less often as time passes."
     reads = "the case number"
-    scope = OPEN_MODEL.but(mechanism=("both", "compel"))
 
     @classmethod
     def assumptions(cls, settings: Settings, deterrence: bool) -> Iterator[Assumption]:

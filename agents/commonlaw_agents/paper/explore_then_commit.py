@@ -6,22 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from commonlaw_agents.base import Actions, Assumption, require_horizon
-from commonlaw_agents.paper.theorems import (
-    RegretPolicy,
-    compelling_bound,
-)
+from commonlaw_agents.paper.theorems import CompellingPolicy, compelling_bound
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.scope import OPEN_MODEL
 
 
-class ExploreThenCommit(RegretPolicy):
+class ExploreThenCommit(CompellingPolicy):
     """Compels the first ``rulings`` cases: by default ⌈α·sqrt(T / c_max)⌉."""
 
     name = "explore-then-commit"
     summary = "Compels the first cases, and then stops."
     reads = "the case number and the horizon"
-    scope = OPEN_MODEL.but(mechanism=("both", "compel"))
     baseline_rank = 1
 
     def __init__(self, settings: Settings, rng: np.random.Generator, rulings: int | None = None) -> None:

@@ -7,12 +7,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Actions, Assumption
-from commonlaw_agents.paper.theorems import (
-    RegretPolicy,
-    any_regret_bound,
-    at_most,
-    cost_ceiling,
-)
+from commonlaw_agents.paper.theorems import RegretPolicy, any_regret_bound, at_most, cost_ceiling
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
@@ -32,6 +27,7 @@ class SubsidySampling(RegretPolicy):
     reads = "the case number and the error bound"
     scope = OPEN_MODEL.but(mechanism=("both", "subsidy"))
     exact_scope = EXACT.but(subsidy_weight=NEUTRAL)
+    pays_aid = True
     baseline_rank = 2
 
     @classmethod

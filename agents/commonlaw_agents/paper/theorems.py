@@ -1,6 +1,7 @@
 """What the analyses of the paper's policies share: some assumptions, and the recursion for their exact regret."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import PluginCases, Shift, Table
 from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, unasked_reach
-from commonlaw_gym.scope import FIXED_LAW
+from commonlaw_gym.scope import FIXED_LAW, OPEN_MODEL
 
 _NEGLIGIBLE = 1e-18
 
@@ -51,21 +52,13 @@ def compelling_bound(settings: Settings) -> Iterator[Assumption]:
 
 
 class RegretPolicy(Policy):
-    """A policy that reads neither cases nor costs. Its regret follows from its chance of hearing each case."""
+    """A policy whose regret follows from its chance of hearing each case, given the number of precedents."""
 
     exact_scope = EXACT
 
-    def chance(self, t: Any) -> Any:
-        """The probability that case number ``t`` is compelled."""
-        return 0.0
-
+    @abstractmethod
     def expected_hearing(self, t: int, reach: Floats) -> tuple[Floats, Floats]:
         """The chance that case ``t`` is heard, and its expected price, if people come unasked up to ``reach``."""
-        costs = self.settings.costs.at(t)
-        compelled = self.chance(t)
-        share, spent = costs.below(reach)
-        price = costs.mean + self.settings.compulsion_penalty
-        return compelled + (1 - compelled) * share, compelled * price + (1 - compelled) * spent
 
     def exact_regret(self) -> float:
         loss = sum(map(self._exact_loss, areas_of(self.settings)))
@@ -94,3 +87,20 @@ class RegretPolicy(Policy):
             if chances[low] < _NEGLIGIBLE:
                 low += 1
         return loss
+
+
+class CompellingPolicy(RegretPolicy):
+    """One that compels without regard to the case."""
+
+    scope = OPEN_MODEL.but(mechanism=("both", "compel"))
+
+    @abstractmethod
+    def chance(self, t: Any) -> Any:
+        """The probability that case number ``t`` is compelled."""
+
+    def expected_hearing(self, t: int, reach: Floats) -> tuple[Floats, Floats]:
+        costs = self.settings.costs.at(t)
+        compelled = self.chance(t)
+        share, spent = costs.below(reach)
+        price = costs.mean + self.settings.compulsion_penalty
+        return compelled + (1 - compelled) * share, compelled * price + (1 - compelled) * spent

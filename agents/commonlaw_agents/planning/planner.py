@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_agents.base import Actions, Policy, RememberingPolicy
+from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_agents.planning.gains import Appraisal, Memory, appraise, future_gains
 from commonlaw_agents.planning.optimal import Optimal
 from commonlaw_agents.planning.prices import AnytimePrices, RulingPrices
@@ -84,14 +85,6 @@ class Planner(RememberingPolicy):
         return found
 
 
-class _Idle(Policy):
-    name = Planner.name
-    scope = SteadyPlanner.scope
-
-    def act(self, seen: Observation) -> Actions:
-        return self.buy(seen, np.zeros_like(seen.error_bound))
-
-
 class _Method(NamedTuple):
     title: str
     make: Callable[[Settings, np.random.Generator], Policy]
@@ -110,7 +103,7 @@ def _method_for(settings: Settings) -> _Method:
     if not Planner.scope.covers(settings):
         method = _Method("the steady planner, tuned on simulated dockets", partial(_steady_planner, settings))
     if isinstance(settings.cases, Table) and fails_its_trial(settings, method.make):
-        return _Method("no intervention, since planning did not clearly pay on simulated dockets", _Idle)
+        return _Method("no intervention, since planning did not clearly pay on simulated dockets", StatusQuo)
     return method
 
 

@@ -209,8 +209,7 @@ class _OfferTable:
     """
 
     def __init__(self, settings: Settings, weights: Floats) -> None:
-        points, shares = settings.costs.cdf_points()
-        limits = np.interp(np.linspace(0, 1, _OFFERS + 1)[1:] ** 2, shares, points) * (1 + 1e-9)
+        limits = settings.costs.quantile(np.linspace(0, 1, _OFFERS + 1)[1:] ** 2) * (1 + 1e-9)
         shares, spent = settings.costs.below(limits)
         self._lowest = max(settings.costs.low, 1e-3 * settings.costs.positive_mean)
         self._step = math.log(4 * (1 + weights.max()) * settings.costs.high / self._lowest) / 1023

@@ -1,10 +1,11 @@
-"""Trials on simulated dockets. They find the steady planner's pricing, and whether planning pays on a table."""
+"""Trials on simulated dockets. They find the steady planner's pricing, and whether a policy beats doing nothing."""
 
 import itertools
 import json
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -25,7 +26,7 @@ _ROUNDS = ((8, (1.14, 1 / 1.14)), (4, (1.06, 1 / 1.06)), (4, ()))
 _EPISODES_IN_A_ROUND = 2048
 _LONGEST_TRIAL = 6000
 _LONGEST_TRIAL_WITH_PERIODS = 25_000
-_FIRST_SEED = 2**62  # No score uses these episodes.
+FIRST_SEED = 2**62  # No score uses these episodes.
 
 # A plan must lead doing nothing by this many standard errors. More episodes are played only while it is open whether
 # the plan saves a share of the loss that is worth having.
@@ -40,7 +41,7 @@ _failures: dict[str, bool] = {}
 
 def best_pricing(settings: Settings) -> Pricing:
     SteadyPlanner.require_scope(settings)  # Refuse before any simulation is set up.
-    trial = _trial_settings(settings)
+    trial = trial_settings(settings)
     key = json.dumps(trial.describe())
     if key not in _known:
         _known[key] = _search(trial)
@@ -58,15 +59,18 @@ def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Gene
     trial = replace(settings, cases=cast(Table, settings.cases).in_random_order())
     key = json.dumps(trial.describe())
     if key not in _failures:
-        _failures[key] = not _leads_doing_nothing(trial, make(trial, np.random.default_rng(0)))
+        planner = make(trial, np.random.default_rng(0))
+        _failures[key] = not is_clear_lead(partial(_losses_with_and_without, planner, trial), trial)
     return _failures[key]
 
 
-def _leads_doing_nothing(settings: Settings, planner: Policy) -> bool:
+def is_clear_lead(play: Callable[[int], Floats], settings: Settings) -> bool:
+    """Given a number of dockets, ``play`` returns two rows of their losses: with a policy, and with none."""
+    most_cases = _MOST_CASES_IN_A_ROUND if SteadyPlanner.scope.covers(settings) else 0  # Plug-ins are slow.
     for episodes in _EPISODES_AGAINST_NOTHING:
-        if episodes * settings.horizon > _MOST_CASES_IN_A_ROUND:
+        if episodes > _EPISODES_AGAINST_NOTHING[0] and episodes * settings.horizon > most_cases:
             break
-        aided, unaided = _losses_with_and_without(planner, settings, episodes)
+        aided, unaided = play(episodes)
         savings = unaided - aided
         margin = _CLEAR_LEAD * savings.std(ddof=1) / math.sqrt(episodes)
         if savings.mean() > margin:
@@ -77,20 +81,20 @@ def _leads_doing_nothing(settings: Settings, planner: Policy) -> bool:
 
 
 @own_simulation()
-def _losses_with_and_without(planner: Policy, settings: Settings, episodes: int) -> Floats:
+def _losses_with_and_without(policy: Policy, settings: Settings, episodes: int) -> Floats:
     """Two rows, of the total loss on the same dockets."""
     env = CommonLawVectorEnv(2 * episodes, **settings.keywords())
-    first_seed = _FIRST_SEED - 2 * episodes
+    first_seed = FIRST_SEED - 2 * episodes
     observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * 2)[0]
     losses = np.zeros(2 * episodes)
     for _ in range(settings.horizon):
-        actions = planner.predict(observations[:episodes])[0]
+        actions = policy.predict(observations[:episodes])[0]
         observations, rewards, *_ = env.step(np.concatenate([actions, np.zeros_like(actions)]))
         losses -= rewards
     return losses.reshape(2, episodes)
 
 
-def _trial_settings(settings: Settings) -> Settings:
+def trial_settings(settings: Settings) -> Settings:
     """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it.
 
     A replayed table has one docket, which is the one that is scored. So its trials resample the rows of each period.
@@ -136,7 +140,7 @@ def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> lis
     """From the least loss to the most. Every candidate meets the same dockets, and each round has new ones."""
     candidates = list(dict.fromkeys([(0.0, 0.0, 0, 0, 0), *candidates]))
     episodes = _EPISODES_IN_A_ROUND // len(candidates)
-    first_seed = _FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
+    first_seed = FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
     env = CommonLawVectorEnv(len(candidates) * episodes, **settings.keywords())
     planner = SteadyPlanner(settings, np.random.default_rng(0), Pricing(*np.repeat(candidates, episodes, axis=0).T))
     observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * len(candidates))[0]

@@ -1,4 +1,4 @@
-"""What a benchmark will score. Making a plan checks the request, so that bad input fails before any work."""
+"""What a benchmark will score."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from commonlaw_bench.bench.records import Request
-from commonlaw_bench.chosen_agents import BenchAgent, default_agents, resolve_agents
+from commonlaw_bench.chosen_agents import BenchAgent
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_gym import Settings
@@ -34,6 +34,11 @@ class BenchPlan:
     epsilon: float
     control_variate: bool = False
     deterministic: bool | None = None  # None scores trained agents in both ways
+
+    def require_able_agents(self) -> None:
+        """One that cannot act here fails before any work."""
+        for agent in self.agents:
+            agent.try_on(self.settings_at[min(self.settings_at)])
 
     def rows(self) -> list[Row]:
         return [
@@ -84,25 +89,23 @@ class BenchPlan:
 def plan_bench(
     env_id: str,
     settings: Settings,
-    names: Sequence[str] | None,
+    agents: list[BenchAgent],
     horizons: Sequence[int],
     *,
     episodes: int,
     seed: int,
     epsilon: float,
     baseline: str | None,
-    wrap: str | None = None,
     control_variate: bool = False,
+    deterministic: bool | None = None,
 ) -> BenchPlan:
     """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
     settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
-    shortest = settings_at[min(horizons)]
     focus = settings.horizon if settings.horizon in horizons else max(horizons)
-    agents = resolve_agents(names or default_agents([shortest]), epsilon, wrap)
-    for agent in agents:
-        agent.try_on(shortest)  # One that cannot act here fails before any work.
     chosen = choose_baseline(baseline, agents)
-    return BenchPlan(env_id, settings_at, focus, agents, chosen, episodes, seed, epsilon, control_variate)
+    return BenchPlan(
+        env_id, settings_at, focus, agents, chosen, episodes, seed, epsilon, control_variate, deterministic
+    )
 
 
 def choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:

@@ -182,6 +182,11 @@ class StaticsResults(StoredResults):
         """The table of cases, or else the env id."""
         return self.table.get("table", self.name)
 
+    @property
+    def agents_that_vary(self) -> list[str]:
+        """Those that have an option among the varied keys."""
+        return self.request["agents_that_vary"]
+
     def of(self, agent: str) -> list[Record]:
         """The agent's record in each cell."""
         return [record for cell in self.cells for record in cell.records if record.agent == agent]

@@ -28,6 +28,7 @@ from commonlaw_gym.common.notices import Spelling, as_keywords
 from commonlaw_gym.components.cases import Table
 
 _BOUND = "the lower bound"
+_OPTIMUM = "the exact optimum"
 
 
 class Measurements(NamedTuple):
@@ -42,7 +43,7 @@ class Measurements(NamedTuple):
 
 def run_bench(plan: BenchPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> BenchResults:
     (measured,) = measure([plan], sweep)
-    return summarise(plan, measured, _learning(plan, sweep, ("optimal", plan.focus) in measured.exact), spelling)
+    return summarise(plan, measured, _learning(plan, sweep, (_OPTIMUM, plan.focus) in measured.exact), spelling)
 
 
 def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
@@ -74,18 +75,21 @@ def _bound_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
 
 
 def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
-    names = {"optimal", *(agent.plain_name for agent in plan.agents if agent.plain_name in exact.SCOPES)}
+    solved = [agent for agent in plan.agents if agent.built_in in exact.SCOPES and not agent.factories[0].wrap]
+    agents = {_OPTIMUM: ("optimal", {}), **{agent.name: (agent.built_in, agent.options) for agent in solved}}
     return {
-        (name, horizon): CachedJob(["exact", name, settings.identity()], partial(_solve, name, settings), horizon)
-        for name in sorted(names)
+        (label, horizon): CachedJob(
+            ["exact", name, options, settings.identity()], partial(_solve, name, settings, **options), horizon
+        )
+        for label, (name, options) in agents.items()
         for horizon, settings in plan.settings_at.items()
         if exact.SCOPES[name].covers(settings)
     }
 
 
-def _solve(name: str, settings: Settings) -> Arrays:
+def _solve(name: str, settings: Settings, **options: Any) -> Arrays:
     try:
-        return {"regret": bound.solve(settings) if name == _BOUND else exact.solve(name, settings)}
+        return {"regret": bound.solve(settings) if name == _BOUND else exact.solve(name, settings, **options)}
     except UnsupportedSettings:
         return {}
 
@@ -146,7 +150,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
     slope = stats.exponent(list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at])
     rate = facts.rate(settings)
-    optimum = measured.exact.get(("optimal", row.horizon))
+    optimum = measured.exact.get((_OPTIMUM, row.horizon))
     bound = measured.bounds.get(row.horizon)
     if pooled.sees_truth:
         bound = optimum = None
@@ -175,7 +179,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         baseline=plan.baseline.name,
         rate=rate,
         rate_cost=facts.rate_cost(settings),
-        exact=measured.exact.get((row.agent.plain_name, row.horizon)),
+        exact=measured.exact.get((row.agent.name, row.horizon)),
         optimum=optimum,
         failed_assumptions=facts.failed_assumptions(settings),
         exponent=slope.value if slope else None,
@@ -189,7 +193,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
         log_scale=isinstance(settings.cases, Table) and settings.cases.is_log,
         median_award=settings.cases.median_award if isinstance(settings.cases, Table) else None,
-        variant=facts.variant(settings),
+        variant=row.agent.variant(settings),
         interventions=pooled.interventions,
         sees_truth=pooled.sees_truth,
         caveats=_caveats(plan, row, measured, too_good(settings, regret.high, bound, optimum)),

@@ -1,10 +1,11 @@
 """Comparative statics: the same agents on the same dockets as settings vary, for ``bench --vary`` and ``compare``."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
-from commonlaw_bench.bench.plan import BenchPlan, choose_baseline
+from commonlaw_agents.registry import agents_with
+from commonlaw_bench.bench.plan import BenchPlan, plan_bench
 from commonlaw_bench.bench.records import StaticsResults
 from commonlaw_bench.bench.run import measure, rank
 from commonlaw_bench.bench.table_summary import describe_table
@@ -21,44 +22,44 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
-class StaticsPlan:
-    """``first`` is the benchmark at the first point. The others differ from it in their settings alone."""
-
-    first: BenchPlan
-    points: Sequence[Point]
-    progress: Progress = no_progress
-
-    def __post_init__(self) -> None:
-        """An agent that cannot act at some point fails before any work."""
-        for done, point in enumerate(self.points, 1):
-            for agent in self.first.agents:
-                _try_at(agent, point)
-            self.progress(done, len(self.points))
-
-    def benches(self) -> list[BenchPlan]:
-        every = (point.settings for point in self.points)
-        return [replace(self.first, settings_at={each.horizon: each}, focus=each.horizon) for each in every]
+def plan_statics(first: BenchPlan, points: Sequence[Point], progress: Progress = no_progress) -> list[BenchPlan]:
+    """A benchmark for each point. They differ from ``first`` in their settings and their agents' options alone."""
+    for key in filter(agents_with, points[0].values):
+        if not any(agent.takes(key) for agent in first.agents):
+            owners = check.listed(agents_with(key))
+            raise ValueError(f"{key} is an option of {owners}: name that among the agents, and leave {key} unset")
+    benches = []
+    for point in points:
+        agents = {agent: _tried_at(agent.with_options(point.values), point) for agent in first.agents}
+        horizon = point.settings.horizon
+        own = {"agents": list(agents.values()), "baseline": agents[first.baseline]}
+        benches.append(replace(first, settings_at={horizon: point.settings}, focus=horizon, **own))
+        progress(len(benches), len(points))
+    return benches
 
 
-def _try_at(agent: BenchAgent, point: Point) -> None:
+def _tried_at(agent: BenchAgent, point: Point) -> BenchAgent:
+    """An agent that cannot act at some point fails before any work."""
     try:
         agent.try_on(point.settings)
     except ValueError as error:
         where = " and ".join(f"{key}={value!r}" for key, value in point.values.items())
         raise ValueError(f"at {where}: {error}" if where else str(error)) from error
+    return agent
 
 
-def run_statics(plan: StaticsPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> StaticsResults:
-    benches = plan.benches()
-    measured = zip(plan.points, benches, measure(benches, sweep), strict=True)
+def run_statics(
+    first: BenchPlan, points: Sequence[Point], benches: list[BenchPlan], sweep: Sweep, spelling: Spelling = as_keywords
+) -> StaticsResults:
+    measured = zip(points, benches, measure(benches, sweep), strict=True)
     records = [point.values | asdict(record) for point, bench, found in measured for record in rank(bench, found)]
-    request = asdict(plan.first.request()) | {"vary": values_of(plan.points)}
-    longest = max(point.settings.horizon for point in plan.points)
-    table = describe_table(plan.points[0].settings, longest, spelling)
-    if table and any(describe_table(point.settings, longest, spelling) != table for point in plan.points):
-        table["described at"] = ", ".join(f"{key}={value!r}" for key, value in plan.points[0].values.items())
-    return StaticsResults(plan.first.env_id, request, versions(), table, records)
+    varying = [agent.name for agent in first.agents if any(map(agent.takes, points[0].values))]
+    request = asdict(first.request()) | {"vary": values_of(points), "agents_that_vary": varying}
+    longest = max(point.settings.horizon for point in points)
+    table = describe_table(points[0].settings, longest, spelling)
+    if table and any(describe_table(point.settings, longest, spelling) != table for point in points):
+        table["described at"] = ", ".join(f"{key}={value!r}" for key, value in points[0].values.items())
+    return StaticsResults(first.env_id, request, versions(), table, records)
 
 
 def compare(
@@ -82,8 +83,8 @@ def compare(
             object with ``predict``. All but the last two are made afresh for each value. In a dict, a list holds the
             training seeds of one agent.
         env_id: any of the CommonLaw ids.
-        vary: the values of each setting, as in ``{"cost_scale": [0.5, 1, 2]}``. A key may name an option, as
-            ``"costs.high"`` does.
+        vary: the values of each setting, as in ``{"cost_scale": [0.5, 1, 2]}``. A key may name an option of a
+            setting, as ``"costs.high"`` does, or of a built-in agent, as ``"amount"`` does.
         episodes: how many to play for each value and agent.
         seed: chooses the dockets.
         baseline: the agent that the column ``difference`` is paired with.
@@ -98,21 +99,20 @@ def compare(
     """
     if not isinstance(vary, Mapping | None) or not all(isinstance(key, str) for key in vary or {}):
         raise ValueError(f"vary must be a dict such as {{'cost_scale': [0.5, 1]}}, got {check.brief(vary)}")
-    points = grid(env_id, settings, vary or {})
-    bench_agents = agents_from(agents, epsilon)
-    first = BenchPlan(
-        env_id=env_id.removeprefix("commonlaw_gym:"),
-        settings_at={points[0].settings.horizon: points[0].settings},
-        focus=points[0].settings.horizon,
-        agents=bench_agents,
-        baseline=choose_baseline(baseline, bench_agents),
+    points = grid(env_id, settings, vary or {}, others=list(filter(agents_with, vary or {})))
+    first = plan_bench(
+        env_id.removeprefix("commonlaw_gym:"),
+        points[0].settings,
+        agents_from(agents, epsilon),
+        [points[0].settings.horizon],
         episodes=episodes,
         seed=seed,
         epsilon=epsilon,
+        baseline=baseline,
         control_variate=control_variate,
         deterministic=check.flag("deterministic", deterministic),
     )
-    results = run_statics(StaticsPlan(first, points), Sweep(None, None))
+    results = run_statics(first, points, plan_statics(first, points), Sweep(None, None))
     order = results.agents
     rows = [row for cell in results.stored_cells for row in sorted(cell, key=lambda row: order.index(row["agent"]))]
     return as_frame(rows, first=[*results.varied, "agent", "regret", "stderr"])

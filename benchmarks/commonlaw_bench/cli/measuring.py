@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
+from commonlaw_agents.paper.status_quo import StatusQuo
+from commonlaw_agents.registry import agents_with
 from commonlaw_bench import claims
 from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
 from commonlaw_bench.bench.run import run_bench
-from commonlaw_bench.bench.vary import StaticsPlan, run_statics
+from commonlaw_bench.bench.vary import plan_statics, run_statics
 from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
 from commonlaw_bench.chosen_agents import default_agents, resolve_agents
@@ -30,7 +32,7 @@ from commonlaw_bench.cli.options import (
 )
 from commonlaw_bench.parsing import command_line, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
-from commonlaw_bench.running.jobs import part_of
+from commonlaw_bench.running.jobs import Progress, part_of
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.grid import Point
@@ -60,7 +62,10 @@ def bench(
     ] = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=V1,V2", help="Compare across a numeric setting's values. Give it twice for a map."),
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help="Compare across the values of a setting, or of an agent's option such as amount. Twice gives a map.",
+        ),
     ] = None,
     episodes: Annotated[int, typer.Option(help="Episodes for each agent and horizon.")] = 1024,
     seed: Seed = 0,
@@ -86,26 +91,35 @@ def bench(
         seed=seed,
         epsilon=epsilon,
         baseline=baseline,
-        wrap=wrap,
         control_variate=control_variate,
     )
     if vary:
         points = _varied_settings(vary, horizons, env_flags)
-        explain_table(points[0].settings, max(point.settings.horizon for point in points), stderr=as_json)
+        settings = points[0].settings
+        explain_table(settings, max(point.settings.horizon for point in points), stderr=as_json)
         with terminal.showing_progress("planning") as progress:  # It goes over the settings twice.
-            names = names or default_agents([point.settings for point in points], part_of(progress, 0, 0.5))
-            first = make_plan(points[0].settings, names, [points[0].settings.horizon])
-            plan = StaticsPlan(replace(first, deterministic=False), points, part_of(progress, 0.5, 1))
+            names = names or _agents_to_vary(points, part_of(progress, 0, 0.5))
+            first = make_plan(settings, resolve_agents(names, epsilon, wrap), [settings.horizon], deterministic=False)
+            benches = plan_statics(first, points, part_of(progress, 0.5, 1))
         with terminal.showing_progress("comparing") as sweep.progress:
-            results = run_statics(plan, sweep, as_flags).to_document()
+            results = run_statics(first, points, benches, sweep, as_flags).to_document()
     else:
         settings = env_flags.settings()
         lengths = _choose_horizons(horizons, env_flags, settings)
         explain_table(settings, max(lengths), stderr=as_json)
-        ranking = make_plan(settings, names, lengths)
+        names = names or default_agents([Settings.parse(**settings.keywords() | {"horizon": lengths[0]})])
+        ranking = make_plan(settings, resolve_agents(names, epsilon, wrap), lengths)
+        ranking.require_able_agents()
         with terminal.showing_progress("benchmarking") as sweep.progress:
             results = run_bench(ranking, sweep, as_flags).to_document()
     publish(sweep, results, as_json, details)
+
+
+def _agents_to_vary(points: list[Point], progress: Progress) -> list[str]:
+    """If an agent's option varies, that agent is set beside doing nothing."""
+    if with_options := [name for key in points[0].values for name in agents_with(key)]:
+        return [StatusQuo.name, *with_options]
+    return default_agents([point.settings for point in points], progress)
 
 
 def _choose_horizons(text: list[str] | None, env_flags: EnvFlags, settings: Settings) -> list[int]:
@@ -131,7 +145,7 @@ def _varied_settings(vary: list[str], horizons: list[str] | None, env_flags: Env
             env_flags = replace(env_flags, sets=[*(env_flags.sets or []), f"horizon={lengths[0]}"])
     if len(values) > 2:
         raise ValueError(f"--vary takes one or two settings, got {', '.join(values)}. For more, use compare in Python")
-    return env_flags.grid(values)
+    return env_flags.grid(values, others=list(filter(agents_with, values)))
 
 
 def suite(

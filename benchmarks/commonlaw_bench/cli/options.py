@@ -96,7 +96,7 @@ class EnvFlags:
     def settings(self) -> Settings:
         return self.grid({})[0].settings
 
-    def grid(self, values: Values) -> list[Point]:
+    def grid(self, values: Values, others: Collection[str] = ()) -> list[Point]:
         """The settings for each combination of the values."""
         changes = {key: _as_list(key, value) for key, value in self.changes.items()}
         if self._wants_example and "cases" not in changes:
@@ -108,7 +108,7 @@ class EnvFlags:
             changes["cases"] = {"kind": "table", **table}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TableWarning)  # The summary has them.
-            return grid(self.env, changes, values)
+            return grid(self.env, changes, values, others)
 
     @property
     def _wants_example(self) -> bool:

@@ -53,7 +53,9 @@ def short(value: float) -> str:
 
 def compact(values: Any) -> Any:
     """A number or a list of them, with no more digits than a screen can show."""
-    if np.ndim(values):
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, Sequence):
         return [compact(value) for value in values]
     near = float(f"{values:.4g}")
     return int(near) if near.is_integer() else near

@@ -120,6 +120,7 @@ def own_cost(settings: Settings, table: Table) -> float | None:
 
 def section(savings: list[Saving], own: Saving | None, table: Table, phrasing: Phrasing) -> dict[str, Any]:
     """``own`` is the saving at the table's own costs."""
+    own_records = [_record(own, "your own")] if own else []
     return {
         "finding": [
             *(_at_own_costs(own, savings[-1].cost, phrasing) if own else []),
@@ -130,13 +131,14 @@ def section(savings: list[Saving], own: Saving | None, table: Table, phrasing: P
             [rounded(each.cost), f"{each.suing:,.0f}", f"{each.heard:,.0f}", rounded(each.saved), f"{each.share:z.1%}"]
             for each in savings
         ],
-        "csv": csv_link(list(map(_record, savings))),
+        "csv": csv_link([*(_record(each, "the same for every case") for each in savings), *own_records]),
         "chart": _chart(savings, own, phrasing),
     }
 
 
-def _record(saving: Saving) -> dict[str, float]:
+def _record(saving: Saving, costs: str) -> dict[str, Any]:
     return {
+        "costs": costs,
         "cost of a hearing": saving.cost,
         "heard with no policy": saving.suing,
         "heard with the policy": saving.heard,
@@ -156,6 +158,8 @@ def _at_own_costs(own: Saving, dearest: float, phrasing: Phrasing) -> list[str]:
         where = f"At the table's own costs, whose median is {rounded(own.cost, 4)} {phrasing.outcome_unit}".strip()
     elif costs.low != costs.high:
         where = f"At your costs of {phrasing.amount(costs.low * phrasing.unit, costs.high * phrasing.unit)} a hearing"
+    if own.low == own.high == 0:
+        return [f"{where}, “Pick cases” chooses to do nothing, since stepping in would not clearly pay."]
     if own.low <= 0:
         verdict = f"loses {percentage(-own.share)} more than no policy" if own.high < 0 else "saves nothing clear"
         return [f"{where}, “Pick cases” {verdict}."]
@@ -200,11 +204,12 @@ def _chart(savings: list[Saving], own: Saving | None, phrasing: Phrasing) -> dic
     curve = np.transpose(
         [[math.log10(each.cost), *(100 * each.share_of(end) for end in each[1:4])] for each in savings]
     )
-    own_place = math.log10(own.cost) if own and own.cost else None
-    places = [*curve[0], *([] if own_place is None else [own_place])]
+    point = [math.log10(own.cost), 100 * own.share] if own and own.cost else None
+    places = [*curve[0], *([point[0]] if point else [])]
+    heights = [*curve[2], *curve[3], *([point[1]] if point else [])]
     powers = range(math.floor(min(places)), math.ceil(max(places)) + 1)
     marks = [step * 10.0**power for power in powers for step in (1, 3)]
-    top = max(curve[3].max(), 5)
+    top = max(*heights, 5)
     first = next((k for k, saving in enumerate(savings) if saving.pays), 0)
     return {
         "axes": [
@@ -215,9 +220,9 @@ def _chart(savings: list[Saving], own: Saving | None, phrasing: Phrasing) -> dic
                 np.log10(marks),
                 list(map(short, marks)),
             ),
-            plain_axis("share of the loss that is saved", min(curve[2].min(), -0.08 * top), 1.25 * top, "%"),
+            plain_axis("share of the loss that is saved", min(*heights, -0.08 * top), 1.1 * top, "%"),
         ],
         "curve": compact(curve),
         "breakEven": curve[0, first] if first else None,
-        "ownCost": own_place,
+        "own": point and own and {"at": point, "label": f"your costs: {own.share:z.0%}"},
     }

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_agents.paper.status_quo import StatusQuo
+from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
 from commonlaw_gym.settings import GENERATED_CASES
-
-LEGAL_AID = "subsidy-sampling"
 
 # The controls set the law's lifetime, the half-life and the budget. Their policies both compel and subsidise.
 _SCOPE = OPEN_MODEL.but(
@@ -45,14 +44,15 @@ class Scenario(NamedTuple):
 
 
 _POLICIES = [
-    Choice("Legal aid", LEGAL_AID, "Some people, drawn by lot, are offered help with the cost of going to court."),
+    Choice("Legal aid", "flat-subsidy", "Anyone who goes to court gets the same amount towards its cost."),
+    Choice("The paper's lottery", "subsidy-sampling", "Aid is drawn by lot, in amounts that were made for a proof."),
     Choice("Hear the first cases", "explore-then-commit", "The first cases must go to court. Later ones may settle."),
     Choice("Hear cases by lot", "dynamic-compel", "Cases drawn by lot must go to court, ever fewer as time passes."),
     Choice("Pick cases", "planner", "A case must go to court if what it would teach is worth what it would cost."),
 ]
 # The story opens on a policy that learns to the end, which is the paper's lesson. A table opens on that of its curve.
-_STORY_POLICY = 2
-_TABLE_POLICY = 3
+_STORY_POLICY = 3
+_TABLE_POLICY = 4
 
 
 def controls_for(phrasing: Phrasing) -> list[Control]:
@@ -61,13 +61,15 @@ def controls_for(phrasing: Phrasing) -> list[Control]:
     _require_filmable(settings)
     costs = phrasing.unit * np.array([settings.costs.low, settings.costs.high])
     factors = {"Half": 0.5, "Usual": 1, "Double": 2}
-    fees = [
-        Choice(label, factor * settings.cost_scale, f"Court costs {phrasing.amount(*factor * costs)} a case.")
+    prices = [
+        Choice(
+            label, factor * settings.cost_scale, f"Court costs {phrasing.amount(*factor * costs)} a case, whoever pays."
+        )
         for label, factor in factors.items()
     ]
     sums = dict.fromkeys(float(f"{cases * settings.costs.mean * phrasing.unit:.1g}") for cases in (5, 15))
     budgets = [
-        Choice(phrasing.amount(total), total / phrasing.unit, "It is the most that legal aid may pay in all.")
+        Choice(phrasing.amount(total), total / phrasing.unit, "It is the most that the treasury may pay in all.")
         for total in sums
     ]
     half_life = max(settings.horizon // 5, 1)
@@ -81,8 +83,8 @@ def controls_for(phrasing: Phrasing) -> list[Control]:
     controls = [
         Control("policy", "Policy", _POLICIES, start=_TABLE_POLICY if phrasing.table else _STORY_POLICY),
         Control("horizon", "Number of cases", horizons, start=len(horizons) - 1),
-        Control("cost_scale", "Court fees", fees, start=1),
-        Control("subsidy_budget", "Budget for legal aid", [*budgets, unlimited], start=len(budgets)),
+        Control("cost_scale", "What a hearing costs", prices, start=1),
+        Control("subsidy_budget", "Budget for aid", [*budgets, unlimited], start=len(budgets)),
         Control("rule_lifetime", "The true law", _laws(settings)),
         Control("precedent_half_life", "Precedents bind for", [lasting, fading]),
     ]
@@ -104,11 +106,11 @@ def _laws(settings: Settings) -> list[Choice]:
 
 
 def has_a_smaller_budget(one: Scenario, other: Scenario) -> bool:
-    """Whether the two are legal aid in the same world, and the first may pay less."""
+    """Whether the two are the same aid in the same world, and the first may pay less."""
     own, others = (
         math.inf if each.settings.subsidy_budget is None else each.settings.subsidy_budget for each in (one, other)
     )
-    if not (one.agent == other.agent == LEGAL_AID and own < others):
+    if not (one.agent == other.agent and own < others):
         return False
     return one.settings.describe() | {"subsidy_budget": other.settings.subsidy_budget} == other.settings.describe()
 
@@ -119,7 +121,7 @@ def scenarios_for(settings: Settings, controls: list[Control]) -> tuple[list[Sce
     scenarios: list[Scenario] = []
 
     def place_of(agent: str, changes: dict[str, Any]) -> int:
-        changes = changes if agent == LEGAL_AID else changes | {"subsidy_budget": None}
+        changes = changes if POLICIES[agent].pays_aid else changes | {"subsidy_budget": None}
         key = (agent, *changes.values())
         if key not in known:
             known[key] = len(scenarios)

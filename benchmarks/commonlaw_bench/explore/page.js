@@ -5,6 +5,7 @@ const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const [time, playButton] = ["time", "play"].map((id) => document.getElementById(id));
 const SIDES = ["unaided", "policy"];
 const FRAME_MS = 140;
+const ROOM_FOR_A_MARK = 22;
 const counted = (number) => number.toLocaleString("en");
 const backwards = (values) => [...values].reverse();
 let timer = null;
@@ -41,21 +42,27 @@ function scale({ ends: [low, high] }, from, to) {
 }
 
 // Clears an <svg>, draws its axes, and returns what is needed to draw on them. The style sheet gives it its size.
-function chart(svg, [across, up]) {
+function chart(svg, [across, up], headroom = 8) {
   const { width, height } = svg.getBoundingClientRect();
   const isNarrow = width < 240;
   const x = scale(across, isNarrow ? 40 : 58, width - 10);
-  const y = scale(up, height - (isNarrow ? 30 : 40), 8);
+  const y = scale(up, height - (isNarrow ? 30 : 40), headroom);
   const points = (xs, ys) => xs.map((value, k) => `${x(value)},${y(ys[k])}`).join(" ");
   const line = (xs, ys, kind) => add(svg, "polyline", { points: points(xs, ys), class: kind });
   const band = (xs, one, other) => add(svg, "polygon", { points: points([...xs, ...backwards(xs)], [...one, ...backwards(other)]) });
   const centred = { "text-anchor": "middle" };
   const [left, right] = across.ends.map(x);
   const [bottom, top] = up.ends.map(y);
-  const mark = (value, text, row = 0) => {
-    const isLeft = x(value) < (left + right) / 2;
+  // A centred label that stays within the picture.
+  const label = (value, height, text, kind) => {
+    const node = add(svg, "text", { y: height, ...centred, class: kind }, text);
+    const half = node.getComputedTextLength() / 2;
+    node.setAttribute("x", Math.min(Math.max(x(value), left + half), width - half));
+  };
+  // Its label goes in the headroom, where nothing else is drawn.
+  const mark = (value, text) => {
     line([value, value], up.ends, "mark");
-    add(svg, "text", { x: x(value) + (isLeft ? 5 : -5), y: top + 10 + 15 * row, "text-anchor": isLeft ? "start" : "end", class: "mark" }, text);
+    label(value, top - 6, text, "mark");
   };
   svg.replaceChildren();
   for (const [value] of across.ticks) line([value, value], up.ends, "grid");
@@ -64,7 +71,7 @@ function chart(svg, [across, up]) {
   thin(up.ticks.map(([value, text]) => add(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, text)));
   fit(add(svg, "text", { x: isNarrow ? width / 2 : (left + right) / 2, y: height - 3, ...centred }, across.label), width - 6);
   fit(add(svg, "text", { transform: `translate(9 ${(top + bottom) / 2}) rotate(-90)`, ...centred }, up.label), bottom);
-  return { x, y, line, band, mark, radius: isNarrow ? 2.2 : 3.2 };
+  return { x, y, line, band, label, mark, radius: isNarrow ? 2.2 : 3.2 };
 }
 
 function drawFilm(figure, film, axes) {
@@ -92,7 +99,7 @@ const peakUnderLabel = (xs, ys) => Math.max(...ys.filter((_, k) => xs[k] >= 0.6 
 
 function drawCurves(name, scenarios, axes, labels) {
   const svg = document.getElementById(name);
-  const { x, y, line, mark } = chart(svg, axes);
+  const { x, y, line, mark } = chart(svg, axes, ROOM_FOR_A_MARK);
   const now = moments[time.value];
   const ends = scenarios.map((scenario) => peakUnderLabel(...scenario.curves[name]));
   line([now, now], axes[1].ends, "now");
@@ -105,20 +112,25 @@ function drawCurves(name, scenarios, axes, labels) {
     heights[1 - higher] = heights[higher];
     heights[higher] -= 14;
   }
+  const intoHeadroom = Math.max(y(Infinity) + 10 - Math.min(...heights), 0);
   heights.forEach((height, side) => {
-    add(svg, "text", { x: x(Infinity) - 4, y: height, "text-anchor": "end", class: SIDES[side] }, labels[side]);
+    add(svg, "text", { x: x(Infinity) - 4, y: height + intoHeadroom, "text-anchor": "end", class: SIDES[side] }, labels[side]);
   });
 }
 
-function drawSavings({ axes, curve: [costs, saved, lows, highs], breakEven, ownCost }) {
+function drawSavings({ axes, curve: [costs, saved, lows, highs], breakEven, own }) {
   const svg = document.getElementById("savings");
-  const { x, y, line, band, mark } = chart(svg, axes);
+  const { x, y, line, band, label, mark } = chart(svg, axes, ROOM_FOR_A_MARK);
   line(axes[0].ends, [0, 0], "zero");
   band(costs, lows, highs);
   line(costs, saved, "policy");
   costs.forEach((cost, k) => add(svg, "circle", { cx: x(cost), cy: y(saved[k]), r: 2.8, class: "policy" }));
   if (breakEven !== null) mark(breakEven, "break-even");
-  if (ownCost !== null) mark(ownCost, "your costs", 1);
+  if (own === null) return;
+  const [across, up] = own.at;
+  const hasRoomBelow = y(up) + 22 < y(-Infinity);
+  add(svg, "circle", { cx: x(across), cy: y(up), r: 5, class: "own" });
+  label(across, y(up) + (hasRoomBelow ? 20 : -11), own.label, "own");
 }
 
 // The film stays at the same share of its length.
@@ -139,7 +151,7 @@ function showFigures(scenarios) {
 function showMeanings(chosen) {
   for (const input of chosen) {
     const fieldset = input.closest("fieldset");
-    fieldset.disabled = fieldset.name === "subsidy_budget" && Number(chosen[0].value) !== data.aid;
+    fieldset.disabled = fieldset.name === "subsidy_budget" && !data.aid[chosen[0].value];
     fieldset.querySelector(".note").textContent = fieldset.disabled ? "This policy pays no aid." : input.dataset.meaning;
   }
 }
@@ -180,6 +192,15 @@ function play() {
   show();
 }
 
+// On a narrow screen the film stays on top, and a browser does not count what lies under it as hidden.
+function keepClearOfFilm({ target }) {
+  const film = document.getElementById("film");
+  if (getComputedStyle(film).position !== "sticky" || !target.closest("#controls")) return;
+  const hidden = film.getBoundingClientRect().bottom + 8 - target.closest("fieldset").getBoundingClientRect().top;
+  if (hidden > 0 && target.matches(":focus-visible")) window.scrollBy(0, -hidden);
+}
+
+document.addEventListener("focusin", (event) => requestAnimationFrame(() => keepClearOfFilm(event)));
 playButton.addEventListener("click", () => (timer ? pause() : play()));
 time.addEventListener("input", pause);
 document.addEventListener("input", show);

@@ -7,12 +7,14 @@ from typing import Any
 
 import jinja2
 
+from commonlaw_agents import make_agent
+from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.bench.table_summary import describe_table, notices_of
 from commonlaw_bench.explore import break_even, rule
 from commonlaw_bench.explore.averages import curve_axes, curves_of, end_of_budget
 from commonlaw_bench.explore.break_even import Saving
-from commonlaw_bench.explore.controls import LEGAL_AID, Scenario, controls_for, has_a_smaller_budget, scenarios_for
-from commonlaw_bench.explore.film import film_axes, moments, shoot
+from commonlaw_bench.explore.controls import Scenario, controls_for, has_a_smaller_budget, scenarios_for
+from commonlaw_bench.explore.film import about_the_change, film_axes, moments, shoot
 from commonlaw_bench.explore.phrasing import STORY_AGES, Phrasing
 from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.report.tables import printable
@@ -57,7 +59,7 @@ def write_page(phrasing: Phrasing, episodes: int, seed: int, out: Path, sweep: S
         "scenarios": shown,
         "pairs": {position: compared[pair] for position, pair in pairs.items()},
     }
-    data["aid"] = [choice.value for choice in controls[0].choices].index(LEGAL_AID)
+    data["aid"] = [POLICIES[choice.value].pays_aid for choice in controls[0].choices]
     data["savings"] = about_table["break_even"]["chart"] if about_table else None
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
@@ -126,14 +128,20 @@ def _compared(
     phrasing: Phrasing,
 ) -> dict[str, Any]:
     unaided, aided = (scores[k] for k in pair)
-    sentences = [phrasing.comparison(unaided, aided)]
-    if end := shown[pair[1]]["budgetEnds"]:
-        sentences.append(f"The budget runs out near case {end:,}, and after that hardly anyone gets aid.")
+    own = shown[pair[1]]
+    sentences = [f"This policy offers {phrasing.amount(own['offer'] * phrasing.unit)} a case."] if own["offer"] else []
+    sentences.append(phrasing.comparison(unaided, aided))
+    if own["budgetEnds"]:
+        sentences.append(f"The budget runs out near case {own['budgetEnds']:,}, and after that hardly anyone gets aid.")
+    elif aided.subsidy_paid and aided.settings.subsidy_budget is not None:
+        sentences.append("On most dockets the budget lasts to the end.")
     smaller = [scores[k] for k, each in enumerate(scenarios) if has_a_smaller_budget(each, scenarios[pair[1]])]
     best = min(smaller, key=lambda score: score.loss, default=None)
     if best and aided.minus(best).low > 0 and aided.minus(unaided).low <= 0:
         budget = phrasing.amount((best.settings.subsidy_budget or 0) * phrasing.unit)
-        sentences.append(f"A budget of {budget} does better than this. {phrasing.why_it_loses(best, aided)}")
+        reason = phrasing.why_it_loses(best, aided)
+        sentences.append(f"A budget of {budget}, which is not drawn here, does better. Against that budget, {reason}")
+    sentences += about_the_change(aided.settings, own["film"])
     horizon = aided.settings.horizon
     axes = curve_axes([shown[k]["curves"] for k in pair], horizon, phrasing)
     axes["film"] = film_axes([shown[k]["film"] for k in pair], phrasing)
@@ -141,6 +149,10 @@ def _compared(
 
 
 def _play(spec: EvaluationSpec, scenario: Scenario) -> dict[str, Any]:
-    """One job does all, so that the planner prices its rulings once."""
-    film = shoot(scenario, spec.seed + 1)
-    return {"sums": spec.run().sums, "film": film, "budgetEnds": end_of_budget(scenario, spec.seed)}
+    """One job does all, so that an agent is tuned once."""
+    return {
+        "sums": spec.run().sums,
+        "film": shoot(scenario, spec.seed + 1),
+        "budgetEnds": end_of_budget(scenario, spec.seed),
+        "offer": getattr(make_agent(*scenario), "amount", None),
+    }

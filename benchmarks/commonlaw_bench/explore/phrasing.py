@@ -81,6 +81,7 @@ class Phrasing:
             "error": self.error(score.error),
             "costs": self.in_all(score.court_costs, score),
             "loss": self.in_all(score.loss, score),
+            "bill": self.amount(score.subsidy_paid * self.unit),
             "groups": list(map(self.error, score.error_by_group.values())),
         }
 
@@ -88,30 +89,44 @@ class Phrasing:
         before = self.figures(unaided)
         after = self.figures(score)
         gap = score.minus(unaided)
+        if not score.interventions and gap.value == 0:
+            return (
+                f"Here this policy chooses to do nothing, since stepping in would not clearly pay. So, as with no "
+                f"policy, {before['heard']} of {before['cases']} cases are heard on average, and a typical "
+                f"{self.outcome} is off by {before['error']}."
+            )
         if gap.low <= 0 <= gap.high:
             verdict = "about the same"
         else:
             way = "less" if gap.value < 0 else "more"
             verdict = f"{percentage(abs(gap.value) / unaided.loss)} {way}"
-        reason = f" {self.why_it_loses(unaided, score)}" if gap.low > 0 else ""
+        bill = f" The treasury pays {after['bill']}." if score.subsidy_paid else ""
+        reason = f" Against no policy, {self.why_it_loses(unaided, score)}" if gap.low > 0 else ""
         return (
             f"On average, {after['heard']} of {after['cases']} cases are heard, against {before['heard']} with no "
             f"policy. A typical {self.outcome} is off by {after['error']}, against {before['error']}. Court costs and "
-            f"errors together come to {verdict}.{reason}"
+            f"errors together come to {verdict}.{bill}{reason}"
         )
 
     def why_it_loses(self, better: Evaluation, worse: Evaluation) -> str:
-        """The two parts of the loss show the reason."""
-        added = worse.court_costs - better.court_costs
-        saved = better.error - worse.error
-        if saved > 0:
+        """The two parts of the loss show the reason, and the larger comes first. The caller names the baseline."""
+        added_costs = worse.court_costs - better.court_costs
+        added_errors = worse.error - better.error
+        costs, errors = (self.in_all(abs(each), worse) for each in (added_costs, added_errors))
+        if added_errors <= 0:
             return (
-                f"The further hearings cost {self.in_all(added, worse)}, and save only {self.in_all(saved, worse)} in "
-                "errors: each ruling teaches less than the one before, and too few cases follow to repay these."
+                f"the further hearings cost {costs}, and save only {errors} in errors: each ruling teaches less than "
+                "the one before, and too few cases follow to repay these."
             )
-        sentence = f"It adds {self.in_all(-saved, worse)} in errors"
-        if worse.settings.rule_lifetime:
-            return f"{sentence}: once the true law has changed, its earlier rulings hold the court to the old one."
-        if worse.settings.precedent_half_life:
-            return f"{sentence}: its rulings fade, and until then they keep people from bringing new cases."
-        return f"{sentence}: over these cases, a law that rests on its rulings is further from the truth."
+        if added_costs >= added_errors:
+            return f"the further hearings cost {costs}. They save no errors, but add {errors} in those."
+        in_court = f"adds {costs}" if added_costs > 0 else f"saves only {costs}"
+        return f"it adds {errors} in errors, and {in_court} in court costs: {_why_errors_grow(worse.settings)}."
+
+
+def _why_errors_grow(settings: Settings) -> str:
+    if settings.rule_lifetime:
+        return "once the true law has changed, its earlier rulings hold the court to the old one"
+    if settings.precedent_half_life:
+        return "its rulings fade, and until then they keep people from bringing new cases"
+    return "over these cases, a law that rests on its rulings is further from the truth"

@@ -185,7 +185,7 @@ def _learning_curves(results: BenchResults) -> ReportFigure:
     if levels:
         caption += " Level lines are the other agents on the same episodes."
     for name in sorted(levels, key=levels.__getitem__, reverse=True):
-        level = GUIDE if name == "optimal" else {"color": pens[name]["color"], "linewidth": 1}
+        level = GUIDE if name == "optimal" else pens[name] | {"marker": "", "linewidth": 1}
         handles[name] = axes.axhline(levels[name], **level)
     if min(min(line.get_ydata()) for line in axes.lines) > 0:  # type: ignore[arg-type, type-var, operator]
         log_axis(axes, "y")

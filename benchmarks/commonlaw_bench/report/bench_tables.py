@@ -16,7 +16,7 @@ def field(name: str, digits: int = 3) -> Numbers:
     return Numbers(attrgetter(name), digits)
 
 
-def _if_any(name: str, records: Sequence[Record], digits: int = 3) -> Numbers:
+def if_any(name: str, records: Sequence[Record], digits: int = 3) -> Numbers:
     """A column that is left out if it would be all zeros."""
     return field(name, digits) if any(getattr(record, name) for record in records) else Numbers(lambda _: None)
 
@@ -26,13 +26,16 @@ def estimator_note(records: Sequence[Record]) -> str:
     return " Scores use a control variate." if any(record.estimator != "plain mean" for record in records) else ""
 
 
-def variant_note(records: Sequence[Any]) -> str:
-    """Which method played, for each agent whose name stands for several."""
+def variant_note(records: Sequence[Any], details: str = "") -> str:
+    """What played under each name that stands for several things. ``details`` says where to look if that varies."""
     variants: dict[str, dict[str, None]] = {}
     for record in records:
         if record.variant:
             variants.setdefault(printable(record.agent), {})[record.variant] = None
-    return "".join(f" Here {agent} is {', or else '.join(own)}." for agent, own in variants.items())
+    return "".join(
+        f" Here {agent} is {next(iter(own))}." if len(own) == 1 else f" What {agent} does varies, as {details} says."
+        for agent, own in variants.items()
+    )
 
 
 def regret_table(results: BenchResults, horizon: int) -> TextTable:
@@ -119,8 +122,8 @@ def loss_table(results: BenchResults) -> TextTable:
         "loss per case": field("loss", 4),
         "of which squared error": field("error"),
         "of which court costs": field("court_costs"),
-        "of which surcharges": _if_any("surcharges", records),
-        "subsidies per episode": _if_any("subsidy_paid", records),
+        "of which surcharges": if_any("surcharges", records),
+        "subsidies per episode": if_any("subsidy_paid", records),
     }
     caption = "Regret is this loss, less that of the best offline learner."
     if any(record.subsidy_paid for record in records):
@@ -173,6 +176,10 @@ def money_tables(results: BenchResults) -> list[TextTable]:
     ]
 
 
+def deters(record: Record) -> str:
+    return {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters]
+
+
 def deterrence_table(results: BenchResults) -> TextTable:
     over, records = _in_focus(results)
     unit = None if records[0].log_scale else records[0].unit  # A payoff on the log scale is no amount of money.
@@ -187,7 +194,7 @@ def deterrence_table(results: BenchResults) -> TextTable:
             "95% interval": Numbers(lambda record: [record.deterrence.low, record.deterrence.high]),
             "in the table's money": Numbers(lambda record: unit and unit * record.deterrence.worst),
             "at case": lambda record: f"{record.deterrence.case_number:,}",
-            "deters": lambda record: {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters],
+            "deters": deters,
         },
     )
 

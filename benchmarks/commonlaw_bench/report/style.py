@@ -15,9 +15,13 @@ from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench.report.tables import printable, setting_value
 from commonlaw_gym.common.drawing import drawing
 
-# Okabe and Ito's palette, which survives colour blindness. Markers tell lines apart in print.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31", "#666666")
-MARKERS = "osD^vP<>X"
+# The first six are Okabe and Ito's, which survive colour blindness. Markers tell lines apart in print.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#7A5195", "#8C6D31", "#666666", "#B5BD00", "#A50F15", "#1B1464"),
+)
+MARKERS = "osD^vP<>Xph*"
+_DASHES = ("-", "--", "-.", ":")
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2}
 BOUND: dict[str, Any] = {"color": "black", "linewidth": 1, "marker": "_", "markersize": 6}
 
@@ -72,13 +76,17 @@ def panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
 
 
 def pen(k: int) -> dict[str, Any]:
-    return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[(k + k // len(COLOURS)) % len(MARKERS)]}
+    """Once the colours are used up, they come again with another marker and other dashes."""
+    lap, place = divmod(k, len(COLOURS))
+    marker = MARKERS[(place + lap) % len(MARKERS)]
+    return {"color": COLOURS[place], "marker": marker, "linestyle": _DASHES[lap % len(_DASHES)]}
 
 
 def agent_pens(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """A built-in agent keeps its colour in every figure and report."""
-    free = (k for k in itertools.count() if k >= len(AGENT_NAMES) or AGENT_NAMES[k] not in names)
-    return {name: pen(AGENT_NAMES.index(name) if name in AGENT_NAMES else next(free)) for name in names}
+    """The first built-in agents keep their colours in every figure and report. Any other takes one that is free."""
+    own = {name: k for k, name in enumerate(AGENT_NAMES[: len(COLOURS)]) if name in names}
+    free = (k for k in itertools.count() if k not in own.values())
+    return {name: pen(own[name] if name in own else next(free)) for name in names}
 
 
 def tick_at(axes: Axes, values: Sequence[float], log: bool) -> None:

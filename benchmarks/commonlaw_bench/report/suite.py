@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 from matplotlib import colormaps
@@ -139,7 +140,9 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
             "95% interval": Numbers(lambda each: each.interval, 4),
         },
     )
-    return [*tables, headlines] if results.headlines else tables
+    columns = {name: attrgetter(name) for name in ("task", "agent", "variant")}
+    variants = make_table("What played", "", [each for each in results.records if each.variant], columns)
+    return [*tables, *(each for each in (headlines, variants._replace(left=(0, 1, 2))) if each.rows)]
 
 
 def suite_caveats(results: SuiteResults) -> list[str]:

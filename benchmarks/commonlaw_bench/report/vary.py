@@ -1,19 +1,23 @@
 """The report of ``commonlaw bench --vary``."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
-from matplotlib.patches import Patch, Rectangle
-
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
+from commonlaw_bench.report import aid
 from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, name_of, unit_note
-from commonlaw_bench.report.bench_tables import estimator_note, field, money_caption, money_columns, variant_note
+from commonlaw_bench.report.bench_tables import (
+    deters,
+    estimator_note,
+    field,
+    if_any,
+    money_caption,
+    money_columns,
+    variant_note,
+)
 from commonlaw_bench.report.content import (
     Report,
     agent_lines,
@@ -22,16 +26,6 @@ from commonlaw_bench.report.content import (
     setting_facts,
     shaping_caveats,
     table_advice,
-)
-from commonlaw_bench.report.style import (
-    BOUND,
-    ReportFigure,
-    agent_pens,
-    error_bars,
-    legend,
-    log_axis,
-    new_figure,
-    tick_at,
 )
 from commonlaw_bench.report.tables import (
     Columns,
@@ -43,10 +37,9 @@ from commonlaw_bench.report.tables import (
     setting_value,
     settings_at,
 )
+from commonlaw_bench.report.vary_figures import statics_figures
 from commonlaw_gym.common.checks import listed
 from commonlaw_gym.settings import SETTINGS
-
-_MOST_NUMBERED_COLUMNS = 9
 
 
 def statics_report(results: StaticsResults) -> Report:
@@ -60,7 +53,7 @@ def statics_report(results: StaticsResults) -> Report:
     return Report(
         title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
         finding=statics_finding(results),
-        tables=[*main_tables(results), *money_tables(results), detail_table(results)],
+        tables=[*aid.tables(results), *main_tables(results), *money_tables(results), detail_table(results)],
         caveats=[*table_advice(results.table), *caveats_of(_records(results)), *shaping_caveats(request["agents"])],
         figures=partial(statics_figures, results),
         facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
@@ -74,9 +67,12 @@ def statics_report(results: StaticsResults) -> Report:
 
 def statics_finding(results: StaticsResults) -> list[str]:
     """What the setting does to the status quo and to the leading policy comes first, and then who leads."""
+    if aid.is_swept(results):
+        return aid.finding(results)
     policies = [agent for agent in results.agents if agent != StatusQuo.name]
     policies.sort(key=lambda agent: sum(record.regret for record in results.of(agent)))
     subjects = [agent for agent in (StatusQuo.name, *policies[:1]) if agent in results.agents]
+    subjects = results.agents_that_vary or subjects
     describe = _effect if len(results.varied) == 1 and len(results.cells) > 1 else _range_of_regret
     sentences = [describe(results, agent) for agent in subjects]
     return [*sentences, _winners(results)] if len(results.agents) > 1 else sentences
@@ -189,7 +185,7 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
         f"Per case on {printable(results.subject)}, over {results.request['episodes']:,} episodes{cases}. The largest "
     )
     caption += f"standard error is {max(record.stderr for record in records):.2g}."
-    caption += estimator_note(records) + variant_note(records)
+    caption += estimator_note(records) + variant_note(records, "the table of every score")
     return [
         _by_agent(results, f"Regret by {keys}", caption, "regret", 3),
         _by_agent(results, f"Court visits by {keys}", "Per episode.", "court_visits", 2),
@@ -211,7 +207,13 @@ def detail_table(results: StaticsResults) -> TextTable:
     if len(results.agents) > 1:
         baseline = printable(results.request["baseline"])
         columns |= {f"less {baseline}": field("difference"), "its 95% interval": field("difference_interval")}
-    return _long(results, "Every score, with its interval", "", columns | {"times the bound": field("over_bound")})
+    columns |= {
+        "times the bound": field("over_bound"),
+        "subsidies per episode": if_any("subsidy_paid", _records(results)),
+        "deters": deters,
+        "what played": lambda record: record.variant or "–",
+    }
+    return _long(results, "Every score, with its interval", "", columns)
 
 
 def assumption_notes(results: StaticsResults) -> list[str]:
@@ -225,69 +227,3 @@ def assumption_notes(results: StaticsResults) -> list[str]:
         f"{agent}, {'everywhere' if len(at) == len(results.cells) else 'at ' + '; '.join(at)}: {failed}"
         for (agent, failed), at in places.items()
     ]
-
-
-def statics_figures(results: StaticsResults) -> Iterator[ReportFigure]:
-    yield _curves(results) if len(results.varied) == 1 else _best_policy_map(results)
-
-
-def _curves(results: StaticsResults) -> ReportFigure:
-    ((key, values),) = results.varied.items()
-    pens = agent_pens(results.agents)
-    figure = new_figure(7.0)
-    handles = {}
-    regret, visits, error = panels = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
-    for agent in results.agents:
-        own = results.of(agent)
-        handles[agent] = error_bars(regret, values, [(each.regret, *each.interval) for each in own], **pens[agent])
-        visits.plot(values, [each.court_visits for each in own], **pens[agent])
-        error.plot(values, [each.error for each in own], **pens[agent])
-    bounds = np.array([max(each.bound or 0 for each in cell.records) for cell in results.cells], float)
-    if (bounds > 0).any():
-        handles["lower bound"] = regret.plot(values, np.where(bounds > 0, bounds, np.nan), **BOUND)[0]
-    names = ("regret per case", "court visits", "squared error per case")
-    for axes, name in zip(panels, names, strict=True):
-        _log_if_wide(axes)
-        axes.set(ylabel=name)
-    tick_at(error, values, log=min(values) > 0 and max(values) / min(values) >= 4)
-    error.set(xlabel=key)
-    legend(figure, handles)
-    return ReportFigure("statics", f"Regret with its 95% interval, court visits and error, as {key} varies.", figure)
-
-
-def _log_if_wide(axes: Axes) -> None:
-    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
-    if np.nanmin(values) > 0 and np.nanmax(values) / np.nanmin(values) > 4:
-        log_axis(axes, "y")
-
-
-def _best_policy_map(results: StaticsResults) -> ReportFigure:
-    (across, columns), (up, rows) = results.varied.items()
-    pens = agent_pens(results.agents)
-    figure = new_figure(min(1.6 + 0.55 * len(rows), 7))
-    axes = figure.subplots()
-    is_numbered = len(columns) <= _MOST_NUMBERED_COLUMNS and len(rows) <= 20
-
-    def paint(agent: str) -> dict[str, Any]:
-        return {"facecolor": to_rgba(pens[agent]["color"], 0.5), "edgecolor": "white", "linewidth": 1.5}
-
-    for cell in results.cells:
-        best = cell.records[0]
-        x = columns.index(cell.values[across])
-        y = rows.index(cell.values[up])
-        hatch = None if is_clear(cell.records) else "//"
-        axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, hatch=hatch, **paint(best.agent)))
-        if is_numbered:
-            axes.text(x, y, number(best.regret, 3), ha="center", va="center", size=9)
-    axes.set_xticks(range(len(columns)), map(setting_value, columns), rotation=0 if is_numbered else 90)
-    axes.set_yticks(range(len(rows)), map(setting_value, rows))
-    axes.set(xlabel=across, ylabel=up, xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5))
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    winners = {cell.records[0].agent for cell in results.cells}
-    legend(figure, {agent: Patch(**paint(agent)) for agent in results.agents if agent in winners})
-    caption = "The policy with the lowest regret at each pair of values"
-    caption += ", and that regret." if is_numbered else "."
-    if not all(is_clear(cell.records) for cell in results.cells):
-        caption += " In a hatched cell, its lead over the next policy may be chance."
-    return ReportFigure("best", caption, figure)

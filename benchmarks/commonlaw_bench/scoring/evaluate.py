@@ -180,8 +180,9 @@ def evaluate(
     """Score an agent by the env's true loss. With the same ``seed``, all agents meet the same dockets.
 
     Args:
-        agent: a built-in agent's name; any object with SB3's ``predict``, which is given batches; a function
-            from a batch of observations to a batch of actions; or any of these as a ``Wrapped``.
+        agent: a built-in agent's name, with any options as in ``"flat-subsidy:amount=1"``; any object with SB3's
+            ``predict``, which is given batches; a function from a batch of observations to a batch of actions; or any
+            of these as a ``Wrapped``.
         env_id: any of the CommonLaw ids.
         episodes: how many to play, at least 2.
         seed: chooses the dockets. Different seeds share none.

@@ -10,11 +10,13 @@ from typing import Any
 
 from commonlaw_agents import Agent, make_agent
 from commonlaw_agents.registry import POLICIES, options_of
+from commonlaw_bench.parsing import name_and_options
 from commonlaw_bench.scoring.user_agents import adopt, is_agent
 from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, apply_wrap, shown_settings
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.settings import settings_of
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,8 @@ class AgentFactory:
 
 def built_in(name: str, /, **options: Any) -> AgentFactory:
     identity = {"name": name, **options}
-    if "weights" in options and "weights" in options_of(
-        name
-    ):  # The file's content counts, and a worker may not see the file.
+    if "weights" in options and "weights" in options_of(name):
+        # The file's content counts, and a worker may not see the file.
         options["weights"] = Path(str(options["weights"])).read_bytes()
         identity["weights"] = hashlib.sha256(options["weights"]).hexdigest()
     return AgentFactory(name, identity, partial(_make_built_in, name, options))
@@ -63,7 +64,13 @@ def built_in(name: str, /, **options: Any) -> AgentFactory:
 def _make_built_in(name: str, options: dict[str, Any], env: Any, seed: int) -> Agent:
     if taken := options.keys() & {"name", "env", "seed"}:
         raise ValueError(f"{taken.pop()!r} is not an option of {name}")
-    return make_agent(name, env, seed, **options)
+    return make_agent(name, env, seed, **_in_units(name, options, settings_of(env)))
+
+
+def _in_units(name: str, options: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """On a table, the amounts among a built-in agent's options are given in the table's money."""
+    amounts = [key for key in POLICIES[name].money_options if options.get(key) is not None]
+    return options | {key: check.number(key, options[key]) / settings.cases.unit for key in amounts}
 
 
 def by_name(name: str, target: float, /, **options: Any) -> AgentFactory:
@@ -80,7 +87,8 @@ def from_object(agent: Any, epsilon: float = 0.1, wrap: Wrap | None = None) -> A
             raise ValueError("give the wrappers once: either in Wrapped or as wrap=")
         return from_object(agent.agent, epsilon, agent.wrap)
     if isinstance(agent, str):
-        return replace(by_name(agent, epsilon), wrap=wrap)
+        name, options = name_and_options(agent)
+        return replace(by_name(name, epsilon, **options), wrap=wrap)
     name = getattr(agent, "__qualname__", type(agent).__qualname__)
     return AgentFactory(name, None, partial(adopt, "agent", agent), wrap)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Collection, Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,14 +23,21 @@ class Point(NamedTuple):
     settings: Settings
 
 
-def grid(env_id: str, changes: Mapping[str, Any], values: Values) -> list[Point]:
-    """The last key varies fastest. A key may name an option of a setting, as ``costs.high`` does."""
+def grid(env_id: str, changes: Mapping[str, Any], values: Values, others: Collection[str] = ()) -> list[Point]:
+    """The last key varies fastest. A key may name an option of a setting, as ``costs.high`` does.
+
+    The keys among ``others`` are no settings. They vary too, and are left to the caller.
+    """
     lists = {key: _distinct(key, each) for key, each in values.items()}
     if both := [key for key in lists if key in changes]:
         raise ValueError(f"{both[0]} cannot both be set to {check.brief(changes[both[0]])} and vary: leave one out")
     check.integer("the number of combinations of values", math.prod(map(len, lists.values())), 1, _MOST_POINTS)
     combinations = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
-    return [Point(each, settings_with_options(env_id, {**changes, **_unbundled(each)})) for each in combinations]
+    of_env = [{key: value for key, value in each.items() if key not in others} for each in combinations]
+    return [
+        Point(each, settings_with_options(env_id, {**changes, **_unbundled(own)}))
+        for each, own in zip(combinations, of_env, strict=True)
+    ]
 
 
 def _unbundled(values: dict[str, Any]) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
 FORMAT_VERSIONS = {
     "bench": 5,
-    "statics": 3,
+    "statics": 4,
     "reproduce": 2,
     "suite": 4,
     "challenge": 3,

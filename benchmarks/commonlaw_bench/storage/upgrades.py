@@ -55,6 +55,12 @@ def _bench(stored: Stored) -> Stored:
     return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}
 
 
+def _statics(stored: Stored) -> Stored:
+    """Before version 4, only settings could vary."""
+    stored = _bench(stored)
+    return stored | {"request": _with_defaults(stored["request"], agents_that_vary=[])}
+
+
 def _suite(stored: Stored) -> Stored:
     """Version 1 knew one set of tasks, and version 2 no tasks of a user's own."""
     records = [_with_defaults(record, caveats=[], variant=None) for record in stored["records"]]
@@ -106,7 +112,7 @@ def _hyperparams(stored: Stored) -> Stored:
 
 _UPGRADES: dict[str, Callable[[Stored], Stored]] = {
     "bench": _bench,
-    "statics": _bench,
+    "statics": _statics,
     "reproduce": _reproduce,
     "suite": _suite,
     "challenge": _challenge,

@@ -174,7 +174,7 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         training_seeds=len(agent.factories),
         trained_on=agent.reward or ("not stated" if agent.trained or not agent.built_in else None),
         estimator=example.estimator,
-        variant=agent.facts.variant(task.settings(task.horizon)),
+        variant=_variant(agent, task),
         suite_version=VERSION,
         caveats=[
             *agent.caveats,
@@ -183,6 +183,13 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
             *_about_worlds(task, ratio),
         ],
     )
+
+
+def _variant(agent: BenchAgent, task: Task) -> str | None:
+    own = {horizon: agent.variant(task.settings(horizon)) for horizon in task.references}
+    if len(set(own.values())) == 1:
+        return own[task.horizon]
+    return "; ".join(f"{variant} over {horizon:,} cases" for horizon, variant in own.items())
 
 
 def _about_its_training(agent: BenchAgent, task: Task) -> list[str]:

@@ -42,7 +42,7 @@ def read_delimited(source: Source, options: Options) -> Sheet:
         raise ValueError(f"{source.name} has no header row in its first {HEADER_SEARCH} lines")
     reader = rows(delimiter)
     names = next(islice(reader, above, None))
-    sheet = Sheet(source.name, [name.strip() for name in names], [], semicolons=delimiter == ";")
+    sheet = Sheet(source.name, list(names), [], semicolons=delimiter == ";")
     encoding.tell(sheet)
     sheet.find(options.award)
     require_size(source.name, content.count(delimiter.encode()), MAX_CELLS, "cells")

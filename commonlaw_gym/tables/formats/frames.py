@@ -25,7 +25,7 @@ def read_frame(frame: pd.DataFrame, source: str, first_row: int) -> Sheet:
     require_memory(f"reading {source}", 4 * size)
     index = pd.RangeIndex(first_row, first_row + len(frame))
     columns = [typed_column(frame.iloc[:, j]).set_axis(index) for j in range(frame.shape[1])]
-    return Sheet(source, [str(name).strip() for name in frame.columns], columns)
+    return Sheet(source, list(map(str, frame.columns)), columns)
 
 
 def _size_of_labels(column: pd.Series) -> int:

@@ -24,7 +24,7 @@ def dated(count, **options):
 
 def docket_of(settings):
     envs = gym.make_vec("CommonLaw-v0", 2, **settings.keywords())
-    envs.reset(seed=trials._FIRST_SEED)
+    envs.reset(seed=trials.FIRST_SEED)
     infos = [envs.step(np.zeros((2, 2)))[4] for _ in range(settings.horizon)]
     return (np.array([info[key] for info in infos]).T for key in ("court_cost", "true_award"))
 
@@ -33,7 +33,7 @@ def docket_of(settings):
 def test_no_trial_is_the_scored_docket_or_another_trial(options):
     settings = Settings.parse(cases=dated(400, **options), horizon=400, precedent_half_life=50)
     (scored, _), truths = docket_of(settings)
-    (one, other), tried_truths = docket_of(trials._trial_settings(settings))
+    (one, other), tried_truths = docket_of(trials.trial_settings(settings))
     assert np.mean(one == scored) < 0.03 and np.mean(one == other) < 0.03 and set(one) <= set(scored)
     assert np.array_equal(truths, tried_truths)
 
@@ -41,7 +41,7 @@ def test_no_trial_is_the_scored_docket_or_another_trial(options):
 @pytest.mark.parametrize(("count", "length"), [(14_000, 14_000), (60_000, 20_000)])
 def test_a_trial_lasts_beyond_the_change_of_period(count, length):
     settings = Settings.parse(cases=dated(count, periods=2), horizon=count, precedent_half_life=900)
-    trial = trials._trial_settings(settings)
+    trial = trials.trial_settings(settings)
     _, (truths, _) = docket_of(trial)
     assert np.flatnonzero(np.diff(truths)).tolist() == [length / 2 - 1]
     assert trial.precedent_half_life / trial.horizon == pytest.approx(900 / count)

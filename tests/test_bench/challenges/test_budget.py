@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_bench import TASKS, Wrapped, challenge, evaluate
+from commonlaw_bench.chosen_agents import can_act
 from commonlaw_gym import ScaleFreeObservation, ShapedReward
 from support import SMALL_CHALLENGE, task_with
 
@@ -154,7 +155,7 @@ def test_an_absurd_budget_is_refused_at_once(cli, steps, allowed):
     assert (result.code, allowed in result.err, os.listdir()) == (2, True, [])
 
 
-@pytest.mark.parametrize("name", [name for name in AGENT_NAMES if name not in ("subsidy-sampling", "ppo", "ppo-v1")])
+@pytest.mark.parametrize("name", [name for name in AGENT_NAMES if can_act(name, TASKS["ladder-32"].settings(32))])
 def test_the_plain_track_takes_only_the_agents_that_know_nothing(name):
     traceback = record_of(lambda *_: name)["traceback"] or ""
     assert ("plain track rules out" in traceback) == (name not in ("status-quo", "random"))

@@ -17,11 +17,13 @@ from hypothesis import strategies as st
 from matplotlib import font_manager
 from rich.console import Console
 
+from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench import evaluate, load_results, regret_bound
 from commonlaw_bench.report import terminal
 from commonlaw_bench.report.bench import is_clear
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
+from commonlaw_bench.report.style import COLOURS, agent_pens
 from commonlaw_bench.report.tables import Numbers, TextTable
 from commonlaw_gym.common import drawing
 from commonlaw_gym.tables import EXAMPLE
@@ -198,3 +200,13 @@ def test_a_name_in_another_script_gets_a_font_that_has_it_or_a_warning(monkeypat
     assert len(drawing._fonts_for.__wrapped__(frozenset([0x1D49C]))) == 2
     with pytest.warns(UserWarning, match="no installed font has the characters 法"):
         drawing._fonts_for.__wrapped__(frozenset(map(ord, "a法")))
+
+
+@pytest.mark.parametrize(
+    "names", [AGENT_NAMES, [*AGENT_NAMES[::2], "mine", "yours"], [*AGENT_NAMES, *"abcdefghijklmn"]]
+)
+def test_no_two_series_look_alike(names):
+    pens = agent_pens(names).values()
+    assert len({pen["color"] for pen in pens}) == min(len(names), len(COLOURS))
+    for trait in ("marker", "linestyle"):
+        assert len({(pen["color"], pen[trait]) for pen in pens}) == len(names)

@@ -113,3 +113,30 @@ def test_the_default_agents_are_those_that_fit_every_value(cli):
     records = json.loads(cli("bench --vary n_features=0,1", SMALL, "--json").out)
     assert "optimal" not in {record["agent"] for record in records}
     assert len(records) == 12
+
+
+def test_aid_is_swept_in_a_table_s_money_with_its_bill_and_deterrence(cli):
+    result = cli("bench --cases example --vary amount=0,4000,8000 --horizons 300 --episodes 64 --workers 1 --out o")
+    swept = [each for each in load_results("o")["records"] if each["agent"] == "flat-subsidy"]
+    bills = [each["subsidy_paid"] * each["unit"] for each in swept]
+    assert bills == pytest.approx([each["amount"] * each["court_visits"] for each in swept], rel=1e-6)
+    rows = [line.split() for line in result.out.splitlines() if line.startswith("flat-subsidy ")]
+    assert [(row[1], row[-2], row[-1]) for row in rows] == [
+        (amount, f"{bill:,.0f}", "yes") for amount, bill in zip(("0", "4,000", "8,000"), bills, strict=True)
+    ]
+    best = min(swept, key=lambda each: each["loss"])
+    assert f"loses least at amount = {best['amount']:,}" in result.out and "At every value it deters" in result.out
+    assert "the treasury&#39;s bill, as amount varies" in Path("o/report.html").read_text()
+
+
+def test_a_sweep_says_where_aid_rewards_breaking_the_law(cli):
+    """Costs average 3.5 and settlements 0.15, so only the larger amount can pay."""
+    result = cli("bench --vary amount=1,4.5 --set max_award=0.3", SMALL.replace("16", "256"))
+    assert "Breaking the law pays at 4.5." in result.out
+
+
+def test_any_numeric_option_of_an_agent_may_vary():
+    frame = compare(["explore-then-commit", "status-quo"], vary={"rulings": [2, 7]}, episodes=4, mechanism="compel")
+    assert frame["court_visits"].tolist() == [2, 0, 7, 0]
+    frame = compare("flat-subsidy", "CommonLawConstant-v0", {"share": [0.2, 0.7]}, episodes=4, horizon=50)
+    assert frame["exact"].tolist() == [exact_regret("flat-subsidy", share=each, horizon=50) for each in (0.2, 0.7)]

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from commonlaw_gym.tables import load_table
@@ -137,3 +139,43 @@ def test_dashes_outcomes_and_one_large_claim():
     assert "leakage" not in " ".join(load("claim_is_not_leakage.csv").warnings)
     with pytest.raises(ValueError, match="code the outcome as 1 and 0"):
         load("win_lose.csv", "outcome")
+
+
+def test_codes_are_not_read_as_quantities():
+    sections = load("sections_as_numbers.csv", "fine")
+    assert "section (6 categories)" in sections.summary["features"]
+    assert sections.held_out_r_squared == pytest.approx(0.87, abs=0.005)
+    marks = load("marks_refused.csv", "fine", features="mark")
+    assert "mark (4 categories)" in marks.summary["features"]
+    assert marks.held_out_r_squared == pytest.approx(0.51, abs=0.005)
+    assert "the option categorical" in load("marks_refused.csv", "fine").summary["left out"]
+
+
+def test_codes_without_leading_zeros_get_advice():
+    frame = pd.read_csv(FAILING / "sections_as_numbers.csv", dtype=str)
+    table = load_table(frame.assign(section=frame.section.str.lstrip("0")), "fine")
+    assert "categorical=['section']" in " ".join(table.summary.values())
+
+
+def test_a_file_number_is_an_id_whatever_it_is_called_and_a_large_amount_is_not():
+    assert load("file_number_as_feature.csv", "fine").summary["left out"] == "docket looks like an id"
+    frame = pd.read_csv(FAILING / "file_number_as_feature.csv")  # It loses the leading zeros.
+    frame["turnover"] = np.random.default_rng(0).lognormal(24, 2, len(frame)).round()
+    assert load_table(frame, "fine").feature_names == ("points", "turnover")
+
+
+@pytest.mark.parametrize(
+    ("cell", "said"),
+    [("23/27/09", "no date in either order"), ("30/2/09", "no date in either order"), ("23/7/09", "the other order")],
+)
+def test_a_date_is_blamed_on_its_order_only_if_the_other_order_would_do(cell, said, tmp_path):
+    (path := tmp_path / "t.csv").write_text((FAILING / "impossible_date.csv").read_text().replace("23/27/09", cell))
+    with pytest.raises(ValueError, match=f"'{cell}' .*{said}"):
+        load_table(path, "fine", order="date", date="decided")
+
+
+def test_a_summary_counts_long_lists_of_rows_and_joins_a_header_s_lines():
+    ages = [str(20 + k % 50) if k % 7 else "unknown" for k in range(3000)]
+    table = load_table(pd.DataFrame({"Age at\r\ninjury": ages, "paid": np.arange(3000) % 11 + 1}), "paid")
+    assert table.summary["features"].startswith("2, from Age at injury (number; rows ")
+    assert " and 419 more cannot be read" in table.summary["features"] and len(table.summary["features"]) < 200

@@ -1,0 +1,119 @@
+"""Finds the best flat subsidy, on simulated dockets that no score uses.
+
+With m rulings, people pay about 2σ·sqrt(p/m) for a hearing. To hear m of T cases, an offer must lift that to the cost
+that a share m/T of the cases do not exceed. So each m has its amount, and the amounts of several m run a race. A long
+episode is tried as a shorter one, and the winner's m is then scaled up, since the best m grows as sqrt(T).
+"""
+
+import json
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from commonlaw_agents.planning.steady import SteadyPlanner, changes_of_rule
+from commonlaw_agents.planning.trials import FIRST_SEED, is_clear_lead, trial_settings
+from commonlaw_gym import CommonLawVectorEnv, Settings
+from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.litigants import reach
+from commonlaw_gym.components.cases import Areas
+from commonlaw_gym.maths.selection import selection_of
+from commonlaw_gym.step_budget.guard import own_simulation
+
+# Each round's episodes for a rule of three coefficients, and the number of amounts that go on to the next.
+_ROUNDS = ((16, 14), (64, 6), (256, 3), (384, 1))
+_PLUG_INS_ARE_SLOWER = 32
+_STEP = 2 ** (1 / 5)  # from one m to the next
+_HASTE = 16  # Where cheap cases are rare, it can pay to hear the m cases in this small a part of the docket.
+
+_known: dict[str, float] = {}
+
+
+class _Aim(NamedTuple):
+    rulings: float
+    haste: float = 1.0
+
+    def amount(self, settings: Settings, cases: float) -> float:
+        """It has no more digits, in a table's money, than matter."""
+        gap = float(reach(_noise(settings) * math.sqrt((settings.n_features + 1) / self.rulings)))
+        amount = max(settings.costs.quantile(self.haste * self.rulings / cases) - gap, 0.0)
+        unit = settings.cases.unit
+        return min(round(float(amount * unit), 1 - math.floor(math.log10(gap * unit))) / unit, settings.costs.high)
+
+
+def best_amount(settings: Settings) -> float:
+    """It is 0 if no amount clearly helps."""
+    key = json.dumps(settings.describe())
+    if key not in _known:
+        _known[key] = _search(settings)
+    return _known[key]
+
+
+def _search(settings: Settings) -> float:
+    trial = trial_settings(settings)
+    aims = _aims(trial)
+    amount = _race(trial, list(aims))
+    served = min(settings.horizon, settings.precedent_half_life or math.inf, changes_of_rule(settings)[0])
+    if served <= trial.horizon:
+        return amount
+    rulings, haste = aims[amount] if amount else _aim_in_theory(trial)  # An offer may help only later.
+    wanted = min(rulings * math.sqrt(served / trial.horizon), _most_rulings(settings, amount))
+    return _Aim(wanted, haste).amount(settings, served) if wanted > max(rulings, 1) else amount
+
+
+def _most_rulings(settings: Settings, amount: float) -> float:
+    """Further ones would outrun the budget, or save less error than the bias of cheap cases leaves anyway."""
+    limits = [math.inf]
+    if settings.subsidy_budget is not None:  # About twice as many cases come as are aimed at.
+        limits.append(settings.subsidy_budget / (2 * (amount or settings.costs.positive_mean)))
+    if selection := selection_of(settings):
+        bias = selection.mean_noise(np.array([settings.costs.quantile(0.01)])).item()
+        limits.append(_noise(settings) ** 2 * (settings.n_features + 1) / max(bias**2, 1e-12))
+    return min(limits)
+
+
+def _aim_in_theory(settings: Settings) -> _Aim:
+    """The best m is σ·sqrt(pT/c). Unusual cases come more readily than typical ones, so the aim is a little lower."""
+    cost = max(settings.costs.bargain, 0.01 * settings.costs.positive_mean)
+    return _Aim(0.7 * _noise(settings) * math.sqrt((settings.n_features + 1) * settings.horizon / cost))
+
+
+def _noise(settings: Settings) -> float:
+    """That of a typical area of law. Without any, the first few rulings are still worth an offer."""
+    cases = settings.cases
+    stake = math.exp(cases.shares @ np.log(cases.stakes)) if isinstance(cases, Areas) else 1.0
+    return stake * max(settings.noise_std, settings.max_award / 100)
+
+
+def _aims(settings: Settings) -> dict[float, _Aim]:
+    """By their amounts, which are above 0."""
+    counts = _STEP ** np.arange(-10, math.log(2 * settings.horizon, _STEP))
+    aims = [*(_Aim(each, _HASTE) for each in counts[::5] if each * _HASTE < settings.horizon), *map(_Aim, counts)]
+    return {amount: aim for aim in aims if (amount := aim.amount(settings, settings.horizon))}
+
+
+def _race(settings: Settings, amounts: list[float]) -> float:
+    """The amounts meet the same dockets, and the worst drop out after each round."""
+    share = 3 / max(settings.n_features + 1, 3) / (1 if SteadyPlanner.scope.covers(settings) else _PLUG_INS_ARE_SLOWER)
+    left = np.array(amounts)
+    losses = np.zeros((len(left), 0))
+    for episodes, kept in _ROUNDS if amounts else ():
+        losses = np.hstack([losses, _losses(settings, left, losses.shape[1], math.ceil(share * episodes))])
+        best = np.argsort(losses.mean(1), kind="stable")[:kept]
+        left = left[best]
+        losses = losses[best]
+    offers = np.array([*left, 0.0])
+    helps = amounts and is_clear_lead(lambda episodes: _losses(settings, offers, losses.shape[1], episodes), settings)
+    return float(left[0]) if helps else 0.0
+
+
+@own_simulation()
+def _losses(settings: Settings, amounts: Floats, played: int, episodes: int) -> Floats:
+    """Each amount's total loss on the dockets that follow those already ``played``."""
+    env = CommonLawVectorEnv(len(amounts) * episodes, **settings.keywords() | {"mechanism": "subsidy"})
+    actions = np.repeat(amounts / settings.costs.high, episodes)[:, None].astype(np.float32)
+    env.reset(seed=[*range(FIRST_SEED + played, FIRST_SEED + played + episodes)] * len(amounts))
+    losses = np.zeros(len(actions))
+    for _ in range(settings.horizon):
+        losses -= env.step(actions)[1]
+    return losses.reshape(len(amounts), episodes)

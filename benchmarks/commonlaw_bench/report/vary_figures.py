@@ -1,0 +1,120 @@
+"""The figures of ``commonlaw bench --vary``."""
+
+from collections.abc import Callable, Iterator
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+
+from commonlaw_bench.bench.records import Record, StaticsResults
+from commonlaw_bench.report import aid
+from commonlaw_bench.report.bench import is_clear
+from commonlaw_bench.report.style import (
+    BOUND,
+    ReportFigure,
+    agent_pens,
+    error_bars,
+    legend,
+    log_axis,
+    new_figure,
+    tick_at,
+)
+from commonlaw_bench.report.tables import number, setting_value
+from commonlaw_gym.common.checks import rounded
+
+_MOST_NUMBERED_COLUMNS = 9
+
+
+def statics_figures(results: StaticsResults) -> Iterator[ReportFigure]:
+    if len(results.varied) > 1:
+        yield _best_policy_map(results)
+    else:
+        yield _aid_curves(results) if aid.is_swept(results) else _regret_curves(results)
+
+
+def _regret_curves(results: StaticsResults) -> ReportFigure:
+    ((key, values),) = results.varied.items()
+    below = {"court visits": attrgetter("court_visits"), "squared error per case": attrgetter("error")}
+    figure, handles = _curves(results, "regret per case", lambda record: (record.regret, *record.interval), below)
+    bounds = np.array([max(each.bound or 0 for each in cell.records) for cell in results.cells], float)
+    if (bounds > 0).any():
+        handles["lower bound"] = figure.axes[0].plot(values, np.where(bounds > 0, bounds, np.nan), **BOUND)[0]
+    for axes in figure.axes:
+        _log_if_wide(axes)
+    legend(figure, handles)
+    return ReportFigure("statics", f"Regret with its 95% interval, court visits and error, as {key} varies.", figure)
+
+
+def _aid_curves(results: StaticsResults) -> ReportFigure:
+    (key,) = results.varied
+    below = {"cases heard": attrgetter("court_visits"), "the treasury's bill": aid.bill}
+    figure, handles = _curves(results, "loss in all", aid.loss_with_interval, below)
+    for axes in figure.axes:
+        axes.yaxis.set_major_formatter(lambda value, _: rounded(value, 6))
+        _log_if_wide(axes)
+    legend(figure, handles)
+    caption = f"The loss with its 95% interval, the cases heard and the treasury's bill, as {key} varies. "
+    return ReportFigure("statics", caption + aid.about_amounts(results), figure)
+
+
+def _curves(
+    results: StaticsResults, name: str, estimate: Callable[[Record], Any], below: dict[str, Any]
+) -> tuple[Figure, dict[str, Any]]:
+    """A panel of estimates with their intervals, and two more below it. Also return each agent's line."""
+    ((key, values),) = results.varied.items()
+    pens = agent_pens(results.agents)
+    figure = new_figure(7.0)
+    handles = {}
+    top, *others = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
+    top.set(ylabel=name)
+    for agent in results.agents:
+        own = results.of(agent)
+        handles[agent] = error_bars(top, values, list(map(estimate, own)), **pens[agent])
+        for axes, (title, read) in zip(others, below.items(), strict=True):
+            axes.plot(values, list(map(read, own)), **pens[agent])
+            axes.set(ylabel=title)
+    tick_at(others[-1], values, log=min(values) > 0 and max(values) / min(values) >= 4)
+    others[-1].set(xlabel=key)
+    return figure, handles
+
+
+def _log_if_wide(axes: Axes) -> None:
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    if np.nanmin(values) > 0 and np.nanmax(values) / np.nanmin(values) > 4:
+        log_axis(axes, "y")
+
+
+def _best_policy_map(results: StaticsResults) -> ReportFigure:
+    (across, columns), (up, rows) = results.varied.items()
+    winners = [agent for agent in results.agents if any(cell.records[0].agent == agent for cell in results.cells)]
+    pens = agent_pens(winners)
+    figure = new_figure(min(1.6 + 0.55 * len(rows), 7))
+    axes = figure.subplots()
+    is_numbered = len(columns) <= _MOST_NUMBERED_COLUMNS and len(rows) <= 20
+
+    def paint(agent: str) -> dict[str, Any]:
+        return {"facecolor": to_rgba(pens[agent]["color"], 0.5), "edgecolor": "white", "linewidth": 1.5}
+
+    for cell in results.cells:
+        best = cell.records[0]
+        x = columns.index(cell.values[across])
+        y = rows.index(cell.values[up])
+        hatch = None if is_clear(cell.records) else "//"
+        axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, hatch=hatch, **paint(best.agent)))
+        if is_numbered:
+            axes.text(x, y, number(best.regret, 3), ha="center", va="center", size=9)
+    axes.set_xticks(range(len(columns)), map(setting_value, columns), rotation=0 if is_numbered else 90)
+    axes.set_yticks(range(len(rows)), map(setting_value, rows))
+    axes.set(xlabel=across, ylabel=up, xlim=(-0.5, len(columns) - 0.5), ylim=(-0.5, len(rows) - 0.5))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    legend(figure, {agent: Patch(**paint(agent)) for agent in winners})
+    caption = "The policy with the lowest regret at each pair of values"
+    caption += ", and that regret." if is_numbered else "."
+    if not all(is_clear(cell.records) for cell in results.cells):
+        caption += " In a hatched cell, its lead over the next policy may be chance."
+    return ReportFigure("best", caption, figure)
