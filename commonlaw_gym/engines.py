@@ -42,7 +42,8 @@ class Engine:
         batch = () if num_envs is None else (num_envs,)
         self.action_shape = (*batch, *(spaces.action_space(settings).shape or ()))
         self._attach(build_world(settings, self.size))
-        self._seeds = np.frombuffer(secrets.token_bytes(8 * self.size), np.uint64).copy()
+        self._seeds = np.zeros(self.size, np.uint64)
+        self._has_seed = np.zeros(self.size, bool)  # One is drawn only when it is needed, so that copies differ.
         self._episode_numbers = np.zeros(self.size, np.int64)
         self.is_metered = False
 
@@ -102,11 +103,15 @@ class Engine:
                 if seed >= 2**64:
                     seed = int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8])
                 self._seeds[i] = seed
+                self._has_seed[i] = True
                 self._episode_numbers[i] = 0
 
     def begin(self, chosen: Mask) -> Observations:
         """Start the next episode in the chosen slots, and observe all slots."""
         observations = np.empty(self.observation_shape, np.float32)
+        if (unseeded := chosen & ~self._has_seed).any():
+            self._seeds[unseeded] = np.frombuffer(secrets.token_bytes(8 * int(unseeded.sum())), np.uint64)
+            self._has_seed |= unseeded
         say_if_compiling(court.open_episodes)
         court.open_episodes(self.pinned, chosen.copy(), self._seeds, self._episode_numbers)
         self._episode_numbers += chosen

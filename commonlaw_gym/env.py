@@ -16,12 +16,12 @@ from commonlaw_gym.kernel.state import (
     name_rows,
 )
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from commonlaw_gym.settings import Settings, documents_settings
+from commonlaw_gym.settings import FixedSettings, Settings, documents_settings, warn_of_options
 from commonlaw_gym.spaces import as_info
 
 
 @documents_settings
-class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
+class CommonLawEnv(FixedSettings, gym.Env[NDArray[np.float32], Any]):
     """A court system that learns the law only from the cases that reach court.
 
     The model is that of Hartline, Linna, Shan and Tang, *Algorithmic Learning Foundations for Common Law*.
@@ -59,7 +59,7 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
-        self.settings = Settings.parse(**settings)
+        self._settings = Settings.parse(**settings)
         self.observation_names = spaces.observation_names(self.settings)
         self.observation_space = spaces.observation_space(self.settings)
         self.action_space = spaces.action_space(self.settings)
@@ -89,9 +89,10 @@ class CommonLawEnv(gym.Env[NDArray[np.float32], Any]):
 
         Args:
             seed: a whole number of at least 0.
-            options: ignored.
+            options: it takes none, and warns of any.
         """
         seed = None if seed is None else check.integer("seed", seed, 0)
+        warn_of_options(options)
         super().reset(seed=seed)
         everything = np.ones(1, bool)
         self._running = False

@@ -24,7 +24,14 @@ import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 from jax import Array  # noqa: E402
 
-from commonlaw_gym.jax_params import LONGEST_HORIZON, Params, fits_float32, numbers_of, offline_loss_of  # noqa: E402
+from commonlaw_gym.jax_params import (  # noqa: E402
+    LONGEST_HORIZON,
+    Params,
+    fits_float32,
+    numbers_of,
+    offline_loss_of,
+    require_one_number_for_each_area,
+)
 from commonlaw_gym.jax_spaces import for_jax  # noqa: E402
 
 __all__ = ["for_gymnax", "make"]
@@ -105,6 +112,7 @@ class JaxEnv:
         self._settings = settings
         self._has_areas = isinstance(settings.cases, Areas)
         self._n_features = 0 if self._has_areas else settings.n_features
+        self._areas = settings.n_features if self._has_areas else 1
         self._identity = json.dumps(unmasked(settings).identity())
         self.observation_names = spaces.observation_names(settings)
         self.num_actions = 1 if settings.mechanism == "subsidy" else 2  # the choices, or the entries of an action
@@ -154,20 +162,21 @@ class JaxEnv:
         self, key: Array, state: State, action: Any, params: Params | None
     ) -> tuple[Step, Array]:
         """Also return the observation before any reset. Compiled code drops it where it is not used."""
-        self._require_permission()
+        self.require_permission()
         params = params or self.default_params
         new_rules, next_case = self.draw(key, params)
         decided, reward, done, info = self.transition(state, action, next_case, params)
         state = _choose(done, start(new_rules, next_case, params), decided)
         return (self.observe(state, params), state, reward, done, info), self.observe(decided, params)
 
-    def _require_permission(self) -> None:
+    def require_permission(self) -> None:
         guard.require_no_challenge()
 
     def draw(self, key: Array, params: Params) -> tuple[Array, Case]:
         """True rules for a new episode, and a case. All come from one call for random numbers, since calls are slow."""
         n = self._n_features
-        areas = len(params.stakes)
+        areas = self._areas
+        require_one_number_for_each_area(params, areas)
         uniforms = jax.random.uniform(key, (2 * areas + 2 * n + 4,), jnp.float32) + 2**-24  # Never 0 or 1.
         ends, slope, direction, others = jnp.split(uniforms, [2 * areas, 2 * areas + n, 2 * areas + 2 * n])
         radius, area, cost, noise = others
@@ -213,12 +222,14 @@ class JaxEnv:
         loss = jnp.where(is_allowed, squared_error + went_to_court * case.cost, jnp.inf)
 
         total_loss, rounding = _add_without_drift(state.total_loss, state.rounding, loss)
-        done = state.case_number == params.max_steps_in_episode
+        done = state.case_number >= params.max_steps_in_episode
         info = spaces.as_info(
             went_to_court, compelled, subsidy, case.cost, settlement, award, true_award, squared_error
         )
         offline_loss = offline_loss_of(params, self._n_features, self._has_areas)
-        info["regret"] = jnp.where(done, (total_loss - offline_loss) / params.max_steps_in_episode, 0)
+        regret = (total_loss - offline_loss) / params.max_steps_in_episode
+        has_run_over = state.case_number > params.max_steps_in_episode  # The horizon was shortened in mid-episode.
+        info["regret"] = jnp.where(done, jnp.where(has_run_over, jnp.nan, regret), 0)
         if self._has_areas:
             info["group"] = case.area
         return State(state.rules, laws, next_case, state.case_number + 1, total_loss, rounding), -loss, done, info

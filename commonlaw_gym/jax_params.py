@@ -58,6 +58,22 @@ def fits_float32(params: Params) -> Any:
     return is_small & (stake * params.max_award < 1e15) & (params.max_steps_in_episode <= LONGEST_HORIZON)
 
 
+def require_one_number_for_each_area(params: Params, areas: int) -> None:
+    """Shapes are known while JAX compiles, so a wrong one can be refused."""
+    for name in ("stakes", "shares", "follows_law"):
+        if (shape := jnp.shape(getattr(params, name))) != (areas,):
+            raise ValueError(
+                f"params.{name} must have one entry for each of the {areas} areas of law, got shape {shape}"
+            )
+
+
+def make_sense(params: Params) -> Array:
+    """Whether ``gym.make`` would take such numbers."""
+    costs_do = (params.min_cost >= 0) & (params.min_cost <= params.max_cost) & (params.max_cost > 0)
+    areas_do = (params.stakes > 0).all() & (params.shares >= 0).all() & (jnp.abs(params.shares.sum() - 1) < 1e-5)
+    return costs_do & areas_do & (params.max_award > 0) & (params.noise_std >= 0)
+
+
 def offline_loss_of(params: Params, n_features: int, has_areas: bool) -> Array:
     """L* in closed form, as ``maths/offline_loss.py`` has it. It is NaN after an edit that would make it wrong."""
     horizon = params.max_steps_in_episode
@@ -69,5 +85,4 @@ def offline_loss_of(params: Params, n_features: int, has_areas: bool) -> Array:
         is_as_made = (jnp.array([horizon, params.max_award, params.noise_std], jnp.float32) == params.made_for).all()
         simulated = jnp.where(is_as_made, params.offline_loss, jnp.nan)
         loss = jnp.where(horizon <= FEW_CASES * (n_features + 1), simulated, loss)
-    is_valid = fits_float32(params) & (jnp.abs(params.shares.sum() - 1) < 1e-5)
-    return jnp.where(is_valid, (params.stakes**2 * loss).sum(), jnp.nan)
+    return jnp.where(fits_float32(params) & make_sense(params), (params.stakes**2 * loss).sum(), jnp.nan)

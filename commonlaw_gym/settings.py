@@ -268,6 +268,27 @@ SETTINGS: dict[str, Setting] = {each.name: each.metadata["setting"] for each in 
 LATER_SETTINGS = {name: each.default for name, each in SETTINGS.items() if each.is_later}
 
 
+class FixedSettings:
+    """An env's court is built when it is made, so other settings would only show, and never apply."""
+
+    _settings: Settings
+
+    @property
+    def settings(self) -> Settings:
+        """Those that it was made with."""
+        return self._settings
+
+    @settings.setter
+    def settings(self, value: Any) -> None:
+        raise AttributeError("cannot set 'settings': they are fixed when an env is made, so make a new env instead")
+
+
+def warn_of_options(options: Mapping[str, Any] | None, *known: str) -> None:
+    """Those of ``reset``."""
+    if unknown := [repr(name) for name in options or () if name not in known]:
+        check.warn(f"reset ignores the option {check.listed(unknown)}. To change a setting, make a new env")
+
+
 def masked(settings: Settings) -> Settings:
     """The same settings, without showing which areas follow the law. The dynamics and the solvers still know."""
     cases = settings.cases.masked()

@@ -25,7 +25,7 @@ from commonlaw_gym.kernel.state import (
     name_rows,
 )
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
-from commonlaw_gym.settings import Settings, documents_settings
+from commonlaw_gym.settings import FixedSettings, Settings, documents_settings, warn_of_options
 from commonlaw_gym.spaces import INFO_KEYS, as_info
 
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -33,7 +33,7 @@ _amounts_of_info = itemgetter(*range(REWARD + 1, AMOUNTS))
 
 
 @documents_settings
-class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
+class CommonLawVectorEnv(FixedSettings, VectorEnv[Observations, Any, Any]):
     """Many :class:`CommonLawEnv` in one call to the kernel; ``gym.make_vec`` returns it.
 
     Seeded with ``s``, slot ``i`` equals the single env seeded with ``s + i``, bit for bit.
@@ -63,7 +63,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         disable_env_checker: bool | None = None,
         **settings: Any,
     ) -> None:
-        self.settings = Settings.parse(**settings)
+        self._settings = Settings.parse(**settings)
         if max_episode_steps not in (None, -1) and max_episode_steps < self.settings.horizon:
             raise ValueError(
                 f"max_episode_steps={max_episode_steps} would cut episodes short; "
@@ -97,6 +97,7 @@ class CommonLawVectorEnv(VectorEnv[Observations, Any, Any]):
         """
         seeds = self._parse_seeds(seed)
         chosen = self._parse_mask((options or {}).get("reset_mask"))
+        warn_of_options(options, "reset_mask")
         super().reset(seed=seeds[0])
         self._engine.seed(seeds, chosen)
         return self._begin(chosen), {}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
+from commonlaw_bench.challenges.run import plan_challenge, run_challenge
 from commonlaw_bench.chosen_agents import agents_from
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
@@ -21,7 +21,7 @@ def challenge(
     track: str = "plain",
     out: str | Path | None = None,
     *,
-    steps: int = BUDGET,
+    steps: int | None = None,
     episodes: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -31,14 +31,14 @@ def challenge(
     Args:
         train: a function ``train(task, seed)`` that returns anything that ``evaluate`` takes, as a ``Wrapped`` if it
             needs wrappers. It makes its envs with ``task.make()``, ``task.make_vec(n)`` or ``task.make_jax(steps)``,
-            and may step them ``task.budget`` times in all. It may also be ``"module:function"``, the name of a baseline
-            or a control (such as ``"ppo"`` or ``"jax-ppo"``), a list of these, or a dict by label.
-        tasks: the name of a set, or a list of tasks with one horizon each. A ``Task`` may be your own.
+            and may step them ``task.budget`` times in all. It may also be ``"module:function"``, the name of a
+            baseline, a control or a built-in agent, a list of these, or a dict by label.
+        tasks: the name of a set, or a list of tasks. A ``Task`` may be your own.
         seeds: how many training seeds. None asks for the set's own number, and fewer give a quick look.
         track: ``"plain"`` for observations and the true reward alone, ``"oracle"`` for a reward that tells each
             decision's true worth, or ``"open"`` for any knowledge of the model.
         out: a folder for the results and the report. With one, an interrupted challenge resumes.
-        steps: another budget, for a quick look.
+        steps: another budget for each run, for a quick look. None asks for the set's own.
         episodes: another number of episodes to score, for a quick look. None asks for each task's own.
         workers: how many local processes. By default there is one for each core; 1 runs everything in this process.
         scheduler: the address of a Dask cluster to run on instead.
@@ -50,8 +50,7 @@ def challenge(
     plan = plan_challenge(train, tasks, seeds, track, steps, episodes)
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
-    has_failures = any(record.traceback for record in results.records)
-    return _deliver(results.to_document(), sweep.out, None if has_failures else sweep)
+    return _deliver(results.to_document(), sweep)
 
 
 def run_suite(
@@ -77,14 +76,14 @@ def run_suite(
     chosen = choose_tasks(tasks)
     bench_agents = agents_from(DEFAULT_AGENTS if agents is None else agents, epsilon=0.1)
     results = score_suite(sweep, bench_agents, chosen, episodes, must_play=agents is not None)
-    return _deliver(results.to_document(), sweep.out, None)
+    return _deliver(results.to_document(), sweep)
 
 
-def _deliver(results: dict[str, Any], out: Path | None, finished: Sweep | None) -> Results:
+def _deliver(results: dict[str, Any], sweep: Sweep) -> Results:
     from commonlaw_bench.report.files import publish, report_of
 
-    if out is not None:
-        publish(out, results, finished, only_finding=True)
+    if sweep.out is not None:
+        publish(sweep, results, only_finding=True)
     else:
         terminal.show_report(report_of(results), only_finding=True)
     return Results(results)

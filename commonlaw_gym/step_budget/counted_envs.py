@@ -48,7 +48,7 @@ class _Tally:
         if referee := self._meter.referee:
             totals += referee.least_loss
             self._meter.add_loss(float(totals.sum()), len(totals) * self._horizon)
-        self._meter.add_episodes(totals / self._horizon)
+        self._meter.add_episodes(self._horizon, totals / self._horizon)
 
 
 class MeteredEnv(CommonLawEnv):

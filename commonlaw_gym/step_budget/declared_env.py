@@ -43,7 +43,7 @@ class DeclaredEnv(JaxEnv):
         worth = jax.tree.map(lambda table: jnp.asarray(table, jnp.float32), self._worth)
         return super().default_params._replace(worth=worth)
 
-    def _require_permission(self) -> None:
+    def require_permission(self) -> None:
         guard.require_training()
 
     def transition(self, state: State, action: Any, next_case: Case, params: Params) -> tuple[State, Array, Array, Any]:

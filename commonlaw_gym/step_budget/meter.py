@@ -3,7 +3,7 @@
 import os
 import secrets
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -63,7 +63,8 @@ class Meter:
         self.declared_steps = 0  # those among them that were taken on trust
         self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
         self.process: int | None = os.getpid()
-        self._episodes: deque[tuple[int, float]] = deque(maxlen=_LATEST_EPISODES)  # steps, and the loss per case
+        # By horizon, the steps at which an episode ended, and its loss per case.
+        self._episodes: dict[int, deque[tuple[int, float]]] = defaultdict(lambda: deque(maxlen=_LATEST_EPISODES))
         self._seeds = seeds
         self._slots = 0
         self._cases = 0
@@ -129,13 +130,15 @@ class Meter:
             self._loss += loss
             self._cases += cases
 
-    def add_episodes(self, losses: Floats) -> None:
+    def add_episodes(self, horizon: int, losses: Floats) -> None:
         with self._lock:
-            self._episodes.extend((self.steps, loss) for loss in losses.tolist())
+            self._episodes[horizon].extend((self.steps, loss) for loss in losses.tolist())
 
-    def latest_losses(self) -> Floats:
-        """The loss per case of the latest whole episodes, as far as they ended in the last quarter of the steps."""
-        return np.array([loss for steps, loss in self._episodes if steps > 0.75 * self.steps])
+    def last_loss(self, horizon: int) -> float | None:
+        """The mean loss per case of the latest whole episodes of this length; None if none has ended."""
+        if not (episodes := self._episodes[horizon]):
+            return None
+        return float(np.mean([loss for steps, loss in episodes if steps > 0.9 * episodes[-1][0]]))
 
     def record_point(self) -> None:
         if self._cases:

@@ -27,7 +27,7 @@ def layers(env: Any) -> Iterator[tuple[Any, Any]]:
             yield env, inner
         yield from layers(inner)
     else:
-        for slot in own.get("envs") or ():
+        for slot in own.get("envs") or own.get("members") or ():
             yield from layers(slot)
 
 

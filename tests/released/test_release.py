@@ -11,7 +11,6 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 from commonlaw_agents import AGENT_NAMES
-from commonlaw_bench import TASK_SETS, TASKS
 from commonlaw_bench.challenges.run import plan_challenge
 from released import behaviour
 from support import STORED
@@ -32,16 +31,20 @@ def each_pin(section):
 
 
 # These defaults became None, which asks for each set's own number. On the released sets, that is what they gave.
-NOW_THE_SET_S_OWN = {"commonlaw_bench.challenge": ("seeds", "episodes"), "commonlaw_bench.run_suite": ("episodes",)}
-FLAGS_NOW_THE_SET_S_OWN = {"challenge --seeds": "None", "challenge --episodes": "None", "suite --episodes": "None"}
+NOW_THE_SET_S_OWN = {
+    "commonlaw_bench.challenge": ("seeds", "steps", "episodes"),
+    "commonlaw_bench.run_suite": ("episodes",),
+}
+FLAGS_NOW_THE_SET_S_OWN = dict.fromkeys(
+    ["challenge --seeds", "challenge --steps", "challenge --episodes", "suite --episodes"], "None"
+)
 
 
 def test_the_released_sets_keep_the_numbers_that_the_old_defaults_gave():
     for name, episodes in {"core": 2048, "ladder": 2048, "frontier": 2048, "credit": 512}.items():
-        tasks = [task for task in TASK_SETS[name] if task != "anytime"]
-        request = plan_challenge("threshold-search", tasks, None, "plain", 2**20, None).request()
-        assert (request["seeds"], request["episodes"]) == (5, episodes)
-    assert TASKS["anytime"].episodes == 2048
+        request = plan_challenge("threshold-search", name, None, "plain", None, None).request()
+        assert (request["seeds"], request["steps"], request["episodes"]) == (5, 2**20, episodes)
+    assert plan_challenge("threshold-search", "credit-v2", None, "plain", None, None).request()["steps"] == 2**20
 
 
 def assert_same_sums(today, pinned, tolerance):

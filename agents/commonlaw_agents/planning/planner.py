@@ -24,8 +24,10 @@ from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import record
 from commonlaw_gym.components.cases import Areas, Table
 from commonlaw_gym.components.costs import Fixed
-from commonlaw_gym.maths.risk import RiskTracker, ridge_of
+from commonlaw_gym.maths.offline_loss import untaught_error
+from commonlaw_gym.maths.risk import RiskTracker, noise_variance, ridge_of
 from commonlaw_gym.maths.selection import Selection, bands_of, selection_of
+from commonlaw_gym.settings import GENERATED_CASES, MAX_HORIZON
 from commonlaw_gym.spaces import observation_columns
 
 
@@ -85,6 +87,35 @@ class Planner(RememberingPolicy):
         return found
 
 
+class SparingPlanner(Policy):
+    """Where rulings have so little noise that a few settle the law, there is no stock of typical ones to plan.
+
+    A ruling then removes most of the error in its case's direction, which is one of p, from the cases that are left.
+    """
+
+    name = Planner.name
+
+    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
+        super().__init__(settings, rng)
+        self._untaught = untaught_error(settings)
+
+    def act(self, seen: Observation) -> Actions:
+        p = self.settings.n_features + 1
+        error = np.minimum(seen.error_bound**2, self._untaught)
+        if self.settings.error_bound == "uniform":  # It does not show that the rulings leave the rule open.
+            error[seen.precedents < p] = self._untaught
+        left = 2 * seen.case_number if seen.remaining is None else seen.remaining
+        return self.buy(seen, left * error / p * error / (error + noise_variance(self.settings)))
+
+
+def _few_rulings_settle_the_law(settings: Settings) -> bool:
+    """Whether the best number of rulings, σ·sqrt(pT/c), is below p/2 because σ is small."""
+    horizon = settings.horizon if settings.observe_horizon else MAX_HORIZON
+    are_few = settings.noise_std**2 * horizon < (settings.n_features + 1) * settings.costs.mean / 4
+    is_generated = settings.cases.kind in GENERATED_CASES and settings.n_features > 0
+    return is_generated and are_few and settings.noise_std < settings.max_award / 30
+
+
 class _Method(NamedTuple):
     title: str
     make: Callable[[Settings, np.random.Generator], Policy]
@@ -102,6 +133,8 @@ def _method_for(settings: Settings) -> _Method:
     method = _Method("the backward-induction planner", Planner)
     if not Planner.scope.covers(settings):
         method = _Method("the steady planner, tuned on simulated dockets", partial(_steady_planner, settings))
+    elif _few_rulings_settle_the_law(settings):
+        method = _Method("the planner for rulings with next to no noise", SparingPlanner)
     if isinstance(settings.cases, Table) and fails_its_trial(settings, method.make):
         return _Method("no intervention, since planning did not clearly pay on simulated dockets", StatusQuo)
     return method

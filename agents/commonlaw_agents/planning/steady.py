@@ -149,7 +149,7 @@ class SteadyPlanner(RememberingPolicy):
         """The sum of survival^k over the cases that are left."""
         t = self.news.case_number
         left = self.settings.horizon - t + 1 if self.settings.observe_horizon else 2 * t
-        survival = np.minimum(survival, 1 - 1e-12)
+        survival = np.clip(survival, 1e-300, 1 - 1e-12)
         return -np.expm1(left * np.log(survival)) / (1 - survival)
 
     def _gain(self, seen: Observation, court: _Court) -> Floats:

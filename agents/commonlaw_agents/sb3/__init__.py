@@ -4,11 +4,8 @@ from commonlaw_gym.common.checks import require_extra
 
 require_extra("train", "stable_baselines3")
 
+from commonlaw_agents.sb3.mixture import make_vec_env, mix_envs  # noqa: E402
 from commonlaw_agents.sb3.trained import load_model  # noqa: E402
-from commonlaw_agents.sb3.vec_env import (  # noqa: E402
-    CommonLawVecEnv,
-    LogRegret,
-    make_vec_env,
-)
+from commonlaw_agents.sb3.vec_env import CommonLawVecEnv, LogRegret  # noqa: E402
 
-__all__ = ["CommonLawVecEnv", "LogRegret", "load_model", "make_vec_env"]
+__all__ = ["CommonLawVecEnv", "LogRegret", "load_model", "make_vec_env", "mix_envs"]

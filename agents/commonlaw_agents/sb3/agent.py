@@ -1,6 +1,7 @@
 """An SB3 model as an agent whose episodes are seeded and independent of each other."""
 
 import copy
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,13 +14,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from commonlaw_agents.base import takes_masks
 from commonlaw_agents.sb3.normalisation import Normalisation
+from commonlaw_agents.sb3.rollout_state import twin_for_playing, unchecked_distributions
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.spaces import observation_names
 from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 
 class TrainedAgent:
-    """Applies the model's view and normalisation, and samples from a seeded stream of its own."""
+    """Applies the model's view and normalisation, and samples from a seeded stream. The model stays as it is."""
 
     def __init__(
         self,
@@ -38,10 +40,11 @@ class TrainedAgent:
         self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
         self._rng = np.random.default_rng(seed)
         self._torch_state = torch.Generator().manual_seed(int(self._rng.integers(2**63))).get_state()
-        self._jax_keys = _new_jax_keys(model.policy, self._rng)
+        self._player = twin_for_playing(model)
+        vars(self._player.policy).update(_new_jax_keys(model.policy, self._rng))
         space = model.observation_space
         self._range = (space.low.min() - 0.5, space.high.max() + 0.5) if isinstance(space, Box) else None
-        self._noise = _StateDependentNoise(model) if model.use_sde else None
+        self._noise = _StateDependentNoise(self._player) if model.use_sde else None
 
     def with_view(self, view: ScaleFreeView | None) -> "TrainedAgent":
         """The same agent for another env. A view depends on the settings, so it cannot move with the agent."""
@@ -57,19 +60,20 @@ class TrainedAgent:
         inputs = self._normalise(shown)
         if hasattr(self.model, "exploration_rate"):
             return self._epsilon_greedy(inputs, 0.0 if deterministic else self.model.exploration_rate), None
-        with self._own_generator():
+        with self._own_generator(), unchecked_distributions():
             if self._noise and not deterministic:
                 self._noise.prepare(self._starts(observation) if episode_start is None else episode_start)
-            return self.model.predict(inputs, state, episode_start, deterministic, **masks)
+            return self._player.predict(inputs, state, episode_start, deterministic, **masks)
 
     def _require_in_space(self, observation: Any) -> None:
         """Observations far outside the model's space have been normalised already. One of them is enough to tell."""
         if self._range and np.size(observation):
-            first = np.ravel(observation)[: np.prod(self.model.observation_space.shape or 1)]
-            if first.min() < self._range[0] or first.max() > self._range[1]:
+            first = np.ravel(observation)[: math.prod(self.model.observation_space.shape or ())].tolist()
+            if min(first) < self._range[0] or max(first) > self._range[1]:
                 raise ValueError(
-                    f"the model takes observations in {self.model.observation_space}, got {first.round(3).tolist()}. "
-                    "It applies its own statistics, so let it play the env without VecNormalize"
+                    f"the model takes observations in {self.model.observation_space}, got "
+                    f"{np.round(first, 3).tolist()}. It applies its own statistics, so let it play the env without "
+                    "VecNormalize"
                 )
 
     def _normalise(self, observation: Any) -> Any:
@@ -85,7 +89,7 @@ class TrainedAgent:
 
     def _epsilon_greedy(self, inputs: Any, rate: float) -> Any:
         """DQN's own ``predict`` tosses one coin for a whole batch, which would tie its episodes together."""
-        actions = self.model.predict(inputs, deterministic=True)[0]
+        actions = self._player.predict(inputs, deterministic=True)[0]
         choices = self.model.action_space.n  # type: ignore[attr-defined]
         explore = self._rng.random(actions.shape) < rate
         return np.where(explore, self._rng.integers(choices, size=actions.shape), actions)
@@ -99,21 +103,18 @@ class TrainedAgent:
 
     @contextmanager
     def _own_generator(self) -> Iterator[None]:
-        """SB3 samples from PyTorch's global generator, and SBX from JAX keys that its policy holds."""
+        """SB3 samples from PyTorch's global generator."""
         outside = torch.get_rng_state()
         torch.set_rng_state(self._torch_state)
-        policy_s_keys = {name: getattr(self.model.policy, name) for name in self._jax_keys}
-        vars(self.model.policy).update(self._jax_keys)
         try:
             yield
         finally:
             self._torch_state = torch.get_rng_state()
             torch.set_rng_state(outside)
-            self._jax_keys = {name: getattr(self.model.policy, name) for name in self._jax_keys}
-            vars(self.model.policy).update(policy_s_keys)
 
 
 def _new_jax_keys(policy: Any, rng: np.random.Generator) -> dict[str, Any]:
+    """SBX samples from keys that its policy holds."""
     if (jax := sys.modules.get("jax")) is None:
         return {}
     return {name: jax.random.PRNGKey(rng.integers(2**31)) for name in ("key", "noise_key") if hasattr(policy, name)}

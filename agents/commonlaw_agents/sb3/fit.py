@@ -16,7 +16,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
 from commonlaw_agents.sb3.training_wrappers import HOW_TO_WRAP, wrappers_that_may_matter
-from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.common.checks import CommonLawWarning, warn
 from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
 from commonlaw_gym.wrapper_parts.inspection import action_wrapper
@@ -38,7 +38,8 @@ def view_for(model: Any, env: Any) -> ScaleFreeView | None:
 def require_spaces(name: str, model: Any, env: Any) -> None:
     """Refuse a model, or a policy, whose spaces are not those of the env as it is wrapped.
 
-    Wrappers are trusted if the observations' shape fits. Two that do the same often give their bounds differently.
+    Two wrappers that do the same can give their bounds differently. So if the given ones change the space, and only
+    its bounds differ from the model's, that gets a warning.
     """
     settings = settings_of_slots(env)[0]  # Slots share their spaces.
     observations = observation_space(settings)
@@ -49,10 +50,15 @@ def require_spaces(name: str, model: Any, env: Any) -> None:
         shown = f"observe_cost={settings.observe_cost} and observe_horizon={settings.observe_horizon}"
         source = f"the scale-free view with {shown}"
         fits = model.observation_space == observations
-    elif wrappers_that_may_matter(env):
+    elif _observed(env) != observations:
         observations = _observed(env)
         source = "the env in its wrappers"
         fits = _shapes_of(model.observation_space) == _shapes_of(observations)
+        if fits and _bounds_of(model.observation_space) != _bounds_of(observations):
+            warn(
+                f"{name} was trained on observations in {model.observation_space}, and is scored on ones in "
+                f"{observations}. If a wrapper of its training is missing, the score is wrong"
+            )
     if not fits:
         raise ValueError(
             f"{name} does not fit this env: its observation space is {model.observation_space}, but "
@@ -79,6 +85,13 @@ def _observed(env: Any) -> Any:
 
 def _shapes_of(space: Any) -> Any:
     return {key: part.shape for key, part in space.items()} if isinstance(space, spaces.Dict) else space.shape
+
+
+def _bounds_of(space: Any) -> Any:
+    """In no order, since two ways to stack frames order them differently."""
+    if isinstance(space, spaces.Dict):
+        return {key: _bounds_of(part) for key, part in space.items()}
+    return sorted(zip(space.low.flat, space.high.flat, strict=True)) if isinstance(space, spaces.Box) else space
 
 
 def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Statistics | None) -> Normalisation | None:

@@ -1,6 +1,6 @@
 """Says so where a model that still has its env is scored without a wrapper of that env.
 
-What a wrapper does cannot be known from outside. So this only warns, and the challenge also measures.
+What a wrapper does cannot be known from outside. So this only warns.
 """
 
 from typing import Any
@@ -36,7 +36,7 @@ def wrappers_that_may_matter(env: Any) -> list[tuple[Any, Any]]:
 
 
 def warn_of_missing_wrappers(model: BaseAlgorithm, env: Any) -> None:
-    """It is scored on ``env``, whose spaces fit it. That vouches for the wrappers that change a space."""
+    """The wrappers that change a space are left out, since ``require_spaces`` has held ``env`` against those."""
     given = {_name_of(outer) for outer, _ in layers(env)}
     trained = wrappers_that_may_matter(model.get_env())
     unchecked = [_name_of(outer) for outer, inner in trained if _spaces_of(outer) == _spaces_of(inner)]

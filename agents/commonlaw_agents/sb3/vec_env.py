@@ -6,13 +6,11 @@ from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from commonlaw_gym import VectorScaleFreeObservation, VectorShapedReward
-from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import INFO_KEYS, as_info
 from commonlaw_gym.wrapper_parts.inspection import layers
@@ -127,33 +125,6 @@ class CommonLawVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         """SB3's ``evaluate_policy`` takes the true return from ``info["episode"]`` only under a ``Monitor``."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-
-def make_vec_env(
-    env_id: str = "CommonLaw-v0",
-    n_envs: int = 64,
-    seed: int | None = None,
-    shaping: str | None = None,
-    *,
-    scale_free: bool = False,
-    **settings: Any,
-) -> CommonLawVecEnv:
-    """A fast stand-in for SB3's ``make_vec_env``.
-
-    Args:
-        env_id: any of the CommonLaw ids.
-        n_envs: the number of slots.
-        seed: slot ``i`` gets ``seed + i`` at the first reset.
-        shaping: the ``forecast`` of ``VectorShapedReward``.
-        scale_free: whether to observe through ``VectorScaleFreeObservation``.
-        settings: as for ``gym.make``.
-    """
-    env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **settings)
-    shaped = env if shaping is None else VectorShapedReward(env, shaping)
-    adapted = CommonLawVecEnv(VectorScaleFreeObservation(shaped) if check.flag("scale_free", scale_free) else shaped)
-    if seed is not None:
-        adapted.seed(seed)
-    return adapted
 
 
 class LogRegret(BaseCallback):

@@ -7,6 +7,7 @@ episode is tried as a shorter one, and the winner's m is then scaled up, since t
 
 import json
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +111,7 @@ def _race(settings: Settings, amounts: list[float]) -> float:
 @own_simulation()
 def _losses(settings: Settings, amounts: Floats, played: int, episodes: int) -> Floats:
     """Each amount's total loss on the dockets that follow those already ``played``."""
-    env = CommonLawVectorEnv(len(amounts) * episodes, **settings.keywords() | {"mechanism": "subsidy"})
+    env = CommonLawVectorEnv(len(amounts) * episodes, **replace(settings, mechanism="subsidy").keywords())
     actions = np.repeat(amounts / settings.costs.high, episodes)[:, None].astype(np.float32)
     env.reset(seed=[*range(FIRST_SEED + played, FIRST_SEED + played + episodes)] * len(amounts))
     losses = np.zeros(len(actions))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.storage.records import StoredResults, rebuilt
 
 
@@ -48,6 +49,8 @@ class Record:
     optimum: float | None
     failed_assumptions: list[str]
     exponent: float | None
+    slope: float | None
+    slope_interval: list[float] | None
     over_rate: float
     over_optimum: float | None
     bound: float | None
@@ -134,6 +137,23 @@ class BenchResults(StoredResults):
 
     def at(self, horizon: int) -> list[Record]:
         return [record for record in self.records if record.horizon == horizon]
+
+    def curves(self) -> dict[str, Curve]:
+        """By agent, from the lowest regret at the longest horizon to the highest."""
+        curves = {}
+        for agent in (record.agent for record in self.ranked(self.request.horizons[-1])):
+            own = [record for record in self.records if record.agent == agent]
+            points = ([getattr(each, name) for each in own] for name in ("horizon", "regret", "interval"))
+            slopes = ([getattr(each, name) for each in own[1:]] for name in ("slope", "slope_interval"))
+            curves[agent] = Curve(*points, *slopes)
+        return curves
+
+    def floors(self) -> tuple[str, dict[int, float]]:
+        """The exact optimum at each horizon if it is known at all of them, and else the lower bound where it is."""
+        optima = {each.horizon: each.optimum for each in self.records if each.optimum and each.optimum > 0}
+        if len(optima) == len(self.request.horizons):
+            return "exact optimum", optima
+        return "lower bound", {each.horizon: each.bound for each in self.records if each.bound and each.bound > 0}
 
     def ranked(self, horizon: int) -> list[Record]:
         """One record for each agent, from the lowest regret to the highest."""

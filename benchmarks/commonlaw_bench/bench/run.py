@@ -148,7 +148,10 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     difference = stats.across_seeds(measured.regrets(row), baseline)
     pooled = Evaluation.pooled(measured.scores[row])
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
-    slope = stats.exponent(list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at])
+    exponent = stats.exponent(
+        list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at]
+    )
+    slope = _slope_up_to(row, plan, measured)
     rate = facts.rate(settings)
     optimum = measured.exact.get((_OPTIMUM, row.horizon))
     bound = measured.bounds.get(row.horizon)
@@ -182,7 +185,9 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         exact=measured.exact.get((row.agent.name, row.horizon)),
         optimum=optimum,
         failed_assumptions=facts.failed_assumptions(settings),
-        exponent=slope.value if slope else None,
+        exponent=exponent.value if exponent else None,
+        slope=slope.value if slope else None,
+        slope_interval=[slope.low, slope.high] if slope else None,
         over_rate=regret.value / rate,
         over_optimum=regret.value / optimum if optimum and optimum > 0 else None,
         bound=bound,
@@ -200,6 +205,12 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     )
 
 
+def _slope_up_to(row: Row, plan: BenchPlan, measured: Measurements) -> stats.Estimate | None:
+    pair = [horizon for horizon in plan.settings_at if horizon <= row.horizon][-2:]
+    regrets = [measured.regrets(row._replace(horizon=horizon)) for horizon in pair]
+    return stats.slope(pair, regrets) if len(pair) == 2 else None
+
+
 def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | None) -> list[str]:
     """What must be said wherever this record's score is quoted."""
     scores = measured.scores[row]
@@ -207,7 +218,8 @@ def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | N
     caveats += row.agent.caveats
     if scores[0].sees_truth:
         caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")
-    if plan.control_variate and (reason := why_not(scores[0].settings, row.agent.factories[0].wrap)):
+    is_wrapped = row.agent.factories[0].wrap is not None
+    if plan.control_variate and (reason := why_not(scores[0].settings, is_wrapped, scores[0].sees_truth)):
         caveats.append(reason)
     twins = measured.scores.get(row._replace(deterministic=True), scores)
     if row.agent.trained and not row.agent.built_in and not any(each.interventions for each in twins):

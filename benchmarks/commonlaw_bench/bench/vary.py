@@ -32,8 +32,8 @@ def plan_statics(first: BenchPlan, points: Sequence[Point], progress: Progress =
     for point in points:
         agents = {agent: _tried_at(agent.with_options(point.values), point) for agent in first.agents}
         horizon = point.settings.horizon
-        own = {"agents": list(agents.values()), "baseline": agents[first.baseline]}
-        benches.append(replace(first, settings_at={horizon: point.settings}, focus=horizon, **own))
+        bench = replace(first, settings_at={horizon: point.settings}, focus=horizon)
+        benches.append(replace(bench, agents=list(agents.values()), baseline=agents[first.baseline]))
         progress(len(benches), len(points))
     return benches
 

@@ -1,4 +1,4 @@
-"""The entries to a challenge: a baseline's name, ``module:function``, or a function."""
+"""The entries to a challenge: a baseline's or a built-in agent's name, ``module:function``, or a function."""
 
 import hashlib
 import inspect
@@ -9,10 +9,13 @@ import secrets
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import cloudpickle
 
+from commonlaw_agents import AGENT_NAMES
+from commonlaw_bench.parsing import name_and_options
 from commonlaw_bench.scoring.user_code import UserCode, digest_of_module
 from commonlaw_gym.common import checks as check
 
@@ -21,24 +24,39 @@ class Shipped(NamedTuple):
     """An entry that comes with the package, and runs by its name."""
 
     function: str  # in this folder
-    fewest_steps: int  # With a smaller budget it would not train at all.
+    summary: str
+    fewest_steps: int = 1  # With a smaller budget it would not train at all.
     extra: str | None = None
+    learns: bool = True  # If not, all its seeds would be alike, and one is run.
+
+    @property
+    def is_control(self) -> bool:
+        return self.function.startswith("controls:")
 
 
+_ROLLOUT = 64 * 128
 SHIPPED = {
-    "ppo": Shipped("baselines:ppo", 64 * 128, "train"),
-    "a2c": Shipped("baselines:a2c", 64 * 8, "train"),
-    "dqn": Shipped("baselines:dqn", 64 * 4, "train"),
-    "tuned-ppo": Shipped("learners.cleanrl_ppo:train", 32 * 128, "train"),
-    "jax-ppo": Shipped("learners.jax_ppo:train", 64 * 128, "jax"),
-    "jax-ppo-searched": Shipped("learners.jax_ppo:train_searched", 64 * 128, "jax"),
-    "jax-ppo-searched-v2": Shipped("learners.jax_ppo:train_searched_v2", 64 * 128, "jax"),
-    "jax-dae": Shipped("learners.jax_dae:train", 64 * 128, "jax"),
-    "linear-search": Shipped("learners.linear_search:train", 16),
-    "a2c-on-costs": Shipped("controls:a2c_on_costs", 64 * 8, "train"),
-    "threshold-search": Shipped("controls:threshold_search", 16),
-    "never-hears": Shipped("controls:never_hears", 1024),
-    "best-average": Shipped("controls:best_average", 128),
+    "ppo": Shipped("baselines:ppo", "SB3's PPO, untuned. It is not the built-in agent ppo.", _ROLLOUT, "train"),
+    "a2c": Shipped("baselines:a2c", "SB3's A2C, untuned.", 64 * 8, "train"),
+    "dqn": Shipped("baselines:dqn", "SB3's DQN, untuned.", 64 * 4, "train"),
+    "shaped-ppo": Shipped("learners.shaped_ppo:train", "SB3's PPO, with our shaping and view.", _ROLLOUT, "train"),
+    "tuned-ppo": Shipped("learners.cleanrl_ppo:train", "PPO in PyTorch, tuned on the ladder.", 32 * 128, "train"),
+    "jax-ppo": Shipped("learners.jax_ppo:train", "A small PPO in JAX, untuned.", _ROLLOUT, "jax"),
+    "jax-ppo-searched": Shipped("learners.jax_ppo:train_searched", "jax-ppo, tuned on credit.", _ROLLOUT, "jax"),
+    "jax-ppo-searched-v2": Shipped(
+        "learners.jax_ppo:train_searched_v2", "jax-ppo, tuned on credit-v2.", _ROLLOUT, "jax"
+    ),
+    "jax-ppo-mixed": Shipped(
+        "learners.jax_ppo:train_mixed", "jax-ppo on every horizon, tuned on rate.", _ROLLOUT, "jax"
+    ),
+    "jax-dae": Shipped("learners.jax_dae:train", "Direct advantage estimation, in JAX.", _ROLLOUT, "jax"),
+    "linear-search": Shipped("learners.linear_search:train", "The cross-entropy method over a linear policy.", 16),
+    "a2c-on-costs": Shipped("controls:a2c_on_costs", "a2c, paid only minus the court costs.", 64 * 8, "train"),
+    "threshold-search": Shipped("controls:threshold_search", "It only picks how many cases to hear.", 16),
+    "never-hears": Shipped("controls:never_hears", "It hears no case in training.", 1024),
+    "best-average": Shipped("controls:best_average", "It only compares the areas' mean rewards.", 128),
+    "blind-control": Shipped("controls:blind", "It reads nothing, and offers from 1 to 1.85 at random.", learns=False),
+    "countdown": Shipped("controls:countdown", "Its offer follows a formula of the cases left.", learns=False),
 }
 _MODULES_OF_EXTRAS = {"train": ("stable_baselines3",), "jax": ("jax", "optax")}
 
@@ -51,6 +69,7 @@ class Algorithm:
     code: UserCode | Train
     identity: Any  # JSON that tells it from other code, as far as that can be known. It only decides what is resumed.
     is_ours: bool = False
+    learns: bool = True
 
     def __getstate__(self) -> dict[str, Any]:
         """A function from a script or a notebook must travel as its code."""
@@ -67,12 +86,15 @@ class Algorithm:
 
 
 def find_algorithm(name: str, given: Any, steps: int) -> Algorithm:
+    if isinstance(given, str) and given not in SHIPPED and name_and_options(given)[0] in AGENT_NAMES:
+        return Algorithm(name, partial(_built_in_agent, given), given, is_ours=True, learns=False)
     if isinstance(given, str) and ":" not in given:
-        shipped = SHIPPED[check.choice("an algorithm that is not named as module:function", given, SHIPPED)]
+        names = list(dict.fromkeys([*SHIPPED, *AGENT_NAMES]))
+        shipped = SHIPPED[check.choice("an algorithm that is not named as module:function", given, names)]
         check.integer(f"steps, to give {given} one rollout,", steps, shipped.fewest_steps)
         if shipped.extra:
             check.require_extra(shipped.extra, *_MODULES_OF_EXTRAS[shipped.extra], purpose=f"the algorithm {given}")
-        return Algorithm(name, UserCode.find(f"{__package__}.{shipped.function}"), given, is_ours=True)
+        return Algorithm(name, UserCode.find(f"{__package__}.{shipped.function}"), given, True, shipped.learns)
     if isinstance(given, str):
         code = UserCode.find(given)
         algorithm = Algorithm(name, code, [code.spec, code.digest])
@@ -83,6 +105,10 @@ def find_algorithm(name: str, given: Any, steps: int) -> Algorithm:
     except TypeError:
         raise ValueError(f"{name} must be a function train(task, seed), got {check.brief(algorithm.load())}") from None
     return algorithm
+
+
+def _built_in_agent(spec: str, task: Any, seed: int) -> str:
+    return spec
 
 
 def _identity_of(train: Any) -> list[Any]:

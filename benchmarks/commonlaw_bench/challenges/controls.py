@@ -1,4 +1,4 @@
-"""The dullest entries that could earn a score. Where one does well, the score does not show credit assignment.
+"""The dullest entries that could earn a score. Where one does well, the score shows less than it seems to.
 
 Run one by its name, as in ``commonlaw challenge --tasks credit-v2 --algo never-hears``.
 """
@@ -11,6 +11,7 @@ from gymnasium.vector import VectorRewardWrapper
 
 from commonlaw_gym import decode_observation
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.spaces import decode_count
 
 
 class CourtCostsAlone(VectorRewardWrapper):
@@ -65,6 +66,25 @@ def best_average(task: Any, seed: int) -> Callable[[Any], Any]:
     envs = task.make_vec(128, "SameStep")
     rewards = _mean_reward_by_area(envs, task.budget // 128, seed, chance_of_hearing=0.1)
     return _hearing(2 * (rewards == rewards.max()), envs)
+
+
+def blind(task: Any, seed: int) -> str:
+    """On ``rate``, the best that a search found among the agents that draw every action from one distribution."""
+    return "random-subsidy:low=1:high=1.85"
+
+
+def countdown(task: Any, seed: int) -> Callable[[Any], Any]:
+    """Offer 2 − 3·n^(−1/4) while n cases are left. It wins ``rate`` without a step of training, or a look at a case."""
+    env = task.make()
+    if "remaining" not in env.observation_names or env.action_space.shape != (2,):
+        raise ValueError("this control needs a task like rate, which shows the horizon and has both kinds of action")
+    column = env.observation_names.index("remaining")
+
+    def act(observations: Any) -> Any:
+        offers = 2 - 3 * decode_count(observations[:, column].astype(float)) ** -0.25
+        return np.stack([np.full(len(offers), -1.0), offers / 5], axis=1)
+
+    return act
 
 
 def _mean_reward_by_area(envs: Any, steps: int, seed: int, chance_of_hearing: float) -> Floats:

@@ -1,9 +1,10 @@
 """What a challenge found. ``results.json`` holds the records' fields under their names."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from commonlaw_bench.storage.files import read_document
 from commonlaw_bench.storage.records import StoredResults
@@ -24,7 +25,11 @@ class SeedRecord:
     regret: float | None
     stderr: float | None
     ratio: float | None
+    regrets: list[float]  # at each horizon, the shortest first. Over several, `regret` is their geometric mean.
+    loss: float | None  # per case when it was scored, at the horizon that `task.make()` gives
+    training_loss: float | None  # likewise in the last episodes of training, if their steps were counted
     episodes: int
+    budget: int
     steps: int
     declared_steps: int  # those among them that `make_jax` charged, which nothing counted
     seconds: float  # of training, by the clock
@@ -49,6 +54,21 @@ class Summary:
     interval: list[float]
     is_rough: bool
     runs_below: int | None  # on a rung with worlds, those below the line by twice their standard error
+    horizons: list[int] = field(default_factory=list)  # On a task, this field and the next four are a `Curve`.
+    regrets: list[float] = field(default_factory=list)
+    regret_intervals: list[list[float]] = field(default_factory=list)
+    slopes: list[float | None] = field(default_factory=list)
+    slope_intervals: list[list[float] | None] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """An entry's ratio less that of the first entry, paired over their dockets."""
+
+    algorithm: str
+    tasks: str
+    difference: float
+    interval: list[float]
 
 
 @dataclass(frozen=True)
@@ -62,6 +82,7 @@ class ChallengeResults(StoredResults):
     records: list[SeedRecord]
     summaries: list[Summary]  # of the tasks on which no seed failed
     headlines: list[Summary]
+    differences: list[Difference]
     rival: dict[str, float]  # by task, the exact ratio of explore-then-commit or of its set's line
     optimal_rulings: dict[str, list[float]]  # by task, what `optimal` hears in each area of law, in the first world
 
@@ -82,8 +103,35 @@ class ChallengeResults(StoredResults):
         return replace(parts[0], **lists)  # type: ignore[arg-type]
 
 
-def shipped_results(track: str, controls: bool = False) -> list[ChallengeResults]:
-    """The baselines of one track, or else its controls. Each file is the ``results.json`` of a challenge."""
-    folder = _SHIPPED / "controls" if controls else _SHIPPED
-    every = [ChallengeResults.from_document(read_document(path, "challenge")) for path in sorted(folder.glob("*.json"))]
-    return [each for each in every if each.request["track"] == track]
+class Entry(NamedTuple):
+    """One algorithm of some results."""
+
+    algorithm: str
+    results: ChallengeResults
+
+    def summary(self, tasks: str) -> Summary | None:
+        return self.results.summary(self.algorithm, tasks)
+
+    def seeds(self, task: str) -> list[SeedRecord]:
+        return self.results.seeds_of(self.algorithm, task)
+
+    @property
+    def runs(self) -> list[SeedRecord]:
+        return [each for each in self.results.records if each.algorithm == self.algorithm]
+
+
+@cache
+def shipped_results() -> tuple[ChallengeResults, ...]:
+    """Each file is the ``results.json`` of a challenge."""
+    paths = sorted(_SHIPPED.glob("*.json"))
+    return tuple(ChallengeResults.from_document(read_document(path, "challenge")) for path in paths)
+
+
+def shipped_entries(track: str) -> dict[str, Entry]:
+    """Tracks are never ranked together. But an agent that took no step of training is a yardstick on all of them."""
+    parts: dict[str, list[ChallengeResults]] = {}
+    for results in shipped_results():
+        if results.request["track"] == track or not any(record.steps for record in results.records):
+            for name in results.request["algorithms"]:
+                parts.setdefault(name, []).append(results)
+    return {name: Entry(name, ChallengeResults.joined(own)) for name, own in parts.items()}

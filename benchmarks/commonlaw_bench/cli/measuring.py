@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from commonlaw_agents import AGENT_NAMES
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_agents.registry import agents_with
 from commonlaw_bench import claims
@@ -14,7 +15,7 @@ from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.bench.vary import plan_statics, run_statics
 from commonlaw_bench.challenges.algorithms import SHIPPED
-from commonlaw_bench.challenges.run import BUDGET, plan_challenge, run_challenge
+from commonlaw_bench.challenges.run import plan_challenge, run_challenge
 from commonlaw_bench.chosen_agents import default_agents, resolve_agents
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.advice import as_flags
@@ -30,7 +31,7 @@ from commonlaw_bench.cli.options import (
     explain_table,
     publish,
 )
-from commonlaw_bench.parsing import command_line, numbers, parse_lists, split, whole_numbers
+from commonlaw_bench.parsing import command_line, name_and_options, numbers, parse_lists, split, whole_numbers
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.jobs import Progress, part_of
 from commonlaw_bench.running.sweep import Sweep
@@ -176,7 +177,8 @@ def challenge(
         list[str],
         typer.Option(
             metavar="A,B",
-            help=f"Your train(task, seed), as module:function; or {', '.join(SHIPPED)}. LABEL= may precede it.",
+            help=f"Your train(task, seed), as module:function; {', '.join(SHIPPED)}; or a built-in agent. "
+            "LABEL= may precede it.",
         ),
     ],
     tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, ladder.")] = None,
@@ -189,7 +191,9 @@ def challenge(
             metavar="plain|oracle|open", help="The true reward; or each decision's true advantage; or any knowledge."
         ),
     ] = "plain",
-    steps: Annotated[int, typer.Option(help="The budget for each task and seed. Another gives a quick look.")] = BUDGET,
+    steps: Annotated[
+        int | None, typer.Option(help="The budget of each run. By default the set's own; another gives a quick look.")
+    ] = None,
     episodes: Episodes = None,
     out: Out = Path("results/challenge"),
     as_json: Json = False,
@@ -203,18 +207,16 @@ def challenge(
     )
     with terminal.showing_progress("training") as sweep.progress:
         results = run_challenge(plan, sweep)
-    has_failures = any(record.traceback for record in results.records)
-    publish(sweep, results.to_document(), as_json, details, is_finished=not has_failures)
-    if has_failures:
-        raise typer.Exit(1)
+    publish(sweep, results.to_document(), as_json, details)
 
 
 def _labelled(texts: list[str]) -> dict[str, str]:
     """Read each ``LABEL=NAME``. A name by itself is its own label."""
     names: dict[str, str] = {}
     for text in texts:
-        label = text.partition("=")[0]
-        name = text.rpartition("=")[2]
+        label, equals, name = text.partition("=")
+        if not equals or (":" in label and name_and_options(text)[0] in AGENT_NAMES):  # Such a = is an option's.
+            label = name = text
         if names.setdefault(label, name) != name:
             raise ValueError(f"--algo gives the label {label!r} to both {names[label]} and {name}. Give each its own")
     return names

@@ -23,6 +23,7 @@ from commonlaw_bench.report.terminal import show_summary
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.grid import Point, Values, grid
+from commonlaw_bench.storage.results import has_failures
 from commonlaw_gym import Settings
 from commonlaw_gym.tables.options import LIST_OPTIONS, TableWarning
 
@@ -186,10 +187,11 @@ def _keeping_stdout_clear() -> Iterator[None]:
         print(records.getvalue(), end="")
 
 
-def publish(sweep: Sweep, results: dict[str, Any], as_json: bool, details: bool, is_finished: bool = True) -> None:
+def publish(sweep: Sweep, results: dict[str, Any], as_json: bool, details: bool) -> None:
     from commonlaw_bench.report import files
 
-    assert sweep.out is not None
-    files.publish(sweep.out, results, sweep if is_finished else None, as_json, details, command_line())
+    files.publish(sweep, results, as_json, details, command_line())
     if as_json:
         print(json.dumps(results["records"], indent=1), file=_stdout.get())
+    if has_failures(results):
+        raise typer.Exit(1)

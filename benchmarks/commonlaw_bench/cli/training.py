@@ -14,7 +14,7 @@ from commonlaw_bench.report import terminal
 from commonlaw_bench.report.tables import TextTable, number
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.grid import Values
-from commonlaw_bench.suite.tasks import TASKS, Task
+from commonlaw_bench.suite.tasks import TASKS, Task, horizons_to_train_on, middle_of
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_bench.training.plan import TrainingPlan
 from commonlaw_bench.training.recipes import make_plan
@@ -55,21 +55,28 @@ class TrainingFlags:
         mixture = env_flags.without(mix).grid(mix) if mix else []
         algorithm = self.algo.lower()
         settings = env_flags.settings()
-        plan = make_plan(algorithm, env_flags.env_id, settings, self.hyperparams, self.changes, mixture, stored)
+        plan = make_plan(
+            algorithm, env_flags.env_id, settings, self.hyperparams, self.changes, mixture, stored, self.task
+        )
         require_extra("train", "stable_baselines3", "tensorboard", "optuna")
         explain_table(plan.settings)
         return plan
 
 
 def _on_task(task: Task, env_flags: EnvFlags, mix: Values, stored: dict[str, Any] | None) -> tuple[EnvFlags, Values]:
-    """A task that hides its horizon mixes several, and is validated at the middle one."""
+    """A task with several horizons, or with a hidden one, mixes some, and is validated at the middle one."""
     if env_flags.env_id not in (EnvFlags().env, task.env_id) or env_flags.cases is not None:
         raise ValueError(f"--task {task.name} chooses the env, {task.env_id}: leave out --env and --cases")
     horizons = list(task.references)
     began_on_those = stored is not None and stored["mixture"].get("horizon") == horizons
-    if task.training_horizons and "horizon" not in mix and not began_on_those:
-        horizons = list(task.training_horizons)
-    changes = {**task.changes, "horizon": horizons[len(horizons) // 2]}
+    if "horizon" not in mix and not began_on_those:
+        horizons = list(horizons_to_train_on(task))
+    if task.worlds:
+        check.warn(
+            f"{task.name} has {len(task.worlds)} worlds, and this trains in world 0 alone. The suite scores the mean "
+            "over all of them. To train in each, use commonlaw challenge"
+        )
+    changes = {**task.changes, "horizon": middle_of(horizons)}
     sets = [f"{key}={json.dumps(value)}" for key, value in changes.items()]
     if len(horizons) > 1 and "horizon" not in env_flags.changes:
         mix = {"horizon": horizons, **mix}

@@ -1,5 +1,6 @@
 """The film of one docket. Awards are as the model has them, and the axes mark them in money."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,8 +63,8 @@ def _docket_to_film(settings: Settings, seed: int) -> int:
     """If the law may change, this is the first seed from the given one whose law does, in time to be seen."""
     if settings.rule_lifetime is None:
         return seed
-    worlds = [settings.keywords() | {"rule_lifetime": lifetime} for lifetime in (settings.rule_lifetime, None)]
-    changing, staying = (CommonLawVectorEnv(_DOCKETS_TO_TRY, **world) for world in worlds)
+    worlds = (settings, replace(settings, rule_lifetime=None))
+    changing, staying = (CommonLawVectorEnv(_DOCKETS_TO_TRY, **world.keywords()) for world in worlds)
     changing.reset(seed=seed)
     staying.reset(seed=seed)
     nothing = np.zeros((_DOCKETS_TO_TRY, 2))

@@ -7,7 +7,7 @@ from functools import partial
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report import bench_tables as tables
-from commonlaw_bench.report.bench_figures import bench_figures
+from commonlaw_bench.report.bench_figures import bench_figures, horizons_of
 from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats, table_advice
 from commonlaw_bench.report.tables import number, percentage, printable, span
 from commonlaw_bench.scoring.stats import Estimate
@@ -32,7 +32,7 @@ def bench_report(results: BenchResults) -> Report:
         *tables.money_tables(results),
         *tables.seed_tables(results),
         *tables.comparison_tables(results),
-        tables.theory_table(results),
+        *horizons_of(results).tables(),
         tables.loss_table(results),
         tables.accuracy_table(results),
         tables.deterrence_table(results),
@@ -41,10 +41,9 @@ def bench_report(results: BenchResults) -> Report:
         title=f"Benchmark of {results.subject}",
         finding=bench_finding(results),
         tables=shown,
-        remarks=[_distance(results.ranked(results.focus.horizon)[0])],
         caveats=[
             *table_advice(results.table),
-            *caveats_of(each for each in results.records if not each.is_twin),
+            *caveats_of((each.agent, each.caveats) for each in results.records if not each.is_twin),
             *shaping_caveats(request.agents),
         ],
         figures=partial(bench_figures, results),
@@ -52,6 +51,7 @@ def bench_report(results: BenchResults) -> Report:
         terms=REGRET_TERMS + unit_note(results.records[0].unit),
         agents=agent_lines(request.agents, request.settings["observe_cost"]),
         failed_assumptions=tables.assumption_notes(results),
+        remarks=[] if results.floors()[1] else ["No lower bound on regret is known for these settings."],
         case_table=results.table,
     )
 
@@ -68,8 +68,15 @@ def lead_of(ranked: Sequence[Record]) -> Estimate:
     return Estimate(gap, stderr, *(second.behind_best_interval or (gap - _Z * stderr, gap + _Z * stderr)))
 
 
+def leaders(ranked: Sequence[Record]) -> list[Record]:
+    """The best record, and those that tie with it exactly, as one policy does under two names."""
+    return [record for record in ranked if record.seed_regrets == ranked[0].seed_regrets]
+
+
 def is_clear(ranked: Sequence[Record]) -> bool:
-    return len(ranked) < 2 or lead_of(ranked).low > 0
+    """Whether the leaders are clearly ahead of the rest."""
+    others = ranked[len(leaders(ranked)) :]
+    return not others or lead_of([ranked[0], others[0]]).low > 0
 
 
 def bench_finding(results: BenchResults) -> list[str]:
@@ -85,7 +92,8 @@ def bench_finding(results: BenchResults) -> list[str]:
         sentences += [_saving(unaided, policy)] if unaided and policy else []
         sentences += [_leader(results, ranked), *_lower_twin(results, ranked[0])]
     shown = [record for record in (unaided, policy) if record]
-    sentences += [*_other_winners(results, ranked[0]), *_in_money(shown)]
+    sentences += [*_distance(ranked[0]), *_other_winners(results, ranked[0]), *horizons_of(results).finding()]
+    sentences += _in_money(shown)
     if results.request.settings["cases"]["kind"] != Areas.kind:  # There the largest errors only show the stakes.
         sentences += _worst_served(shown, results.table)
     return sentences
@@ -93,6 +101,10 @@ def bench_finding(results: BenchResults) -> list[str]:
 
 def name_of(record: Record) -> str:
     return "doing nothing" if record.agent == StatusQuo.name else printable(record.agent)
+
+
+def are_best(records: Sequence[Record]) -> str:
+    return f"{listed(sorted(map(name_of, records)))} {'is' if len(records) == 1 else 'tie for'} best"
 
 
 def _under(record: Record) -> str:
@@ -160,8 +172,10 @@ def _lower_twin(results: BenchResults, best: Record) -> list[str]:
 def _other_winners(results: BenchResults, best: Record) -> list[str]:
     """Only a clear win at another horizon is worth a mention."""
     rankings = [results.ranked(horizon) for horizon in results.request.horizons]
-    wins = [each[0] for each in rankings if each[0].agent != best.agent and is_clear(each)]
-    return [f"Over {each.horizon:,} cases, {name_of(each)} leads." for each in wins]
+    wins = [
+        leaders(each) for each in rankings if is_clear(each) and best.agent not in [own.agent for own in leaders(each)]
+    ]
+    return [f"Over {each[0].horizon:,} cases, {are_best(each)}." for each in wins]
 
 
 def _error(record: Record, squared: float) -> str:
@@ -188,19 +202,15 @@ def _worst_served(records: Sequence[Record], table: dict[str, str]) -> list[str]
     return [f"The worst-served group{column} is {groups}."] if errors else []
 
 
-def _distance(best: Record) -> str:
+def _distance(best: Record) -> list[str]:
     """An optimum can be reached. A bound may be far below anything that can, so the gap is no room to improve."""
-    if best.sees_truth:
-        return f"{name_of(best)} was shown the truth, so its score cannot be set against the others' or any bound."
     floor = best.optimum or best.bound
     if not floor or floor <= 0:
-        return "No lower bound on regret is known for these settings."
-    name = "the exact optimum" if best.optimum else "the lower bound"
-    what = f"{name} of {number(floor)}, which holds for policies that do not look at the settlement on offer"
+        return []
+    what = f"{'the exact optimum' if best.optimum else 'the lower bound'} of {number(floor)}"
+    opening = f"The regret of {name_of(best)} is {best.regret / floor:.2f} times {what}"
     if best.interval[1] < floor:
-        return f"The regret of {name_of(best)} is below {what}."
-    ratio = best.regret / floor
-    how_far = f"{ratio:.1f} times" if ratio >= 2 else f"{abs(ratio - 1):.0%} {'above' if ratio >= 1 else 'below'}"
+        return [f"{opening}, which holds only for policies that do not look at the settlement on offer."]
     if best.interval[0] <= floor:
-        return f"The regret of {name_of(best)} is {how_far} {what}; that gap may be chance."
-    return f"The regret of {name_of(best)} is {how_far} {what}." + ("" if best.optimum else f" {LOOSE_BOUND}")
+        return [f"{opening}; that gap may be chance."]
+    return [f"{opening}.", *([] if best.optimum else [LOOSE_BOUND])]

@@ -8,12 +8,11 @@ from matplotlib import colormaps, ticker
 from matplotlib.colors import PowerNorm
 
 from commonlaw_bench.bench.records import AgentDetail, BenchResults, Focus
+from commonlaw_bench.report.horizons import Horizons
 from commonlaw_bench.report.style import (
-    BOUND,
     GUIDE,
     ReportFigure,
     agent_pens,
-    error_bars,
     label,
     legend,
     log_axis,
@@ -34,7 +33,8 @@ def bench_figures(results: BenchResults) -> Iterator[ReportFigure]:
     shown = [agents[record.agent] for record in results.ranked(results.focus.horizon)]
     if any(map(_hears_a_case, shown)):
         yield _court_map(results, shown)
-    yield _regret_by_horizon(results) if len(results.request.horizons) > 1 else _regret_by_agent(results)
+    has_several = len(results.request.horizons) > 1
+    yield horizons_of(results).figure("regret", _pens(results)) if has_several else _regret_by_agent(results)
     if results.focus.groups:
         yield _group_errors(results, shown)
     if results.learning.runs:
@@ -45,37 +45,8 @@ def _pens(results: BenchResults) -> dict[str, dict[str, Any]]:
     return agent_pens([name for name, _ in results.request.agents])
 
 
-def _floors(results: BenchResults) -> tuple[str, dict[int, float]]:
-    """The exact optimum at each horizon if it is known at all of them, and else the lower bound."""
-    optima = {record.horizon: record.optimum for record in results.records if record.optimum}
-    if len(optima) == len(results.request.horizons):
-        return "exact optimum", optima
-    return "lower bound", {each.horizon: each.bound for each in results.records if each.bound and each.bound > 0}
-
-
-def _regret_by_horizon(results: BenchResults) -> ReportFigure:
-    figure = new_figure(3.6)
-    pens = _pens(results)
-    handles = {}
-    axes = figure.subplots()
-    horizons = results.request.horizons
-    for name in (record.agent for record in reversed(results.ranked(horizons[-1]))):
-        points = [(record.regret, *record.interval) for record in results.records if record.agent == name]
-        handles[name] = error_bars(axes, horizons, points, **pens[name])
-    caption = "Regret against the horizon, with 95% intervals. Lower is better."
-    (floor_name, floors) = _floors(results)
-    if floors:
-        handles[floor_name] = axes.plot(list(floors), list(floors.values()), **BOUND)[0]
-    if all(record.regret > 0 for record in results.records):
-        if not floors:
-            rate = results.at(horizons[-1])[0].rate * np.sqrt(horizons[-1] / np.array(horizons))
-            handles["the paper's rate"] = axes.plot(horizons, rate, **GUIDE)[0]
-            caption += " The dotted line falls as one over the root of the horizon, as the theory says."
-        log_axis(axes, "y")
-    tick_at(axes, horizons, log=True)
-    axes.set(xlabel="cases in an episode", ylabel="regret per case", title=label(results.subject))
-    legend(figure, handles)
-    return ReportFigure("regret", caption, figure)
+def horizons_of(results: BenchResults) -> Horizons:
+    return Horizons(results.subject, results.curves(), *results.floors())
 
 
 def _regret_by_agent(results: BenchResults) -> ReportFigure:
@@ -83,7 +54,7 @@ def _regret_by_agent(results: BenchResults) -> ReportFigure:
     pens = _pens(results)
     figure = new_figure(1.1 + 0.32 * len(records))
     axes = figure.subplots()
-    (floor_name, floors) = _floors(results)
+    floor_name, floors = results.floors()
     for k, record in enumerate(records):
         margins = [[max(record.regret - record.interval[0], 0)], [max(record.interval[1] - record.regret, 0)]]
         axes.barh(k, record.regret, 0.6, xerr=margins, color=pens[record.agent]["color"], error_kw={"linewidth": 0.9})

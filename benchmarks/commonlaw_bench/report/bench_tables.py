@@ -70,20 +70,6 @@ def comparison_tables(results: BenchResults) -> list[TextTable]:
     return [make_table(f"Against {baseline}, {over}", caption, records, columns)] if len(records) > 1 else []
 
 
-def theory_table(results: BenchResults) -> TextTable:
-    over, records = _in_focus(results)
-    caption = "The paper's rate is α·sqrt(c/T). Its theorems give it only up to a constant factor."
-    if any(record.exponent is not None for record in records):
-        caption += " The exponent says how regret falls with the horizon, over all those run; the theory's is −0.5."
-    columns: Columns = {
-        **AGENT,
-        "the paper's rate": field("rate"),
-        "regret over the rate": field("over_rate"),
-        "exponent": lambda record: "–" if record.exponent is None else f"{record.exponent:z.2f}",
-    }
-    return make_table(f"Against the theory, {over}", caption, records, columns)
-
-
 def seed_tables(results: BenchResults) -> list[TextTable]:
     over, records = _in_focus(results)
     runs = [record for record in records if len(record.seed_regrets) > 1]

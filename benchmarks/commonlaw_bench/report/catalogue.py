@@ -3,8 +3,9 @@
 from typing import Any
 
 from commonlaw_agents.registry import POLICIES
+from commonlaw_bench.challenges.rules import RULES
 from commonlaw_bench.report.tables import TextTable
-from commonlaw_bench.suite.tasks import TASK_SETS, TASKS, USES_OF_SETS
+from commonlaw_bench.suite.tasks import TASK_SETS, TASKS
 from commonlaw_gym.registration import ENV_IDS
 from commonlaw_gym.settings import SETTINGS, as_typed
 
@@ -12,7 +13,7 @@ from commonlaw_gym.settings import SETTINGS, as_typed
 def catalogue() -> list[TextTable]:
     ids = [[env_id, _as_flags(changes) or "nothing"] for env_id, changes in ENV_IDS.items()]
     tasks = [[task.name, task.env_id, ", ".join(map(str, task.references)), task.difficulty] for task in TASKS.values()]
-    sets = [[name, USES_OF_SETS[name], ", ".join(own)] for name, own in TASK_SETS.items()]
+    sets = [[name, rule.purpose, ", ".join(TASK_SETS[name])] for name, rule in RULES.items()]
     agents = [[name, policy.describe()] for name, policy in POLICIES.items()]
     settings = [[name, as_typed(each.default), each.help] for name, each in SETTINGS.items()]
     return [

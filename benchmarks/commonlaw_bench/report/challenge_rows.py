@@ -1,38 +1,40 @@
-"""What the tables and figures of a challenge compare: its own algorithms, the shipped ones, and exact rivals."""
+"""What the tables and figures of a challenge compare: its own entries, the shipped ones, and exact rivals."""
 
+import math
 from typing import NamedTuple
 
-from commonlaw_bench.challenges.records import ChallengeResults, SeedRecord, Summary, shipped_results
+from commonlaw_agents.registry import POLICIES
+from commonlaw_bench.challenges.algorithms import SHIPPED
+from commonlaw_bench.challenges.records import ChallengeResults, Entry, shipped_entries
+from commonlaw_bench.challenges.rules import RULES, rule_of
+from commonlaw_bench.report.horizons import Horizons
 from commonlaw_bench.report.tables import printable
-from commonlaw_bench.suite.tasks import RUNGS, TASK_SETS, complete_sets, rungs_with, tasks_of
+from commonlaw_bench.scoring.curves import Curve
+from commonlaw_bench.suite.tasks import REFERENCE_NAMES, TASK_SETS, complete_sets, tasks_of
 
 
 class Row(NamedTuple):
-    """An algorithm of these results, a shipped baseline, or a shipped control."""
-
-    label: str
-    algorithm: str
-    results: ChallengeResults
-    is_shipped: bool = False
-
-    def summary(self, tasks: str) -> Summary | None:
-        return self.results.summary(self.algorithm, tasks)
-
-    def seeds(self, task: str) -> list[SeedRecord]:
-        return self.results.seeds_of(self.algorithm, task)
+    entry: Entry
+    kind: str = ""  # for one that is not of these results: "shipped", "built in" or "control"
 
     @property
-    def has_declared_steps(self) -> bool:
-        return any(each.declared_steps for each in self.results.records if each.algorithm == self.algorithm)
+    def label(self) -> str:
+        return printable(self.entry.algorithm) + (f" ({self.kind})" if self.kind else "")
+
+    @property
+    def description(self) -> str | None:
+        name = self.entry.algorithm
+        return SHIPPED[name].summary if name in SHIPPED else POLICIES[name].describe() if name in POLICIES else None
 
 
 class Standings:
     """The rows and columns of one challenge's report.
 
     Attributes:
-        rows: the algorithms that are compared. The ``controls`` are no rivals, so they are not among them.
+        rows: the ``own`` entries, and then the shipped learners, built-in agents and controls of these tasks.
+        sets: those that were run whole, and are more than one task.
         rivals: for each rival whose ratios are known exactly, its ratio on each task.
-        rungs_run: for each set of rungs, those that were run.
+        rules: by set, the rules of these tasks.
         rungs_of: the set that all the tasks are rungs of, if there is one. They are then named by their horizons.
         reference: what the ratios are over.
     """
@@ -40,35 +42,47 @@ class Standings:
     def __init__(self, results: ChallengeResults) -> None:
         self.results = results
         self.tasks = tasks_of(results.request)
-        self.sets = list(complete_sets(self.tasks.values()))
-        self.own = [Row(printable(name), name, results) for name in results.request["algorithms"]]
-        self.shipped = self._shipped_rows(controls=False)
-        self.controls = self._shipped_rows(controls=True)
-        self.rows = [*self.own, *self.shipped]
+        self.sets = [name for name in complete_sets(self.tasks) if name not in self.tasks]
+        self.own = [Row(Entry(name, results)) for name in results.request["algorithms"]]
+        shipped = [_shipped_row(entry) for entry in shipped_entries(results.request["track"]).values()]
+        shipped.sort(key=lambda row: ("shipped", "built in", "control").index(row.kind))
+        self.rows = [*self.own, *(row for row in shipped if any(map(row.entry.seeds, self.tasks)))]
         self.rivals: dict[str, dict[str, float]] = {}
         for task, ratio in results.rival.items():
-            self.rivals.setdefault(rungs_with(task).rival, {})[task] = ratio
-        run = {name: [task for task in TASK_SETS[name] if task in results.rival] for name in RUNGS}
-        self.rungs_run = {name: tasks for name, tasks in run.items() if tasks}
-        self.rungs_of = next((name for name in RUNGS if self.tasks.keys() <= set(TASK_SETS[name])), None)
-        self.reference = next(iter(self.tasks.values())).reference_kind if self.rungs_of else "reference"
+            self.rivals.setdefault(rule_of(self.tasks[task]).rival, {})[task] = ratio
+        self.rules = {name: rule for name, rule in RULES.items() if self.tasks.keys() & set(TASK_SETS[name])}
+        whole = (name for name, rule in self.rules.items() if self.tasks.keys() <= set(TASK_SETS[name]))
+        self.rungs_of = next((name for name in whole if RULES[name].is_one_problem), None)
+        kinds = {REFERENCE_NAMES[task.reference_kind].removeprefix("the ") for task in self.tasks.values()}
+        self.reference = kinds.pop() if len(kinds) == 1 else "reference"
 
-    def horizon(self, task: str) -> int:
-        return self.tasks[task].horizon
+    def drawn(self, tasks: list[str]) -> list[Row]:
+        """A figure of these tasks shows the own entries, the best shipped learner, and the sets' lines."""
+
+        def badness(row: Row) -> tuple[int, float]:
+            ratios = [summary.ratio for task in tasks if (summary := row.entry.summary(task))]
+            return -len(ratios), math.prod(ratios)
+
+        present = [row for row in self.rows[len(self.own) :] if any(map(row.entry.seeds, tasks))]
+        best = sorted((row for row in present if row.kind == "shipped"), key=badness)[:1]
+        lines = {name for task in tasks for name in rule_of(self.tasks[task]).lines}
+        return [*self.own, *best, *(row for row in present if row.entry.algorithm in lines)]
+
+    def horizons(self, name: str, rows: list[Row]) -> Horizons:
+        """The curves of those rows that have one on this task."""
+        task = self.tasks[name]
+        curves = {row.label: Curve.of(each) for row in rows if (each := row.entry.summary(name)) and each.slopes}
+        return Horizons(name, curves, REFERENCE_NAMES[task.reference_kind].removeprefix("the "), task.references)
 
     def reference_loss(self, name: str) -> float:
-        """The loss per case that goes with the task's reference."""
+        """The loss per case that goes with the reference of a task with one horizon."""
         task = self.tasks[name]
         own = self.results.request["own_tasks"].get(name)
         offline_loss = own["offline_loss"] if own else task.settings(task.horizon).offline_loss
         return task.references[task.horizon] + offline_loss / task.horizon
 
-    def _shipped_rows(self, controls: bool) -> list[Row]:
-        """Only those of the same track are shown, since the tracks are never ranked together."""
-        by_name: dict[str, list[ChallengeResults]] = {}
-        for shipped in shipped_results(self.results.request["track"], controls):
-            for name in shipped.request["algorithms"]:
-                by_name.setdefault(name, []).append(shipped)
-        kind = "control" if controls else "shipped"
-        rows = [Row(f"{name} ({kind})", name, ChallengeResults.joined(parts), True) for name, parts in by_name.items()]
-        return [row for row in rows if any(map(row.seeds, self.tasks))]
+
+def _shipped_row(entry: Entry) -> Row:
+    if entry.algorithm not in SHIPPED:
+        return Row(entry, "built in")
+    return Row(entry, "control" if SHIPPED[entry.algorithm].is_control else "shipped")

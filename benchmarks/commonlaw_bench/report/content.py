@@ -1,6 +1,6 @@
 """A report as data. It is built once, and then drawn to the terminal, to HTML and to LaTeX."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,13 +57,23 @@ def between(values: Sequence[float], digits: int = 2) -> str:
     return " to ".join(dict.fromkeys(number(end, digits) for end in (min(values), max(values))))
 
 
-def caveats_of(records: Iterable[Any]) -> list[str]:
-    """A line for each caveat that some records have, after the names of their agents."""
-    agents: dict[str, dict[str, None]] = {}
-    for record in records:
-        for caveat in record.caveats:
-            agents.setdefault(caveat, {})[printable(record.agent)] = None
-    return [f"{listed(list(names))}: {caveat}." for caveat, names in agents.items()]
+def caveats_of(said: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """Given pairs of a name and its caveats, a line for each caveat, after the names that it concerns."""
+    names: dict[str, dict[str, None]] = {}
+    for name, caveats in said:
+        for caveat in caveats:
+            names.setdefault(caveat, {})[printable(name)] = None
+    return [f"{listed(list(own))}: {caveat}." for caveat, own in names.items()]
+
+
+def reward_caveats(trained_on: Mapping[str, str | None]) -> list[str]:
+    """By agent, the reward is "true", "shaped" or "not stated", or None if it was not trained."""
+    says = {
+        "true": "it was trained on the true reward",
+        "shaped": "it was trained on a shaped reward",
+        "not stated": "it does not say whether it was trained on the true or a shaped reward",
+    }
+    return caveats_of((agent, [says[reward]]) for agent, reward in trained_on.items() if reward)
 
 
 def _reward_of(identity: dict[str, Any]) -> str | None:
@@ -74,10 +84,7 @@ def _reward_of(identity: dict[str, Any]) -> str | None:
 
 def shaping_caveats(agents: list[list[Any]]) -> list[str]:
     """Which of a request's agents are known to have learned from a shaped reward."""
-    shaped = [printable(name) for name, (identity, *_) in agents if _reward_of(identity) == "shaped"]
-    if not shaped:
-        return []
-    return [f"{listed(shaped)} {'was' if len(shaped) == 1 else 'were'} trained on a shaped reward."]
+    return reward_caveats({name: "shaped" for name, (identity, *_) in agents if _reward_of(identity) == "shaped"})
 
 
 def table_advice(summary: dict[str, str]) -> list[str]:

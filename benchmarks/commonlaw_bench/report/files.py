@@ -22,7 +22,7 @@ from commonlaw_bench.report.tables import printable
 from commonlaw_bench.report.vary import statics_report
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.storage.files import locked, write_atomically, write_document
-from commonlaw_bench.storage.results import flatten, folder_for
+from commonlaw_bench.storage.results import flatten, folder_for, has_failures
 from commonlaw_bench.storage.upgrades import upgraded
 from commonlaw_bench.suite.run import SuiteResults
 
@@ -87,20 +87,17 @@ def as_csv(records: list[dict[str, Any]]) -> str:
 
 
 def publish(
-    out: Path,
-    results: dict[str, Any],
-    finished: Sweep | None,
-    only_finding: bool,
-    details: bool = False,
-    command: str | None = None,
+    sweep: Sweep, results: dict[str, Any], only_finding: bool, details: bool = False, command: str | None = None
 ) -> None:
-    """Store the results, show them, and write the report. ``finished`` is None if something is left to resume."""
+    """Store the results, show them, and write the report. Until all that has worked, the same command resumes."""
+    out = sweep.out
+    assert out is not None
     folder = write_results(out, {**results, "command": command})
-    if finished is not None:
-        finished.finish()
     report = report_of(results)
     terminal.show_report(report, only_finding, details)
     page = write_report(folder, report, command)
+    if not has_failures(results):
+        sweep.finish()
     if folder != out:
         terminal.say(f"{_shown(out)} holds other results, which are kept.", stderr=only_finding)
     terminal.say(f"Report: {_shown(page)}", stderr=only_finding)

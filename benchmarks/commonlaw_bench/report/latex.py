@@ -55,7 +55,8 @@ def _escape_character(character: str) -> str:
 
 
 def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
-    caption = " ".join([f"{table.title}.", table.caption, *caveats]).strip()
+    """The caption says what the numbers are. The caveats are notes below the table."""
+    caption = f"{table.title}. {table.caption}".strip()
 
     def row(cells: list[str], has_numbers: bool = True) -> str:
         texts = [escape(" ".join(cell.split())) for cell in cells]
@@ -77,6 +78,8 @@ def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
         *map(row, table.rows),
         r"    \hline",
         r"  \end{tabular}",
+        *([r"  \par\smallskip\footnotesize\raggedright"] if caveats else []),
+        *(rf"  {escape(caveat)}\par" for caveat in caveats),
         r"\end{table}",
     ]
     if any(_OTHER_SCRIPT in line for line in lines):

@@ -9,11 +9,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 
-from commonlaw_bench.report.content import Report, agent_lines, between, caveats_of
-from commonlaw_bench.report.style import ReportFigure, label, new_figure
+from commonlaw_bench.report.content import Report, agent_lines, between, caveats_of, reward_caveats
+from commonlaw_bench.report.horizons import Horizons
+from commonlaw_bench.report.style import ReportFigure, agent_pens, label, new_figure
 from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, printable, span
+from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.suite.run import Headline, SuiteResults
-from commonlaw_bench.suite.tasks import REFERENCE_NAMES, tasks_of, usual_episodes
+from commonlaw_bench.suite.tasks import REFERENCE_NAMES, about_set, tasks_of, usual_episodes
 from commonlaw_gym.common.checks import listed
 
 # The colours are the same in every report, and stop darkening here.
@@ -25,7 +27,7 @@ def suite_report(results: SuiteResults) -> Report:
     quick_look = ": a quick look, not the suite's scores" if _usual_episodes(results) else ""
     return Report(
         title=f"The CommonLaw suite, version {results.request['suite_version']}{quick_look}",
-        finding=suite_finding(results),
+        finding=[*suite_finding(results), *(said for each in _horizons(results) for said in each.finding())],
         terms="Each task isolates one difficulty. An agent's regret is divided by the task's reference: the exact "
         "optimum, or else a lower bound, or else the planner's score. A bound need not be within reach.",
         figures=partial(suite_figures, results),
@@ -44,6 +46,15 @@ def suite_report(results: SuiteResults) -> Report:
 def _usual_episodes(results: SuiteResults) -> str | None:
     tasks = tasks_of(results.request)
     return usual_episodes((tasks[each.task], each.episodes) for each in results.records)
+
+
+def _horizons(results: SuiteResults) -> Iterator[Horizons]:
+    """For each task with several. Older results lack their intervals."""
+    for name, task in tasks_of(results.request).items():
+        own = sorted((each for each in results.records if each.task == name and each.slopes), key=attrgetter("ratio"))
+        if own:
+            curves = {each.agent: Curve.of(each) for each in own}
+            yield Horizons(name, curves, REFERENCE_NAMES[task.reference_kind].removeprefix("the "), task.references)
 
 
 def suite_finding(results: SuiteResults) -> list[str]:
@@ -69,7 +80,7 @@ def suite_finding(results: SuiteResults) -> list[str]:
 def _headline_finding(ranked: list[Headline]) -> list[str]:
     first, *others = ranked
     ratio = f"{first.ratio:.3f} times the references (95% interval {span(first.interval, 4)})"
-    opening = f"Over all the {first.tasks} tasks, {printable(first.agent)}"
+    opening = f"On {about_set(first.tasks)}, {printable(first.agent)}"
     if not others:
         return [f"{opening} had a regret of {ratio}."]
     overlap = "overlap" if others[0].interval[0] <= first.interval[1] else "do not overlap"
@@ -80,6 +91,13 @@ def _headline_finding(ranked: list[Headline]) -> list[str]:
 
 
 def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
+    if len(results.tasks) > 1 or not any(_horizons(results)):
+        yield _ratio_map(results)
+    for k, each in enumerate(_horizons(results)):
+        yield each.figure(f"regret-{k + 1}" if k else "regret", agent_pens(results.agents))
+
+
+def _ratio_map(results: SuiteResults) -> ReportFigure:
     columns = results.columns
     known = results.ratios
     ratios = np.array([[known.get((agent, column), np.nan) for column in columns] for agent in results.agents])
@@ -100,20 +118,27 @@ def suite_figures(results: SuiteResults) -> Iterator[ReportFigure]:
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     caption = "Regret over each task's reference. Paler is better, and grey marks a task that the agent cannot play."
-    yield ReportFigure("suite", caption, figure)
+    return ReportFigure("suite", caption, figure)
 
 
 def _ratio_table(results: SuiteResults, kinds: dict[str, str]) -> TextTable:
     ratios = results.ratios
+    columns = results.columns
+    for each in _horizons(results) if len(results.tasks) == 1 else ():  # A task by itself is shown horizon by horizon.
+        columns = [*(f"T={horizon:,}" for horizon in sorted(each.floors)), *columns]
+        for agent, curve in each.curves.items():
+            points = zip(curve.horizons, curve.regrets, strict=True)
+            ratios |= {(agent, f"T={horizon:,}"): regret / each.floors[horizon] for horizon, regret in points}
     rows = [
         [column, *(f"{ratios[agent, column]:.3f}" if (agent, column) in ratios else "–" for agent in results.agents)]
-        for column in results.columns
+        for column in columns
     ]
     tasks = {kind: [task for task in kinds if kinds[task] == kind] for kind in kinds.values()}
     episodes = sorted({f"{record.episodes:,}" for record in results.records})
+    has_fewer = any(task.episodes_at for task in tasks_of(results.request).values())
     references = "; ".join(f"{kind} on {listed(own)}" for kind, own in tasks.items())
     return TextTable(
-        f"Regret over its reference, {results.name}, {listed(episodes)} episodes",
+        f"Regret over its reference, {results.name}, {listed(episodes)} episodes{' or fewer' * has_fewer}",
         f"Lower is better. References: {references}. A ratio above 1 to a bound need not be room to improve.",
         ["task", *map(printable, results.agents)],
         rows,
@@ -129,6 +154,7 @@ def suite_tables(results: SuiteResults) -> list[TextTable]:
         "kind": lambda each: kinds[each.task],
     }
     tables = [_ratio_table(results, kinds), make_table("The references", "", list(by_task.values()), columns)]
+    tables += [table for each in _horizons(results) for table in each.tables()]
     headlines = make_table(
         "The headline",
         "The geometric mean of the ratios, for each agent that ran every task of a set.",
@@ -150,12 +176,8 @@ def suite_caveats(results: SuiteResults) -> list[str]:
     caveats = []
     if usual := _usual_episodes(results):
         caveats.append(f"These are not the suite's scores, which take {usual} episodes.")
-    for agent, trained_on in {record.agent: record.trained_on for record in results.records}.items():
-        if trained_on == "not stated":
-            caveats.append(f"{agent} does not say whether it was trained on the true or a shaped reward.")
-        elif trained_on:
-            caveats.append(f"{agent} was trained on the {trained_on} reward.")
-    return caveats + caveats_of(results.records)
+    caveats += reward_caveats({each.agent: each.trained_on for each in results.records})
+    return caveats + caveats_of((each.agent, each.caveats) for each in results.records)
 
 
 def suite_remarks(results: SuiteResults) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
 from commonlaw_bench.report import aid
-from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, is_clear, name_of, unit_note
+from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, are_best, is_clear, leaders, name_of, unit_note
 from commonlaw_bench.report.bench_tables import (
     deters,
     estimator_note,
@@ -54,7 +54,11 @@ def statics_report(results: StaticsResults) -> Report:
         title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
         finding=statics_finding(results),
         tables=[*aid.tables(results), *main_tables(results), *money_tables(results), detail_table(results)],
-        caveats=[*table_advice(results.table), *caveats_of(_records(results)), *shaping_caveats(request["agents"])],
+        caveats=[
+            *table_advice(results.table),
+            *caveats_of((each.agent, each.caveats) for each in _records(results)),
+            *shaping_caveats(request["agents"]),
+        ],
         figures=partial(statics_figures, results),
         facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
         terms=REGRET_TERMS + money,
@@ -130,7 +134,7 @@ def _winners(results: StaticsResults) -> str:
     """A lead that may be chance makes no winner."""
     cells: dict[str, list[Cell]] = {}
     for cell in sorted(results.cells, key=lambda cell: not is_clear(cell.records)):
-        said = f"{name_of(cell.records[0])} is best" if is_clear(cell.records) else "the lead may be chance"
+        said = are_best(leaders(cell.records)) if is_clear(cell.records) else "the lead may be chance"
         cells.setdefault(said, []).append(cell)
 
     def where(own: list[Cell]) -> str:

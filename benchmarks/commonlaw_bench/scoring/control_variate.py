@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from commonlaw_bench.scoring.area_variate import AreaVariate, CountVariate
-from commonlaw_bench.scoring.wrapped_envs import Wrap, shows_truth
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.common.jit import compiled
@@ -34,15 +33,15 @@ SCOPE = FIXED_LAW.but(
 COUNTS_SCOPE = AREAS.but(observe_settlement=(False,))
 
 
-def why_not(settings: Settings, wrap: Wrap | None) -> str | None:
+def why_not(settings: Settings, is_wrapped: bool, sees_truth: bool) -> str | None:
     """Why the control variate does not apply; None if it does."""
     if COUNTS_SCOPE.covers(settings):
-        needs = ["wrappers that hide the rewards and info"] if wrap and shows_truth(wrap, settings) else []
+        needs = ["wrappers that hide the rewards and info"] if sees_truth else []
     else:
         needs = SCOPE.unmet(settings)
         if not settings.noise_std:
             needs.append("noise_std above 0")
-        if wrap:
+        if is_wrapped:
             needs.append("an env without wrappers")
     return f"the control variate needs {'; and '.join(needs)}, so the plain mean was used" if needs else None
 

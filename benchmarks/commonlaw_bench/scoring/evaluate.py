@@ -1,9 +1,11 @@
 """What one evaluation is, how its episodes are seeded and played, and ``evaluate``, which runs one in this process."""
 
+import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import islice
 from typing import Any
@@ -32,6 +34,8 @@ MAX_SEED = 2**32 - 1
 
 _SAMPLED_EPISODES = 8
 _SAMPLED_CASES = 256
+_CASES_IN_A_LOOK = 1000  # at the clock
+_QUIET_SECONDS = 15
 
 
 class Purpose(IntEnum):
@@ -63,12 +67,15 @@ class EvaluationSpec:
     purpose: Purpose = Purpose.TEST
     control_variate: bool = False  # It is set to False where it does not apply.
     greedy_if_value_based: bool = False
+    sees_truth: bool = field(init=False)  # whether its wrappers show it rewards or `info`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episodes", check.integer("episodes", self.episodes, 2, BLOCK))
         object.__setattr__(self, "epsilon", check.number("epsilon", self.epsilon))
         check.flag("deterministic", self.deterministic)
-        applies = check.flag("control_variate", self.control_variate) and not why_not(self.settings, self.factory.wrap)
+        wrap = self.factory.wrap
+        object.__setattr__(self, "sees_truth", wrap is not None and shows_truth(wrap, self.settings))
+        applies = check.flag("control_variate", self.control_variate) and not self.why_no_variate()
         object.__setattr__(self, "control_variate", applies)
         first_env_seed(self.purpose, self.seed)
         per_episode = 16 * (9 + 4 * max(len(self.settings.cases.group_names), 1))
@@ -82,6 +89,9 @@ class EvaluationSpec:
             factory, settings, 256, 0, deterministic, deterrence=False, purpose=Purpose.VALIDATION, control_variate=True
         )
 
+    def why_no_variate(self) -> str | None:
+        return why_not(self.settings, self.factory.wrap is not None, self.sees_truth)
+
     def batches(self) -> list[range]:
         size = max(min(1024, 2**22 // (self.settings.n_features + 1) ** 2), 1)
         return [range(start, min(start + size, self.episodes)) for start in range(0, self.episodes, size)]
@@ -90,12 +100,23 @@ class EvaluationSpec:
         recorder = Recorder(self.settings, len(batch), self.epsilon, self.deterrence)
         variate = variate_for(self.settings, len(batch)) if self.control_variate else None
         with one_thread_for_blas(), self._agent_for(batch) as (agent, seeds):
-            for t, info in enumerate(self._infos(agent, seeds, variate), 1):
+            for t, info in self._telling_progress(self._infos(agent, seeds, variate)):
                 recorder.add(t, info)
         recorder.sums.regret[:] = info["regret"]
         if variate:
             recorder.sums.correction[:] = variate.corrections(recorder.sums.regret * self.settings.horizon)
         return recorder.sums
+
+    def _telling_progress(self, infos: Iterator[dict[str, Any]]) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Number the cases. A long episode can take minutes, in which no bar of finished jobs would move."""
+        horizon = self.settings.horizon
+        told = time.monotonic()
+        for t, info in enumerate(infos, 1):
+            if t % _CASES_IN_A_LOOK == 0 and t < horizon and time.monotonic() - told > _QUIET_SECONDS:
+                told = time.monotonic()
+                over_a_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+                print(f"{over_a_bar}scoring episodes of {horizon:,} cases: {t / horizon:.0%}", file=sys.stderr)
+            yield t, info
 
     def sample_actions(self) -> Floats:
         """The agent's actions at the start of a few episodes. They tell one version of it from another."""
@@ -120,7 +141,9 @@ class EvaluationSpec:
     def _infos(self, agent: Agent, seeds: range, variate: Variate | None) -> Iterator[dict[str, Any]]:
         """Play an episode of each seed, and yield each case's ``info``."""
         if self.factory.wrap is not None:
-            for info in play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic):
+            for info in play_wrapped(
+                agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.sees_truth
+            ):
                 if isinstance(variate, CountVariate):
                     variate.add(None, info, None)
                 yield info
@@ -138,10 +161,9 @@ class EvaluationSpec:
             yield info
 
     def score(self, parts: list[EpisodeSums]) -> Evaluation:
-        sees_truth = self.factory.wrap is not None and shows_truth(self.factory.wrap, self.settings)
         sums = EpisodeSums.join(parts)
         return Evaluation(
-            self.settings, self.seed, self.epsilon, sums, self.control_variate, sees_truth, explain=_explain
+            self.settings, self.seed, self.epsilon, sums, self.control_variate, self.sees_truth, explain=_explain
         )
 
     def ever_intervenes(self) -> bool:
@@ -195,7 +217,7 @@ def evaluate(
     factory = from_object(agent, epsilon, wrap)
     world = settings_for(env_id, **settings)
     spec = EvaluationSpec(factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate)
-    if control_variate and (reason := why_not(world, factory.wrap)):
+    if control_variate and (reason := spec.why_no_variate()):
         check.warn(reason)
     score = spec.run()
     if score.sees_truth:

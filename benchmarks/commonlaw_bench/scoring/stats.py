@@ -1,7 +1,7 @@
 """Estimates with 95% intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,7 @@ def across_seeds(scores: Floats, baseline: Floats | None = None) -> Estimate:
     parts = [_variance_over_seeds(side.mean(1)) for side in sides if len(side) > 1]
     if not parts:
         return mean(by_episode)
-    return _combined(by_episode.mean(), [*parts, _variance_over_episodes(by_episode)])
+    return _combined(by_episode.mean(), [*parts, _variance_of_mean(by_episode)])
 
 
 def _combined(value: float, parts: list[tuple[float, int]]) -> Estimate:
@@ -99,8 +99,8 @@ def _combined(value: float, parts: list[tuple[float, int]]) -> Estimate:
     return _around(value, variance**0.5, variance**2 / spread if spread else np.inf)
 
 
-def _variance_over_episodes(by_episode: Floats) -> tuple[float, int]:
-    return mean(by_episode).stderr ** 2, len(by_episode) - 1
+def _variance_of_mean(sample: Floats) -> tuple[float, int]:
+    return mean(sample).stderr ** 2, len(sample) - 1
 
 
 def _variance_over_seeds(means: Floats) -> tuple[float, int]:
@@ -115,22 +115,97 @@ def _variance_over_seeds(means: Floats) -> tuple[float, int]:
     return float(max(yuen, means.var(ddof=1) / len(means))), len(means) - 1
 
 
-def _require_positive(values: Floats) -> None:
-    if (values <= 0).any():
-        raise ValueError(f"a geometric mean needs regrets above 0, got {values.min():.3g}: use more episodes")
+class Average(NamedTuple):
+    """A way to sum up training runs: which of them it keeps, and the variance of their mean."""
+
+    kept: Callable[[Floats], Integers]
+    variance: Callable[[Floats], tuple[float, int]]
 
 
-def geometric_mean(scores: Sequence[Floats], weights: Sequence[float]) -> Estimate:
-    """The weighted geometric mean of several scores, each on the axes (training seed, episode).
+INTERQUARTILE = Average(_middle, _variance_over_seeds)
+ARITHMETIC = Average(lambda means: np.arange(len(means)), _variance_of_mean)
 
-    Each score is the interquartile mean of its seeds. The scores share their seeds and episodes, so their relative
-    deviations are added up, which is the delta method with every covariance included.
+
+class _Sum(NamedTuple):
+    """A weighted sum of scores, or of their logarithms. Its error is linearised, which is the delta method."""
+
+    value: float
+    by_episode: Floats  # each episode's part of the error
+    of_seeds: list[tuple[float, int]]
+    freedom: int  # that of the fewest episodes
+
+    @property
+    def of_episodes(self) -> tuple[float, int]:
+        return float(self.by_episode @ self.by_episode), self.freedom
+
+    def estimate(self) -> Estimate:
+        return _combined(self.value, [*self.of_seeds, self.of_episodes])
+
+    def exponentiated(self) -> "_Sum":
+        value = math.exp(self.value)
+        of_seeds = [(value**2 * variance, freedom) for variance, freedom in self.of_seeds]
+        return _Sum(value, value * self.by_episode, of_seeds, self.freedom)
+
+
+def _weighted_sum(scores: Sequence[Floats], weights: Sequence[float], average: Average, of_logs: bool) -> _Sum:
+    """Each score has the axes (training seed, episode). One with fewer episodes played the first of the others'.
+
+    The scores share their seeds and their dockets, so their deviations are added up before they are squared.
     """
     means = np.array([each.mean(1) for each in scores])
-    values = np.array([interquartile_mean(each) for each in means])
-    _require_positive(values)
-    by_episode = (weights / values) @ np.array([each[_middle(each.mean(1))].mean(0) for each in scores])
-    return geometric_mean_of_seeds(means, weights, _variance_over_episodes(by_episode))
+    episodes = [each[average.kept(own)].mean(0) for each, own in zip(scores, means, strict=True)]
+    values = np.array([each.mean() for each in episodes])
+    gradient = np.divide(weights, values if of_logs else 1.0)
+    by_episode = np.zeros(max(map(len, episodes)))
+    for slope, own in zip(gradient, episodes, strict=True):
+        by_episode[: len(own)] += slope * (own - own.mean()) / math.sqrt(len(own) * (len(own) - 1))
+    # A seed that fails is worse by a factor. An arithmetic mean feels all of that, and an interquartile one does not.
+    is_by_factors = of_logs and average is INTERQUARTILE and (means > 0).all()
+    by_seed = weights @ np.log(means) if is_by_factors else gradient @ means
+    of_seeds = [average.variance(by_seed)] if len(by_seed) > 1 else []
+    value = float(weights @ (np.log(values) if of_logs else values))
+    return _Sum(value, by_episode, of_seeds, min(map(len, episodes)) - 1)
+
+
+def are_positive(scores: Sequence[Floats], average: Average = INTERQUARTILE) -> bool:
+    return all(each[average.kept(each.mean(1))].mean() > 0 for each in scores)
+
+
+def geometric_mean(scores: Sequence[Floats], weights: Sequence[float], average: Average = INTERQUARTILE) -> Estimate:
+    """The weighted geometric mean of several scores, each on the axes (training seed, episode).
+
+    If one of them is not above 0 there is none, and the arithmetic mean takes its place.
+    """
+    if not are_positive(scores, average):
+        return _weighted_sum(scores, weights, average, of_logs=False).estimate()
+    total = _weighted_sum(scores, weights, average, of_logs=True)
+    if average is INTERQUARTILE:
+        return geometric_mean_of_seeds(np.array([each.mean(1) for each in scores]), weights, total.of_episodes)
+    centre, stderr, low, high = total.estimate()
+    return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
+
+
+def difference_of_means(
+    one: Sequence[Floats], other: Sequence[Floats], weights: Sequence[float], average: Average = INTERQUARTILE
+) -> Estimate:
+    """One ``geometric_mean`` less another. Their episodes are paired, and their seeds are independent."""
+
+    def side(scores: Sequence[Floats]) -> _Sum:
+        if are_positive(scores, average):
+            return _weighted_sum(scores, weights, average, of_logs=True).exponentiated()
+        return _weighted_sum(scores, weights, average, of_logs=False)
+
+    first, second = side(one), side(other)
+    of_seeds = first.of_seeds + second.of_seeds
+    return _Sum(first.value - second.value, first.by_episode - second.by_episode, of_seeds, first.freedom).estimate()
+
+
+def slope(horizons: Sequence[int], scores: Sequence[Floats], average: Average = INTERQUARTILE) -> Estimate | None:
+    """That of log regret on log T, between two horizons. None unless both regrets are above 0."""
+    if not are_positive(scores, average):
+        return None
+    span = math.log(horizons[1] / horizons[0])
+    return _weighted_sum(scores, [-1 / span, 1 / span], average, of_logs=True).estimate()
 
 
 def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes: tuple[float, int]) -> Estimate:
@@ -150,22 +225,6 @@ def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes
     low += weights @ np.array([interquartile_mean(each) for each in deviations])
     if seeds >= _FEWEST_TO_BRACKET:
         low = max(low, _combined(centre + weights @ deviations.min(1), [of_episodes]).low)
-    return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
-
-
-def geometric_mean_of_runs(scores: Sequence[Floats], weights: Sequence[float]) -> Estimate:
-    """As ``geometric_mean``, but each score is the arithmetic mean of its runs.
-
-    The interval is Student's, on the logarithm. It is rough, since a few runs often miss a failure that is common.
-    """
-    values = np.array([each.mean() for each in scores])
-    _require_positive(values)
-    by_run = (weights / values) @ np.array([each.mean(1) for each in scores])
-    of_episodes = [
-        _variance_over_episodes(w * each.mean(0) / each.mean()) for w, each in zip(weights, scores, strict=True)
-    ]
-    of_runs = [(mean(by_run).stderr ** 2, len(by_run) - 1)] if len(by_run) > 1 else []
-    centre, stderr, low, high = _combined(float(np.log(values) @ weights), [*of_runs, *of_episodes])
     return Estimate(math.exp(centre), math.exp(centre) * stderr, math.exp(low), math.exp(high))
 
 

@@ -1,9 +1,11 @@
 """Playing single envs under a user's wrappers, while scoring what the court itself did.
 
 Wrappers may change rewards and ``info``, drop the seed, or take several steps at once. So a tap sits under them all:
-it fixes the docket, and keeps each case's true outcome.
+it fixes the docket, and keeps each case's true outcome. Unless the wrappers are known to show the truth, the tap also
+keeps it from them, so that no step of a scored episode can leak it.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,15 +23,12 @@ from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief, warn
 from commonlaw_gym.settings import MAX_HORIZON, masked
-from commonlaw_gym.spaces import loss_of
 from commonlaw_gym.step_budget.guard import own_simulation
 from commonlaw_gym.wrapper_parts.inspection import layers
 
 Wrap = Callable[[Any], Any]
 
 SHOWS_TRUTH = "its wrapper's observations depend on rewards or info, which hold the true awards"
-_ABSURD = 1e8
-_CASES_TO_COMPARE = 300
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ class _Tap(CommonLawEnv):
 
     def __init__(self, settings: Settings, seed: int) -> None:
         super().__init__(**settings.keywords())
-        self.settings = shown_settings(settings)
+        self._settings = shown_settings(settings)
         self._seed = seed
         self.decided = 0
         self.infos: deque[dict[str, Any]] = deque()
@@ -112,51 +111,49 @@ class _Tap(CommonLawEnv):
         return observation, reward, terminated, truncated, info
 
 
-class _LyingTap(_Tap):
-    """It gives the true observations, with an absurd ``info`` and the reward that goes with that."""
+class _BlindTap(_Tap):
+    """It gives the true observations. The reward and every amount in ``info`` are NaN, and the rest of it is 0."""
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = super().step(action)
-        sign = (-1) ** self.decided
-        lies = {key: not value if isinstance(value, bool) else value + sign * _ABSURD for key, value in info.items()}
-        if "group" in info:
-            lies["group"] = (info["group"] + 1) % len(self.settings.cases.group_names)
-        return observation, -float(loss_of(lies, self.settings)), terminated, truncated, lies
+        blank = {key: math.nan if isinstance(value, float) else type(value)() for key, value in info.items()}
+        return observation, math.nan, terminated, truncated, blank
 
 
 @own_simulation()
 def shows_truth(wrap: Wrap, settings: Settings) -> bool:
     """Whether the wrapped env's observations depend on rewards or ``info``, which hold the true awards.
 
-    The same episode is played with true ones and with absurd ones. Wrappers that draw random numbers of their own never
-    repeat themselves, so for those only an absurd difference counts.
+    One whole episode is played with them and without. Wrappers that draw random numbers of their own never repeat
+    themselves, so for those only a NaN counts.
     """
     honest, again = (_observe(wrap, _Tap(settings, 0), settings.horizon) for _ in range(2))
     try:
-        misled = _observe(wrap, _LyingTap(settings, 0), settings.horizon)
+        blind = _observe(wrap, _BlindTap(settings, 0), settings.horizon)
     except (ValueError, ArithmeticError, LookupError):
         return True
     if np.array_equal(honest, again, equal_nan=True):
-        return not np.array_equal(honest, misled, equal_nan=True)
-    return not np.abs(misled).max() < np.abs(honest).max() + _ABSURD**0.5
+        return not np.array_equal(honest, blind, equal_nan=True)
+    return bool(np.isnan(blind).any())
 
 
 def _observe(wrap: Wrap, tap: _Tap, horizon: int) -> Floats:
-    """Every number that is observed over some cases, under seeded random actions."""
+    """Every number that is observed in an episode, under seeded random actions."""
     with seeded_globals(0):
         env = apply_wrap(wrap, tap)
         env.action_space.seed(0)
         observations = [numbers_in(env.reset(seed=0)[0])]
-        while tap.decided < min(horizon, _CASES_TO_COMPARE):
+        while tap.decided < horizon:
             observations.append(numbers_in(_step(env, tap, env.action_space.sample(), horizon)))
+            tap.infos.clear()
     return np.concatenate(observations)
 
 
 def play_wrapped(
-    agent: Agent, wrap: Wrap, settings: Settings, seeds: range, deterministic: bool
+    agent: Agent, wrap: Wrap, settings: Settings, seeds: range, deterministic: bool, sees_truth: bool
 ) -> Iterator[dict[str, Any]]:
     """Yield each case's ``info`` for all the seeds, as a vector env would."""
-    taps = [_Tap(settings, seed) for seed in seeds]
+    taps = [(_Tap if sees_truth else _BlindTap)(settings, seed) for seed in seeds]
     envs = [apply_wrap(wrap, tap) for tap in taps]
     for env, seed in zip(envs, seeds, strict=True):
         env.action_space.seed(seed)
@@ -169,6 +166,8 @@ def play_wrapped(
         while not all(tap.infos for tap in taps):
             room: Any = utils.create_empty_array(space, len(envs))
             batch = utils.concatenate(space, observations, room)
+            if not sees_truth and np.isnan(numbers_in(batch)).any():
+                raise ValueError(f"the agent cannot be scored, since at case {taps[0].decided + 1:,} {SHOWS_TRUTH}")
             actions, state = agent.predict(batch, state, starts, deterministic, **masks_for(agent, envs))
             starts = np.zeros(len(envs), bool)
             for i, action in enumerate(utils.iterate(action_space, actions)):

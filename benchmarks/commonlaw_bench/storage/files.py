@@ -28,6 +28,8 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
+    except OSError as error:  # That of a full disk names no file.
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
 
@@ -59,11 +61,11 @@ def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
 
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
 FORMAT_VERSIONS = {
-    "bench": 5,
+    "bench": 6,
     "statics": 4,
     "reproduce": 2,
-    "suite": 4,
-    "challenge": 3,
+    "suite": 5,
+    "challenge": 4,
     "run": 3,
     "curve": 2,
     "checkpoint": 2,

@@ -81,6 +81,10 @@ def _loses_nothing(folder: Path, results: dict[str, Any]) -> bool:
         return False
 
 
+def has_failures(results: dict[str, Any]) -> bool:
+    return any(record.get("traceback") for record in results["records"])
+
+
 def _scores(results: dict[str, Any]) -> set[str]:
     return {digest(record | {"seconds": None}) for record in results["records"] if not record.get("traceback")}
 

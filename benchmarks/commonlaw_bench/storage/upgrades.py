@@ -14,6 +14,7 @@ Stored = dict[str, Any]
 
 # The entries that `hide` could name in version 0.1.0.
 _FIRST_ENTRIES = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+_NO_CURVE: Stored = {name: [] for name in ("horizons", "regrets", "regret_intervals", "slopes", "slope_intervals")}
 _OLD_LOG_SCALE = (
     "these scores are on the log scale of release 0.3.0, which understated errors against costs, by half at the "
     "default unit. Run the benchmark again"
@@ -45,6 +46,8 @@ def _bench(stored: Stored) -> Stored:
             variant=None,
             interventions=None,
             sees_truth=None,
+            slope=None,
+            slope_interval=None,
             caveats=[],
         )
         for record in stored["records"]
@@ -62,8 +65,8 @@ def _statics(stored: Stored) -> Stored:
 
 
 def _suite(stored: Stored) -> Stored:
-    """Version 1 knew one set of tasks, and version 2 no tasks of a user's own."""
-    records = [_with_defaults(record, caveats=[], variant=None) for record in stored["records"]]
+    """Version 1 knew one set of tasks, version 2 no tasks of a user's own, and version 4 no slopes."""
+    records = [_with_defaults(record, caveats=[], variant=None, **_NO_CURVE) for record in stored["records"]]
     headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
     return stored | {"records": records, "headlines": headlines, "request": _with_own_tasks(stored["request"])}
 
@@ -71,7 +74,8 @@ def _suite(stored: Stored) -> Stored:
 def _with_own_tasks(request: Stored) -> Stored:
     """Before release 0.5.0, a task had one world and 2,048 episodes."""
     tasks = {
-        name: _with_defaults(task, episodes=2048, worlds=[]) for name, task in request.get("own_tasks", {}).items()
+        name: _with_defaults(task, episodes=2048, worlds=[], episodes_at=[])
+        for name, task in request.get("own_tasks", {}).items()
     }
     return request | {"own_tasks": tasks}
 
@@ -79,18 +83,18 @@ def _with_own_tasks(request: Stored) -> Stored:
 def _challenge(stored: Stored) -> Stored:
     """Version 1 knew no tasks of a user's own and no areas of law, and played as many episodes on every task.
 
-    Version 2 knew no worlds.
+    Version 2 knew no worlds, and version 3 no tasks with several horizons.
     """
     request = _with_own_tasks(stored["request"])
-    records = [
-        _with_defaults(record, episodes=request["episodes"], curve_of="steps", rulings=[], declared_steps=0, world=None)
-        for record in stored["records"]
-    ]
+    defaults: Stored = {"episodes": request["episodes"], "curve_of": "steps", "rulings": [], "declared_steps": 0}
+    defaults |= {"world": None, "budget": request["steps"], "regrets": [], "loss": None, "training_loss": None}
+    records = [_with_defaults(record, **defaults) for record in stored["records"]]
     summaries = {
-        name: [_with_defaults(each, is_rough=False, runs_below=None) for each in stored[name]]
+        name: [_with_defaults(each, is_rough=False, runs_below=None, **_NO_CURVE) for each in stored[name]]
         for name in ("summaries", "headlines")
     }
-    return _with_defaults(stored, optimal_rulings={}) | {"records": records, "request": request, **summaries}
+    stored = _with_defaults(stored, optimal_rulings={}, differences=[])
+    return stored | {"records": records, "request": request, **summaries}
 
 
 def _reproduce(stored: Stored) -> Stored:

@@ -1,5 +1,6 @@
 """Scores each agent on each task that it can play. ``results.json`` holds the records under these names."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,15 +15,16 @@ from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.storage.records import StoredResults
-from commonlaw_bench.suite import leaderboard, scores
+from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import (
+    BLIND_LINE,
     SEED,
     VERSION,
     Task,
+    complete_sets,
     describe_own,
     episodes_on,
     in_common,
-    rungs_with,
     worlds_of,
 )
 from commonlaw_gym.common.arrays import Floats
@@ -40,8 +42,11 @@ class TaskRecord:
     reference_kind: str
     ratio: float
     ratio_interval: list[float]
-    horizons: list[int]
-    regrets: list[float]  # at each horizon
+    horizons: list[int]  # This field and the next four are a `Curve`.
+    regrets: list[float]
+    regret_intervals: list[list[float]]
+    slopes: list[float | None]
+    slope_intervals: list[list[float] | None]
     episodes: int
     training_seeds: int
     trained_on: str | None  # the reward: "true", "shaped" or "not stated"; None for an agent that is not trained
@@ -87,7 +92,8 @@ class SuiteResults(StoredResults):
     def ratios(self) -> dict[tuple[str, str], float]:
         """By agent and column. The columns are the tasks, and then "all of" each set."""
         on_tasks = {(record.agent, record.task): record.ratio for record in self.records}
-        return on_tasks | {(each.agent, f"all of {each.tasks}"): each.ratio for each in self.headlines}
+        of_several = [each for each in self.headlines if each.tasks not in self.tasks]
+        return on_tasks | {(each.agent, f"all of {each.tasks}"): each.ratio for each in of_several}
 
     @property
     def columns(self) -> list[str]:
@@ -124,8 +130,12 @@ def score_suite(
         for agent in agents
         if task in played[agent]
     ]
-    ranked = leaderboard.headlines({agent.name: own for agent, own in regrets.items()}, keeps_worlds=False)
-    headlines = [Headline(*each) for each in ranked]
+    headlines = [
+        Headline(agent.name, title, *scores.with_interval(scores.ratio(own, whole)))
+        for agent, own in regrets.items()
+        for title, whole in complete_sets(name for name, _ in own).items()
+    ]
+    headlines.sort(key=lambda each: (each.tasks, each.ratio))
     request = {
         "suite_version": VERSION,
         "tasks": [task.name for task in tasks],
@@ -147,9 +157,6 @@ def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict
             agent.try_on(task.settings(task.horizon), task)
         except ValueError as error:
             reasons[task.name] = str(error)
-        else:
-            for factory in agent.factories:
-                scores.require_fair_wrappers(agent.name, factory, task)
     if must_play and len(reasons) == len(tasks):
         raise ValueError(f"{agent.name} can play none of these tasks. On {tasks[0].name}: {reasons[tasks[0].name]}")
     return reasons
@@ -157,8 +164,7 @@ def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict
 
 def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Evaluation) -> TaskRecord:
     ratio = scores.ratio(regrets, [task])
-    reference = float(np.prod([*task.references.values()]) ** (1 / len(task.references)))
-    wrap = next((factory.wrap for factory in agent.factories if factory.wrap), None)
+    reference = scores.reference_of(task)
     return TaskRecord(
         task=task.name,
         agent=agent.name,
@@ -168,8 +174,7 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         reference_kind=task.reference_kind,
         ratio=ratio.value,
         ratio_interval=[ratio.low, ratio.high],
-        horizons=list(map(int, task.references)),
-        regrets=[stats.interquartile_mean(regrets[task.name, horizon].mean(1)) for horizon in task.references],
+        **scores.curve(regrets, task)._asdict(),
         episodes=example.episodes,
         training_seeds=len(agent.factories),
         trained_on=agent.reward or ("not stated" if agent.trained or not agent.built_in else None),
@@ -178,7 +183,7 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         suite_version=VERSION,
         caveats=[
             *agent.caveats,
-            *scores.caveats(task, regrets, wrap),
+            *scores.caveats(task, regrets, any(factory.wrap for factory in agent.factories)),
             *_about_its_training(agent, task),
             *_about_worlds(task, ratio),
         ],
@@ -202,6 +207,6 @@ def _about_its_training(agent: BenchAgent, task: Task) -> list[str]:
 
 def _about_worlds(task: Task, ratio: stats.Estimate) -> list[str]:
     """A finished agent sees the same in every world, so it cannot beat the blind line by playing well."""
-    if task.worlds and ratio.high < rungs_with(task.name).rival_ratios.get(task.name, 0):
+    if ratio.high < BLIND_LINE.get(task.name, -math.inf):
         return ["it is below the blind line, so it was told which areas follow the law, as optimal and planner are"]
     return []

@@ -1,12 +1,14 @@
 """How an agent is scored on a task. The suite and the challenge both follow these rules."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.control_variate import why_not
+from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, shows_truth
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
 from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, episodes_on, is_ours
 from commonlaw_bench.theory import below_floor, too_good
 from commonlaw_gym.common.arrays import Floats
@@ -19,49 +21,68 @@ def spec_for(
     factory: AgentFactory, task: Task, horizon: int, world: int | None, episodes: int | None
 ) -> EvaluationSpec:
     """Actions are sampled, except that a value-based model plays greedily."""
-    return EvaluationSpec(
+    spec = EvaluationSpec(
         factory.on_task(task),
         task.settings(horizon, world),
-        episodes_on(task, episodes),
+        episodes_on(task, episodes, horizon),
         SEED,
         deterrence=False,
         control_variate=True,
         greedy_if_value_based=True,
     )
-
-
-def require_fair_wrappers(name: str, factory: AgentFactory, task: Task) -> None:
-    if factory.wrap is not None and shows_truth(factory.wrap, task.settings(task.horizon)):
+    if spec.sees_truth:
         raise ValueError(
-            f"{name} cannot be scored on a task, since {SHOWS_TRUTH}. An agent may read observations alone. "
+            f"{factory.name} cannot be scored on a task, since {SHOWS_TRUTH}. An agent may read observations alone. "
             "evaluate and bench score it, without bounds"
         )
+    return spec
 
 
-def ratio(regrets: Regrets, tasks: Sequence[Task], by_run: bool = False) -> stats.Estimate:
-    """The geometric mean of regret over its reference. Each task has one weight, shared among its horizons.
-
-    With ``by_run``, each row is a run in one world, and none may be left out. An interquartile mean would drop the
-    worlds in which a blind bet loses.
-    """
-    cells = [(task, horizon) for task in tasks for horizon in task.references]
-    ratios = [regrets[task.name, horizon] / task.references[horizon] for task, horizon in cells]
-    summarise = stats.geometric_mean_of_runs if by_run else stats.geometric_mean
-    return summarise(ratios, [1 / len(tasks) / len(task.references) for task, _ in cells])
+def ratios(regrets: Regrets, tasks: Sequence[Task]) -> list[Floats]:
+    """Regret over its reference, at each horizon of each task."""
+    return [regrets[task.name, horizon] / each for task in tasks for horizon, each in task.references.items()]
 
 
-def caveats(task: Task, regrets: Regrets, wrap: Wrap | None) -> list[str]:
+def weights(tasks: Sequence[Task]) -> list[float]:
+    """Each task has one weight, shared among its horizons."""
+    return [1 / len(tasks) / len(task.references) for task in tasks for _ in task.references]
+
+
+def ratio(regrets: Regrets, tasks: Sequence[Task], average: stats.Average = stats.INTERQUARTILE) -> stats.Estimate:
+    return stats.geometric_mean(ratios(regrets, tasks), weights(tasks), average)
+
+
+def with_interval(estimate: stats.Estimate) -> tuple[float, list[float]]:
+    """As records hold it."""
+    return estimate.value, [estimate.low, estimate.high]
+
+
+def reference_of(task: Task) -> float:
+    return math.prod(task.references.values()) ** (1 / len(task.references))
+
+
+def curve(regrets: Regrets, task: Task, average: stats.Average = stats.INTERQUARTILE) -> Curve:
+    return Curve.through({horizon: regrets[task.name, horizon] for horizon in task.references}, average)
+
+
+def caveats(task: Task, regrets: Regrets, is_wrapped: bool) -> list[str]:
     """What must be said wherever a score on this task is quoted."""
     found = []
     if not is_ours(task):
         found.append(f"{task.name} is not one of commonlaw-gym's tasks, and its reference is the one that was given")
-    if why_plain := why_not(task.settings(task.horizon), wrap):
-        found.append(why_plain if wrap else f"on {task.name}, {why_plain}")
+    if why_plain := why_not(task.settings(task.horizon), is_wrapped, sees_truth=False):
+        found.append(why_plain if is_wrapped else f"on {task.name}, {why_plain}")
+    if not stats.are_positive(ratios(regrets, [task])):
+        found.append(f"on {task.name}, its regret is not above 0, so any mean of ratios with it is an arithmetic one")
     for horizon in task.references:
         own = regrets[task.name, horizon]
         warnings = [_too_good(task, horizon, stats.regret_across_seeds(own).high), stats.about_far_seeds(own.mean(1))]
-        found += [f"on {task.name}, {warning}" for warning in warnings if warning]
+        found += [f"on {place_of(task, horizon)}, {warning}" for warning in warnings if warning]
     return found
+
+
+def place_of(task: Task, horizon: int) -> str:
+    return f"{task.name} at {horizon:,} cases" if len(task.references) > 1 else task.name
 
 
 def _too_good(task: Task, horizon: int, high: float) -> str | None:

@@ -8,12 +8,12 @@ from typing import Any
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.registration import settings_for
+from commonlaw_gym.settings import MAX_HORIZON
 
 VERSION = 1
 EPISODES = 2048
-SEEDS = 5
 SEED = 0
-RIVAL = "explore-then-commit"
+_USUAL_TRAINING_HORIZONS = (300, 1500, 8000)
 
 # The kinds of reference as they are stored, and as a report names them.
 OPTIMUM = "optimum"
@@ -40,6 +40,7 @@ class Task:
         training_horizons: where the horizon is hidden, others than the scored ones to train on.
         episodes: how many are scored.
         worlds: if it has several, what each lays over ``changes``. A score is then the mean over all of them.
+        episodes_at: for horizons that need fewer than ``episodes``, their own numbers.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Task:
     training_horizons: tuple[int, ...] = ()
     episodes: int = EPISODES
     worlds: tuple[dict[str, Any], ...] = ()
+    episodes_at: dict[int, int] = field(default_factory=dict)
 
     @property
     def horizon(self) -> int:
@@ -62,13 +64,12 @@ class Task:
 
         Args:
             horizon: one of the keys of ``references``, or any other.
-            world: the number of one of its ``worlds``, from 0.
+            world: the number of one of its ``worlds``, from 0. By default it is the first.
         """
-        if world is None:
-            return settings_for(self.env_id, horizon=horizon, **self.changes)
-        if not self.worlds:
+        if world is not None and not self.worlds:
             raise ValueError(f"{self.name} has no worlds to choose from, got world={check.brief(world)}")
-        own = self.worlds[check.integer("world", world, 0, len(self.worlds) - 1)]
+        worlds = self.worlds or ({},)
+        own = worlds[check.integer("world", world or 0, 0, len(worlds) - 1)]
         return settings_for(self.env_id, horizon=horizon, **{**self.changes, **own})
 
 
@@ -89,7 +90,7 @@ _CORE = [
         "CommonLawAnytime-v0",
         BOUND,
         {200: 0.30679, 2000: 0.10717, 20_000: 0.033284},
-        training_horizons=(300, 1500, 8000),
+        training_horizons=_USUAL_TRAINING_HORIZONS,
     ),
     # These two are the planner's scores, over 32,768 episodes of seed 1.
     Task("shift", "cases of a new kind arrive", "CommonLawShift-v0", BEST_KNOWN, {2000: 0.1220}),
@@ -165,65 +166,41 @@ _OPEN = [
     ),
 ]
 
-TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN, *_CREDIT, *_CREDIT_V2)}
+_RATE = Task(
+    "rate",
+    "one agent for short and for very long dockets",
+    "CommonLaw-v0",
+    BOUND,
+    {200: 0.30679, 2000: 0.107168, 20_000: 0.033284, 200_000: 0.0101157},
+    episodes_at={2000: 1024, 20_000: 256, 200_000: 128},
+)
+
+TASKS = {task.name: task for task in (*_CORE, *_LADDER, *_OPEN, *_CREDIT, *_CREDIT_V2, _RATE)}
 TASK_SETS = {
     "core": tuple(task.name for task in _CORE),
     "ladder": tuple(task.name for task in _LADDER),
     "frontier": ("flagship", "subsidy", "selection", "changing", "budget"),
     "credit": tuple(task.name for task in _CREDIT),
     "credit-v2": tuple(task.name for task in _CREDIT_V2),
-}
-USES_OF_SETS = {
-    "core": "scoring a finished agent on the paper's model. It is the default of suite",
-    "ladder": "checking that a learning algorithm runs. It is the default of challenge",
-    "frontier": "scoring a learning algorithm, or an agent, on cases with features and on continuous actions",
-    "credit": "comparing with earlier scores. It does not test credit assignment",
-    "credit-v2": "testing whether a learning algorithm assigns credit, in challenge",
+    "rate": (_RATE.name,),
 }
 
-
-@dataclass(frozen=True)
-class Rungs:
-    """What is known of a set that is one problem at growing horizons."""
-
-    rival: str  # A rung is won by clearly beating it.
-    rival_ratios: dict[str, float] = field(default_factory=dict)  # by task, unless the rival is an agent
-    seeds: int = SEEDS
-    meaning: str = ""  # what a reader must know to read its scores
-    caveat: str = ""  # what must go wherever a learner's score is quoted
+# Over each rung's own reference: on credit, the informed optimum with every stake at their root mean square; and on
+# credit-v2, the optimum if each area follows the law with a chance of ¼, unseen.
+STAKE_BLIND_LINE = dict(zip(TASK_SETS["credit"], (1.63543, 1.71159, 1.73955, 1.74205), strict=True))
+BLIND_LINE = dict(zip(TASK_SETS["credit-v2"], (1.50163, 1.83145, 1.93717, 1.98823), strict=True))
 
 
-RUNGS = {
-    "ladder": Rungs(
-        RIVAL,
-        caveat="A good score on the ladder does not show credit assignment. The set credit-v2 is made for that.",
-    ),
-    "credit": Rungs(
-        "the stake-blind line",
-        # The informed optimum with every stake at their root mean square, over the rung's own.
-        dict(zip(TASK_SETS["credit"], (1.63543, 1.71159, 1.73955, 1.74205), strict=True)),
-        meaning="The stake-blind line is the least regret of any policy that treats all areas of law alike.",
-        caveat="A good score on credit does not show credit assignment, since the stakes show in the rewards before "
-        "any ruling. The set credit-v2 is made for that.",
-    ),
-    "credit-v2": Rungs(
-        "the blind line",
-        # The optimum if each area follows the law with a chance of ¼, unseen, over the rung's own.
-        dict(zip(TASK_SETS["credit-v2"], (1.50163, 1.83145, 1.93717, 1.98823), strict=True)),
-        seeds=2,
-        meaning="On credit-v2 each seed is trained in four worlds, which differ only in the one area of law whose "
-        "settlements follow its rulings. A rung's score is the arithmetic mean of those runs. The blind line is the "
-        "least mean of any agent that is the same in all four worlds. A rung is won if every run is below the line by "
-        "twice its standard error, and every shorter rung is won too.",
-        caveat="On the plain track, a win on credit-v2 shows that a seeded learner used rewards that follow a ruling. "
-        "It does not show that it traced them to their causes: a few lines that are written for this model win too.",
-    ),
-}
+def horizons_to_train_on(task: Task) -> tuple[int, ...]:
+    """Those that are scored, unless the task hides them."""
+    if task.settings(task.horizon).observe_horizon:
+        return tuple(sorted(map(int, task.references)))
+    wanted = task.training_horizons or _USUAL_TRAINING_HORIZONS
+    return tuple(sorted(int(each) + (each in task.references) for each in wanted))
 
 
-def rungs_with(task: str) -> Rungs:
-    """Any other task is held against the same rival as the ladder."""
-    return next((rungs for name, rungs in RUNGS.items() if task in TASK_SETS[name]), Rungs(RIVAL))
+def middle_of(horizons: Sequence[int]) -> int:
+    return horizons[(len(horizons) - 1) // 2]
 
 
 def worlds_of(task: Task) -> list[int | None]:
@@ -231,8 +208,12 @@ def worlds_of(task: Task) -> list[int | None]:
     return [*range(len(task.worlds))] or [None]
 
 
-def episodes_on(task: Task, asked: int | None) -> int:
-    return task.episodes if asked is None else asked
+def episodes_on(task: Task, asked: int | None, horizon: int | None = None) -> int:
+    """Another number that is asked for changes those of ``episodes_at`` in proportion."""
+    episodes = task.episodes if asked is None else asked
+    if horizon not in task.episodes_at:
+        return episodes
+    return max(task.episodes_at[horizon] * check.integer("episodes", episodes, 2) // task.episodes, 2)
 
 
 def usual_episodes(played: Iterable[tuple[Task, int]]) -> str | None:
@@ -286,6 +267,15 @@ def _check_own(task: Task, taken: list[str]) -> None:
                 f"got {check.brief(changes)}"
             )
     check.integer(f"the episodes of {task.name}", task.episodes, 2, 2**20)
+    if not isinstance(task.episodes_at, Mapping) or not task.episodes_at.keys() <= task.references.keys():
+        raise ValueError(
+            f"the episodes_at of {task.name} must be a dict from some of its horizons to numbers of episodes, "
+            f"got {check.brief(task.episodes_at)}"
+        )
+    for episodes in task.episodes_at.values():
+        check.integer(f"each of the episodes_at of {task.name}", episodes, 2, task.episodes)
+    for horizon in task.training_horizons:
+        check.integer(f"each of the training_horizons of {task.name}", horizon, 1, MAX_HORIZON - 1)
     for horizon, reference in task.references.items():
         check.number(f"each reference of {task.name}", reference, check.SMALLEST_AMOUNT)
         for world in worlds_of(task):
@@ -303,6 +293,8 @@ def describe_own(tasks: Sequence[Task]) -> dict[str, Any]:
             "settings": task.settings(task.horizon).describe(),
             "offline_loss": task.settings(task.horizon).offline_loss,
             "episodes": task.episodes,
+            "episodes_at": [[int(horizon), int(episodes)] for horizon, episodes in task.episodes_at.items()],
+            "training_horizons": list(horizons_to_train_on(task)),
             "worlds": [task.settings(task.horizon, world).describe() for world in range(len(task.worlds))],
         }
         for task in tasks
@@ -321,13 +313,18 @@ def tasks_of(request: dict[str, Any]) -> dict[str, Task]:
             dict(each["references"]),
             episodes=each["episodes"],
             worlds=tuple(each["worlds"]),
+            episodes_at=dict(each["episodes_at"]),
         )
         for name, each in request["own_tasks"].items()
     }
     return {name: (TASKS | own)[name] for name in request["tasks"]}
 
 
-def complete_sets(tasks: Iterable[Task]) -> dict[str, list[Task]]:
-    """The sets that lie wholly among these tasks. Only those have a headline."""
-    names = {task.name for task in tasks}
-    return {name: [TASKS[each] for each in own] for name, own in TASK_SETS.items() if names.issuperset(own)}
+def about_set(name: str) -> str:
+    return name if name in TASKS else f"the {name} tasks"
+
+
+def complete_sets(names: Iterable[str]) -> dict[str, list[Task]]:
+    """The sets that lie wholly among the tasks of these names. Only those have a headline."""
+    found = set(names)
+    return {name: [TASKS[each] for each in own] for name, own in TASK_SETS.items() if found.issuperset(own)}

@@ -27,10 +27,11 @@ def make_plan(
     changes: dict[str, Any],
     mixture: Sequence[Point] = (),
     stored: dict[str, Any] | None = None,
+    task: str | None = None,
 ) -> TrainingPlan:
     """The hyperparameters are a recipe, overridden by the user's ``file``, overridden by ``changes``.
 
-    ``stored`` is the plan of a run that is to be resumed.
+    ``stored`` is the plan of a run that is to be resumed. A ``task`` may have a table of its own in the recipe.
     """
     check.choice("algo", algorithm, MECHANISMS)
     users_file = _read(file) if file else {}
@@ -48,7 +49,9 @@ def make_plan(
     if stored and stored["algorithm"] == algorithm and stored["recipe"]:
         recipe = stored["recipe"]  # A run keeps the recipe that it began with, so that no later one strands it.
     else:
-        recipe = _shipped_recipe(algorithm, view, _situations(env_id, settings, bool(mixture), given))
+        recipe = _shipped_recipe(
+            algorithm, view, [*_situations(env_id, settings, bool(mixture), given), f"task-{task}"]
+        )
     return TrainingPlan(algorithm, env_id, settings, recipe | given, mixture, recipe)
 
 

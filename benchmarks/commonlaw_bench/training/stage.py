@@ -19,12 +19,13 @@ from commonlaw_agents.sb3.agent import TrainedAgent
 from commonlaw_agents.sb3.export import can_export, export_arrays
 from commonlaw_agents.sb3.fit import view_for
 from commonlaw_agents.sb3.inputs import ChosenInputs
+from commonlaw_agents.sb3.mixture import MixedVecEnv
 from commonlaw_agents.sb3.normalisation import normalisation_of
 from commonlaw_agents.sb3.rollout_state import continue_from
 from commonlaw_agents.sb3.trained import ALGORITHMS
 from commonlaw_bench.scoring.evaluate import EvaluationSpec, Purpose, first_env_seed
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.training.envs import MixedVecEnv, make_env, stagger
+from commonlaw_bench.training.envs import make_env, stagger
 from commonlaw_bench.training.folder import Checkpoint
 from commonlaw_bench.training.plan import MAX_ENVS, OWN, TrainingPlan
 from commonlaw_gym import Settings
@@ -110,10 +111,20 @@ def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkp
         model.learn(plan.steps_after(stage + 1) - model.num_timesteps, reset_num_timesteps=False, log_interval=None)
         point = _validate(model, env, plan)
     except (ValueError, RuntimeError) as error:  # The env refuses an action, or PyTorch a distribution.
+        if not _has_diverged(model):
+            raise
         raise Diverged(
             f"seed {seed} diverged within {model.num_timesteps:,} steps: try a lower learning_rate ({error})"
         ) from error
     return _next_checkpoint(plan, checkpoint, model, env, point | {"seconds": time.perf_counter() - started})
+
+
+def _has_diverged(model: Any) -> bool:
+    """A spread is kept as its logarithm, which overflows float32 long before it is infinite itself."""
+    return not all(
+        (weights.exp() if "log_std" in name and weights.dim() == 1 else weights).isfinite().all()
+        for name, weights in model.policy.named_parameters()
+    )
 
 
 def _restore_model(plan: TrainingPlan, seed: int, checkpoint: Checkpoint, env: VecNormalize) -> Any:
@@ -134,8 +145,8 @@ def _restore_model(plan: TrainingPlan, seed: int, checkpoint: Checkpoint, env: V
 
 def _validate(model: Any, env: VecNormalize, plan: TrainingPlan) -> dict[str, Any]:
     """A point of the learning curve."""
-    if not np.isfinite(model.policy.parameters_to_vector()).all():
-        raise ValueError("its weights are no longer finite")
+    if _has_diverged(model):
+        raise ValueError("its weights have overflowed")
     factory = AgentFactory("in training", None, lambda _, seed: _agent(model, env, plan.settings, seed))
     return {
         "steps": model.num_timesteps,
@@ -184,7 +195,7 @@ def _actor(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Call
     if isinstance(agent, Network):
         return lambda views: agent.choose(agent.outputs(views), deterministic=False)
     shown_directly = agent.with_view(None)
-    return lambda observations: shown_directly.predict(observations)[0]
+    return lambda observations: shown_directly.predict(observations, episode_start=np.zeros(len(observations)))[0]
 
 
 def _agent(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Network | TrainedAgent:

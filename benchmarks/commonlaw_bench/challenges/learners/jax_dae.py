@@ -43,9 +43,8 @@ def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left:
     spread = jnp.sqrt((old_policy * jnp.square(every_advantage)).sum(-1).mean())
     advantages = jax.lax.stop_gradient(advantages / (spread + 1e-5))
     log_probs, entropy = ppo.log_probs_and_entropy(agent, observations, actions)
-    ratios = jnp.exp(log_probs - (is_taken * jax.nn.log_softmax(old_logits)).sum(-1))
-    gains = jnp.minimum(ratios * advantages, jnp.clip(ratios, 1 - recipe.clip, 1 + recipe.clip) * advantages)
-    return 0.5 * jnp.square(unexplained).mean() - gains.mean() - share_left * recipe.entropy_weight * entropy
+    gain = ppo.clipped_gain(log_probs - (is_taken * jax.nn.log_softmax(old_logits)).sum(-1), advantages, recipe)
+    return 0.5 * jnp.square(unexplained).mean() - gain - share_left * recipe.entropy_weight * entropy
 
 
 @partial(jax.jit, static_argnames=("env", "iterations"))
@@ -63,7 +62,7 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) ->
 
         exploration = share_left * recipe.exploration
         players, rollout = ppo.play(env, params, agent, players, exploration, play_key)
-        observations, actions, rewards, dones, ages = rollout
+        observations, actions, rewards, dones, ages, _ = rollout
         next_observations = jnp.vstack([observations[1:], players.observations[None]])
         next_values, _ = values_and_effects(agent, next_observations, steps_left_at(ages + 1))
         is_cut = (jnp.arange(1, ROLLOUT + 1) % BACKUP == 0)[:, None] & ~dones

@@ -3,6 +3,7 @@
     commonlaw challenge --tasks credit-v2 --algo jax-ppo              # the function train
     commonlaw challenge --tasks credit-v2 --algo jax-ppo-searched     # a recipe that a search found on the set credit
     commonlaw challenge --tasks credit-v2 --algo jax-ppo-searched-v2  # one that a search found on credit-v2
+    commonlaw challenge --tasks rate --algo jax-ppo-mixed             # one for several horizons at once
 
 The algorithm is that of Schulman et al. (2017), for discrete or continuous actions. It knows nothing of the model, and
 of the env it reads only observations, rewards, the spaces and the horizon. Its critic predicts the mean reward of the
@@ -39,6 +40,8 @@ class Recipe(NamedTuple):
     exploration: float = 0.0  # At step t of an episode, the action is random with a chance of this over t.
     cut_share: float = 0.0  # of the envs, whose episodes are cut short and bootstrapped
     cut_after: int = 256
+    balance: float = 0.0  # At 1, each env's advantages are scaled alone, so that long episodes do not drown short ones.
+    first_log_std: float = -0.5  # of continuous actions
 
 
 PLAIN = Recipe()
@@ -62,6 +65,7 @@ SEARCHED_V2 = SEARCHED._replace(
     cut_share=0.85,
     cut_after=128,
 )
+MIXED = Recipe()
 
 
 class Moments(NamedTuple):
@@ -97,6 +101,7 @@ class Rollout(NamedTuple):
     rewards: Array
     dones: Array
     ages: Array
+    is_random: Array
 
 
 def new_network(key: Array, inputs: int, outputs: int) -> list[tuple[Array, Array]]:
@@ -116,13 +121,13 @@ def forward(layers: Any, inputs: Moments, observations: Array) -> Array:
     return hidden @ weights + biases
 
 
-def new_agent(key: Array, env: Any) -> Agent:
+def new_agent(key: Array, env: Any, recipe: Recipe = PLAIN) -> Agent:
     (inputs,) = env.observation_space().shape
     space = env.action_space()
     is_discrete = space.shape == ()
     actor_key, critic_key = jax.random.split(key)
     layers = new_network(actor_key, inputs, int(space.n) if is_discrete else space.shape[0])
-    log_std = None if is_discrete else jnp.full(space.shape, -0.5)
+    log_std = None if is_discrete else jnp.full(space.shape, recipe.first_log_std)
     critic = new_network(critic_key, inputs, 1)
     unit = Moments(jnp.zeros(inputs), jnp.ones(inputs))
     return Agent((layers, log_std), critic, unit, Moments(jnp.zeros(()), jnp.ones(())))
@@ -147,17 +152,23 @@ def log_probs_and_entropy(agent: Agent, observations: Array, actions: Array) -> 
     return (-0.5 * jnp.square((actions - outputs) / jnp.exp(log_std)) - log_std).sum(-1), log_std.sum()
 
 
+def axis_of(params: Any) -> int | None:
+    """The envs share their params, or else each has its own."""
+    return 0 if jnp.ndim(params.max_steps_in_episode) else None
+
+
 def play(env: Any, params: Any, agent: Agent, players: Players, exploration: Array, key: Array) -> Any:
-    """Return the players, and their rollout. A random action is learned from as if the policy had chosen it."""
+    """Return the players, and their rollout."""
 
     def step(players: Players, draws: Any) -> tuple[Players, Rollout]:
         policy_key, env_keys, chances, random_actions = draws
         is_random = chances * (players.ages + 1) < exploration
         actions = jax.vmap(jnp.where)(is_random, random_actions, act(agent, policy_key, players.observations))
-        step_each = jax.vmap(env.step, (0, 0, 0, None))
+        step_each = jax.vmap(env.step, (0, 0, 0, axis_of(params)))
         observations, states, rewards, dones, _ = step_each(env_keys, players.states, actions, params)
         ages = jnp.where(dones, 0, players.ages + 1)
-        return Players(observations, states, ages), Rollout(players.observations, actions, rewards, dones, players.ages)
+        rollout = Rollout(players.observations, actions, rewards, dones, players.ages, is_random)
+        return Players(observations, states, ages), rollout
 
     policy_keys, env_keys, chance_keys, action_keys = jax.random.split(key, (4, ROLLOUT, ENVS))
     chances = jax.random.uniform(chance_keys[0, 0], (ROLLOUT, ENVS))
@@ -166,7 +177,7 @@ def play(env: Any, params: Any, agent: Agent, players: Players, exploration: Arr
 
 
 def begin(env: Any, params: Any, key: Array) -> Players:
-    observations, states = jax.vmap(env.reset, (0, None))(jax.random.split(key, ENVS), params)
+    observations, states = jax.vmap(env.reset, (0, axis_of(params)))(jax.random.split(key, ENVS), params)
     return Players(observations, states, jnp.zeros(ENVS, jnp.int32))
 
 
@@ -194,17 +205,26 @@ def judge(agent: Agent, rollout: Rollout, players: Players, horizon: Array, reci
     errors = rollout.rewards + jnp.where(rollout.dones, 0, recipe.gamma * values[1:]) - values[:-1]
     advantages = advantages_of(errors, rollout.dones, recipe.gamma * recipe.gae_lambda)
     returns = values[:-1] + advantages_of(errors, rollout.dones, recipe.gamma * recipe.critic_lambda)
-    return (advantages - advantages.mean()) / (advantages.std() + 1e-8), returns / steps_left[:-1]
+    advantages /= (advantages.std(0) + 1e-8) ** recipe.balance
+    advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+    if agent.actor[1] is not None:  # A random continuous action lies far in the policy's tail, and would derail it.
+        advantages = jnp.where(rollout.is_random, 0, advantages)
+    return advantages, returns / steps_left[:-1]
+
+
+def clipped_gain(log_ratios: Array, advantages: Array, recipe: Recipe) -> Array:
+    """PPO's objective. The ratios are capped, far beyond the clip, so that they stay finite."""
+    ratios = jnp.exp(jnp.minimum(log_ratios, 20))
+    return jnp.minimum(ratios * advantages, jnp.clip(ratios, 1 - recipe.clip, 1 + recipe.clip) * advantages).mean()
 
 
 def loss_of(networks: Any, agent: Agent, batch: Any, recipe: Recipe, share_left: Array) -> Array:
     agent = agent._replace(actor=networks[0], critic=networks[1])
     observations, actions, old_log_probs, advantages, targets = batch
     log_probs, entropy = log_probs_and_entropy(agent, observations, actions)
-    ratios = jnp.exp(log_probs - old_log_probs)
-    gains = jnp.minimum(ratios * advantages, jnp.clip(ratios, 1 - recipe.clip, 1 + recipe.clip) * advantages)
+    gain = clipped_gain(log_probs - old_log_probs, advantages, recipe)
     errors = forward(agent.critic, agent.inputs, observations)[..., 0] - targets
-    return 0.5 * jnp.square(errors).mean() - gains.mean() - share_left * recipe.entropy_weight * entropy
+    return 0.5 * jnp.square(errors).mean() - gain - share_left * recipe.entropy_weight * entropy
 
 
 def optimiser_for(recipe: Recipe, updates: int) -> Any:
@@ -259,13 +279,15 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) ->
         return (agent, optimiser_state, restart_some(env, params, players, iteration, recipe, restart_key)), None
 
     agent_key, env_key, key = jax.random.split(key, 3)
-    agent = new_agent(agent_key, env)
+    agent = new_agent(agent_key, env, recipe)
     carry = agent, optimiser.init((agent.actor, agent.critic)), begin(env, params, env_key)
     return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
 
 
 def as_function(agent: Agent, seed: int) -> Callable[[np.ndarray], np.ndarray]:
     """The agent as ``evaluate`` and the challenge take it: a function from observations to actions."""
+    if not all(np.isfinite(part).all() for part in jax.tree.leaves(agent)):
+        raise ValueError("the training diverged: the agent's weights are not finite")
     rng = np.random.default_rng(seed)
     return lambda observations: np.asarray(act(agent, rng.integers(2**32, size=2, dtype="u4"), observations))
 
@@ -289,3 +311,12 @@ def train_searched(task: Any, seed: int) -> Any:
 
 def train_searched_v2(task: Any, seed: int) -> Any:
     return train(task, seed, SEARCHED_V2)
+
+
+def train_mixed(task: Any, seed: int, recipe: Recipe = MIXED) -> Any:
+    """The envs take the task's horizons in turn, so each has params of its own."""
+    iterations = rollouts_within(task.budget)
+    horizons = np.resize(task.horizons, ENVS).tolist()
+    envs, params = zip(*(task.make_jax(iterations * ROLLOUT, horizon=horizon) for horizon in horizons), strict=True)
+    stacked = jax.tree.map(lambda *each: np.stack(each), *params)
+    return as_function(learn(envs[0], stacked, jax.random.key(seed), iterations, recipe), seed)

@@ -1,0 +1,168 @@
+"""Training on several vectors at once, such as one for each horizon."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from commonlaw_agents.sb3.vec_env import CommonLawVecEnv
+from commonlaw_gym import Settings, VectorScaleFreeObservation, VectorShapedReward
+from commonlaw_gym.common import checks as check
+
+
+class TruncatedVecEnv(CommonLawVecEnv):
+    """Starts a new episode after ``limit`` cases. SB3 then bootstraps from the critic, as under a time limit.
+
+    Training is short beside a long episode. Without this it would hardly see one begin, which is when most is decided.
+    """
+
+    def __init__(self, env: Any, limit: int, step_info: bool = True) -> None:
+        super().__init__(env, step_info)
+        self.limit = min(limit, self.settings.horizon)
+        self.ages = np.zeros(env.num_envs, np.int64)
+
+    def reset(self) -> np.ndarray:
+        """The slots count as of different ages, so that they do not all restart at once."""
+        self.ages = np.arange(self.num_envs) * self.limit // self.num_envs
+        return super().reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = super().step_wait()
+        self.ages = np.where(ended, 0, self.ages + 1)
+        if (cut := self.ages >= self.limit).any():
+            for i in np.flatnonzero(cut).tolist():
+                infos[i] = {"TimeLimit.truncated": True, "terminal_observation": cast(np.ndarray, observations)[i]}
+                self._end_episode(i, None)
+            observations = self.env.reset(options={"reset_mask": cut})[0]
+            self.ages[cut] = 0
+        return observations, rewards, ended | cut, infos
+
+
+class MixedVecEnv(VecEnv):
+    """Several vectors side by side, each with its own settings and a weight on its rewards."""
+
+    def __init__(self, members: Sequence[CommonLawVecEnv], weights: Sequence[float]) -> None:
+        self.members = members
+        sizes = [member.num_envs for member in members]
+        self._owners = [member for member in members for _ in range(member.num_envs)]
+        self._slots = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
+        self._weights = np.repeat(weights, sizes).astype(np.float32)
+        super().__init__(sum(sizes), members[0].observation_space, members[0].action_space)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        pairs = zip(self.members, self._slots, strict=True)
+        return [each for member, slots in pairs for each in member.seed(None if seed is None else seed + slots.start)]
+
+    def reset(self) -> np.ndarray:
+        return np.concatenate([member.reset() for member in self.members])
+
+    def step_async(self, actions: np.ndarray) -> None:
+        for member, slots in zip(self.members, self._slots, strict=True):
+            member.step_async(actions[slots])
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = zip(*(member.step_wait() for member in self.members), strict=True)
+        weighted = np.concatenate(rewards) * self._weights
+        return np.concatenate(observations), weighted, np.concatenate(ended), [each for own in infos for each in own]
+
+    def close(self) -> None:
+        for member in self.members:
+            member.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [self._owners[i].get_attr(attr_name, 0)[0] for i in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self.members[0].set_attr(attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        raise AttributeError(f"cannot call {method_name!r} on the slots of a mixture")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [self._owners[i].env_is_wrapped(wrapper_class, 0)[0] for i in self._get_indices(indices)]
+
+
+def reward_weight(settings: Settings) -> float:
+    """Count rewards in mean costs, and weigh them up where rulings are rare, so that no member drowns the others."""
+    mean_cost = settings.costs.positive_mean
+    target = settings.noise_std * math.sqrt(settings.horizon * (settings.n_features + 1) / mean_cost)
+    cases_per_ruling = min(max(settings.horizon / max(target, 1), 1), 300)
+    return math.sqrt(cases_per_ruling) / mean_cost
+
+
+def mix_envs(
+    vectors: Sequence[VectorEnv[Any, Any, Any]],
+    shaping: str | None = None,
+    *,
+    scale_free: bool = False,
+    truncate: int | None = None,
+) -> VecEnv:
+    """Join CommonLaw vector envs into one ``VecEnv``, to train on several horizons or other settings at once.
+
+    Args:
+        vectors: from ``gym.make_vec``, or from a challenge's ``task.make_vec``. They must have the same spaces.
+        shaping: the ``forecast`` of ``VectorShapedReward``. Shaped rewards are also weighted, so that no vector's
+            drown the others'.
+        scale_free: whether to observe through ``VectorScaleFreeObservation``.
+        truncate: cut episodes short after so many cases, so that training sees many long ones begin. The slots'
+            first episodes are cut at different times, which spreads the slots over an episode.
+    """
+    if not isinstance(vectors, list | tuple) or not vectors or not all(isinstance(each, VectorEnv) for each in vectors):
+        raise ValueError(f"vectors must be a list of Gymnasium vector envs, got {check.brief(vectors)}")
+    shown = [_shown(each, shaping, scale_free) for each in vectors]
+    if truncate is None:
+        members = [CommonLawVecEnv(each) for each in shown]
+    else:
+        members = [TruncatedVecEnv(each, check.integer("truncate", truncate, 1)) for each in shown]
+    for k, member in enumerate(members):
+        if (member.observation_space, member.action_space) != (members[0].observation_space, members[0].action_space):
+            raise ValueError(f"the vectors must have the same spaces, but those of vector {k} differ from the first's")
+    return MixedVecEnv(members, [reward_weight(each.settings) if shaping else 1.0 for each in members])
+
+
+def _shown(vector: Any, shaping: str | None, scale_free: bool) -> Any:
+    shaped = vector if shaping is None else VectorShapedReward(vector, shaping)
+    return VectorScaleFreeObservation(shaped) if check.flag("scale_free", scale_free) else shaped
+
+
+def make_vec_env(
+    env_id: str = "CommonLaw-v0",
+    n_envs: int = 64,
+    seed: int | None = None,
+    shaping: str | None = None,
+    *,
+    scale_free: bool = False,
+    truncate: int | None = None,
+    **settings: Any,
+) -> Any:
+    """A fast stand-in for SB3's ``make_vec_env``. It returns a ``CommonLawVecEnv``, or else what ``mix_envs`` does.
+
+    Args:
+        env_id: any of the CommonLaw ids.
+        n_envs: the number of slots.
+        seed: slot ``i`` gets ``seed + i`` at the first reset.
+        shaping: the ``forecast`` of ``VectorShapedReward``.
+        scale_free: whether to observe through ``VectorScaleFreeObservation``.
+        truncate: as for ``mix_envs``.
+        settings: as for ``gym.make``. ``horizon`` may be a list, whose horizons then share the slots.
+    """
+    is_mixed = isinstance(horizons := settings.get("horizon"), list | tuple)
+    members = [settings | {"horizon": each} for each in horizons or ()] if is_mixed else [settings]
+    n_envs = check.integer("n_envs", n_envs, 1)
+    check.integer("the number of horizons", len(members), 1, n_envs)
+    sizes = [len(range(k, n_envs, len(members))) for k in range(len(members))]
+    vectors = [
+        gym.make_vec(env_id, size, autoreset_mode=AutoresetMode.SAME_STEP, **own)
+        for size, own in zip(sizes, members, strict=True)
+    ]
+    if is_mixed or truncate is not None:
+        adapted = mix_envs(vectors, shaping, scale_free=scale_free, truncate=truncate)
+    else:
+        adapted = CommonLawVecEnv(_shown(vectors[0], shaping, scale_free))
+    if seed is not None:
+        adapted.seed(seed)
+    return adapted

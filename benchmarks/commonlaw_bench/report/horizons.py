@@ -1,0 +1,92 @@
+"""Regret over several horizons, as ``bench``, ``suite`` and ``challenge`` all show it: slopes, a finding, a figure."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commonlaw_bench.report.style import BOUND, ReportFigure, label, legend, log_axis, new_figure, tick_at
+from commonlaw_bench.report.tables import TextTable, printable
+from commonlaw_bench.scoring.curves import Curve
+from commonlaw_gym.common.checks import listed
+
+# A policy that has the rate can still lose a little ground to the bound, as their constants settle.
+_SLACK = 0.05
+
+
+class Horizons(NamedTuple):
+    """Some agents' curves on one task, and what they are held against."""
+
+    subject: str
+    curves: dict[str, Curve]
+    floor_name: str
+    floors: Mapping[int, float]  # by horizon, where one is known
+
+    def _floor_slope(self, short: int, long: int) -> float | None:
+        if short not in self.floors or long not in self.floors:
+            return None
+        return math.log(self.floors[long] / self.floors[short]) / math.log(long / short)
+
+    def finding(self) -> list[str]:
+        """Slopes can refute a rate, and never prove one. So this speaks only of those that fall short."""
+        slow = []
+        for name, curve in self.curves.items():
+            if curve.slopes and (interval := curve.slope_intervals[-1]):
+                short, long = curve.horizons[-2:]
+                if (wanted := self._floor_slope(short, long)) is not None and interval[0] > wanted + _SLACK:
+                    slow.append(f"{printable(name)} ({curve.slopes[-1]:z.2f})")
+        if not slow:
+            return []
+        return [
+            f"From {short:,} to {long:,} cases, regret clearly falls more slowly than the {self.floor_name}, "
+            f"whose slope is {wanted:.2f}, for {listed(slow)}."
+        ]
+
+    def tables(self) -> list[TextTable]:
+        curves = {name: curve for name, curve in self.curves.items() if any(curve.slope_intervals)}
+        if not curves:
+            return []
+        steps = list(itertools.pairwise(next(iter(curves.values())).horizons))
+        rows = [[printable(name), *map(_slope, each.slopes, each.slope_intervals)] for name, each in curves.items()]
+        if self.floors:
+            rows.append([f"the {self.floor_name}", *(_slope(self._floor_slope(*step), None) for step in steps)])
+        caption = (
+            "The slope of log regret on log T, with its 95% interval. The paper's rate is a slope of −0.5. A flatter "
+            "slope can refute that rate, but no slope proves it: a policy may stall beyond the longest horizon."
+        )
+        header = ["agent", *(f"{short:,} to {long:,}" for short, long in steps)]
+        return [TextTable(f"How regret falls with the horizon, on {printable(self.subject)}", caption, header, rows)]
+
+    def figure(self, name: str, pens: Mapping[str, Any], seeds: Mapping[str, Any] | None = None) -> ReportFigure:
+        """``seeds`` holds regrets on the axes (seed, horizon). An agent without several has its interval for a band."""
+        horizons = next(iter(self.curves.values())).horizons
+        floors = np.array([self.floors.get(horizon, np.nan) for horizon in horizons])
+        divisors = {"regret per case": 1.0} | ({f"times the {self.floor_name}": floors} if self.floors else {})
+        figure = new_figure(1.0 + 2.6 * len(divisors))
+        grid = figure.subplots(len(divisors), sharex=True, squeeze=False)[:, 0]
+        handles = {}
+        for axes, (title, divisor) in zip(grid, divisors.items(), strict=True):
+            for agent, curve in self.curves.items():
+                runs = np.array((seeds or {}).get(agent, []))
+                band = (runs.min(0), runs.max(0)) if len(runs) > 1 else np.transpose(curve.regret_intervals)
+                handles[agent] = axes.plot(horizons, np.divide(curve.regrets, divisor), **pens[agent])[0]
+                axes.fill_between(horizons, *np.divide(band, divisor), color=pens[agent]["color"], alpha=0.18, lw=0)
+            if self.floors:
+                handles[self.floor_name] = axes.plot(horizons, floors / divisor, **BOUND)[0]
+            if all(min(curve.regrets) > 0 for curve in self.curves.values()):
+                log_axis(axes, "y")
+            axes.set(ylabel=title)
+        tick_at(grid[-1], horizons, log=True)
+        grid[0].set(title=label(self.subject))
+        grid[-1].set(xlabel="cases in an episode")
+        legend(figure, handles)
+        bands = "the range of an entry's seeds, or else a 95% interval" if seeds else "a 95% interval"
+        return ReportFigure(name, f"Regret against the horizon. Lower is better. A band is {bands}.", figure)
+
+
+def _slope(slope: float | None, interval: list[float] | None) -> str:
+    if slope is None:
+        return "–"
+    return f"{slope:z.2f}" + (f" ({interval[0]:z.2f} to {interval[1]:z.2f})" if interval else "")
