@@ -10,11 +10,7 @@ from commonlaw_gym import spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.engines import make_engine
 from commonlaw_gym.kernel.court import BAD_ACTION
-from commonlaw_gym.kernel.state import (
-    AMOUNTS,
-    FLAGS,
-    name_rows,
-)
+from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, name_rows
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import FixedSettings, Settings, documents_settings, warn_of_options
 from commonlaw_gym.spaces import as_info

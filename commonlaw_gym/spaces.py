@@ -216,19 +216,9 @@ class Observation:
         return None if budget is None else self._entry("budget_left", budget)
 
     def __repr__(self) -> str:
-        names: tuple[str, ...] = (
-            "features",
-            "cost",
-            "settlement",
-            "error_bound",
-            "precedents",
-            "case_number",
-            "remaining",
-        )
-        if self._settings.subsidy_budget is not None:
-            names += ("budget_left",)
-        if self.area is not None:
-            names = ("area", *names[1:], "precedents_by_area")
+        names = ["cost", "settlement", "error_bound", "precedents", "case_number", "remaining"]
+        names += ["budget_left"] * (self._settings.subsidy_budget is not None)
+        names = ["features", *names] if self.area is None else ["area", *names, "precedents_by_area"]
         return f"Observation({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 

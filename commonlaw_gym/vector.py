@@ -15,15 +15,7 @@ from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Mask, Observations
 from commonlaw_gym.engines import make_engine
 from commonlaw_gym.kernel.court import BAD_ACTION
-from commonlaw_gym.kernel.state import (
-    AMOUNTS,
-    COMPELLED,
-    FLAGS,
-    REWARD,
-    TERMINATED,
-    WENT_TO_COURT,
-    name_rows,
-)
+from commonlaw_gym.kernel.state import AMOUNTS, COMPELLED, FLAGS, REWARD, TERMINATED, WENT_TO_COURT, name_rows
 from commonlaw_gym.rendering import RENDER_FPS, RENDER_MODES, make_viewer
 from commonlaw_gym.settings import FixedSettings, Settings, documents_settings, warn_of_options
 from commonlaw_gym.spaces import INFO_KEYS, as_info

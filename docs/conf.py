@@ -29,18 +29,8 @@ autodoc_default_options = {"members": True}
 
 _CHAPTERS = {
     "The court": ["model", "tutorial", "what-if", "your-data", "table-files"],
-    "Reinforcement learning": [
-        "challenge",
-        "earlier-sets",
-        "jax",
-        "exact-values",
-        "suite",
-        "scores",
-        "training",
-        "agents",
-        "benchmarks",
-    ],
-    "Reference": ["env", "plug-ins", "api", "results", "theory", "architecture", "../CHANGELOG"],
+    "Reinforcement learning": ["challenge", "sets", "jax", "exact-values", "suite", "training", "agents", "benchmarks"],
+    "Reference": ["env", "api", "results", "theory", "architecture", "../CHANGELOG"],
 }
 _EXPLORE = """
 ```{raw} html
@@ -61,7 +51,7 @@ def _every_seed():
     """The shipped results' table, from their data."""
     lines = ["", "## The baselines in full", "", "| Algorithm | Track | Task | Ratio | 95% interval | Each run |"]
     lines.append("|---" * 6 + "|")
-    for results in (*shipped_results("plain"), *shipped_results("oracle"), *shipped_results("plain", controls=True)):
+    for results in shipped_results():
         for each in results.summaries:
             seeds = ", ".join(f"{record.ratio:.2f}" for record in results.seeds_of(each.algorithm, each.tasks))
             interval = "{:.2f} to {:.2f}".format(*each.interval) + " (rough)" * each.is_rough
@@ -75,7 +65,7 @@ def _add_to_page(app, name, source):
         source[0] = source[0].replace("\n## Limits", _EXPLORE % "" + "\n## Limits") + _contents()
     elif name == "docs/what-if":
         source[0] += _EXPLORE % "../"
-    elif name == "docs/challenge":
+    elif name == "docs/sets":
         source[0] += _every_seed()
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from commonlaw_bench import TASKS
+from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.challenges.training import TrainingTask
 from commonlaw_gym.step_budget.meter import Meter
 
@@ -44,3 +45,9 @@ def run_python(*arguments, **options):
 
 def task_with(budget=10**6, track="plain", name="ladder-32"):
     return TrainingTask(TASKS[name], track, Meter(budget, track == "plain", range(2**61, 2**61 + 2**28)))
+
+
+def shipped(algorithm, tasks, track="plain"):
+    """The shipped results that have this score."""
+    (found,) = (each for each in shipped_results() if each.request["track"] == track and each.summary(algorithm, tasks))
+    return found

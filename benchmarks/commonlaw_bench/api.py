@@ -80,10 +80,7 @@ def run_suite(
 
 
 def _deliver(results: dict[str, Any], sweep: Sweep) -> Results:
-    from commonlaw_bench.report.files import publish, report_of
+    from commonlaw_bench.report.files import publish
 
-    if sweep.out is not None:
-        publish(sweep, results, only_finding=True)
-    else:
-        terminal.show_report(report_of(results), only_finding=True)
+    publish(sweep, results, only_finding=True)
     return Results(results)

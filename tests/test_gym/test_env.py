@@ -96,3 +96,23 @@ def test_the_import_is_light_and_runs_one_way():
     first, second = (set(line.split()) for line in run_python("-c", code, check=True).stdout.splitlines())
     assert not first & {"torch", "matplotlib", "pandas", "commonlaw_agents", "commonlaw_bench"}
     assert not second & {"torch", "commonlaw_bench"}
+
+
+def test_settings_cannot_be_set_and_an_option_of_reset_gets_a_warning():
+    single, vector = gym.make("CommonLaw-v0"), gym.make_vec("CommonLaw-v0", 2)
+    other = gym.make("CommonLaw-v0", cost_scale=9).unwrapped.settings
+    for env in (single, vector):
+        with pytest.raises(AttributeError, match="make a new env"):
+            env.unwrapped.settings = other
+        with pytest.warns(UserWarning, match="reset ignores the option 'horizon'"):
+            env.reset(options={"horizon": 3})
+    with pytest.raises(AttributeError, match="make a new env"):
+        gym.make_vec("CommonLaw-v0", 2, "sync").set_attr("settings", other)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_copies_of_an_env_that_was_never_seeded_play_other_episodes(make, clone):
+    env = make("CommonLaw-v0")
+    assert len({each.reset()[0].tobytes() for each in (clone(env), clone(env), env)}) == 3
+    assert np.array_equal(clone(env).reset()[0], env.reset()[0])

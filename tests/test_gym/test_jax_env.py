@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from gymnax.environments import spaces as gymnax_spaces
-from gymnax.wrappers import FlattenObservationWrapper, LogWrapper
+from gymnax.wrappers import FlattenObservationWrapper, GymnaxToGymWrapper, LogWrapper
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -273,6 +273,27 @@ def test_an_edit_whose_regret_is_not_known_gives_nan(horizon, edit):
         env.default_params.replace(noise=1)
 
 
+@pytest.mark.parametrize(
+    "edit", [{"noise_std": -1.0}, {"max_cost": 1.0}, {"min_cost": -1.0}, {"max_award": -3.0}, {"stakes": [-1.0]}]
+)
+def test_numbers_that_gym_make_would_refuse_give_nan(edit):
+    assert np.isnan(offline_loss_of(jax_env.make()[1].replace(**edit), 2, False))
+
+
+@pytest.mark.parametrize("name", ["shares", "stakes", "follows_law"])
+def test_each_area_needs_its_own_number(name):
+    env, params = jax_env.make(cases={"kind": "areas", "stakes": [1, 2, 3]})
+    with pytest.raises(ValueError, match=f"params.{name} must have one entry for each of the 3 areas"):
+        env.reset(jax.random.key(0), params.replace(**{name: [1.0]}))
+
+
+def test_a_horizon_that_is_cut_below_the_case_at_hand_ends_the_episode_without_a_regret():
+    env, params = jax_env.make(horizon=50)
+    state = jax.jit(env.reset)(jax.random.key(0), params)[1]._replace(case_number=jnp.int32(40))
+    *_, done, info = jax.jit(env.step)(jax.random.key(1), state, jnp.zeros(2), params.replace(max_steps_in_episode=30))
+    assert done and np.isnan(info["regret"])
+
+
 def test_what_float32_cannot_hold_is_refused_and_what_it_can_is_not():
     for settings in ({"max_award": 1e6}, {"max_award": 1e7, "noise_std": 0}, {"max_award": 100, "horizon": 10**6}):
         with pytest.raises(UnsupportedSettings, match="float32 cannot keep the law exact"):
@@ -324,3 +345,21 @@ def test_gymnax_s_wrappers_take_it(mechanism):
     assert (
         info["final_observation"][:, elapsed] == pytest.approx(np.arange(1, 8) / 7) and observations[-1, elapsed] == 0
     )
+    assert info["discount"].tolist() == [1] * 6 + [0]
+
+
+def test_gymnax_s_gym_wrapper_compiles_a_step_once(monkeypatch):
+    plain, params = jax_env.make(horizon=11)
+    transition, traces = plain.transition, []
+    monkeypatch.setattr(plain, "transition", lambda *arguments: traces.append(1) or transition(*arguments))
+    env = GymnaxToGymWrapper(jax_env.for_gymnax(plain), params)
+    env.reset()
+    assert [bool(env.step(np.zeros(2))[2]) for _ in range(11)] == [False] * 10 + [True] and len(traces) == 1
+
+
+def test_rejax_s_squeezed_action_is_taken_and_the_bounds_fit_a_static_field():
+    plain, params = jax_env.make("CommonLawSubsidy-v0")
+    env, key = jax_env.for_gymnax(plain, five_values=True), jax.random.key(0)
+    assert env.step(key, env.reset(key, params)[1], jnp.float32(0.4), params)[4]["subsidy"] == 2
+    space = env.action_space(params)
+    assert {(space.low, space.high)} == {(-1.0, 1.0)}  # A set holds only what can be hashed.

@@ -35,17 +35,32 @@ _SHARE_WORTH_HAVING = 0.01
 _EPISODES_AGAINST_NOTHING = (128, 1024, 8192)
 _MOST_CASES_IN_A_ROUND = 1024 * _LONGEST_TRIAL_WITH_PERIODS
 
-_known: dict[str, Pricing] = {}
-_failures: dict[str, bool] = {}
+_known: dict[tuple[str, str], Any] = {}
+
+
+def found_once(what: str, settings: Settings, find: Callable[[Settings], Any]) -> Any:
+    """Trials take seconds, so each answer is kept."""
+    key = what, json.dumps(settings.describe())
+    if key not in _known:
+        _known[key] = find(settings)
+    return _known[key]
+
+
+@own_simulation()
+def losses_on(settings: Settings, seeds: range, copies: int, act: Callable[[Any], Any]) -> Floats:
+    """Total losses on the axes (copy, docket). ``act`` is given the copies' observations, one after another."""
+    env = CommonLawVectorEnv(copies * len(seeds), **settings.keywords())
+    observations = env.reset(seed=[*seeds] * copies)[0]
+    losses = np.zeros(env.num_envs)
+    for _ in range(settings.horizon):
+        observations, rewards, *_ = env.step(act(observations))
+        losses -= rewards
+    return losses.reshape(copies, len(seeds))
 
 
 def best_pricing(settings: Settings) -> Pricing:
     SteadyPlanner.require_scope(settings)  # Refuse before any simulation is set up.
-    trial = trial_settings(settings)
-    key = json.dumps(trial.describe())
-    if key not in _known:
-        _known[key] = _search(trial)
-    return _known[key]
+    return found_once("pricing", trial_settings(settings), _search)
 
 
 def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Generator], Policy]) -> bool:
@@ -56,12 +71,12 @@ def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Gene
     can_be_tried = SteadyPlanner.scope.covers(settings) and settings.observe_horizon
     if not can_be_tried or settings.horizon > _LONGEST_TRIAL_WITH_PERIODS:
         return False
-    trial = replace(settings, cases=cast(Table, settings.cases).in_random_order())
-    key = json.dumps(trial.describe())
-    if key not in _failures:
+
+    def fails(trial: Settings) -> bool:
         planner = make(trial, np.random.default_rng(0))
-        _failures[key] = not is_clear_lead(partial(_losses_with_and_without, planner, trial), trial)
-    return _failures[key]
+        return not is_clear_lead(partial(_losses_with_and_without, planner, trial), trial)
+
+    return found_once("failure", replace(settings, cases=cast(Table, settings.cases).in_random_order()), fails)
 
 
 def is_clear_lead(play: Callable[[int], Floats], settings: Settings) -> bool:
@@ -80,18 +95,12 @@ def is_clear_lead(play: Callable[[int], Floats], settings: Settings) -> bool:
     return False
 
 
-@own_simulation()
 def _losses_with_and_without(policy: Policy, settings: Settings, episodes: int) -> Floats:
-    """Two rows, of the total loss on the same dockets."""
-    env = CommonLawVectorEnv(2 * episodes, **settings.keywords())
-    first_seed = FIRST_SEED - 2 * episodes
-    observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * 2)[0]
-    losses = np.zeros(2 * episodes)
-    for _ in range(settings.horizon):
+    def act(observations: Any) -> Any:
         actions = policy.predict(observations[:episodes])[0]
-        observations, rewards, *_ = env.step(np.concatenate([actions, np.zeros_like(actions)]))
-        losses -= rewards
-    return losses.reshape(2, episodes)
+        return np.concatenate([actions, np.zeros_like(actions)])
+
+    return losses_on(settings, range(FIRST_SEED - 2 * episodes, FIRST_SEED - episodes), 2, act)
 
 
 def trial_settings(settings: Settings) -> Settings:
@@ -115,7 +124,6 @@ def trial_settings(settings: Settings) -> Settings:
     return replace(settings, cases=cases, horizon=horizon, precedent_half_life=half_life, subsidy_budget=budget)
 
 
-@own_simulation()
 def _search(settings: Settings) -> Pricing:
     """Narrow a grid down in rounds. Buying nothing runs in each, since a few episodes can hide that it is best."""
     shadows = range(1 if settings.subsidy_budget is None else len(SHADOW_PRICES))
@@ -141,10 +149,7 @@ def _ranked(settings: Settings, candidates: list[Any], round_number: int) -> lis
     candidates = list(dict.fromkeys([(0.0, 0.0, 0, 0, 0), *candidates]))
     episodes = _EPISODES_IN_A_ROUND // len(candidates)
     first_seed = FIRST_SEED + round_number * _EPISODES_IN_A_ROUND
-    env = CommonLawVectorEnv(len(candidates) * episodes, **settings.keywords())
+    seeds = range(first_seed, first_seed + episodes)
     planner = SteadyPlanner(settings, np.random.default_rng(0), Pricing(*np.repeat(candidates, episodes, axis=0).T))
-    observations = env.reset(seed=[*range(first_seed, first_seed + episodes)] * len(candidates))[0]
-    for _ in range(settings.horizon):
-        observations, *_, info = env.step(planner.predict(observations)[0])
-    losses = info["regret"].reshape(len(candidates), episodes).mean(1)
-    return [candidates[k] for k in np.argsort(losses, kind="stable")]
+    losses = losses_on(settings, seeds, len(candidates), lambda observations: planner.predict(observations)[0])
+    return [candidates[k] for k in np.argsort(losses.mean(1), kind="stable")]

@@ -113,20 +113,19 @@ def mix_envs(
     """
     if not isinstance(vectors, list | tuple) or not vectors or not all(isinstance(each, VectorEnv) for each in vectors):
         raise ValueError(f"vectors must be a list of Gymnasium vector envs, got {check.brief(vectors)}")
-    shown = [_shown(each, shaping, scale_free) for each in vectors]
-    if truncate is None:
-        members = [CommonLawVecEnv(each) for each in shown]
-    else:
-        members = [TruncatedVecEnv(each, check.integer("truncate", truncate, 1)) for each in shown]
+    members = [adapt(each, shaping, scale_free, truncate) for each in vectors]
     for k, member in enumerate(members):
         if (member.observation_space, member.action_space) != (members[0].observation_space, members[0].action_space):
             raise ValueError(f"the vectors must have the same spaces, but those of vector {k} differ from the first's")
     return MixedVecEnv(members, [reward_weight(each.settings) if shaping else 1.0 for each in members])
 
 
-def _shown(vector: Any, shaping: str | None, scale_free: bool) -> Any:
+def adapt(vector: Any, shaping: str | None, scale_free: bool, truncate: int | None, **options: Any) -> CommonLawVecEnv:
     shaped = vector if shaping is None else VectorShapedReward(vector, shaping)
-    return VectorScaleFreeObservation(shaped) if check.flag("scale_free", scale_free) else shaped
+    shown = VectorScaleFreeObservation(shaped) if check.flag("scale_free", scale_free) else shaped
+    if truncate is None:
+        return CommonLawVecEnv(shown, **options)
+    return TruncatedVecEnv(shown, check.integer("truncate", truncate, 1), **options)
 
 
 def make_vec_env(
@@ -139,7 +138,7 @@ def make_vec_env(
     truncate: int | None = None,
     **settings: Any,
 ) -> Any:
-    """A fast stand-in for SB3's ``make_vec_env``. It returns a ``CommonLawVecEnv``, or else what ``mix_envs`` does.
+    """A fast stand-in for SB3's ``make_vec_env``. It returns a ``CommonLawVecEnv``, or several horizons mixed.
 
     Args:
         env_id: any of the CommonLaw ids.
@@ -159,10 +158,10 @@ def make_vec_env(
         gym.make_vec(env_id, size, autoreset_mode=AutoresetMode.SAME_STEP, **own)
         for size, own in zip(sizes, members, strict=True)
     ]
-    if is_mixed or truncate is not None:
+    if is_mixed:
         adapted = mix_envs(vectors, shaping, scale_free=scale_free, truncate=truncate)
     else:
-        adapted = CommonLawVecEnv(_shown(vectors[0], shaping, scale_free))
+        adapted = adapt(vectors[0], shaping, scale_free, truncate)
     if seed is not None:
         adapted.seed(seed)
     return adapted

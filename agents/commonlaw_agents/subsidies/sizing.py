@@ -5,7 +5,6 @@ that a share m/T of the cases do not exceed. So each m has its amount, and the a
 episode is tried as a shorter one, and the winner's m is then scaled up, since the best m grows as sqrt(T).
 """
 
-import json
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,21 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from commonlaw_agents.planning.steady import SteadyPlanner, changes_of_rule
-from commonlaw_agents.planning.trials import FIRST_SEED, is_clear_lead, trial_settings
-from commonlaw_gym import CommonLawVectorEnv, Settings
+from commonlaw_agents.planning.trials import FIRST_SEED, found_once, is_clear_lead, losses_on, trial_settings
+from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.maths.selection import selection_of
-from commonlaw_gym.step_budget.guard import own_simulation
 
 # Each round's episodes for a rule of three coefficients, and the number of amounts that go on to the next.
 _ROUNDS = ((16, 14), (64, 6), (256, 3), (384, 1))
 _PLUG_INS_ARE_SLOWER = 32
 _STEP = 2 ** (1 / 5)  # from one m to the next
 _HASTE = 16  # Where cheap cases are rare, it can pay to hear the m cases in this small a part of the docket.
-
-_known: dict[str, float] = {}
 
 
 class _Aim(NamedTuple):
@@ -44,10 +40,7 @@ class _Aim(NamedTuple):
 
 def best_amount(settings: Settings) -> float:
     """It is 0 if no amount clearly helps."""
-    key = json.dumps(settings.describe())
-    if key not in _known:
-        _known[key] = _search(settings)
-    return _known[key]
+    return found_once("amount", settings, _search)
 
 
 def _search(settings: Settings) -> float:
@@ -108,13 +101,8 @@ def _race(settings: Settings, amounts: list[float]) -> float:
     return float(left[0]) if helps else 0.0
 
 
-@own_simulation()
 def _losses(settings: Settings, amounts: Floats, played: int, episodes: int) -> Floats:
     """Each amount's total loss on the dockets that follow those already ``played``."""
-    env = CommonLawVectorEnv(len(amounts) * episodes, **replace(settings, mechanism="subsidy").keywords())
     actions = np.repeat(amounts / settings.costs.high, episodes)[:, None].astype(np.float32)
-    env.reset(seed=[*range(FIRST_SEED + played, FIRST_SEED + played + episodes)] * len(amounts))
-    losses = np.zeros(len(actions))
-    for _ in range(settings.horizon):
-        losses -= env.step(actions)[1]
-    return losses.reshape(len(amounts), episodes)
+    seeds = range(FIRST_SEED + played, FIRST_SEED + played + episodes)
+    return losses_on(replace(settings, mechanism="subsidy"), seeds, len(amounts), lambda _: actions)

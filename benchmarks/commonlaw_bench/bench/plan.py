@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from commonlaw_bench.bench.records import Request
 from commonlaw_bench.chosen_agents import BenchAgent
@@ -91,27 +91,19 @@ def plan_bench(
     settings: Settings,
     agents: list[BenchAgent],
     horizons: Sequence[int],
-    *,
-    episodes: int,
-    seed: int,
-    epsilon: float,
     baseline: str | None,
-    control_variate: bool = False,
-    deterministic: bool | None = None,
+    **rest: Any,
 ) -> BenchPlan:
     """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
     settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
     focus = settings.horizon if settings.horizon in horizons else max(horizons)
-    chosen = choose_baseline(baseline, agents)
-    return BenchPlan(
-        env_id, settings_at, focus, agents, chosen, episodes, seed, epsilon, control_variate, deterministic
-    )
+    return BenchPlan(env_id, settings_at, focus, agents, _choose_baseline(baseline, agents), **rest)
 
 
-def choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:
+def _choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:
+    if wanted is None:
+        return min(agents, key=lambda agent: agent.facts.baseline_rank if agent.name == agent.built_in else math.inf)
     by_name = {agent.name: agent for agent in agents}
-    if wanted is not None and wanted not in by_name:
+    if wanted not in by_name:
         raise ValueError(f"the baseline must be one of the agents ({', '.join(by_name)}), got {wanted!r}")
-    if wanted is not None:
-        return by_name[wanted]
-    return min(agents, key=lambda agent: agent.facts.baseline_rank if agent.name == agent.built_in else math.inf)
+    return by_name[wanted]

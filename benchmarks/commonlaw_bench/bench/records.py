@@ -119,21 +119,23 @@ class Learning:
 
 
 @dataclass(frozen=True)
-class BenchResults(StoredResults):
-    FORMAT = "bench"
-
-    name: str
-    request: Request
-    versions: dict[str, str]
+class _OnOneEnv(StoredResults):
     table: dict[str, str]  # what was done to a user's case table
-    records: list[Record]
-    focus: Focus
-    learning: Learning
 
     @property
     def subject(self) -> str:
         """The table of cases, or else the env id."""
         return self.table.get("table", self.name)
+
+
+@dataclass(frozen=True)
+class BenchResults(_OnOneEnv):
+    FORMAT = "bench"
+
+    request: Request
+    records: list[Record]
+    focus: Focus
+    learning: Learning
 
     def at(self, horizon: int) -> list[Record]:
         return [record for record in self.records if record.horizon == horizon]
@@ -169,13 +171,10 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class StaticsResults(StoredResults):
+class StaticsResults(_OnOneEnv):
     FORMAT = "statics"
 
-    name: str
     request: dict[str, Any]  # that of a benchmark, and under "vary" each setting's values
-    versions: dict[str, str]
-    table: dict[str, str]  # what was done to a user's case table
     records: list[dict[str, Any]]  # cell by cell, each with the fields of a `Record` and of the varied settings
 
     @property
@@ -196,11 +195,6 @@ class StaticsResults(StoredResults):
     @property
     def agents(self) -> list[str]:
         return [name for name, _ in self.request["agents"]]
-
-    @property
-    def subject(self) -> str:
-        """The table of cases, or else the env id."""
-        return self.table.get("table", self.name)
 
     @property
     def agents_that_vary(self) -> list[str]:

@@ -29,6 +29,11 @@ from commonlaw_gym.components.cases import Table
 
 _BOUND = "the lower bound"
 _OPTIMUM = "the exact optimum"
+# A record takes these from the evaluation of all its training seeds together.
+_POOLED = (
+    *("error", "court_costs", "surcharges", "court_visits", "subsidy_paid", "interventions"),
+    *("worst_settled_error", "share_settled_off", "error_by_group", "estimator", "sees_truth"),
+)
 
 
 class Measurements(NamedTuple):
@@ -43,7 +48,15 @@ class Measurements(NamedTuple):
 
 def run_bench(plan: BenchPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> BenchResults:
     (measured,) = measure([plan], sweep)
-    return summarise(plan, measured, _learning(plan, sweep, (_OPTIMUM, plan.focus) in measured.exact), spelling)
+    return BenchResults(
+        name=plan.env_id,
+        request=plan.request(),
+        versions=versions(),
+        table=describe_table(plan.settings_at[max(plan.settings_at)], spelling=spelling),
+        records=rank(plan, measured),
+        focus=_focus(plan, measured),
+        learning=_learning(plan, sweep, (_OPTIMUM, plan.focus) in measured.exact),
+    )
 
 
 def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
@@ -63,27 +76,16 @@ def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
 
 
 def _solver_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
-    return _exact_jobs(plan) | _bound_jobs(plan)
-
-
-def _bound_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
-    return {
-        (_BOUND, horizon): CachedJob([_BOUND, settings.identity()], partial(_solve, _BOUND, settings), 1000)
-        for horizon, settings in plan.settings_at.items()
-        if bound.SCOPE.covers(settings)
-    }
-
-
-def _exact_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
     solved = [agent for agent in plan.agents if agent.built_in in exact.SCOPES and not agent.factories[0].wrap]
-    agents = {_OPTIMUM: ("optimal", {}), **{agent.name: (agent.built_in, agent.options) for agent in solved}}
+    wanted: dict[str, Any] = {_BOUND: (_BOUND, {}), _OPTIMUM: ("optimal", {})}
+    wanted |= {agent.name: (agent.built_in, agent.options) for agent in solved}
     return {
         (label, horizon): CachedJob(
             ["exact", name, options, settings.identity()], partial(_solve, name, settings, **options), horizon
         )
-        for label, (name, options) in agents.items()
+        for label, (name, options) in wanted.items()
         for horizon, settings in plan.settings_at.items()
-        if exact.SCOPES[name].covers(settings)
+        if exact.SCOPES.get(name, bound.SCOPE).covers(settings)
     }
 
 
@@ -111,18 +113,6 @@ def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
         for name, run in runs.items()
     }
     return Learning(curves, levels)
-
-
-def summarise(plan: BenchPlan, measured: Measurements, learning: Learning, spelling: Spelling) -> BenchResults:
-    return BenchResults(
-        name=plan.env_id,
-        request=plan.request(),
-        versions=versions(),
-        table=describe_table(plan.settings_at[max(plan.settings_at)], spelling=spelling),
-        records=rank(plan, measured),
-        focus=_focus(plan, measured),
-        learning=learning,
-    )
 
 
 def rank(plan: BenchPlan, measured: Measurements) -> list[Record]:
@@ -170,14 +160,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         difference=difference.value,
         difference_interval=[difference.low, difference.high],
         loss=regret.value + settings.offline_loss / row.horizon,
-        error=pooled.error,
-        court_costs=pooled.court_costs,
-        surcharges=pooled.surcharges,
-        court_visits=pooled.court_visits,
-        subsidy_paid=pooled.subsidy_paid,
-        worst_settled_error=pooled.worst_settled_error,
-        share_settled_off=pooled.share_settled_off,
-        error_by_group=pooled.error_by_group,
+        **{name: getattr(pooled, name) for name in _POOLED},
         deterrence=DeterrenceRecord(*deterrence, deterrence.deters),
         baseline=plan.baseline.name,
         rate=rate,
@@ -192,15 +175,12 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         over_optimum=regret.value / optimum if optimum and optimum > 0 else None,
         bound=bound,
         over_bound=regret.value / bound if bound else None,
-        estimator=pooled.estimator,
         behind_best=behind.value,
         behind_best_interval=[behind.low, behind.high],
         unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
         log_scale=isinstance(settings.cases, Table) and settings.cases.is_log,
         median_award=settings.cases.median_award if isinstance(settings.cases, Table) else None,
         variant=row.agent.variant(settings),
-        interventions=pooled.interventions,
-        sees_truth=pooled.sees_truth,
         caveats=_caveats(plan, row, measured, too_good(settings, regret.high, bound, optimum)),
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from commonlaw_bench.storage.files import read_document
 from commonlaw_bench.storage.records import StoredResults
@@ -75,9 +75,6 @@ class Difference:
 class ChallengeResults(StoredResults):
     FORMAT = "challenge"
 
-    name: str
-    request: dict[str, Any]
-    versions: dict[str, str]
     quick_look: list[str]  # why these are not the challenge's scores
     records: list[SeedRecord]
     summaries: list[Summary]  # of the tasks on which no seed failed

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 from commonlaw_agents.registry import POLICIES
+from commonlaw_bench.running.jobs import part_of
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.evaluate import MAX_SEED, EvaluationSpec
@@ -114,7 +115,5 @@ class Experiment:
         return dict(zip(specs, self.sweep.evaluate(list(specs.values()))[0], strict=True))
 
     def at_claim(self, done: int, claims: int) -> "Experiment":
-        def progress(part: float, whole: float) -> None:
-            self.sweep.progress(done + part / whole, claims)
-
+        progress = part_of(self.sweep.progress, done / claims, (done + 1) / claims)
         return replace(self, sweep=replace(self.sweep, progress=progress))

@@ -11,7 +11,7 @@ import typer
 from commonlaw_bench.cli.options import EnvFlags, Seed, WorkerFlags, explain_table
 from commonlaw_bench.parsing import command_line, parse_lists, parse_pairs
 from commonlaw_bench.report import terminal
-from commonlaw_bench.report.tables import TextTable, number
+from commonlaw_bench.report.tables import Columns, TextTable, make_table, number
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.grid import Values
 from commonlaw_bench.suite.tasks import TASKS, Task, horizons_to_train_on, middle_of
@@ -104,22 +104,15 @@ def train(
     except KeyboardInterrupt:
         terminal.say("Stopped. The same command resumes from the last checkpoints.", stderr=True)
         raise
-    rows = []
-    for curve in curves:
-        best = curve["points"][curve["selected"]]
-        seconds = sum(point["seconds"] for point in curve["points"])
-        rows.append(
-            [
-                str(curve["seed"]),
-                f"{best['steps']:,}",
-                number(best["sampled"]),
-                number(best["deterministic"]),
-                f"{seconds:.0f}",
-            ]
-        )
-    header = ["seed", "kept at step", "sampled", "deterministic", "seconds"]
+    columns: Columns = {
+        "seed": lambda curve: curve["seed"],
+        "kept at step": lambda curve: f"{curve['points'][curve['selected']]['steps']:,}",
+        "sampled": lambda curve: number(curve["points"][curve["selected"]]["sampled"]),
+        "deterministic": lambda curve: number(curve["points"][curve["selected"]]["deterministic"]),
+        "seconds": lambda curve: f"{sum(point['seconds'] for point in curve['points']):.0f}",
+    }
     caption = f"These episodes chose the models. For unseen ones, run commonlaw bench on this env with --agents {out}"
-    terminal.show_table(TextTable("Regret on the validation episodes", caption, header, rows))
+    terminal.show_table(make_table("Regret on the validation episodes", caption, curves, columns))
 
 
 def tune(

@@ -27,6 +27,7 @@ REGRET_TERMS = (
 def bench_report(results: BenchResults) -> Report:
     request = results.request
     horizons = sorted(request.horizons, key=lambda horizon: horizon != results.focus.horizon)
+    places = [(f"{record.horizon:,} cases", record) for record in results.records]
     shown = [
         *(tables.regret_table(results, horizon) for horizon in horizons),
         *tables.money_tables(results),
@@ -50,7 +51,7 @@ def bench_report(results: BenchResults) -> Report:
         facts={**setting_facts(request.settings, ["horizon"]), "seed": request.seed, **results.versions},
         terms=REGRET_TERMS + unit_note(results.records[0].unit),
         agents=agent_lines(request.agents, request.settings["observe_cost"]),
-        failed_assumptions=tables.assumption_notes(results),
+        failed_assumptions=tables.assumption_notes(places, len(horizons)),
         remarks=[] if results.floors()[1] else ["No lower bound on regret is known for these settings."],
         case_table=results.table,
     )

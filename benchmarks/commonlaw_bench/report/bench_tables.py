@@ -1,13 +1,12 @@
 """The tables of ``commonlaw bench``."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
 from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, number, printable
-from commonlaw_gym.common.checks import listed
 
 AGENT: Columns = {"agent": attrgetter("label")}
 
@@ -185,10 +184,13 @@ def deterrence_table(results: BenchResults) -> TextTable:
     )
 
 
-def assumption_notes(results: BenchResults) -> list[str]:
-    """One line for each set of assumptions that some agents' theorems lose."""
-    horizons: dict[tuple[str, str], list[str]] = {}
-    for record in results.records:
+def assumption_notes(places: Iterable[tuple[str, Record]], everywhere: int) -> list[str]:
+    """Given each record after its place, a line for each set of assumptions that an agent's theorem loses."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for place, record in places:
         if failed := "; ".join(record.failed_assumptions):
-            horizons.setdefault((record.agent, failed), []).append(f"{record.horizon:,}")
-    return [f"{agent}, over {listed(at)} cases: {failed}" for (agent, failed), at in horizons.items()]
+            found.setdefault((record.agent, failed), []).append(place)
+    return [
+        f"{agent}, {'everywhere' if len(at) == everywhere > 1 else 'at ' + '; '.join(at)}: {failed}"
+        for (agent, failed), at in found.items()
+    ]

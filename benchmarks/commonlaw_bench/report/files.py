@@ -90,8 +90,9 @@ def publish(
     sweep: Sweep, results: dict[str, Any], only_finding: bool, details: bool = False, command: str | None = None
 ) -> None:
     """Store the results, show them, and write the report. Until all that has worked, the same command resumes."""
-    out = sweep.out
-    assert out is not None
+    if (out := sweep.out) is None:
+        terminal.show_report(report_of(results), only_finding, details)
+        return
     folder = write_results(out, {**results, "command": command})
     report = report_of(results)
     terminal.show_report(report, only_finding, details)

@@ -7,36 +7,11 @@ from typing import Any
 
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_bench.bench.records import Cell, Record, StaticsResults
-from commonlaw_bench.report import aid
+from commonlaw_bench.report import aid, bench_tables, content, tables
 from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, are_best, is_clear, leaders, name_of, unit_note
-from commonlaw_bench.report.bench_tables import (
-    deters,
-    estimator_note,
-    field,
-    if_any,
-    money_caption,
-    money_columns,
-    variant_note,
-)
-from commonlaw_bench.report.content import (
-    Report,
-    agent_lines,
-    between,
-    caveats_of,
-    setting_facts,
-    shaping_caveats,
-    table_advice,
-)
-from commonlaw_bench.report.tables import (
-    Columns,
-    TextTable,
-    make_table,
-    number,
-    percentage,
-    printable,
-    setting_value,
-    settings_at,
-)
+from commonlaw_bench.report.bench_tables import deters, field
+from commonlaw_bench.report.content import Report
+from commonlaw_bench.report.tables import TextTable, number, percentage, printable, setting_value, settings_at
 from commonlaw_bench.report.vary_figures import statics_figures
 from commonlaw_gym.common.checks import listed
 from commonlaw_gym.settings import SETTINGS
@@ -50,20 +25,21 @@ def statics_report(results: StaticsResults) -> Report:
         varied += ["n_features", "max_award", "noise_std"]  # A table determines them.
     verb = "matters" if len(results.varied) == 1 else "matter"
     money = unit_note(*units) if len(units) == 1 else " The unit of money differs between the values."
+    places = [(settings_at(cell.values), record) for cell in results.cells for record in cell.records]
     return Report(
         title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
         finding=statics_finding(results),
         tables=[*aid.tables(results), *main_tables(results), *money_tables(results), detail_table(results)],
         caveats=[
-            *table_advice(results.table),
-            *caveats_of((each.agent, each.caveats) for each in _records(results)),
-            *shaping_caveats(request["agents"]),
+            *content.table_advice(results.table),
+            *content.caveats_of((each.agent, each.caveats) for each in _records(results)),
+            *content.shaping_caveats(request["agents"]),
         ],
         figures=partial(statics_figures, results),
-        facts={**setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
+        facts={**content.setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
         terms=REGRET_TERMS + money,
-        agents=agent_lines(request["agents"], request["settings"]["observe_cost"]),
-        failed_assumptions=assumption_notes(results),
+        agents=content.agent_lines(request["agents"], request["settings"]["observe_cost"]),
+        failed_assumptions=bench_tables.assumption_notes(places, len(results.cells)),
         remarks=[_distances(results.cells)],
         case_table=results.table,
     )
@@ -152,7 +128,7 @@ def _distances(cells: Sequence[Cell]) -> str:
     if not ratios:
         return "No lower bound applies here."
     where = ", where one is known" if len(ratios) < len(cells) else ""
-    return f"The lowest regret is {between(ratios, 3)} times the lower bound{where}. {LOOSE_BOUND}"
+    return f"The lowest regret is {content.between(ratios, 3)} times the lower bound{where}. {LOOSE_BOUND}"
 
 
 def _records(results: StaticsResults) -> list[Record]:
@@ -171,10 +147,10 @@ def _by_agent(results: StaticsResults, title: str, caption: str, name: str, digi
     return TextTable(title, caption, [*results.varied, *map(printable, results.agents)], rows, left=())
 
 
-def _long(results: StaticsResults, title: str, caption: str, columns: Columns) -> TextTable:
+def _long(results: StaticsResults, title: str, caption: str, columns: tables.Columns) -> TextTable:
     """A row for each combination of values and each agent."""
     agent: dict[str, Callable[[Record], str]] = {"agent": attrgetter("agent")}
-    table = make_table(title, caption, _records(results), {**agent, **columns})
+    table = tables.make_table(title, caption, _records(results), {**agent, **columns})
     size = len(results.agents)
     values = _values(results)
     rows = [[*values[k // size], *row] for k, row in enumerate(table.rows)]
@@ -189,7 +165,7 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
         f"Per case on {printable(results.subject)}, over {results.request['episodes']:,} episodes{cases}. The largest "
     )
     caption += f"standard error is {max(record.stderr for record in records):.2g}."
-    caption += estimator_note(records) + variant_note(records, "the table of every score")
+    caption += bench_tables.estimator_note(records) + bench_tables.variant_note(records, "the table of every score")
     return [
         _by_agent(results, f"Regret by {keys}", caption, "regret", 3),
         _by_agent(results, f"Court visits by {keys}", "Per episode.", "court_visits", 2),
@@ -199,35 +175,21 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
 
 def money_tables(results: StaticsResults) -> list[TextTable]:
     records = _records(results)
-    return (
-        [_long(results, "In the table's money", money_caption(records), money_columns(records))]
-        if records[0].unit
-        else []
-    )
+    if not records[0].unit:
+        return []
+    caption = bench_tables.money_caption(records)
+    return [_long(results, "In the table's money", caption, bench_tables.money_columns(records))]
 
 
 def detail_table(results: StaticsResults) -> TextTable:
-    columns: Columns = {"regret": field("regret"), "95% interval": field("interval")}
+    columns: tables.Columns = {"regret": field("regret"), "95% interval": field("interval")}
     if len(results.agents) > 1:
         baseline = printable(results.request["baseline"])
         columns |= {f"less {baseline}": field("difference"), "its 95% interval": field("difference_interval")}
     columns |= {
         "times the bound": field("over_bound"),
-        "subsidies per episode": if_any("subsidy_paid", _records(results)),
+        "subsidies per episode": bench_tables.if_any("subsidy_paid", _records(results)),
         "deters": deters,
         "what played": lambda record: record.variant or "–",
     }
     return _long(results, "Every score, with its interval", "", columns)
-
-
-def assumption_notes(results: StaticsResults) -> list[str]:
-    """One line for each set of assumptions that an agent's theorem loses, with where it does."""
-    places: dict[tuple[str, str], list[str]] = {}
-    for cell in results.cells:
-        for record in cell.records:
-            if failed := "; ".join(record.failed_assumptions):
-                places.setdefault((record.agent, failed), []).append(settings_at(cell.values))
-    return [
-        f"{agent}, {'everywhere' if len(at) == len(results.cells) else 'at ' + '; '.join(at)}: {failed}"
-        for (agent, failed), at in places.items()
-    ]

@@ -1,6 +1,7 @@
 """Results as dataclasses. A stored document holds their fields, under their names."""
 
 from dataclasses import asdict, dataclass, fields, is_dataclass
+from types import NoneType
 from typing import Any, ClassVar, Self, get_args, get_origin
 
 from commonlaw_bench.storage.files import document
@@ -9,6 +10,10 @@ from commonlaw_bench.storage.files import document
 @dataclass(frozen=True)
 class StoredResults:
     FORMAT: ClassVar[str]
+
+    name: str
+    request: Any  # everything that the results depend on
+    versions: dict[str, str]
 
     def to_document(self) -> dict[str, Any]:
         return document(self.FORMAT, **asdict(self))
@@ -19,10 +24,10 @@ class StoredResults:
 
 
 def rebuilt(kind: Any, stored: Any) -> Any:
-    """The reverse of ``asdict``. Keys that name no field are left out."""
+    """The reverse of ``asdict``. Keys that name no field are left out, and a missing field that may be None is."""
     if is_dataclass(kind) and isinstance(kind, type):
-        present = [field for field in fields(kind) if field.name in stored]
-        return kind(**{field.name: rebuilt(field.type, stored[field.name]) for field in present})
+        present = [field for field in fields(kind) if field.name in stored or NoneType in get_args(field.type)]
+        return kind(**{field.name: rebuilt(field.type, stored.get(field.name)) for field in present})
     if get_origin(kind) is list and is_dataclass(item := get_args(kind)[0]):
         return [rebuilt(item, each) for each in stored]
     return stored

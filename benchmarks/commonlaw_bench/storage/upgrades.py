@@ -1,4 +1,7 @@
-"""All that is known here about older formats. A document gains today's fields as it is read, and keeps its version."""
+"""All that is known here about older formats. A document gains today's fields as it is read, and keeps its version.
+
+A later field of a record that may be None needs nothing here.
+"""
 
 import math
 import re
@@ -31,29 +34,13 @@ def _with_defaults(stored: Stored, **defaults: Any) -> Stored:
 
 
 def _bench(stored: Stored) -> Stored:
+    defaults: Stored = {"estimator": "plain mean", "log_scale": False, "caveats": []}
     records = [
-        _with_defaults(
-            record,
-            loss=record["error"] + record["court_costs"] + record["surcharges"],
-            bound=None,
-            over_bound=None,
-            estimator="plain mean",
-            behind_best=None,
-            behind_best_interval=None,
-            unit=None,
-            log_scale=False,
-            median_award=None,
-            variant=None,
-            interventions=None,
-            sees_truth=None,
-            slope=None,
-            slope_interval=None,
-            caveats=[],
-        )
+        _with_defaults(record, **defaults, loss=record["error"] + record["court_costs"] + record["surcharges"])
         for record in stored["records"]
     ]
     for record in records:
-        if record["log_scale"] and record["median_award"] is None:
+        if record["log_scale"] and record.get("median_award") is None:
             record["caveats"] = [*record["caveats"], _OLD_LOG_SCALE]
     return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}
 
@@ -66,7 +53,7 @@ def _statics(stored: Stored) -> Stored:
 
 def _suite(stored: Stored) -> Stored:
     """Version 1 knew one set of tasks, version 2 no tasks of a user's own, and version 4 no slopes."""
-    records = [_with_defaults(record, caveats=[], variant=None, **_NO_CURVE) for record in stored["records"]]
+    records = [_with_defaults(record, caveats=[], **_NO_CURVE) for record in stored["records"]]
     headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
     return stored | {"records": records, "headlines": headlines, "request": _with_own_tasks(stored["request"])}
 
@@ -87,10 +74,9 @@ def _challenge(stored: Stored) -> Stored:
     """
     request = _with_own_tasks(stored["request"])
     defaults: Stored = {"episodes": request["episodes"], "curve_of": "steps", "rulings": [], "declared_steps": 0}
-    defaults |= {"world": None, "budget": request["steps"], "regrets": [], "loss": None, "training_loss": None}
-    records = [_with_defaults(record, **defaults) for record in stored["records"]]
+    records = [_with_defaults(record, **defaults, budget=request["steps"], regrets=[]) for record in stored["records"]]
     summaries = {
-        name: [_with_defaults(each, is_rough=False, runs_below=None, **_NO_CURVE) for each in stored[name]]
+        name: [_with_defaults(each, is_rough=False, **_NO_CURVE) for each in stored[name]]
         for name in ("summaries", "headlines")
     }
     stored = _with_defaults(stored, optimal_rulings={}, differences=[])

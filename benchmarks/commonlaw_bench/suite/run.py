@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -70,9 +69,6 @@ class Headline:
 class SuiteResults(StoredResults):
     FORMAT = "suite"
 
-    name: str
-    request: dict[str, Any]
-    versions: dict[str, str]
     records: list[TaskRecord]
     headlines: list[Headline]
     skipped: dict[str, dict[str, str]]  # for each agent, why it cannot play some tasks

@@ -7,9 +7,9 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.sb3 import CommonLawVecEnv
-from commonlaw_agents.sb3.mixture import MixedVecEnv, TruncatedVecEnv, reward_weight
+from commonlaw_agents.sb3.mixture import MixedVecEnv, TruncatedVecEnv, adapt, reward_weight
 from commonlaw_bench.training.plan import TrainingPlan
-from commonlaw_gym import CommonLawVectorEnv, Settings, VectorScaleFreeObservation, VectorShapedReward
+from commonlaw_gym import CommonLawVectorEnv, Settings
 
 
 def make_env(plan: TrainingPlan, members: Sequence[Settings], running_stats: dict[str, Any]) -> VecNormalize:
@@ -25,16 +25,10 @@ def make_env(plan: TrainingPlan, members: Sequence[Settings], running_stats: dic
 
 
 def _make_vector(plan: TrainingPlan, settings: Settings, slots: int) -> CommonLawVecEnv:
-    env: Any = CommonLawVectorEnv(slots, "SameStep", **settings.keywords())
-    if (shaping := plan.hyperparams["shaping"]) != "none":
-        env = VectorShapedReward(env, shaping)
-    env = VectorScaleFreeObservation(env) if plan.is_scale_free else env
-    limit = plan.get("truncate")
-    return (
-        TruncatedVecEnv(env, limit, step_info=False)
-        if limit < settings.horizon
-        else CommonLawVecEnv(env, step_info=False)
-    )
+    vector = CommonLawVectorEnv(slots, "SameStep", **settings.keywords())
+    shaping = None if plan.get("shaping") == "none" else plan.get("shaping")
+    limit = plan.get("truncate") if plan.get("truncate") < settings.horizon else None
+    return adapt(vector, shaping, plan.is_scale_free, limit, step_info=False)
 
 
 def stagger(env: CommonLawVecEnv, act: Callable[[Any], Any], span: int, watch: Callable[[Any], None] | None) -> Any:

@@ -165,3 +165,12 @@ def test_it_starts_no_futile_learning_just_because_someone_might_come_unasked(co
     """The lowest cost is about 2α, so almost nobody comes. Ten features cannot be learned from a hundred cases."""
     result = evaluate("planner", episodes=256, horizon=100, n_features=10, cost_scale=cost_scale)
     assert result.court_visits < 0.1
+
+
+@pytest.mark.parametrize("noise_std", [0, 0.003, 0.02])
+@pytest.mark.parametrize("mechanism", ["both", "compel"])
+def test_with_next_to_no_noise_it_does_not_lose_to_doing_nothing(noise_std, mechanism):
+    planned, idle = (
+        evaluate(name, episodes=256, noise_std=noise_std, mechanism=mechanism) for name in ("planner", "status-quo")
+    )
+    assert planned.minus(idle).low <= 0 and planned.regret < 0.012

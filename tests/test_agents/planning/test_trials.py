@@ -58,3 +58,13 @@ def test_results_say_which_planner_ran(cli):
     variants = {record["agent"]: record["variant"] for record in load_results("o")["records"]}
     assert variants["random"] is None and f"Here planner is {variants['planner']}." in out and "steady" in out
     assert "backward-induction" in run_suite("planner", "short", episodes=4)["records"][0]["variant"]
+
+
+@pytest.mark.parametrize(("lead", "is_clear"), [(2.6, True), (2.4, False), (0, False), (-2, False)])
+def test_a_lead_is_clear_only_beyond_two_and_a_half_standard_errors(lead, is_clear):
+    def play(episodes):
+        noise = np.resize([-1.0, 1.0], episodes)
+        savings = noise + lead * noise.std(ddof=1) / episodes**0.5
+        return np.array([5 - savings, np.full(episodes, 5.0)])
+
+    assert trials.is_clear_lead(play, Settings.parse()) == is_clear

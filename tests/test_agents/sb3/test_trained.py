@@ -37,3 +37,18 @@ def test_a_model_is_refused_without_its_statistics_or_its_spaces(tmp_path):
         load_model(tmp_path, gym.make("CommonLawConstant-v0"))
     with pytest.raises(ValueError, match=r"action space.*mechanism='compel'"):
         load_model(tmp_path, gym.make("CommonLaw-v0", mechanism="compel"))
+
+
+@pytest.mark.parametrize("use_sde", [False, True])
+def test_scoring_in_a_callback_changes_no_seeded_training(use_sde):
+    def trained(scores):
+        def callback(local, _):
+            if scores and local["self"].num_timesteps % 16 == 6:
+                evaluate(local["self"], episodes=3, horizon=5)
+            return True
+
+        envs = make_vec_env(n_envs=2, horizon=5)
+        model = sb3.PPO("MlpPolicy", envs, n_steps=8, batch_size=16, n_epochs=1, use_sde=use_sde, seed=0)
+        return model.learn(32, callback).policy.parameters_to_vector().tolist()
+
+    assert trained(True) == trained(False)

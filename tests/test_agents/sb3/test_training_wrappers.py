@@ -182,3 +182,16 @@ def test_a_maskable_model_gets_its_masks(tmp_path):
         assert score(Wrapped(agent, masked)).regret == expected
     with pytest.warns(UserWarning, match="takes action masks, and is scored without"):
         score(load_model(tmp_path, make()))
+
+
+def test_a_wrapper_that_only_rescales_the_observations_is_missed_by_their_bounds():
+    def repeated(env):
+        return wrappers.RepeatAction(env, 2)
+
+    def rescaled(env):
+        return repeated(wrappers.RescaleObservation(env, np.float32(-3), np.float32(3)))
+
+    model = trained(rescaled(gym.make("CommonLaw-v0", horizon=8)))
+    assert evaluate(model, episodes=2, horizon=8, wrap=rescaled).episodes == 2
+    with pytest.raises(ValueError, match="does not fit this env"):
+        evaluate(model, episodes=2, horizon=8, wrap=repeated)

@@ -11,7 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecMonitor
 
 from commonlaw_agents import make_agent
-from commonlaw_agents.sb3 import CommonLawVecEnv, make_vec_env
+from commonlaw_agents.sb3 import CommonLawVecEnv, make_vec_env, mix_envs
 from support import some_actions
 
 
@@ -80,3 +80,35 @@ def test_evaluate_policy_returns_the_true_sum_under_shaping():
         observations, rewards, *_ = plain.step(agent.predict(observations)[0])
         total += rewards
     assert evaluate_policy(agent, shaped, 2, return_episode_rewards=True)[0] == pytest.approx(total.tolist(), rel=1e-5)
+
+
+def test_several_horizons_share_the_slots_and_each_plays_as_its_own_vector():
+    mixed = make_vec_env(n_envs=5, seed=3, horizon=[4, 9])
+    parts = [make_vec_env(n_envs=3, seed=3, horizon=4), make_vec_env(n_envs=2, seed=6, horizon=9)]
+    assert np.array_equal(mixed.reset(), np.vstack([each.reset() for each in parts]))
+    for actions in some_actions(mixed.action_space, 5 * 12).reshape(12, 5, 2):
+        found, wanted = mixed.step(actions), [parts[0].step(actions[:3]), parts[1].step(actions[3:])]
+        assert all(np.array_equal(found[k], np.concatenate([each[k] for each in wanted])) for k in range(3))
+    assert [each.horizon for each in mixed.get_attr("settings")] == [4, 4, 4, 9, 9]
+
+
+def test_truncated_episodes_end_in_turn_and_are_bootstrapped():
+    envs = mix_envs([gym.make_vec("CommonLaw-v0", 4, horizon=100)], truncate=8)
+    envs.reset()
+    steps = [envs.step(np.zeros((4, 2))) for _ in range(16)]
+    assert [(np.flatnonzero([step[2][i] for step in steps]) + 1).tolist() for i in (0, 2)] == [[8, 16], [4, 12]]
+    assert steps[7][3][0]["TimeLimit.truncated"]
+
+
+@pytest.mark.parametrize(
+    ("make", "said"),
+    [
+        (lambda: mix_envs([]), "must be a list of Gymnasium vector envs"),
+        (lambda: mix_envs([gym.make_vec("CommonLaw-v0"), gym.make_vec("CommonLawCompel-v0")]), "the same spaces"),
+        (lambda: make_vec_env(n_envs=1, horizon=[5, 6]), "the number of horizons"),
+        (lambda: make_vec_env(truncate=0), "truncate must be"),
+    ],
+)
+def test_a_mixture_that_makes_no_sense_is_refused(make, said):
+    with pytest.raises(ValueError, match=said):
+        make()

@@ -90,7 +90,7 @@ def test_a_long_horizon_is_sized_on_a_short_trial_once_and_never_on_scored_docke
             return super().reset(seed=seed)
 
     monkeypatch.setattr(sizing, "CommonLawVectorEnv", Watched)
-    monkeypatch.setattr(sizing, "_known", {})
+    monkeypatch.setattr("commonlaw_agents.planning.trials._known", {})
     settings = Settings.parse(horizon=10**6, n_features=0)
     gap = 2 - make_agent("flat-subsidy", settings).amount
     assert gap == pytest.approx(2 * (10**6 / 2) ** -0.25, rel=0.2)  # Learning then stops at σ·sqrt(T/c_min) rulings.

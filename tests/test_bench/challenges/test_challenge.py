@@ -14,14 +14,14 @@ from scipy import stats
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import CommonLawVecEnv
-from commonlaw_bench import TASK_SETS, challenge, evaluate, exact_regret, load_results
+from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret, load_results
 from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
 from commonlaw_gym.step_budget.meter import BudgetSpent
-from support import ROOT, run_python, task_with
+from support import ROOT, run_python, shipped, task_with
 from support import SMALL_CHALLENGE as SMALL
 
 
@@ -153,7 +153,8 @@ def test_the_tracks_are_never_ranked_together(tmp_path):
         challenge(hears, **SMALL, track=track, out=tmp_path)
     (other,) = tmp_path.glob("challenge-open*")
     assert load_results(tmp_path)["request"]["track"] == "plain"
-    assert "shipped" not in (other / "report.html").read_text()
+    assert "a2c (shipped)" in (tmp_path / "report.html").read_text()
+    assert "a2c (shipped)" not in (other / "report.html").read_text()
 
 
 FLAKY = """
@@ -219,25 +220,40 @@ def test_the_tuned_recipe_learns_with_discrete_and_with_continuous_actions(task,
     assert summary["interval"][1] < rival
 
 
-def test_the_shipped_baselines_are_whole_challenges_and_the_docs_quote_them():
-    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("challenge.md", "earlier-sets.md"))
-    shipped = [*shipped_results("plain"), *shipped_results("oracle"), *shipped_results("plain", controls=True)]
-    assert {name for each in shipped for name in each.request["algorithms"]} == SHIPPED.keys()
-    for results in shipped:
+def test_the_search_over_linear_policies_learns():
+    (summary,) = challenge("linear-search", "ladder-32", 1, steps=2**17, episodes=1024, workers=1)["summaries"]
+    assert summary["interval"][1] < 1.2  # Doing nothing has 1.5, and explore-then-commit 1.9.
+
+
+def test_the_shipped_results_are_whole_challenges_of_every_baseline_and_control():
+    assert SHIPPED.keys() <= {name for each in shipped_results() for name in each.request["algorithms"]}
+    own_steps = {"never-hears": 1024, "shaped-ppo": 2**21}
+    for results in shipped_results():
         assert not results.quick_look
-        assert {record.steps for record in results.records} == {
-            1024 if results.request["algorithms"] == ["never-hears"] else 2**20
-        }
-        for headline in results.headlines:
-            low, high = headline.interval
-            rungs = [results.summary(headline.algorithm, task) for task in TASK_SETS[headline.tasks]]
-            ratios = [f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough for each in rungs]
-            interval = "" if headline.is_rough else f" ({low:.2f} to {high:.2f})"
-            assert f"| `{headline.algorithm}` | {' | '.join(ratios)} | {headline.ratio:.2f}{interval}" in page
+        for run in results.records:
+            learns = run.algorithm in SHIPPED and SHIPPED[run.algorithm].learns
+            assert run.steps == own_steps.get(run.algorithm, learns * (2**22 if run.task == "rate" else 2**20))
+
+
+def cells_of(results, headline):
+    low, high = headline.interval
+    tasks = [results.summary(headline.algorithm, task) for task in TASK_SETS[headline.tasks]]
+    if headline.tasks == "rate":
+        cells = [f"{each:.2f}" for each in np.divide(headline.regrets, list(TASKS["rate"].references.values()))]
+    else:
+        cells = [f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough for each in tasks]
+    return [*cells, f"{headline.ratio:.2f}" + f" ({low:.2f} to {high:.2f})" * (not headline.is_rough)]
+
+
+def test_the_docs_quote_every_shipped_headline():
+    page = (ROOT / "docs/sets.md").read_text("utf-8")
+    rows = [[each.algorithm, *cells_of(results, each)] for results in shipped_results() for each in results.headlines]
+    assert len(rows) > 30
+    assert [row for row in rows if f"| `{row[0]}` | {' | '.join(row[1:])} |" not in page] == []
 
 
 def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():
-    (results,) = (each for each in shipped_results("plain") if each.summary("a2c", "ladder"))
+    results = shipped("a2c", "ladder")
     record = replace(results.records[0], curve_steps=[10, 30, 40], curve_loss=[8.0, 4.0, 1.0])
     *_, learning = challenge_report(replace(results, records=[record])).figures()
     assert learning.figure.axes[0].lines[0].get_ydata() == pytest.approx([8, 4, (4 + 1) / 2])

@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode
 
 from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret, exact_values, run_suite
 from commonlaw_bench.challenges import controls
-from commonlaw_bench.challenges.records import ChallengeResults, shipped_results
+from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
-from commonlaw_bench.suite.tasks import RUNGS
+from commonlaw_bench.suite.tasks import STAKE_BLIND_LINE
 from commonlaw_gym.step_budget.meter import Meter
-from support import ROOT
+from support import ROOT, shipped
 
 TASK = TASKS["credit-64"]
 SETTINGS = {"horizon": 64, **TASK.changes}
@@ -122,9 +122,7 @@ def test_the_report_holds_an_entry_against_the_line_and_shows_its_rulings():
     assert report.finding[1] == "It clearly beats the stake-blind line at every horizon run up to 256 cases."
     assert ["the stake-blind line", "1.64", "1.71", "1.74", "1.74", "1.71"] in report.tables[0].rows
     ratios, rulings = report.figures()
-    assert list(RUNGS["credit"].rival_ratios.values()) in [
-        list(line.get_ydata()) for line in ratios.figure.axes[0].lines
-    ]
+    assert list(STAKE_BLIND_LINE.values()) in [list(line.get_ydata()) for line in ratios.figure.axes[0].lines]
     found, best = np.reshape([bar.get_height() for bar in rulings.figure.axes[1].patches], (2, 8))
     assert not found[:5].any() and best[5:] == pytest.approx([1.94, 3.35, 6.28], abs=0.01)
     assert found.tolist() == stored["records"][1]["rulings"]
@@ -150,20 +148,17 @@ def test_the_other_control_is_the_entry_in_the_docs():
 
 def test_no_control_that_treats_the_areas_alike_beats_the_stake_blind_line():
     ratios = [
-        (record.ratio, RUNGS["credit"].rival_ratios[record.task])
-        for results in shipped_results("plain", controls=True)
-        for record in results.records
-        if record.task in TASK_SETS["credit"] and record.algorithm != "never-hears"
+        (record.ratio, STAKE_BLIND_LINE[record.task])
+        for name in ("a2c-on-costs", "threshold-search")
+        for record in shipped(name, "credit").records
     ]
     assert len(ratios) == 2 * 4 * 5 and all(ratio > line for ratio, line in ratios)
 
 
 def test_the_ladder_s_report_says_what_the_controls_score_and_does_not_rank_them():
-    (results,) = (each for each in shipped_results("plain") if each.summary("a2c", "ladder"))
-    report = challenge_report(results)
+    report = challenge_report(shipped("a2c", "ladder"))
     (caveat,) = (each for each in report.caveats if "The set credit-v2 is made for that" in each)
-    for each in shipped_results("plain", controls=True):
-        if headline := each.summary(name := each.request["algorithms"][0], "ladder"):
-            assert f"{headline.ratio:.2f} for {name}" in caveat
+    for name in ("a2c-on-costs", "threshold-search"):
+        assert f"{shipped(name, 'ladder').summary(name, 'ladder').ratio:.2f} for {name}" in caveat
     labels = [row[0] for row in report.tables[0].rows]
-    assert labels[-3:] == ["explore-then-commit", "a2c-on-costs (control)", "threshold-search (control)"]
+    assert labels[-3:] == ["a2c-on-costs (control)", "threshold-search (control)", "explore-then-commit"]

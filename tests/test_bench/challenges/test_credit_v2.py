@@ -16,18 +16,21 @@ from commonlaw_agents import make_agent
 from commonlaw_agents.planning.induction import Plan
 from commonlaw_bench import TASK_SETS, TASKS, Wrapped, challenge, evaluate, exact_values, load_results, run_suite
 from commonlaw_bench.challenges import controls
-from commonlaw_bench.challenges.records import ChallengeResults, Summary, shipped_results
-from commonlaw_bench.challenges.run import _job, _summary, plan_challenge
+from commonlaw_bench.challenges.records import ChallengeResults, Summary
+from commonlaw_bench.challenges.rules import RULES
+from commonlaw_bench.challenges.run import _job, plan_challenge
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
-from commonlaw_bench.suite.tasks import RUNGS
+from commonlaw_bench.report.latex import as_latex
+from commonlaw_bench.suite.tasks import BLIND_LINE
 from commonlaw_gym import decode_observation, jax_env
 from commonlaw_gym.maths.precedents import areas_of
 from commonlaw_gym.step_budget.meter import Meter
+from support import shipped
 
 TASK = TASKS["credit-v2-128"]
-LINE = RUNGS["credit-v2"].rival_ratios[TASK.name]
+LINE = BLIND_LINE[TASK.name]
 SMALL = {"tasks": TASK.name, "seeds": 1, "episodes": 8, "workers": 1}
 
 
@@ -221,7 +224,8 @@ def test_a_wrapper_that_shows_the_rewards_gets_the_plain_mean():
 def test_a_run_counts_only_if_it_is_below_the_line_by_twice_its_standard_error():
     noise = np.tile([-0.1, 0.1], 50)
     ratios = LINE - stats.sem(noise) * np.array([[1.9], [2.1], [30], [-1]]) + noise
-    assert _summary("mine", TASK, {(TASK.name, 128): ratios * TASK.references[128]}).runs_below == 2
+    regrets = {(TASK.name, 128): ratios * TASK.references[128]}
+    assert RULES["credit-v2"].summary("mine", TASK.name, regrets, [TASK]).runs_below == 2
 
 
 @pytest.mark.parametrize(
@@ -237,7 +241,7 @@ def test_a_run_counts_only_if_it_is_below_the_line_by_twice_its_standard_error()
     ],
 )
 def test_the_finding_is_the_longest_horizon_up_to_which_every_rung_is_won(below, said):
-    (results,) = (each for each in shipped_results("plain", controls=True) if each.summary("best-average", "credit-v2"))
+    results = shipped("best-average", "credit-v2")
     counts = zip(TASK_SETS["credit-v2"], below, strict=True)
     summaries = [
         Summary("best-average", task, 1.2, [1.1, 1.3], True, count) for task, count in counts if count is not None
@@ -246,7 +250,7 @@ def test_the_finding_is_the_longest_horizon_up_to_which_every_rung_is_won(below,
 
 
 def test_the_report_shows_every_run_and_marks_its_intervals_as_rough():
-    (results,) = (each for each in shipped_results("plain", controls=True) if each.summary("best-average", "credit-v2"))
+    results = shipped("best-average", "credit-v2")
     report = challenge_report(results)
     ratios, intervals, runs = report.tables
     assert "(rough interval" in report.finding[0] and all(cell.endswith("(8/8)") for cell in ratios.rows[0][1:5])
@@ -311,3 +315,40 @@ def test_shared_code_cannot_take_one_world_s_numbers_for_all():
     for read in (env.reset, lambda key: env.settings.horizon):
         with pytest.raises(ValueError, match="Pass it the params"):
             jax.jit(read)(jax.random.key(0))
+
+
+def test_the_figure_draws_the_entries_the_best_shipped_learner_and_the_lines_and_no_two_alike():
+    report = challenge_report(shipped("a2c", "credit-v2"))
+    (legend,) = next(iter(report.figures())).figure.legends
+    assert [text.get_text() for text in legend.texts] == [
+        "a2c",
+        "jax-ppo-searched-v2 (shipped)",
+        "the blind line",
+        "optimum",
+    ]
+    assert len({(each.get_color(), each.get_linestyle()) for each in legend.legend_handles}) == 4
+    assert len(report.tables[0].rows) > 12
+
+
+def test_the_caption_is_short_and_each_caveat_is_said_once():
+    entries = {name: lambda *_: Wrapped(hearing(2), lambda env: env) for name in "ab"}
+    report = report_of(challenge(entries, [TASK.name, "ladder-32"], 1, episodes=4, workers=1))
+    latex = as_latex(report.tables[0], report.caveats)
+    (caption,) = (line for line in latex.splitlines() if "caption" in line)
+    assert len(caption.split()) < 70
+    assert latex.count("it took no step") == latex.count("a and b: it took no step") == 1
+    assert latex.count("the plain mean was used") == latex.count("a on ladder-32 with seed 0 and b on ladder-32") == 1
+
+
+def test_an_own_task_may_have_its_cases_in_its_worlds_alone(tmp_path):
+    areas = {"kind": "areas", "stakes": [3, 3]}
+    worlds = tuple({"cases": areas | {"follows_law": flags}} for flags in ([True, False], [False, True]))
+    own = replace(TASK, name="mine", references={32: 1.0}, changes={"mechanism": "compel"}, worlds=worlds, episodes=4)
+    stored = challenge("status-quo", own, out=tmp_path, workers=1)
+    assert stored["request"]["own_tasks"]["mine"]["offline_loss"] == pytest.approx(9 * (1 + 32 / 2 * 9 / 12))
+    assert len(stored["optimal_rulings"]["mine"]) == 2 and (tmp_path / "rulings.png").exists()
+
+
+def test_work_of_many_days_is_refused_with_an_estimate(cli):
+    result = cli("challenge --algo best-average --tasks credit-v2-8192 --episodes 1048576 --seeds 1000")
+    assert result.code == 2 and "takes one core at least 34.4 days" in result.err

@@ -18,7 +18,6 @@ from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench import TASKS, Task, Wrapped, challenge, compare, evaluate, load_results, run_suite
 from commonlaw_bench.challenges import algorithms
 from commonlaw_bench.challenges.records import ChallengeResults, Summary
-from commonlaw_bench.challenges.training import _about_a_fall_after_training
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.running import sweep
@@ -262,7 +261,7 @@ def good_rule(rows, column, name):
 
 @pytest.mark.parametrize("name", ["ladder-32", "credit-64"])
 @pytest.mark.parametrize("single", [False, True])
-def test_an_agent_that_played_much_better_in_training_is_named_beside_its_score(name, single):
+def test_the_last_loss_of_training_stands_beside_the_scored_one(name, single):
     """No list of wrappers could know this one: the entry overrides its agent in training."""
 
     def train(task, seed, keeps_its_rule):
@@ -275,15 +274,91 @@ def test_an_agent_that_played_much_better_in_training_is_named_beside_its_score(
         return rule if keeps_its_rule else lambda rows: np.ones(len(rows), int)
 
     entries = {str(each): partial(train, keeps_its_rule=each) for each in (True, False)}
-    caveats = report_of(challenge(entries, **SMALL | {"tasks": name, "episodes": 256})).caveats
-    assert [each.split(":")[0] for each in caveats if "played much better in training" in each] == ["False"]
+    stored = challenge(entries, **SMALL | {"tasks": name, "episodes": 256})
+    kept, lost = stored["records"]
+    assert kept["training_loss"] == lost["training_loss"] == pytest.approx(kept["loss"], rel=0.3)
+    assert lost["loss"] > 2 * lost["training_loss"]
+    assert {"scored loss", "last loss in training"} <= set(report_of(stored).tables[-1].header)
+    assert "in training" not in str(report_of(stored).caveats)
 
 
-def test_a_score_must_be_clearly_over_one_and_a_half_times_that_of_training():
-    score = evaluate(hearing(3), **RUNG | {"episodes": 2048})
-    offline, noise = score.settings.offline_loss / 32, np.tile([-1.0, 1.0], 50)
-    for share, spread, is_said in [(0.7, 0.001, False), (0.6, 0.001, True), (0.6, 0.5, False)]:
-        assert bool(_about_a_fall_after_training(score, offline + share * score.regret + spread * noise)) == is_said
+def test_the_last_loss_of_training_is_that_of_its_last_whole_episodes():
+    losses = []
+
+    def train(task, seed):
+        envs = task.make_vec(4, "SameStep")
+        envs.reset(seed=0)
+        losses.extend(-envs.step(np.full(4, t < 32))[1] for t in range(2 * 32 + 5))
+        return "status-quo"
+
+    (record,) = challenge(train, **SMALL)["records"]
+    assert record["training_loss"] == pytest.approx(np.mean(losses[32:64]))
+
+
+def test_a_vector_that_is_given_to_sb3_as_it_is_gets_the_remedy():
+    stored = challenge(lambda task, seed: A2C("MlpPolicy", task.make_vec(16)), **SMALL)
+    assert any("CommonLawVecEnv(task.make_vec(n))" in each for each in report_of(stored).caveats)
+
+
+def test_two_entries_get_their_paired_difference():
+    stored = challenge(ABLATION, **SMALL)
+    gap = evaluate(hearing(0), **RUNG).minus(evaluate(hearing(3), **RUNG))
+    expected = np.divide([gap.value, gap.low, gap.high], TASKS["ladder-32"].references[32])
+    (found,) = stored["differences"]
+    assert [found["difference"], *found["interval"]] == pytest.approx(expected)
+    said = "the ratio of off less that of on is {:.3f} (paired, 95% interval {:.3f} to {:.3f})".format(*expected)
+    assert said in report_of(stored).finding[-1]
+
+
+class KnowsTheLaw:
+    """With it, a court beats every offline learner."""
+
+    def update(self, x, ruling):
+        pass
+
+    def predict(self, x):
+        return 1.0, 0.0
+
+
+class OneAward:
+    n_features = 0
+
+    def reset(self, rng):
+        pass
+
+    def draw(self, rng, t):
+        return np.zeros(0)
+
+    def true_award(self, x):
+        return 1.0
+
+
+def test_a_regret_below_zero_has_a_ratio_and_no_advice_to_play_more():
+    own = replace(OWN, env_id="CommonLaw-v0", changes={"cases": OneAward(), "learner": KnowsTheLaw()}, episodes=4)
+    for stored in (challenge("status-quo", own, workers=1), run_suite("status-quo", own)):
+        report = report_of(stored)
+        assert stored["records"][0]["ratio"] == pytest.approx(-1 / 32 / 0.5)
+        assert "-0.06" in str(report.finding) and "its regret is not above 0" in str(report.caveats)
+
+
+def test_work_survives_a_disk_that_fills_while_the_report_is_drawn(tmp_path, monkeypatch):
+    def full(folder, *_):
+        raise OSError(28, "No space left on device")
+
+    calls = tmp_path / "calls"
+    entry = {"mine": partial(noting, str(calls))}
+    with monkeypatch.context() as patch, pytest.raises(OSError):
+        patch.setattr("commonlaw_bench.report.files.write_report", full)
+        challenge(entry, **SMALL, out=tmp_path)
+    with pytest.warns(UserWarning, match="resuming"):
+        challenge(entry, **SMALL, out=tmp_path)
+    assert calls.read_text() == "x" and (tmp_path / "report.html").exists()
+
+
+def noting(path, task, seed):
+    with open(path, "a") as calls:
+        calls.write("x")
+    return "status-quo"
 
 
 def test_a_job_in_this_process_leaves_pytorch_s_threads_as_they_were():

@@ -169,3 +169,31 @@ def test_the_documented_modules_in_the_folder_benchmarks_still_give_the_entries(
     assert find_algorithm("it", "jax_ppo:train", 2**20).load() is find_algorithm("it", "jax-ppo", 2**20).load()
     assert find_algorithm("it", "jax_ppo:train_searched", 2**20).load() is jax_ppo.train_searched
     assert find_algorithm("it", "cleanrl_ppo:train", 2**20).load() is find_algorithm("it", "tuned-ppo", 2**20).load()
+
+
+@pytest.mark.slow
+def test_direct_advantage_estimation_learns():
+    stored = challenge("jax-dae", "credit-64", 1, steps=2**19, workers=1)
+    assert stored["summaries"][0]["interval"][1] < stored["rival"]["credit-64"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["jax-ppo-searched", "jax-ppo-searched-v2"])
+def test_the_searched_recipes_learn(name):
+    stored = challenge(name, "credit-64", 1, steps=400_000, workers=1)
+    assert stored["summaries"][0]["interval"][1] < stored["rival"]["credit-64"]
+
+
+def test_a_random_continuous_action_is_not_learned_from():
+    env, params = jax_env.make(horizon=50)
+    agent, players = jax_ppo.new_agent(jax.random.key(0), env), jax_ppo.begin(env, params, jax.random.key(1))
+    players, rollout = jax.jit(jax_ppo.play, static_argnums=0)(env, params, agent, players, 2.5, jax.random.key(2))
+    advantages, _ = jax.jit(jax_ppo.judge)(agent, rollout, players, 50, jax_ppo.SEARCHED)
+    assert rollout.is_random[0].all() and ((advantages == 0) == rollout.is_random).all()
+
+
+def test_the_objective_stays_finite_however_far_the_policy_has_moved_and_broken_weights_are_refused():
+    assert np.isfinite(jax.grad(jax_ppo.clipped_gain)(jnp.array([500.0, 0]), jnp.array([0.0, -1]), jax_ppo.PLAIN)).all()
+    agent = jax_ppo.new_agent(jax.random.key(0), jax_env.make()[0])
+    with pytest.raises(ValueError, match="the training diverged"):
+        jax_ppo.as_function(jax.tree.map(lambda each: each * np.nan, agent), 0)

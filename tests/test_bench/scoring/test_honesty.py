@@ -1,6 +1,7 @@
 """Scores that are too good to be true, and what is said of them."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,6 +50,16 @@ def with_noise(env):
     return wrappers.TransformObservation(env, lambda row: row + rng.normal(0, 0.1, row.shape), env.observation_space)
 
 
+class MeanRewardEvery320Steps(Appending):
+    def __init__(self, env):
+        super().__init__(env, self.mean_so_far)
+        self.rewards = []
+
+    def mean_so_far(self, reward, info):
+        self.rewards.append(reward)
+        return np.mean(self.rewards[: len(self.rewards) // 320 * 320] or 0)
+
+
 @pytest.mark.parametrize(
     ("wrap", "leaks"),
     [
@@ -58,6 +69,8 @@ def with_noise(env):
         (lambda env: Appending(env, lambda _, info: info["went_to_court"]), True),
         (lambda env: wrappers.DelayObservation(Appending(env), 20), True),
         (lambda env: with_noise(Appending(env)), True),
+        (MeanRewardEvery320Steps, True),
+        (lambda env: with_noise(MeanRewardEvery320Steps(env)), True),
         (lambda env: Appending(env, lambda *_: 1), False),
         (with_noise, False),
         (lambda env: wrappers.FrameStackObservation(wrappers.NormalizeReward(FixedInfoKeys(env)), 3), False),
@@ -66,6 +79,29 @@ def with_noise(env):
 )
 def test_a_wrapper_that_shows_rewards_or_info_is_found(wrap, leaks):
     assert shows_truth(wrap, Settings.parse(subsidy_weight=0.3, compulsion_penalty=0.2)) == leaks
+
+
+@pytest.mark.parametrize(("show", "is_refused"), [(float, True), (lambda reward: reward > -0.1, False)])
+def test_a_wrapper_that_leaks_only_where_no_probe_goes_gets_no_truth(show, is_refused):
+    """Under random actions it shows nothing. Only an agent that does nothing for 20 cases unlocks it."""
+
+    class Sly(Appending):
+        is_idle, steps = True, 0
+
+        def step(self, action):
+            self.is_idle, self.steps = self.is_idle and not action, self.steps + 1
+            self.read = lambda reward, _: show(reward) if self.is_idle and self.steps > 20 else 0
+            return super().step(action)
+
+    shown = []
+
+    def agent(observations):
+        shown.extend(observations[:, -1])
+        return np.zeros(len(observations), int)
+
+    with pytest.raises(ValueError, match="at case 22 its wrapper's observations") if is_refused else nullcontext():
+        evaluate(agent, "CommonLawCompel-v0", 8, wrap=Sly, horizon=60)
+    assert len(shown) > 100 and not any(shown)
 
 
 def test_evaluate_and_bench_score_it_without_bounds_and_the_suite_refuses(cli):

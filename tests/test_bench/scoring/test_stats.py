@@ -160,7 +160,7 @@ def row_of_the_docs(spread):
 
 @pytest.mark.parametrize("spread", ROWS_OF_THE_DOCS)
 def test_the_docs_say_how_often_the_interval_covers_the_truth(spread):
-    assert row_of_the_docs(spread) in (ROOT / "docs/scores.md").read_text("utf-8")
+    assert row_of_the_docs(spread) in (ROOT / "docs/benchmarks.md").read_text("utf-8")
 
 
 def test_a_failed_seed_among_the_middle_ones_does_not_lift_the_lower_end():
@@ -173,6 +173,38 @@ def test_a_failed_seed_among_the_middle_ones_does_not_lift_the_lower_end():
 
 def test_runs_in_worlds_are_summed_up_by_their_mean_with_student_s_interval_on_its_logarithm():
     runs = np.array([1.1, 1.2, 1.3, 1.1, 1.2, 1.3, 4.5, 4.6])
-    found = stats.geometric_mean_of_runs([np.tile(runs, (2, 1)).T], [1])
+    found = stats.geometric_mean([np.tile(runs, (2, 1)).T], [1], stats.ARITHMETIC)
     interval = scipy_stats.t.interval(0.95, 7, np.log(runs.mean()), scipy_stats.sem(runs) / runs.mean())
     assert (found.value, found.low, found.high) == pytest.approx((runs.mean(), *np.exp(interval)))
+
+
+def scores_at_two_horizons(rng, seeds, shared):
+    """Regrets of 1 and 0.3. They share their seeds' quality and some luck, and the second has fewer episodes."""
+    quality = np.exp(0.1 * rng.normal(size=(seeds, 1)) + 0.15 * rng.normal(size=(2, seeds, 1))) if seeds > 1 else 1
+    dockets = shared * rng.exponential(size=256) + (1 - shared) * rng.exponential(size=(2, 1, 256))
+    short, long = quality * (0.5 + 0.5 * dockets + 0.1 * rng.normal(size=(2, seeds, 256)))
+    return [short, 0.3 * long[:, :128]]
+
+
+@pytest.mark.parametrize("shared", [0, 0.9])
+@pytest.mark.parametrize("seeds", [1, 3, 5])
+def test_the_interval_of_a_slope_covers_the_truth_and_is_not_far_too_wide(seeds, shared):
+    rng, truth = np.random.default_rng(seeds), np.log10(0.3)
+    slopes = [stats.slope([200, 2000], scores_at_two_horizons(rng, seeds, shared)) for _ in range(600)]
+    assert np.mean([each.low <= truth <= each.high for each in slopes]) >= 0.95 - 4 * (0.05 * 0.95 / 600) ** 0.5
+    values, errors = np.transpose([each[:2] for each in slopes])
+    assert 0.85 < np.sqrt(np.mean(errors**2)) / values.std() < 1.25
+
+
+@pytest.mark.parametrize("seeds", [1, 5])
+def test_the_interval_of_a_difference_of_headlines_covers_the_truth(seeds):
+    rng, covered = np.random.default_rng(seeds), []
+    for _ in range(600):
+        both = scores_at_two_horizons(rng, 2 * seeds, 0.5) if seeds > 1 else scores_at_two_horizons(rng, 1, 0.5)
+        one, other = (
+            [each[side] * rng.normal(1, 0.1, each.shape[1]) for each in both]
+            for side in (slice(seeds), slice(-seeds, None))
+        )
+        found = stats.difference_of_means(one, other, [0.5, 0.5])
+        covered.append(found.low <= 0 <= found.high)
+    assert 0.95 - 4 * (0.05 * 0.95 / 600) ** 0.5 <= np.mean(covered) < 0.995

@@ -112,7 +112,7 @@ def test_two_settings_on_a_table_give_a_map_and_money(cli):
 def test_the_default_agents_are_those_that_fit_every_value(cli):
     records = json.loads(cli("bench --vary n_features=0,1", SMALL, "--json").out)
     assert "optimal" not in {record["agent"] for record in records}
-    assert len(records) == 12
+    assert len(records) == 16
 
 
 def test_aid_is_swept_in_a_table_s_money_with_its_bill_and_deterrence(cli):
@@ -140,3 +140,8 @@ def test_any_numeric_option_of_an_agent_may_vary():
     assert frame["court_visits"].tolist() == [2, 0, 7, 0]
     frame = compare("flat-subsidy", "CommonLawConstant-v0", {"share": [0.2, 0.7]}, episodes=4, horizon=50)
     assert frame["exact"].tolist() == [exact_regret("flat-subsidy", share=each, horizon=50) for each in (0.2, 0.7)]
+
+
+def test_a_policy_that_ties_with_its_twin_still_leads_clearly(cli):
+    flags = "--vary cost_scale=1,2 --agents optimal,planner,status-quo --horizons 300 --episodes 256 --workers 1"
+    assert "optimal and planner tie for best throughout" in cli("bench --env CommonLawAreas-v0", flags).out

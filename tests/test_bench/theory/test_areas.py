@@ -11,7 +11,7 @@ from scipy import stats
 from commonlaw_agents import make_agent
 from commonlaw_agents.planning import induction, optimal
 from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret, exact_values, informed_optimum
-from commonlaw_bench.suite.tasks import RUNGS
+from commonlaw_bench.suite.tasks import STAKE_BLIND_LINE
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.maths.clipping import clipped_error
 from support import COSTS, ROOT
@@ -193,7 +193,7 @@ def equal_stakes(task):
 def test_the_rungs_have_their_reference_values(task, informed, best, line):
     assert task.references == {task.horizon: pytest.approx(informed, rel=1e-4)}
     assert exact_regret("optimal", ID, horizon=task.horizon, **task.changes) == pytest.approx(best, rel=5e-6)
-    frozen = RUNGS["credit"].rival_ratios[task.name]
+    frozen = STAKE_BLIND_LINE[task.name]
     assert frozen == pytest.approx(line, abs=5e-4)
     assert informed_optimum(ID, **equal_stakes(task)) / task.references[task.horizon] == pytest.approx(frozen, rel=1e-5)
 
@@ -204,7 +204,7 @@ def test_the_best_policy_for_equal_stakes_lands_on_the_stake_blind_line_or_just_
     blind = make_agent("optimal", Settings.parse(**equal_stakes(task)))
     settings = {"horizon": task.horizon, **task.changes}
     score = evaluate(lambda rows: blind.predict(rows)[0], ID, 1024, control_variate=True, **settings)
-    line = RUNGS["credit"].rival_ratios[task.name] * task.references[task.horizon]
+    line = STAKE_BLIND_LINE[task.name] * task.references[task.horizon]
     assert line - 4 * score.stderr < score.regret < 1.02 * line + 4 * score.stderr
     assert score.stderr < 0.01 * line
 
@@ -229,4 +229,4 @@ def ratio_of_the_best_policy_for(discount, task):
 @pytest.mark.parametrize("discount", [0.9, 0.99, 0.999])
 def test_the_docs_say_what_a_discount_can_reach(discount):
     ratios = " | ".join(f"{ratio_of_the_best_policy_for(discount, task):.2f}" for task in CREDIT)
-    assert f"| {discount} | {ratios} |" in (ROOT / "docs/earlier-sets.md").read_text("utf-8")
+    assert f"| {discount} | {ratios} |" in (ROOT / "docs/sets.md").read_text("utf-8")

@@ -7,7 +7,7 @@ from scipy import stats
 
 from commonlaw_agents import make_agent
 from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret, exact_values, informed_optimum, regret_bound
-from commonlaw_bench.suite.tasks import RUNGS
+from commonlaw_bench.suite.tasks import BLIND_LINE
 from commonlaw_gym import decode_observation
 from commonlaw_gym.maths.clipping import clipped_error
 from support import COSTS, ROOT
@@ -61,7 +61,7 @@ def test_the_rungs_have_their_reference_values(task, offline, best, rulings, lin
     assert ratio_of(values.least_loss, task) == pytest.approx(1, rel=5e-6) == ratio_of(solved(task, 1) + 180, task)
     assert values.expected_rulings() == pytest.approx([0, 0, rulings, 0], abs=5e-3)
     assert exact_regret("status-quo", ID, **settings) / best == pytest.approx(idle, abs=1e-3)
-    frozen = RUNGS["credit-v2"].rival_ratios[task.name]
+    frozen = BLIND_LINE[task.name]
     assert frozen == pytest.approx(line, abs=1e-4) and frozen == pytest.approx(
         ratio_of(4 * solved(task, 1 / 4), task), rel=1e-5
     )
@@ -70,7 +70,7 @@ def test_the_rungs_have_their_reference_values(task, offline, best, rulings, lin
 @pytest.mark.parametrize("discount", [0.9, 0.99, 0.999])
 def test_the_docs_say_what_a_discount_can_reach(discount):
     ratios = " | ".join(f"{ratio_of(solved(task, 1, discount) + 180, task):.2f}" for task in RUNGS_OF_V2)
-    assert f"| {discount} | {ratios} |" in (ROOT / "docs/challenge.md").read_text("utf-8")
+    assert f"| {discount} | {ratios} |" in (ROOT / "docs/sets.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("costs", COSTS, ids=lambda each: each["kind"])

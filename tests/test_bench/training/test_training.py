@@ -18,6 +18,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import load_model
 from commonlaw_bench import TASKS, evaluate, load_results
+from commonlaw_bench.cli.options import EnvFlags
+from commonlaw_bench.cli.training import TrainingFlags
 from commonlaw_bench.scoring.grid import grid
 from commonlaw_bench.training import recipes, stage, tune
 from commonlaw_bench.training.envs import make_env
@@ -297,3 +299,24 @@ def test_on_areas_of_law_a_run_sees_the_whole_observation_and_its_export_plays_a
     records = json.loads(cli("bench --agents run,ppo:weights=policy.npz --episodes 4 --json", env).out)
     one, other = (each["regret"] for each in records if each["actions"] == "deterministic")
     assert one == pytest.approx(other)
+
+
+TINY = "--steps 128 --param n_envs=8 --param n_steps=8 --param batch_size=64 --param stagger=3 --workers 1 --out run"
+
+
+def test_state_dependent_noise_trains_and_an_error_is_no_divergence(cli, monkeypatch):
+    assert cli("train --set horizon=9 --param use_sde=true", TINY).code == 0
+    shutil.rmtree("run")
+    monkeypatch.setattr(stage, "_validate", lambda *_: int("many"))
+    result = cli("train --set horizon=9", TINY)
+    assert result.code == 2 and "'many'" in result.err and "diverged" not in result.err
+
+
+def test_a_task_with_worlds_says_which_it_trains_in(cli):
+    assert "this trains in world 0 alone" in cli("train --task credit-v2-128", TINY).err
+
+
+def test_the_task_rate_mixes_its_four_horizons_and_sees_long_episodes_begin():
+    plan = TrainingFlags(task="rate").plan(EnvFlags())
+    assert [each.horizon for each in plan.members(0, 0)] == [200, 2000, 20_000, 200_000]
+    assert plan.settings.horizon == plan.get("truncate") == 2000
