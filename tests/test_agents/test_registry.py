@@ -104,7 +104,9 @@ def test_an_agent_refuses_wrappers_that_change_what_it_reads_or_does(env, wrappe
 def test_harmless_wrappers_are_allowed():
     plain = gym.make("CommonLaw-v0")
     wrapped = wrappers.NormalizeReward(wrappers.ClipAction(wrappers.FlattenObservation(ShapedReward(plain))))
-    for env in (wrappers.DtypeObservation(wrapped, np.float64), VecNormalize(make_vec_env(n_envs=2), norm_obs=False)):
+    with np.errstate(over="ignore"):  # Gymnasium casts the ends of float64 to float32.
+        wrapped = wrappers.DtypeObservation(wrapped, np.float64)
+    for env in (wrapped, VecNormalize(make_vec_env(n_envs=2), norm_obs=False)):
         assert make_agent("explore-then-commit", env).rulings == 60
 
 

@@ -160,7 +160,7 @@ def _record(run: Run, arrays: Arrays, is_quick_look: bool) -> SeedRecord:
     task = run.task
     regrets = {} if FAILURE in arrays else regrets_in(arrays, task)
     ratio = scores.ratio(regrets, [task]) if regrets else None
-    reference = scores.reference_of(task)
+    regret = scores.regret(regrets, task) if regrets else None
     caveats = json.loads(str(arrays.get("caveats", "[]")))
     if ratio and run.algorithm.learns and not arrays["steps"]:
         caveats.append("it took no step in the task's envs, so it learned nothing there")
@@ -171,8 +171,8 @@ def _record(run: Run, arrays: Arrays, is_quick_look: bool) -> SeedRecord:
         world=run.world,
         track=run.track,
         quick_look=is_quick_look,
-        regret=ratio.value * reference if ratio else None,
-        stderr=ratio.stderr * reference if ratio else None,
+        regret=regret.value if regret else None,
+        stderr=regret.stderr if regret else None,
         ratio=ratio.value if ratio else None,
         regrets=[float(regrets[key].mean()) for key in sorted(regrets)],
         loss=float(arrays["loss"]) if "loss" in arrays else None,

@@ -22,7 +22,7 @@ from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
 from commonlaw_bench.scoring.seeding import seeded_globals
 from commonlaw_bench.scoring.threads import one_thread_for_blas
 from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, is_value_based
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, Wrapped, play_wrapped, shows_truth, warn_of_wrappers
+from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, Wrapped, blank_for, play_wrapped, warn_of_wrappers
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
@@ -67,14 +67,14 @@ class EvaluationSpec:
     purpose: Purpose = Purpose.TEST
     control_variate: bool = False  # It is set to False where it does not apply.
     greedy_if_value_based: bool = False
-    sees_truth: bool = field(init=False)  # whether its wrappers show it rewards or `info`
+    blank: float | None = field(init=False)  # what its wrappers get in place of rewards and `info`, if anything
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episodes", check.integer("episodes", self.episodes, 2, BLOCK))
         object.__setattr__(self, "epsilon", check.number("epsilon", self.epsilon))
         check.flag("deterministic", self.deterministic)
         wrap = self.factory.wrap
-        object.__setattr__(self, "sees_truth", wrap is not None and shows_truth(wrap, self.settings))
+        object.__setattr__(self, "blank", 0.0 if wrap is None else blank_for(wrap, self.settings))
         applies = check.flag("control_variate", self.control_variate) and not self.why_no_variate()
         object.__setattr__(self, "control_variate", applies)
         first_env_seed(self.purpose, self.seed)
@@ -88,6 +88,10 @@ class EvaluationSpec:
         return cls(
             factory, settings, 256, 0, deterministic, deterrence=False, purpose=Purpose.VALIDATION, control_variate=True
         )
+
+    @property
+    def sees_truth(self) -> bool:
+        return self.blank is None
 
     def why_no_variate(self) -> str | None:
         return why_not(self.settings, self.factory.wrap is not None, self.sees_truth)
@@ -141,9 +145,7 @@ class EvaluationSpec:
     def _infos(self, agent: Agent, seeds: range, variate: Variate | None) -> Iterator[dict[str, Any]]:
         """Play an episode of each seed, and yield each case's ``info``."""
         if self.factory.wrap is not None:
-            for info in play_wrapped(
-                agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.sees_truth
-            ):
+            for info in play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.blank):
                 if isinstance(variate, CountVariate):
                     variate.add(None, info, None)
                 yield info

@@ -8,6 +8,7 @@ keeps it from them, so that no step of a scored episode can leak it.
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,29 +113,33 @@ class _Tap(CommonLawEnv):
 
 
 class _BlindTap(_Tap):
-    """It gives the true observations. The reward and every amount in ``info`` are NaN, and the rest of it is 0."""
+    """It gives the true observations. The reward and every amount in ``info`` are ``blank``, and the rest is 0."""
+
+    def __init__(self, settings: Settings, seed: int, blank: float) -> None:
+        super().__init__(settings, seed)
+        self._blank = blank
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = super().step(action)
-        blank = {key: math.nan if isinstance(value, float) else type(value)() for key, value in info.items()}
-        return observation, math.nan, terminated, truncated, blank
+        info = {key: self._blank if isinstance(value, float) else type(value)() for key, value in info.items()}
+        return observation, self._blank, terminated, truncated, info
 
 
 @own_simulation()
-def shows_truth(wrap: Wrap, settings: Settings) -> bool:
-    """Whether the wrapped env's observations depend on rewards or ``info``, which hold the true awards.
+def blank_for(wrap: Wrap, settings: Settings) -> float | None:
+    """What these wrappers can be given in place of rewards and ``info``; None if their observations depend on those.
 
-    One whole episode is played with them and without. Wrappers that draw random numbers of their own never repeat
-    themselves, so for those only a NaN counts.
+    One whole episode is played with the truth and without. Wrappers that draw random numbers of their own never
+    repeat themselves, so a NaN must show where the truth would go. Those that refuse a NaN get 0.
     """
     honest, again = (_observe(wrap, _Tap(settings, 0), settings.horizon) for _ in range(2))
-    try:
-        blind = _observe(wrap, _BlindTap(settings, 0), settings.horizon)
-    except (ValueError, ArithmeticError, LookupError):
-        return True
-    if np.array_equal(honest, again, equal_nan=True):
-        return not np.array_equal(honest, blind, equal_nan=True)
-    return bool(np.isnan(blind).any())
+    for blank in (math.nan, 0.0):
+        with suppress(ValueError, ArithmeticError, LookupError, AssertionError):
+            blind = _observe(wrap, _BlindTap(settings, 0, blank), settings.horizon)
+            if np.array_equal(honest, again, equal_nan=True):
+                return blank if np.array_equal(honest, blind, equal_nan=True) else None
+            return None if np.isnan(blind).any() else blank
+    return None
 
 
 def _observe(wrap: Wrap, tap: _Tap, horizon: int) -> Floats:
@@ -150,10 +155,10 @@ def _observe(wrap: Wrap, tap: _Tap, horizon: int) -> Floats:
 
 
 def play_wrapped(
-    agent: Agent, wrap: Wrap, settings: Settings, seeds: range, deterministic: bool, sees_truth: bool
+    agent: Agent, wrap: Wrap, settings: Settings, seeds: range, deterministic: bool, blank: float | None
 ) -> Iterator[dict[str, Any]]:
     """Yield each case's ``info`` for all the seeds, as a vector env would."""
-    taps = [(_Tap if sees_truth else _BlindTap)(settings, seed) for seed in seeds]
+    taps = [_Tap(settings, seed) if blank is None else _BlindTap(settings, seed, blank) for seed in seeds]
     envs = [apply_wrap(wrap, tap) for tap in taps]
     for env, seed in zip(envs, seeds, strict=True):
         env.action_space.seed(seed)
@@ -166,7 +171,7 @@ def play_wrapped(
         while not all(tap.infos for tap in taps):
             room: Any = utils.create_empty_array(space, len(envs))
             batch = utils.concatenate(space, observations, room)
-            if not sees_truth and np.isnan(numbers_in(batch)).any():
+            if blank is not None and np.isnan(numbers_in(batch)).any():
                 raise ValueError(f"the agent cannot be scored, since at case {taps[0].decided + 1:,} {SHOWS_TRUTH}")
             actions, state = agent.predict(batch, state, starts, deterministic, **masks_for(agent, envs))
             starts = np.zeros(len(envs), bool)

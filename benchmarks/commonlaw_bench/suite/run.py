@@ -160,13 +160,13 @@ def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict
 
 def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Evaluation) -> TaskRecord:
     ratio = scores.ratio(regrets, [task])
-    reference = scores.reference_of(task)
+    regret = scores.regret(regrets, task)
     return TaskRecord(
         task=task.name,
         agent=agent.name,
-        regret=ratio.value * reference,
-        stderr=ratio.stderr * reference,
-        reference=reference,
+        regret=regret.value,
+        stderr=regret.stderr,
+        reference=scores.reference_of(task),
         reference_kind=task.reference_kind,
         ratio=ratio.value,
         ratio_interval=[ratio.low, ratio.high],

@@ -52,6 +52,13 @@ def ratio(regrets: Regrets, tasks: Sequence[Task], average: stats.Average = stat
     return stats.geometric_mean(ratios(regrets, tasks), weights(tasks), average)
 
 
+def regret(regrets: Regrets, task: Task) -> stats.Estimate:
+    """Over several horizons, it is the ratio times the reference."""
+    if len(task.references) == 1:
+        return stats.regret_across_seeds(regrets[task.name, task.horizon])
+    return stats.Estimate(*(each * reference_of(task) for each in ratio(regrets, [task])))
+
+
 def with_interval(estimate: stats.Estimate) -> tuple[float, list[float]]:
     """As records hold it."""
     return estimate.value, [estimate.low, estimate.high]

@@ -7,7 +7,7 @@ from commonlaw_agents.registry import POLICIES
 from commonlaw_gym import Settings
 
 CEILING, FLOOR = 2000 * 9 / math.log(2000) ** 4, 9 * math.log(2000) ** 2 / 2000
-TABLE = {"kind": "table", "path": pd.DataFrame({"a": [1.0, 2, 4, 3], "c": [9, 9, 8, 9]}), "award": "a"}
+TABLE = {"kind": "table", "path": pd.DataFrame({"a": [1.0, 2, 4, 3, 2, 3], "c": [9, 9, 8, 9, 8, 9]}), "award": "a"}
 
 
 def failed_assumptions(agent, settings, **options):

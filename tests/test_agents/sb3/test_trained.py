@@ -1,9 +1,11 @@
 import gymnasium as gym
 import pytest
 import stable_baselines3 as sb3
+import torch
 from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_agents.sb3 import load_model, make_vec_env
+from commonlaw_agents.sb3.agent import TrainedAgent
 from commonlaw_bench import evaluate
 
 
@@ -52,3 +54,14 @@ def test_scoring_in_a_callback_changes_no_seeded_training(use_sde):
         return model.learn(32, callback).policy.parameters_to_vector().tolist()
 
     assert trained(True) == trained(False)
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_the_quick_path_gives_sb3_s_own_actions_bit_for_bit(deterministic):
+    envs = make_vec_env(n_envs=50, seed=0)
+    model, observations = sb3.PPO("MlpPolicy", envs, policy_kwargs={"log_std_init": -0.3}, seed=0), envs.reset()
+    agent = TrainedAgent(model, envs.settings, None, seed=1)
+    torch.set_rng_state(agent._torch_state)
+    for _ in range(2):
+        wanted = model.predict(observations, deterministic=deterministic)[0]
+        assert agent._is_plain and (agent.predict(observations, deterministic=deterministic)[0] == wanted).all()

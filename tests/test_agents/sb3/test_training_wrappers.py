@@ -58,11 +58,16 @@ def vector(wrap=lambda envs: envs):
     return CommonLawVecEnv(wrap(gym.make_vec("CommonLawConstant-v0", 2, **RUNG)))
 
 
+def monitored(envs):
+    with pytest.warns(UserWarning, match="already wrapped with a `Monitor`"):
+        return VecMonitor(envs)
+
+
 @pytest.mark.parametrize(
     "env",
     [
         lambda: wrappers.TimeLimit(wrappers.NormalizeReward(make()), 7),
-        lambda: VecNormalize(VecCheckNan(VecMonitor(vector())), norm_obs=False),
+        lambda: VecNormalize(VecCheckNan(monitored(vector())), norm_obs=False),
         lambda: vector(wrappers.vector.RecordEpisodeStatistics),
     ],
 )

@@ -58,8 +58,10 @@ def test_the_vec_env_s_attributes():
 def test_evaluate_policy_runs_our_agents(name):
     single, vector = (
         Monitor(gym.make("CommonLaw-v0", horizon=50)),
-        VecMonitor(make_vec_env(n_envs=1, seed=3, horizon=50)),
+        make_vec_env(n_envs=1, seed=3, horizon=50),
     )
+    with pytest.warns(UserWarning, match="already wrapped with a `Monitor`"):
+        vector = VecMonitor(vector)
     by_hand, observation = [], single.reset(seed=3)[0]
     for _ in range(3):
         agent = make_agent(name, single)

@@ -7,9 +7,8 @@ from scipy import stats
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.paper.theorems import CompellingPolicy, RegretPolicy
-from commonlaw_agents.subsidies import sizing
 from commonlaw_bench import TASKS, evaluate, exact_regret, run_suite
-from commonlaw_gym import Settings
+from commonlaw_gym import CommonLawVectorEnv, Settings
 from support import COSTS
 
 AGENTS = ["flat-subsidy:amount=1", "flat-subsidy:share=0.6", "flat-subsidy:share=1", "random-subsidy:low=0.2:high=1"]
@@ -84,12 +83,12 @@ def test_the_tuned_amount_is_within_three_per_cent_of_a_grid_s_best(task, amount
 def test_a_long_horizon_is_sized_on_a_short_trial_once_and_never_on_scored_dockets(monkeypatch):
     played = []
 
-    class Watched(sizing.CommonLawVectorEnv):
+    class Watched(CommonLawVectorEnv):
         def reset(self, *, seed):
             played.append((self.settings.horizon, min(seed)))
             return super().reset(seed=seed)
 
-    monkeypatch.setattr(sizing, "CommonLawVectorEnv", Watched)
+    monkeypatch.setattr("commonlaw_agents.planning.trials.CommonLawVectorEnv", Watched)
     monkeypatch.setattr("commonlaw_agents.planning.trials._known", {})
     settings = Settings.parse(horizon=10**6, n_features=0)
     gap = 2 - make_agent("flat-subsidy", settings).amount

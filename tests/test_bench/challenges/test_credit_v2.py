@@ -331,7 +331,7 @@ def test_the_figure_draws_the_entries_the_best_shipped_learner_and_the_lines_and
 
 
 def test_the_caption_is_short_and_each_caveat_is_said_once():
-    entries = {name: lambda *_: Wrapped(hearing(2), lambda env: env) for name in "ab"}
+    entries = {name: lambda *_: Wrapped("random", lambda env: env) for name in "ab"}
     report = report_of(challenge(entries, [TASK.name, "ladder-32"], 1, episodes=4, workers=1))
     latex = as_latex(report.tables[0], report.caveats)
     (caption,) = (line for line in latex.splitlines() if "caption" in line)

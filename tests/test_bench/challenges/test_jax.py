@@ -184,6 +184,7 @@ def test_the_searched_recipes_learn(name):
     assert stored["summaries"][0]["interval"][1] < stored["rival"]["credit-64"]
 
 
+@pytest.mark.slow
 def test_a_random_continuous_action_is_not_learned_from():
     env, params = jax_env.make(horizon=50)
     agent, players = jax_ppo.new_agent(jax.random.key(0), env), jax_ppo.begin(env, params, jax.random.key(1))

@@ -111,7 +111,7 @@ def findings_on(name):
     ("name", "said"),
     [
         ("planner", "It is clearly ahead of explore-then-commit at every horizon. It is clearly below the blind"),
-        ("blind-control", "not clearly ahead of explore-then-commit at 200 cases. It is not clearly below the blind"),
+        ("blind-control", "at every horizon. It is not clearly below the blind control's 1.41."),
         ("dynamic-compel", "not clearly ahead of explore-then-commit at 200, 2,000, 20,000 or 200,000 cases."),
         ("status-quo", "From 20,000 to 200,000 cases, regret clearly falls more slowly than the bound"),
     ],

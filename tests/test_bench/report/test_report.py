@@ -63,7 +63,7 @@ def test_the_report_opens_with_its_finding_and_then_the_map(cli):
     assert finding.startswith(f"Over 400 cases, doing nothing has a regret of {idle.regret:.4f} per case")
     assert f"With planner it is {planner.regret:.4f}, which saves {gap.value / idle.regret:.0%} of it." in finding
     assert f"ahead of doing nothing, by {gap.value:.2f} (95% interval {gap.low:.2f} to {gap.high:.2f})" in finding
-    assert f"{planner.regret / regret_bound(horizon=400) - 1:.0%} above the lower bound" in page
+    assert f"planner is {planner.regret / regret_bound(horizon=400):.2f} times the lower bound" in finding
     assert page.index("finding") < page.index("court.png") < page.index("<table") < page.index("<details")
     assert re.sub("<details>.*?</details>", "", page, flags=re.S).count("<table") == 1
 
@@ -171,12 +171,16 @@ def test_latex_compiles_without_packages(cli):
 
 def test_latex_is_ascii_unless_the_engine_reads_other_scripts():
     text = as_latex(TextTable("σ ≤ c̄, Zürich, Ж", "", ["a"], [["b"]]), ["A shaped reward."])
-    assert r"{$\sigma$ $\le$ $\bar c$, Z\"{u}rich, \ifdefined\Umathchar Ж\else?\fi{}.  A shaped reward.}" in text
+    assert r"{$\sigma$ $\le$ $\bar c$, Z\"{u}rich, \ifdefined\Umathchar Ж\else?\fi{}.}" in text
+    assert text.index(r"\end{tabular}") < text.index("A shaped reward.")
 
 
 @pytest.mark.parametrize(("interval", "clear"), [([0.1, 0.3], True), ([-0.1, 0.3], False), ([0.0, 0.0], False)])
 def test_a_lead_is_clear_only_if_its_whole_interval_is_above_zero(interval, clear):
-    best, second = (SimpleNamespace(regret=regret, stderr=0.1, behind_best_interval=interval) for regret in (1, 1.1))
+    best, second = (
+        SimpleNamespace(regret=regret, seed_regrets=[regret], stderr=0.1, behind_best_interval=interval)
+        for regret in (1, 1.1)
+    )
     assert is_clear([best, second]) == clear
 
 

@@ -63,9 +63,9 @@ def test_it_is_unbiased_in_the_smallest_batches_too():
 def test_where_it_does_not_apply_the_results_say_so(cli):
     pd.DataFrame({"a": [3.0, 1, 4, 1.5, 9]}).to_csv("t.csv", index=False)
     for options in ({"cases": {"kind": "table", "path": "t.csv", "award": "a"}}, {"wrap": lambda env: env}):
-        plain, asked = (
-            evaluate("status-quo", episodes=4, horizon=9, control_variate=each, **options) for each in (False, True)
-        )
+        plain = evaluate("status-quo", episodes=4, horizon=9, **options)
+        with pytest.warns(UserWarning, match="the plain mean was used"):
+            asked = evaluate("status-quo", episodes=4, horizon=9, control_variate=True, **options)
         assert (asked.regret, asked.estimator) == (plain.regret, "plain mean")
     command = (SMALL_BENCH, "--agents planner --control-variate")
     assert "the plain mean was used" in cli(*command, "--cases t.csv --award a").out

@@ -14,7 +14,7 @@ from stable_baselines3 import PPO
 
 from commonlaw_bench import TASKS, compare, evaluate, informed_optimum, regret_bound, run_suite
 from commonlaw_bench.scoring import context
-from commonlaw_bench.scoring.wrapped_envs import shows_truth
+from commonlaw_bench.scoring.wrapped_envs import blank_for
 from commonlaw_bench.theory import too_good
 from commonlaw_gym import FixedInfoKeys, ScaleFreeObservation, Settings, ShapedReward
 
@@ -72,13 +72,15 @@ class MeanRewardEvery320Steps(Appending):
         (MeanRewardEvery320Steps, True),
         (lambda env: with_noise(MeanRewardEvery320Steps(env)), True),
         (lambda env: Appending(env, lambda *_: 1), False),
+        (lambda env: Appending(env, lambda reward, _: round(reward)), True),
+        (lambda env: wrappers.TransformReward(env, round), False),
         (with_noise, False),
         (lambda env: wrappers.FrameStackObservation(wrappers.NormalizeReward(FixedInfoKeys(env)), 3), False),
         (lambda env: ScaleFreeObservation(ShapedReward(env, "real-error")), False),
     ],
 )
 def test_a_wrapper_that_shows_rewards_or_info_is_found(wrap, leaks):
-    assert shows_truth(wrap, Settings.parse(subsidy_weight=0.3, compulsion_penalty=0.2)) == leaks
+    assert (blank_for(wrap, Settings.parse(subsidy_weight=0.3, compulsion_penalty=0.2)) is None) == leaks
 
 
 @pytest.mark.parametrize(("show", "is_refused"), [(float, True), (lambda reward: reward > -0.1, False)])

@@ -62,13 +62,13 @@ def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headli
     )
     assert list(headlines.values()) == sorted(headlines.values())
     for text in (
-        "ppo was trained on the shaped reward",
+        "ppo: it was trained on a shaped reward",
         "explore-then-commit cannot play subsidy, anytime",
         "not the suite",
     ):
         assert text in result.out and text in Path("out/report.html").read_text()
     assert "the planner's score" in result.out
-    assert all(text in Path("out/table.tex").read_text() for text in ("not the suite's scores", "the shaped reward"))
+    assert all(text in Path("out/table.tex").read_text() for text in ("not the suite's scores", "a shaped reward"))
     monkeypatch.setattr(sweep, "_play", lambda *_: pytest.fail("a rerun must play nothing"))
     assert json.loads(cli(command, "--json").out) == results["records"]
 

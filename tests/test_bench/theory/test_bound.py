@@ -13,7 +13,7 @@ from commonlaw_bench import evaluate, exact_regret, regret_bound
 from commonlaw_bench.theory import bound
 from commonlaw_bench.theory.error_curves import error_curves, error_floor
 from commonlaw_gym import Settings, decode_observation
-from commonlaw_gym.common.checks import UnsupportedSettings
+from commonlaw_gym.common.checks import UnsupportedSettings, recorded_warnings
 from support import COSTS
 
 
@@ -42,17 +42,25 @@ SETTINGS = {
 }
 
 
+def bound_without_warning(*env_id, **settings):
+    """There is one exactly where the bound is 0 or less."""
+    with recorded_warnings() as said:
+        lowest = regret_bound(*env_id, **settings)
+    assert bool(said) == (lowest <= 0)
+    return lowest
+
+
 @hypothesis.settings(max_examples=120)
 @given(st.fixed_dictionaries(SETTINGS))
 def test_it_is_below_the_exact_optimum(settings):
-    assert regret_bound("CommonLawConstant-v0", **settings) <= exact_regret("optimal", **settings)
+    assert bound_without_warning("CommonLawConstant-v0", **settings) <= exact_regret("optimal", **settings)
 
 
 @pytest.mark.slow
 @hypothesis.settings(max_examples=30)
 @given(st.fixed_dictionaries({**SETTINGS, "n_features": st.sampled_from([1, 2, 5])}))
 def test_it_is_below_every_agent(settings):
-    lowest = regret_bound(**settings)
+    lowest = bound_without_warning(**settings)
     for name in set(AGENT_NAMES) - {"kwik"}:
         with contextlib.suppress(UnsupportedSettings):
             score = evaluate(name, episodes=256, control_variate=True, **settings)

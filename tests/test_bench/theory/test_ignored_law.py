@@ -9,6 +9,7 @@ from commonlaw_agents import make_agent
 from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret, exact_values, informed_optimum, regret_bound
 from commonlaw_bench.suite.tasks import BLIND_LINE
 from commonlaw_gym import decode_observation
+from commonlaw_gym.common.checks import recorded_warnings
 from commonlaw_gym.maths.clipping import clipped_error
 from support import COSTS, ROOT
 
@@ -76,7 +77,9 @@ def test_the_docs_say_what_a_discount_can_reach(discount):
 @pytest.mark.parametrize("costs", COSTS, ids=lambda each: each["kind"])
 @pytest.mark.parametrize("name", ["explore-then-commit", "dynamic-compel", "optimal"])
 def test_each_exact_regret_is_what_play_gives_by_either_estimator(name, costs):
-    score = evaluate(name, ID, 4096, control_variate=True, costs=costs, **MIXED)
+    with recorded_warnings() as said:
+        score = evaluate(name, ID, 4096, control_variate=True, costs=costs, **MIXED)
+    assert bool(said) == (score.regret + 4 * score.stderr < 0)  # Hearing a case beats a law that is ignored.
     exact = exact_regret(name, ID, costs=costs, **MIXED)
     assert abs(score.regret - exact) < 4 * score.stderr and score.estimator == "control variate"
     assert abs(score.sums.regret.mean() - exact) < 4 * stats.sem(score.sums.regret)

@@ -301,19 +301,19 @@ def test_on_areas_of_law_a_run_sees_the_whole_observation_and_its_export_plays_a
     assert one == pytest.approx(other)
 
 
-TINY = "--steps 128 --param n_envs=8 --param n_steps=8 --param batch_size=64 --param stagger=3 --workers 1 --out run"
+BRIEFLY = "--steps 128 --param n_envs=8 --param n_steps=8 --param batch_size=64 --param stagger=3 --workers 1 --out run"
 
 
 def test_state_dependent_noise_trains_and_an_error_is_no_divergence(cli, monkeypatch):
-    assert cli("train --set horizon=9 --param use_sde=true", TINY).code == 0
+    assert cli("train --set horizon=9 --param use_sde=true", BRIEFLY).code == 0
     shutil.rmtree("run")
     monkeypatch.setattr(stage, "_validate", lambda *_: int("many"))
-    result = cli("train --set horizon=9", TINY)
+    result = cli("train --set horizon=9", BRIEFLY)
     assert result.code == 2 and "'many'" in result.err and "diverged" not in result.err
 
 
 def test_a_task_with_worlds_says_which_it_trains_in(cli):
-    assert "this trains in world 0 alone" in cli("train --task credit-v2-128", TINY).err
+    assert "this trains in world 0 alone" in cli("train --task credit-v2-128", BRIEFLY).err
 
 
 def test_the_task_rate_mixes_its_four_horizons_and_sees_long_episodes_begin():

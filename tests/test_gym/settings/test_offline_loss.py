@@ -70,7 +70,8 @@ def test_the_loss_of_awarding_the_middle_in_closed_form_and_for_a_plug_in():
 @pytest.mark.parametrize("learner", ["least-squares", "norm-constrained"])
 @pytest.mark.parametrize("order", ["random", "file"])
 def test_on_a_table_it_is_the_loss_of_the_court_s_own_learner(order, learner):
-    settings = Settings.parse(cases=table_with_a_huge_award(order=order), horizon=700, learner=learner)
+    with pytest.warns(UserWarning, match="one award, in row 7"):
+        settings = Settings.parse(cases=table_with_a_huge_award(order=order), horizon=700, learner=learner)
     table, top, rng = settings.cases, settings.max_award, np.random.default_rng(1)
     cases, losses = np.column_stack([table.features, np.ones(300)]), []
     for _ in range(300 if order == "random" else 2):
