@@ -2,7 +2,7 @@
 
 The grids ``paper``, ``frontier`` and ``random`` hold the planner against the paper's policies: in the paper's model,
 beyond it, and on random settings beyond it. The grid ``ppo`` holds that agent against the planner, on settings
-that its training did not have. ``paper`` and ``ppo`` also try the three public tables of ``docs/your-data.md``,
+that its training did not have. ``paper`` and ``ppo`` also try the three public tables of ``docs/results.md``,
 if FOLDER has them.
 
 Each line has the agent's regret, that of its best rival, their ratio, and the verdict of a paired 95% interval.

@@ -1,4 +1,4 @@
-"""Trains the weights of the agent ``ppo``, and the runs on the true reward that the docs report.
+"""Trains the weights of the agent ``ppo``, and two runs on the true reward.
 
 ``python benchmarks/train_shipped.py [NAME ...]`` trains those runs, or all, into ``runs/NAME``, and exports each one's
 median seed to ``runs/NAME.npz``. To ship one, copy it to ``agents/commonlaw_agents/learned/weights``.

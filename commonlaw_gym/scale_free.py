@@ -38,7 +38,7 @@ def _refuse(wrapper: str) -> None:
 class ScaleFreeObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Shows a single env as logarithms of ratios that mean the same at every horizon, cost and noise level.
 
-    ``observation_names`` names the entries, which ``docs/training.md`` explains. They need no further normalisation.
+    ``observation_names`` names the entries, which ``view_step.py`` explains. They need no further normalisation.
     Apply any reward shaping first.
 
     Args:

@@ -10,14 +10,12 @@ import nbformat
 import numpy as np
 import pytest
 from nbclient import NotebookClient
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from commonlaw_bench import TASKS, evaluate, run_suite
-from commonlaw_bench.challenges.records import shipped_results
+from commonlaw_bench import TASKS, evaluate, exact_regret
+from commonlaw_bench.challenges.records import shipped_entries
 from support import ROOT, SHARED, run_python
 
 README = ROOT / "README.md"
-TRAINING_PAGE = ROOT / "docs/training.md"
 PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # Python runs as it is written. Commands are made smaller, by flags that follow the page's own.
@@ -43,6 +41,7 @@ def smaller(line):
     line = re.sub(r"(?<=horizon)(s |=)[\d,]+", lambda found: re.sub(r"00\b", "", found[0]), line).replace(",long", "")
     line = line.replace("--tasks credit-v2", "--tasks credit-v2-128")
     line = re.sub(r"((?:half_life|budget)=\d+,\d+)[\d,]+", r"\1", line)  # The planner is slow to make for each value.
+    line = line.replace("--tasks rate", "--tasks short")  # Its longest episodes take a minute, however few they are.
     _, name, *arguments = shlex.split(line, comments=True)
     extra = SMALLER.get(name, "")
     extra += " --horizons 30" * (name == "bench" and "horizon" not in line)
@@ -77,32 +76,44 @@ def follow(page, cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page) and page != TRAINING_PAGE], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page) and page != README], ids=lambda page: page.name
 )
 def test_a_page_s_examples_run(page, cli):
     follow(page, cli)
 
 
 @pytest.mark.slow
-def test_the_training_page_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
-    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", follow(TRAINING_PAGE, cli)).groups())
+def test_the_readme_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
+    printed = follow(README, cli)
+    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", printed).groups())
     assert regret + 4 * stderr < evaluate("explore-then-commit", control_variate=True).regret
-    logged = EventAccumulator("runs/PPO_1").Reload().Scalars("rollout/regret")
-    assert logged[-1].value < logged[0].value
+    assert "The lower bound is 0.1072" in printed
 
 
-def test_the_readme_s_table_has_the_suite_s_scores():
-    agents = {name: name for name in ("status-quo", "subsidy-sampling", "dynamic-compel", "explore-then-commit")}
-    agents["control"] = lambda observations: np.tile([-1, 1.5 / 5], (len(observations), 1))
-    agents["planner"] = "planner"
-    ratios = [each["ratio"] for each in run_suite(agents, "flagship")["records"]]
-    (learned,) = (each for each in shipped_results("plain") if each.summary("jax-ppo-searched", "flagship"))
-    ratios.insert(4, learned.summary("jax-ppo-searched", "flagship").ratio)
-    bound = TASKS["flagship"].references[2000]
+def test_the_readme_s_table_has_the_shipped_scores_of_the_entries_that_its_command_names():
     text = README.read_text("utf-8")
-    rows = re.findall(r"\| ([\d.]+) \| ([\d.]+) \|\n", text)
-    assert rows == [(f"{ratio * bound:.3f}", f"{ratio:.2f}") for ratio in (*ratios, 1)]
-    assert f"it has {learned.summary('jax-ppo-searched', 'subsidy').ratio:.2f} times the bound" in text
+    command = next(code for _, code, _ in blocks(README) if "--tasks rate" in code)
+    entries, bounds = shipped_entries("plain") | shipped_entries("open"), list(TASKS["rate"].references.values())
+    names = ",".join(re.findall(r"--algo (\S+)", command)).split(",")
+    wanted = [
+        tuple(f"{each:.2f}" for each in np.divide(entries[name].summary("rate").regrets, bounds)) for name in names
+    ]
+    assert re.findall(r"\| ([\d.]+) \| ([\d.]+) \| ([\d.]+) \| ([\d.]+) \|\n", text) == wanted
+
+
+def test_the_three_regimes_of_a_subsidy_have_the_exact_regrets_that_the_page_gives():
+    text = (ROOT / "docs/theory.md").read_text("utf-8")
+    offers = {
+        "1.5": ("flat-subsidy:amount=1.5", 0),
+        "2": ("flat-subsidy:amount=2", 1 / 3),
+        "2.3": ("flat-subsidy:amount=2.3", 0),
+        "sized": ("flat-subsidy:amount={}", 1 / 2),
+        "from 0 to 2": ("random-subsidy", 1 / 2),
+    }
+    for label, (agent, power) in offers.items():
+        shown = re.search(rf"\n\| {label} \| \S+ \| (\S+) \| (\S+) \|", text).groups()
+        exact = [exact_regret(agent.format(2 - 2 * (t / 2) ** -0.25), horizon=t) * t**power for t in (1000, 10_000)]
+        assert list(map(float, shown)) == pytest.approx(exact, abs=0.006 if power else 0.0006)
 
 
 def anchors(page):

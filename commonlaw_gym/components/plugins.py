@@ -1,7 +1,7 @@
 """Protocols for a user's own cases, costs and learner, and the checks on what they return.
 
-Each episode of each env gets its own deep copy of a plug-in, so a plug-in may keep state. Take all
-randomness from the generator that is passed in: then a seed fixes the docket.
+A plug-in is copied when an env is made, so later edits never arrive. Each episode starts from a new copy of that, so a
+plug-in may keep state. Take all randomness from the generator that is passed in: then a seed fixes the docket.
 """
 
 import copy

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -235,21 +236,26 @@ def test_the_shipped_results_are_whole_challenges_of_every_baseline_and_control(
             assert run.steps == own_steps.get(run.algorithm, learns * (2**22 if run.task == "rate" else 2**20))
 
 
-def cells_of(results, headline):
+def row_of(results, headline):
+    """A pattern. The two sets that only check an algorithm share a table of their headlines."""
     low, high = headline.interval
+    last = re.escape(f"{headline.ratio:.2f}" + f" ({low:.2f} to {high:.2f})" * (not headline.is_rough))
     tasks = [results.summary(headline.algorithm, task) for task in TASK_SETS[headline.tasks]]
-    if headline.tasks == "rate":
-        cells = [f"{each:.2f}" for each in np.divide(headline.regrets, list(TASKS["rate"].references.values()))]
-    else:
-        cells = [f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough for each in tasks]
-    return [*cells, f"{headline.ratio:.2f}" + f" ({low:.2f} to {high:.2f})" * (not headline.is_rough)]
+    cells = {
+        "ladder": [],
+        "credit": ["[^|]*"],
+        "rate": [
+            f"{regret / TASKS['rate'].references[t]:.2f}"
+            for t, regret in zip(headline.horizons, headline.regrets, strict=True)
+        ],
+    }.get(headline.tasks, [re.escape(f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough) for each in tasks])
+    return r" \| ".join([f"`{headline.algorithm}`", *cells, last, ""]).rstrip()
 
 
 def test_the_docs_quote_every_shipped_headline():
     page = (ROOT / "docs/sets.md").read_text("utf-8")
-    rows = [[each.algorithm, *cells_of(results, each)] for results in shipped_results() for each in results.headlines]
-    assert len(rows) > 30
-    assert [row for row in rows if f"| `{row[0]}` | {' | '.join(row[1:])} |" not in page] == []
+    rows = [row_of(results, each) for results in shipped_results() for each in results.headlines]
+    assert len(rows) > 30 and [row for row in rows if not re.search(row, page)] == []
 
 
 def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():

@@ -1,7 +1,5 @@
 """The set ``credit``, the oracle's track, and the controls."""
 
-import re
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -14,7 +12,7 @@ from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.suite.tasks import STAKE_BLIND_LINE
 from commonlaw_gym.step_budget.meter import Meter
-from support import ROOT, shipped
+from support import shipped
 
 TASK = TASKS["credit-64"]
 SETTINGS = {"horizon": 64, **TASK.changes}
@@ -136,14 +134,9 @@ def test_the_control_is_paid_minus_the_court_costs_alone():
         assert rewards == pytest.approx(-info["court_cost"] * info["went_to_court"], rel=1e-6)
 
 
-def test_the_other_control_is_the_entry_in_the_docs():
-    docs = {}
-    exec(
-        re.search(r"`entry.py`:\s+```python\n(.*?)```", (ROOT / "docs/challenge.md").read_text("utf-8"), re.S)[1], docs
-    )
-    entries = {"docs": docs["train"], "control": controls.threshold_search}
-    one, other = challenge(entries, "credit-64", 1, steps=4096, workers=1)["records"]
-    assert one["regret"] == other["regret"] is not None
+def test_the_threshold_search_finds_a_good_number_of_rulings():
+    (summary,) = challenge("threshold-search", "ladder-128", 1, steps=2**16, episodes=512, workers=1)["summaries"]
+    assert summary["interval"][1] < 1.5  # Explore-then-commit has 1.84.
 
 
 def test_no_control_that_treats_the_areas_alike_beats_the_stake_blind_line():

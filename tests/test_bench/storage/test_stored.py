@@ -164,3 +164,16 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
 @pytest.mark.parametrize(("name", "text"), [("challenge", "(rough)"), ("suite", "credit-v2-128")])
 def test_the_results_of_0_5_0_on_worlds_open_and_can_be_drawn(name, text, tmp_path):
     assert text in write_report(tmp_path, report_of(load_results(STORED / "0.5.0" / name))).read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("bench", "20 to 60"),
+        ("statics", "What aid buys"),
+        ("suite", "2,000 to 20,000"),
+        ("challenge", "the ratio of status-quo less that of random-subsidy"),
+    ],
+)
+def test_the_results_of_0_6_0_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.6.0" / name))).read_text()

@@ -14,7 +14,7 @@ from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret, exact_valu
 from commonlaw_bench.suite.tasks import STAKE_BLIND_LINE
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.maths.clipping import clipped_error
-from support import COSTS, ROOT
+from support import COSTS
 
 ID = "CommonLawAreas-v0"
 THREE = {"cases": {"kind": "areas", "stakes": [0.4, 2, 5], "shares": [0.5, 0.3, 0.2]}, "horizon": 60}
@@ -226,7 +226,9 @@ def ratio_of_the_best_policy_for(discount, task):
     return (whole[:, 0].sum() - settings.offline_loss) / task.horizon / task.references[task.horizon]
 
 
-@pytest.mark.parametrize("discount", [0.9, 0.99, 0.999])
-def test_the_docs_say_what_a_discount_can_reach(discount):
-    ratios = " | ".join(f"{ratio_of_the_best_policy_for(discount, task):.2f}" for task in CREDIT)
-    assert f"| {discount} | {ratios} |" in (ROOT / "docs/sets.md").read_text("utf-8")
+@pytest.mark.parametrize(
+    ("discount", "ratios"),
+    [(0.9, [1.07, 1.81, 3.87, 9.10]), (0.99, [1.01, 1.08, 1.49, 2.94]), (0.999, [1.01, 1.01, 1.03, 1.20])],
+)
+def test_a_short_discount_cannot_reach_the_references_of_the_long_rungs(discount, ratios):
+    assert [ratio_of_the_best_policy_for(discount, task) for task in CREDIT] == pytest.approx(ratios, abs=0.005)
