@@ -222,8 +222,9 @@ def test_the_tuned_recipe_learns_with_discrete_and_with_continuous_actions(task,
 
 
 def test_the_search_over_linear_policies_learns():
-    (summary,) = challenge("linear-search", "ladder-32", 1, episodes=1024, workers=1)["summaries"]
-    assert summary["interval"][1] < 1.2  # Doing nothing has 1.5, and explore-then-commit 1.9.
+    stored = challenge(["linear-search", "status-quo"], "credit-64", 1, steps=2**19, workers=1)
+    learned, idle = stored["summaries"]
+    assert learned["interval"][1] < idle["ratio"] / 3
 
 
 def test_the_shipped_results_are_whole_challenges_of_every_baseline_and_control():
@@ -262,5 +263,5 @@ def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():
     results = shipped("a2c", "ladder")
     record = replace(results.records[0], curve_steps=[10, 30, 40], curve_loss=[8.0, 4.0, 1.0])
     request = results.request | {"tasks": [record.task]}
-    *_, learning = challenge_report(replace(results, request=request, records=[record])).figures()
+    *_, learning = challenge_report(replace(results, request=request, records=[record], rival={})).figures()
     assert learning.figure.axes[0].lines[0].get_ydata() == pytest.approx([8, 4, (4 + 1) / 2])

@@ -173,7 +173,7 @@ def test_the_documented_modules_in_the_folder_benchmarks_still_give_the_entries(
 
 @pytest.mark.slow
 def test_direct_advantage_estimation_learns():
-    stored = challenge("jax-dae", "credit-64", 1, steps=2**19, workers=1)
+    stored = challenge("jax-dae", "credit-64", 1, workers=1)
     assert stored["summaries"][0]["interval"][1] < stored["rival"]["credit-64"]
 
 
