@@ -94,6 +94,15 @@ def test_several_horizons_share_the_slots_and_each_plays_as_its_own_vector():
     assert [each.horizon for each in mixed.get_attr("settings")] == [4, 4, 4, 9, 9]
 
 
+def test_shaped_rewards_are_counted_in_mean_costs_and_weighed_up_where_rulings_are_rare():
+    mixed = make_vec_env(n_envs=2, seed=0, shaping="top-up", horizon=[42, 4200])
+    parts = [make_vec_env(n_envs=1, seed=k, shaping="top-up", horizon=t) for k, t in enumerate((42, 4200))]
+    for envs in (mixed, *parts):
+        envs.reset()
+    found, *own = (envs.step(np.ones((envs.num_envs, 2)))[1] for envs in (mixed, *parts))
+    assert found / np.concatenate(own) == pytest.approx(np.sqrt([42 / 6, 4200 / 60]) / 3.5)  # The targets are 6 and 60.
+
+
 def test_truncated_episodes_end_in_turn_and_are_bootstrapped():
     envs = mix_envs([gym.make_vec("CommonLaw-v0", 4, horizon=100)], truncate=8)
     envs.reset()

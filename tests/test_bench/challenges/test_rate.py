@@ -11,6 +11,8 @@ from commonlaw_bench.challenges import controls
 from commonlaw_bench.challenges.records import shipped_entries
 from commonlaw_bench.challenges.run import plan_challenge
 from commonlaw_bench.report.challenge import challenge_report
+from commonlaw_bench.report.horizons import Horizons
+from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.scoring.stats import slope
 from commonlaw_gym.step_budget.meter import BudgetSpent
 from support import shipped, task_with
@@ -123,6 +125,21 @@ def test_the_finding_holds_an_entry_against_the_paper_the_control_and_the_bound(
 @pytest.mark.parametrize("name", ["explore-then-commit", "dynamic-compel", "subsidy-sampling", "random-subsidy"])
 def test_a_policy_that_has_the_rate_is_not_said_to_fall_behind(name):
     assert "more slowly" not in findings_on(name)
+
+
+def test_a_lead_is_judged_by_the_upper_end_of_the_entry_s_interval():
+    """One seed of this entry fails at 200,000 cases, which widens its interval upwards alone."""
+    results = shipped("jax-ppo-mixed", "rate")
+    (summary,) = results.summaries
+    for high, said in ((1.39, "It is clearly below"), (1.5, "It is not clearly below")):
+        own = replace(results, summaries=[replace(summary, ratio=1.3, interval=[1.29, high])], headlines=[])
+        assert said in " ".join(challenge_report(own).finding)
+
+
+@pytest.mark.parametrize(("interval", "is_said"), [([-0.44, -0.3], True), ([-0.46, -0.3], False)])
+def test_regret_falls_too_slowly_only_if_its_whole_interval_is_flatter_than_the_bound_s_slope(interval, is_said):
+    curve = Curve([1, 100], [1, 0.2], [[1, 1], [0.1, 0.3]], [-0.35], [interval])
+    assert bool(Horizons("it", {"mine": curve}, "bound", {1: 1.0, 100: 0.1}).finding()) == is_said
 
 
 def test_bench_says_where_a_fixed_offer_stalls_and_how_far_the_best_is_from_the_bound(cli):
