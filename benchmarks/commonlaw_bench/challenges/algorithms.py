@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from commonlaw_agents import AGENT_NAMES
+from commonlaw_agents.registry import AGENT_NAMES, POLICIES
 from commonlaw_bench.parsing import name_and_options
 from commonlaw_bench.scoring.user_code import UserCode, digest_of_module
 from commonlaw_gym.common import checks as check
@@ -28,6 +28,7 @@ class Shipped(NamedTuple):
     fewest_steps: int = 1  # With a smaller budget it would not train at all.
     extra: str | None = None
     learns: bool = True  # If not, all its seeds would be alike, and one is run.
+    knows_model: bool = False
 
     @property
     def is_control(self) -> bool:
@@ -39,7 +40,9 @@ SHIPPED = {
     "ppo": Shipped("baselines:ppo", "SB3's PPO, untuned. It is not the built-in agent ppo.", _ROLLOUT, "train"),
     "a2c": Shipped("baselines:a2c", "SB3's A2C, untuned.", 64 * 8, "train"),
     "dqn": Shipped("baselines:dqn", "SB3's DQN, untuned.", 64 * 4, "train"),
-    "shaped-ppo": Shipped("learners.shaped_ppo:train", "SB3's PPO, with our shaping and view.", _ROLLOUT, "train"),
+    "shaped-ppo": Shipped(
+        "learners.shaped_ppo:train", "SB3's PPO, with our shaping and view.", _ROLLOUT, "train", knows_model=True
+    ),
     "tuned-ppo": Shipped("learners.cleanrl_ppo:train", "PPO in PyTorch, tuned on the ladder.", 32 * 128, "train"),
     "jax-ppo": Shipped("learners.jax_ppo:train", "A small PPO in JAX, untuned.", _ROLLOUT, "jax"),
     "jax-ppo-searched": Shipped("learners.jax_ppo:train_searched", "jax-ppo, tuned on credit.", _ROLLOUT, "jax"),
@@ -85,7 +88,9 @@ class Algorithm:
         return self.code.load() if isinstance(self.code, UserCode) else self.code
 
 
-def find_algorithm(name: str, given: Any, steps: int) -> Algorithm:
+def find_algorithm(name: str, given: Any, steps: int, track: str = "open") -> Algorithm:
+    if track != "open" and isinstance(given, str) and _knows_model(given):
+        raise ValueError(f"{given} knows the model, which the {track} track rules out. Use the track open")
     if isinstance(given, str) and given not in SHIPPED and name_and_options(given)[0] in AGENT_NAMES:
         return Algorithm(name, partial(_built_in_agent, given), given, is_ours=True, learns=False)
     if isinstance(given, str) and ":" not in given:
@@ -105,6 +110,10 @@ def find_algorithm(name: str, given: Any, steps: int) -> Algorithm:
     except TypeError:
         raise ValueError(f"{name} must be a function train(task, seed), got {check.brief(algorithm.load())}") from None
     return algorithm
+
+
+def _knows_model(name: str) -> bool:
+    return SHIPPED[name].knows_model if name in SHIPPED else name in POLICIES and POLICIES[name].knows_model
 
 
 def _built_in_agent(spec: str, task: Any, seed: int) -> str:

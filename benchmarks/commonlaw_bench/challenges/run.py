@@ -108,7 +108,7 @@ def plan_challenge(
         episodes=None if episodes is None else check.integer("episodes", episodes, 2, 2**20),
     )
     fewest_steps = min(map(plan.steps_on, chosen))
-    entries = [find_algorithm(name, each, fewest_steps) for name, each in labelled(algorithms, "algorithm").items()]
+    entries = [find_algorithm(*each, fewest_steps, track) for each in labelled(algorithms, "algorithm").items()]
     plan = replace(plan, algorithms=entries)
     _require_reasonable_scoring(plan.runs())
     return plan

@@ -62,6 +62,8 @@ from support import SMALL_BENCH, run_python
         pytest.param("bench --agents kwik:delta=" + "[" * 5000 + "]" * 5000, "5,000 deep", id="a deep option"),
         ("challenge --algo sarsa", "'ppo', 'a2c', 'dqn'"),
         ("challenge --algo os:getcwd", "must be a function train(task, seed)"),
+        ("challenge --algo planner --tasks rate", "planner knows the model, which the plain track rules out"),
+        ("challenge --algo shaped-ppo --tasks rate", "Use the track open"),
         ("challenge --algo ppo --tasks anytime --track oracle", "needs a task with one horizon"),
         ("challenge --algo ppo --tasks lader", "Did you mean 'ladder'"),
         ("challenge --algo ppo --track shaped", "'plain', 'oracle', 'open'"),
