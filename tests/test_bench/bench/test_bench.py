@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench import evaluate, exact_regret, load_results, regret_bound
 from commonlaw_bench.bench.run import describe_table
 from commonlaw_gym import Settings
@@ -76,7 +77,8 @@ def test_a_user_s_factory(cli):
 def test_every_agent_runs_on_the_real_tables(cli, file, flags, rows):
     result = cli(SMALL_BENCH, "--json --cases", SHARED / file, flags)
     assert f"{rows} used" in result.err
-    assert len({record["agent"] for record in json.loads(result.out)}) == 8
+    agents = {record["agent"].removesuffix(" (deterministic)") for record in json.loads(result.out)}
+    assert agents == set(AGENT_NAMES) - {"optimal", "random", "ppo-v1"}
     assert (
         cli(
             "train --out run --steps 256 --param n_envs=4 --param batch_size=64 --set horizon=30 --cases",

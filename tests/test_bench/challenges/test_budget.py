@@ -102,7 +102,6 @@ def test_no_env_can_be_stepped_in_another_process_until_the_challenge_is_over(me
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
-@pytest.mark.filterwarnings("ignore:.*fork")
 def test_an_env_that_was_reset_before_a_fork_does_not_step_after_it():
     env = task_with().make()
     env.reset()

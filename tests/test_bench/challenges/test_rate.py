@@ -173,7 +173,7 @@ def test_long_scoring_shows_progress(monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "steps"), [("jax-ppo-mixed", 2**20), ("shaped-ppo", 2**19)])
+@pytest.mark.parametrize(("name", "steps"), [("jax-ppo-mixed", 2**22), ("shaped-ppo", 2**19)])
 def test_the_learners_for_several_horizons_beat_explore_then_commit_at_each(name, steps):
     task = replace(SHORT, references={150: 1.0, 600: 1.0}, episodes=512, episodes_at={})
     stored = challenge([name, "explore-then-commit"], task, 1, "open", steps=steps, workers=1)

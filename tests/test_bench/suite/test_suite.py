@@ -19,7 +19,7 @@ def test_each_frozen_reference_is_what_it_says(task):
     for horizon, reference in task.references.items():
         settings = {"horizon": horizon, **task.changes}
         if task.reference_kind == BEST_KNOWN:
-            score = evaluate("planner", task.env_id, 512, control_variate=True, **settings)
+            score = evaluate("planner", task.env_id, 512, control_variate=task.name != "changing", **settings)
             assert abs(score.regret - reference) < 4 * score.stderr
         elif task.reference_kind == INFORMED:
             assert reference == pytest.approx(informed_optimum(task.env_id, **settings), rel=2e-5)

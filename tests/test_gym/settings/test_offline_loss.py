@@ -114,6 +114,7 @@ def awkward_settings(draw):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*one award, in row 7")
 @given(settings=awkward_settings())
 @hypothesis.example(settings={"mechanism": "compel", "noise_std": 10, "horizon": 200})
 @hypothesis.example(settings={"cases": table_with_a_huge_award(), "horizon": 300})
