@@ -262,6 +262,6 @@ def test_the_docs_quote_every_shipped_headline():
 def test_a_drawn_curve_is_the_mean_over_the_latter_half_of_the_steps():
     results = shipped("a2c", "ladder")
     record = replace(results.records[0], curve_steps=[10, 30, 40], curve_loss=[8.0, 4.0, 1.0])
-    request = results.request | {"tasks": [record.task]}
-    *_, learning = challenge_report(replace(results, request=request, records=[record], rival={})).figures()
+    request, rival = results.request | {"tasks": [record.task]}, {record.task: 2.0}
+    *_, learning = challenge_report(replace(results, request=request, records=[record], rival=rival)).figures()
     assert learning.figure.axes[0].lines[0].get_ydata() == pytest.approx([8, 4, (4 + 1) / 2])
