@@ -20,12 +20,12 @@ each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASE
 
 
 def each_pin(section):
-    """Run a test on every entry of this section, in every release that has it."""
-    pins = [
-        pytest.param(name, pinned, id=f"{version} {name}")
-        for version, release in RELEASES.items()
-        for name, pinned in release.get(section, {}).items()
-    ]
+    """Run a test on every entry of this section, in the first release that has it so."""
+    distinct = {}
+    for version, release in RELEASES.items():
+        for name, pinned in release.get(section, {}).items():
+            distinct.setdefault(json.dumps([name, pinned]), pytest.param(name, pinned, id=f"{version} {name}"))
+    pins = list(distinct.values())
     assert pins
     return pytest.mark.parametrize(("name", "pinned"), pins)
 

@@ -272,6 +272,7 @@ def test_the_break_even_cost_is_where_the_closed_form_puts_it_whatever_cost_was_
     assert first.saved == pytest.approx((unaided.loss - aided.loss) * 400 * frame.award.mean())
 
 
+@pytest.mark.slow
 def test_the_search_goes_on_to_the_last_cost_at_which_anyone_sues():
     table, savings, section = break_even_of(FAILING / "small_and_large.csv", 200)
     first = next(saving for saving in savings if saving.pays)

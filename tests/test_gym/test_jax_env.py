@@ -94,6 +94,7 @@ def played(env, params, policy, episodes, steps=None, seed=0):
     return jax.tree.map(np.asarray, jax.jit(jax.vmap(episode))(jax.random.split(jax.random.key(seed), episodes)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"n_features": 0}, {"cases": AREAS}], ids=["constant", "areas"])
 def test_whole_episodes_have_the_exact_regret(settings):
     env, params = jax_env.make(horizon=50, **settings)
@@ -104,6 +105,7 @@ def test_whole_episodes_have_the_exact_regret(settings):
     )
 
 
+@pytest.mark.slow
 def test_episodes_with_features_are_distributed_as_the_kernel_s_and_so_are_those_after_a_reset():
     def policy(observations):  # It reads the features, the cost and the settlement.
         offer = observations[..., 0] + observations[..., 4] - observations[..., 3]
@@ -124,6 +126,7 @@ def test_episodes_with_features_are_distributed_as_the_kernel_s_and_so_are_those
     assert abs(np.corrcoef(info["true_award"][:, :20].mean(1), info["true_award"][:, 20:].mean(1))[0, 1]) < 4 / 90
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [0, 2, 10])
 def test_float32_keeps_the_law_and_the_total_loss_after_20_000_rulings(n):
     env, params = jax_env.make("CommonLawCompel-v0", n_features=n, horizon=20_001)
@@ -146,6 +149,7 @@ def test_float32_keeps_the_law_and_the_total_loss_after_20_000_rulings(n):
         assert states.total_loss[k] == pytest.approx(-rewards.sum(), rel=2e-7)
 
 
+@pytest.mark.slow
 def test_a_case_that_repeats_a_precedent_teaches_no_new_direction():
     env, params = jax_env.make("CommonLawCompel-v0", n_features=1)
     case = jax_env.Case(jnp.int32(0), jnp.float32([0.3, 1]), jnp.float32(3), jnp.float32(1))
@@ -162,12 +166,14 @@ def test_a_tie_goes_to_court(cost, heard):
     assert played(env, params, lambda _: jnp.zeros(2), 1)[3]["went_to_court"].sum() == heard
 
 
+@pytest.mark.slow
 def test_an_offer_for_the_largest_cost_brings_it_to_court():
     env, params = jax_env.make("CommonLawSubsidy-v0", horizon=300, costs={"kind": "fixed", "value": 7})
     column = env.observation_names.index("error_bound")
     assert played(env, params, lambda seen: (7 - 2 * 3 * seen[column, None]) / 7, 16)[3]["went_to_court"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mechanism", "action"),
     [("compel", 2), ("compel", -1), ("compel", 0.5), ("compel", np.nan), ("both", [np.nan, 0]), ("subsidy", [np.inf])],
@@ -302,6 +308,7 @@ def test_what_float32_cannot_hold_is_refused_and_what_it_can_is_not():
         assert jax_env.make(**settings)[1].max_award == settings.get("max_award", 3)
 
 
+@pytest.mark.slow
 def test_at_the_limit_of_float32_the_law_is_still_within_half_a_standard_error():
     env, params = jax_env.make("CommonLawCompel-v0", n_features=0, horizon=2000, max_award=8000)
     *_, info = played(env, params, lambda _: 1, 2048)
@@ -320,6 +327,7 @@ def test_a_space_holds_its_samples_and_nothing_else_under_jit_too(mechanism):
     assert not env.action_space().contains(0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["compel", "subsidy"])
 def test_gymnax_s_wrappers_take_it(mechanism):
     plain, params = jax_env.make(horizon=7, mechanism=mechanism)

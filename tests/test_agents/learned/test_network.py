@@ -25,6 +25,7 @@ def test_a_version_1_export_equals_its_sb3_model(name, options):
     assert ours.command.startswith("commonlaw train --algo ppo --env CommonLaw-v0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ppo", "ppo-v1"])
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_the_shipped_policies_reach_their_target(name, deterministic):

@@ -40,6 +40,7 @@ def test_the_optimum_equals_a_search_over_all_actions(costs, mechanism, observe_
     assert found == pytest.approx((before(1, 0) - 1) / horizon, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "costs",
     [

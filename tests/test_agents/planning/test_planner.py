@@ -117,6 +117,7 @@ def test_the_planner_beats_blind_policies_under_other_selection(env_id, rival, s
     assert planner.minus(blind).high < 0
 
 
+@pytest.mark.slow
 def test_the_planner_reads_selection_from_a_table_only_where_there_is_some():
     rng = np.random.default_rng(0)
     noise, fair = rng.normal(size=(2, 1500))
@@ -130,6 +131,7 @@ def test_the_planner_reads_selection_from_a_table_only_where_there_is_some():
     assert all(planner.minus(each).high < 0 for each in blind)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the real tables are not part of the project")
 def test_the_planner_beats_the_paper_s_best_policy_on_the_real_table_with_costs():
     cases = {"kind": "table", "path": SHARED / "lossalaefull.csv", "award": "Loss", "cost": "ALAE", "features": "Limit"}

@@ -38,6 +38,7 @@ def test_no_trial_is_the_scored_docket_or_another_trial(options):
     assert np.array_equal(truths, tried_truths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "length"), [(14_000, 14_000), (60_000, 20_000)])
 def test_a_trial_lasts_beyond_the_change_of_period(count, length):
     settings = Settings.parse(cases=dated(count, periods=2), horizon=count, precedent_half_life=900)

@@ -170,6 +170,7 @@ def train(task, seed):
 """
 
 
+@pytest.mark.slow
 def test_a_seed_that_raises_loses_no_other_work_and_withholds_the_headline(cli):
     Path("flaky.py").write_text(FLAKY)
     command = "challenge --algo flaky:train --seeds 2 --episodes 4 --workers 1"

@@ -154,6 +154,7 @@ def test_a_bet_on_three_areas_would_beat_the_line_by_the_interquartile_mean_and_
     assert (summary["ratio"], summary["runs_below"]) == (pytest.approx(ratios.mean()), 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TASK_SETS["credit-v2"][:3])
 def test_the_best_blind_agent_lands_on_the_line_and_does_not_win(name):
     """It is the closest that an entry can come without the rewards after a ruling."""

@@ -53,6 +53,7 @@ def test_a_task_that_jax_does_not_cover_is_refused_and_charged_nothing():
     assert task.steps == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["credit-64", "ladder-128"])
 def test_each_track_shows_what_it_should(name):
     actions = jnp.float32(np.random.default_rng(0).random(600) < np.linspace(0, 1, 600)).at[-1].set(jnp.nan)
@@ -193,6 +194,7 @@ def test_a_random_continuous_action_is_not_learned_from():
     assert rollout.is_random[0].all() and ((advantages == 0) == rollout.is_random).all()
 
 
+@pytest.mark.slow
 def test_the_objective_stays_finite_however_far_the_policy_has_moved_and_broken_weights_are_refused():
     assert np.isfinite(jax.grad(jax_ppo.clipped_gain)(jnp.array([500.0, 0]), jnp.array([0.0, -1]), jax_ppo.PLAIN)).all()
     agent = jax_ppo.new_agent(jax.random.key(0), jax_env.make()[0])

@@ -96,6 +96,7 @@ def test_every_check_has_a_control_that_fails_it(claim, tmp_path):
     assert [records for records in checks if not any(map(is_refuted, records))] == []
 
 
+@pytest.mark.slow
 def test_a_kwik_that_aims_too_wide_fails(tmp_path):
     careless = AgentFactory("careless", "careless", partial(make_agent, "kwik", epsilon=0.5))
     assert is_refuted(records_with({"kwik": careless}, 6, tmp_path)[0])

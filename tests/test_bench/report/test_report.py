@@ -68,6 +68,7 @@ def test_the_report_opens_with_its_finding_and_then_the_map(cli):
     assert re.sub("<details>.*?</details>", "", page, flags=re.S).count("<table") == 1
 
 
+@pytest.mark.slow
 def test_the_terminal_has_one_table_unless_asked_and_names_the_worst_served_group(cli):
     command = f"{SMALL_BENCH} --cases example --agents status-quo,dynamic-compel"
     brief, whole = cli(command).out, cli(command, "--details").out
@@ -128,6 +129,7 @@ def test_nothing_is_shown_or_promised_that_is_not_there(cli):
         assert absent not in page_text("one")
 
 
+@pytest.mark.slow
 def test_a_table_s_scores_are_also_in_its_money(cli):
     cli("bench --cases example --agents subsidy-sampling --horizons 100 --episodes 8 --workers 1 --out out")
     score = evaluate("subsidy-sampling", episodes=8, horizon=100, cases="example")

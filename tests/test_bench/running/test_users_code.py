@@ -57,6 +57,7 @@ def interrupt(cli, command, monkeypatch):
         assert cli(command, "--agents loader:make --workers 1").code != 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_retrained_agent_is_scored_afresh(cli, mine, command, monkeypatch):
     before, _ = regrets(cli, command)

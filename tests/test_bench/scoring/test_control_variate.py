@@ -11,6 +11,7 @@ from commonlaw_bench.scoring import stats
 from support import SMALL_BENCH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["planner", "ppo"])
 def test_the_variance_falls_eightfold_on_the_same_episodes(name):
     plain, sharp = (evaluate(name, control_variate=each) for each in (False, True))
@@ -34,6 +35,7 @@ def only_cheap_cases(observations):
     return observations[:, -6] < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "settings"),
     [

@@ -177,6 +177,7 @@ def test_a_printed_score_stands_beside_doing_nothing_and_the_bound(monkeypatch):
     assert ["never intervened" in str(each) for each in (active, idle)] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_model_that_acts_only_by_sampling_noise_is_not_called_clearly_ahead(cli):
     model = PPO("MlpPolicy", gym.make("CommonLaw-v0"), seed=0)
     model.policy.action_net.bias.data[:] = torch.tensor([-2.0, -5.0])

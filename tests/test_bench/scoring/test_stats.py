@@ -33,6 +33,7 @@ def trained_run(rng, seeds, spread, dockets, skewed=False):
     return spread * quality + dockets + 0.5 * rng.normal(size=(seeds, len(dockets)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [3, 4, 5, 8, 10])
 @pytest.mark.parametrize(("spread", "skewed"), [(0.0, False), (0.1, False), (1.0, False), (1.0, True)])
 def test_intervals_across_seeds_cover_the_truth(seeds, spread, skewed):
@@ -136,6 +137,7 @@ def coverage(spread, seeds, tasks, trials):
     return covered / trials
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tasks", [1, 4])
 @pytest.mark.parametrize("seeds", [5, 10])
 @pytest.mark.parametrize("spread", SPREADS)
@@ -158,6 +160,7 @@ def row_of_the_docs(spread):
     return f"| {ROWS_OF_THE_DOCS[spread]} | {' | '.join(f'{share:.0%}' for share in shares)} |"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", ROWS_OF_THE_DOCS)
 def test_the_docs_say_how_often_the_interval_covers_the_truth(spread):
     assert row_of_the_docs(spread) in (ROOT / "docs/benchmarks.md").read_text("utf-8")

@@ -93,6 +93,7 @@ def test_the_values_are_those_of_an_induction_over_all_areas_at_once():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance", [0.03, 0.5])
 @pytest.mark.parametrize("name", ["ladder-128", "credit-64", "credit-1024"])
 def test_a_random_policy_loses_the_advantages_of_its_wrong_decisions_beyond_the_optimum(name, chance):
@@ -177,6 +178,7 @@ def equal_stakes(task):
     return task.changes | {"horizon": task.horizon, "cases": cases}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "informed", "best", "line"),
     list(
@@ -198,6 +200,7 @@ def test_the_rungs_have_their_reference_values(task, informed, best, line):
     assert informed_optimum(ID, **equal_stakes(task)) / task.references[task.horizon] == pytest.approx(frozen, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", CREDIT, ids=TASK_SETS["credit"])
 def test_the_best_policy_for_equal_stakes_lands_on_the_stake_blind_line_or_just_above(task):
     """It does not read the settlement, which the line allows for, and which is worth under 2%."""

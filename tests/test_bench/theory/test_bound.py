@@ -50,6 +50,7 @@ def bound_without_warning(*env_id, **settings):
     return lowest
 
 
+@pytest.mark.slow
 @hypothesis.settings(max_examples=120)
 @given(st.fixed_dictionaries(SETTINGS))
 def test_it_is_below_the_exact_optimum(settings):

@@ -39,6 +39,7 @@ def ratio_of(loss, task):
     return (loss - task.settings(task.horizon).offline_loss) / task.horizon / task.references[task.horizon]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "offline", "best", "rulings", "line", "idle"),
     list(

@@ -8,6 +8,7 @@ from commonlaw_bench.theory import informed
 from commonlaw_gym import decode_observation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("horizon", "mechanism", "regret"),
     [(32, "compel", 0.52205), (128, "compel", 0.27180), (512, "compel", 0.13633), (2000, "both", 0.06837)],
@@ -16,6 +17,7 @@ def test_it_has_the_values_of_a_separate_model(horizon, mechanism, regret):
     assert informed_optimum(horizon=horizon, mechanism=mechanism) == pytest.approx(regret, abs=6e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

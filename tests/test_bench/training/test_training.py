@@ -37,6 +37,7 @@ def curves(run):
     return [[{**point, "seconds": 0} for point in curve["points"]] for curve in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "env_id", "more"),
     [
@@ -69,6 +70,7 @@ def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_i
     assert "does not fit" in cli("bench --env CommonLawAnytime-v0 --agents run").err
 
 
+@pytest.mark.slow
 def test_ppo_really_learns(cli):
     cli(
         "train --env CommonLawConstant-v0 --set horizon=300 --steps 250000",
@@ -291,6 +293,7 @@ def test_a_run_that_saw_the_published_horizons_breaks_the_rules_of_anytime(cli, 
     assert "which the rules forbid" in cli("suite --tasks anytime --agents run --episodes 4 --workers 1").out
 
 
+@pytest.mark.slow
 def test_on_areas_of_law_a_run_sees_the_whole_observation_and_its_export_plays_alike(cli):
     env = "--env CommonLawAreas-v0 --set horizon=20 --workers 1"
     assert cli("train --steps 64 --param n_envs=2 --param batch_size=64 --out run", env).code == 0

@@ -112,6 +112,7 @@ def test_the_docket_does_not_depend_on_the_actions():
     assert docket(np.zeros((100, 2))) == docket(np.ones((100, 2)))
 
 
+@pytest.mark.slow
 def test_the_learner_is_accurate_after_a_million_rulings():
     env = gym.make("CommonLawCompel-v0", horizon=10**6).unwrapped
     env.reset(seed=3)

@@ -53,6 +53,7 @@ def test_the_human_mode_draws_as_it_steps():
     assert not pyplot.fignum_exists("CommonLaw")
 
 
+@pytest.mark.slow
 def test_record_video(tmp_path):
     env = gym.wrappers.RecordVideo(gym.make("CommonLaw-v0", render_mode="rgb_array", horizon=4), str(tmp_path / "v"))
     env.reset(seed=0)

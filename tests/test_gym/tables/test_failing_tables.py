@@ -78,6 +78,7 @@ def test_one_blank_cell_does_not_double_the_largest_award():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause"),
     [

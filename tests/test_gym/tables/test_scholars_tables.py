@@ -36,6 +36,7 @@ def said(table):
     return " ".join(table.summary.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [None, 2500])
 def test_the_two_scales_agree_where_a_logarithm_hardly_matters(cli, unit):
     shutil.copy(FAILING / "log_halves.csv", ".")
@@ -102,6 +103,7 @@ def test_no_file_holds_a_cell_of_a_column_that_was_not_named(cli):
     assert "Individual = Madeup" in said(load("party_names.csv", "penalty", features=["Employer", "Individual"]))
 
 
+@pytest.mark.slow
 def test_a_finding_of_no_saving_gives_its_reason_and_the_number_who_sue(cli):
     command = ["bench --horizons 2000 --episodes 64 --workers 1 --agents status-quo,planner,explore-then-commit"]
     out = cli(*command, "--cases", FAILING / "cheap_court.csv", "--award award --court-cost 200,600").out
