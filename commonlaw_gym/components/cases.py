@@ -3,7 +3,6 @@
 import bisect
 import math
 import textwrap
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, cast
 
@@ -22,16 +21,16 @@ MAX_AREAS = 64
 TABLE_ROW = np.dtype([("true_award", "f8"), ("ruling", "f8"), ("cost", "f8"), ("group", "i8")], align=True)
 
 
-class Cases(ABC):
+class Cases:
     """A stream of cases. If it has ``group_names``, ``info["group"]`` indexes them."""
 
     kind: ClassVar[str]
     group_names: tuple[str, ...] = ()
     unit: float = 1.0  # the amount of a table's money that counts as 1
 
-    @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Return the JSON form."""
+        """Return the JSON form. By default a stream's attributes are its options."""
+        return {"kind": self.kind, **vars(self)}
 
     def fixes(self) -> dict[str, Any]:
         """Return the other settings that this stream determines."""
@@ -54,9 +53,6 @@ class Ball(Cases):
 
     kind = "ball"
 
-    def describe(self) -> dict[str, Any]:
-        return {"kind": self.kind}
-
 
 class RareGroup(Cases):
     """The last feature is 0, except in a small share of cases, where it is from 0.5 to 1."""
@@ -66,9 +62,6 @@ class RareGroup(Cases):
 
     def __init__(self, share: float = 0.01) -> None:
         self.share = check.number("cases['share']", share, 0, 1)
-
-    def describe(self) -> dict[str, Any]:
-        return {"kind": self.kind, "share": self.share}
 
 
 class Shift(Cases):
@@ -81,9 +74,6 @@ class Shift(Cases):
         self.share = check.number("cases['share']", share, 0, 1)
         self.earliest = check.number("cases['earliest']", earliest, 0, 1)
         self.latest = check.number("cases['latest']", latest, self.earliest, 1)
-
-    def describe(self) -> dict[str, Any]:
-        return {"kind": self.kind, "share": self.share, "earliest": self.earliest, "latest": self.latest}
 
 
 class Areas(Cases):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.common.jit import shared
 
 
 def one_sided_error(room: Floats) -> Floats:
@@ -35,3 +36,18 @@ def clipped_error(max_award: float, spread: Floats) -> Floats:
     first = (a * a * tail + 0.5 - tail - a * density) / 2
     second = (a**3 * tail + 2 * peak - (a * a + 2) * density) / (3 * a)
     return np.where(a < 1e-3, max_award**2 * (1 - peak * a) / 3, 4 * spread**2 * (first - second))
+
+
+@shared
+def error_given_mean(mean: float, deviation: float, max_award: float) -> float:
+    """E[(award − f)² | ȳ], from two moments of a truncated normal. It is symmetric about α/2, so ȳ is taken below."""
+    mean = min(mean, max_award - mean)
+    low = -mean / deviation
+    high = (max_award - mean) / deviation
+    scale = math.sqrt(math.pi / 2) * (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2)))
+    at_low = math.exp(-low * low / 2) / scale
+    at_high = math.exp(-high * high / 2) / scale
+    first_moment = at_low - at_high
+    second_moment = 1 + low * at_low - high * at_high
+    award = max(low, 0.0)  # It too is in deviations from ȳ.
+    return deviation**2 * (second_moment - 2 * award * first_moment + award**2)

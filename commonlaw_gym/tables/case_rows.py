@@ -1,7 +1,7 @@
 """Finds the rows that are cases, and reads their money. Every other row is dropped, and recorded with its reason."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +20,7 @@ _CASE_NUMBER = re.compile(
 )
 
 
-class Money(NamedTuple):
-    awards: Floats
-    costs: Floats
-
-
-def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
+def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> tuple[Floats, Floats]:
     """Drop all but the cases from the sheet, and return their awards and costs."""
     cells = cells_of(sheet, options)
     filled = np.array([is_filled(column) for column in sheet.columns])
@@ -55,7 +50,7 @@ def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> Money:
         sheet.notes.append(f"amounts in {unit!r}")
     sheet.drop(unwanted)
     _warn_of_repeated_cases(sheet, options, roles)
-    return Money(money["award"][kept], money.get("cost", np.zeros(len(kept)))[kept])
+    return money["award"][kept], money.get("cost", np.zeros(len(kept)))[kept]
 
 
 def _warn_of_repeated_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> None:
@@ -79,13 +74,11 @@ def _any(unwanted: dict[str, Mask]) -> Mask:
 
 
 def _undated(dates: Cells, options: Options) -> dict[str, Mask]:
-    """A column of numbers, such as years, may give the order too."""
-    read = Cells.numbers if dates.kind == "number" else Cells.days
     if options.unreadable == "drop" and dates.kind != "text":
-        values, unreadable = dates.leniently(read)
+        values, unreadable = dates.leniently(Cells.times)
         return {f"whose {dates.name} cannot be read": unreadable, "with no date": np.isnan(values)}
     try:
-        return {"with no date": np.isnan(read(dates))}
+        return {"with no date": np.isnan(dates.times())}
     except BadCells as error:
         if dates.kind == "text":
             raise

@@ -212,10 +212,7 @@ class Cells:
 
     def _decimal_mark(self) -> str:
         fits = self._fits
-        self._refuse_values(
-            ~fits["."] & ~fits[","],
-            "is not a number",
-        )
+        self._refuse_values(~fits["."] & ~fits[","], "is not a number")
         if mark := self._options.decimal:
             self._refuse_values(~fits[mark], f"is not a number with the decimal mark {mark!r}")
             return mark
@@ -292,6 +289,10 @@ class Cells:
             mistyped = (days < early - max(room, 100 * _YEAR)) | (days > late + max(room, 30 * _YEAR))
             self.refuse(mistyped, "is so far from the other dates that its year must be mistyped")
         return days
+
+    def times(self) -> Floats:
+        """What orders the cases: dates, or numbers such as years."""
+        return self.numbers() if self.kind == "number" else self.days()
 
     def _parse_days(self) -> Floats:
         if not is_text(self._column):

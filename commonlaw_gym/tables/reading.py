@@ -68,7 +68,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
     rows["ruling"] = scale.awards_of(money)
     rows["cost"] = costs / scale.unit
     groups = _groups(cells[roles["group"]], rows) if options.group else []
-    days = _days(cells[roles["date"]]) if options.date else None
+    days = cells[roles["date"]].times() if options.date else None
     dates = dates_in(sheet, cells, options) if days is None else {sheet.names[roles["date"]]: days}
     order = slice(None) if days is None else np.argsort(days, kind="stable")
     used, skipped = encode_columns(sheet, cells, options, roles)
@@ -153,10 +153,6 @@ def _scale(awards: Floats, options: Options) -> tuple[Scale, str]:
             f"the {statistic} of {options.award!r} is {unit:g}, which cannot be a unit", "Add {}", {"unit": ...}
         )
     return Scale(unit, median or unit, is_log), f"the awards' {statistic}"
-
-
-def _days(dates: Cells) -> Floats:
-    return dates.numbers() if dates.kind == "number" else dates.days()
 
 
 def _groups(cells: Cells, rows: Any) -> list[str]:

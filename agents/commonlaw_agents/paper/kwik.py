@@ -7,9 +7,7 @@ import numpy as np
 from scipy import special
 
 from commonlaw_agents.base import Actions, Assumption, RememberingPolicy, require_horizon
-from commonlaw_agents.paper.theorems import (
-    good_learner,
-)
+from commonlaw_agents.paper.theorems import good_learner
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, with_intercept

@@ -5,7 +5,6 @@ whether they were the env's own.
 """
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
 from commonlaw_agents.sb3.training_wrappers import HOW_TO_WRAP, wrappers_that_may_matter
-from commonlaw_gym.common.checks import CommonLawWarning, warn
+from commonlaw_gym.common.checks import warn
 from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, are_own_observations, observation_space
 from commonlaw_gym.wrapper_parts.inspection import action_wrapper
@@ -109,11 +108,9 @@ def choose_normalisation(name: str, model: BaseAlgorithm, env: Any, found: Stati
             f"{name} was trained on normalised observations, and is wrong without their statistics. {_HOW_TO_LOAD}"
         )
     if model.num_timesteps:
-        warnings.warn(
+        warn(
             f"{name} no longer shows whether it was trained under VecNormalize, and is scored as if it was not. "
-            "Load it without env=, or with commonlaw_agents.sb3.load_model, to have that checked",
-            CommonLawWarning,
-            stacklevel=2,
+            "Load it without env=, or with commonlaw_agents.sb3.load_model, to have that checked"
         )
     return None
 
@@ -144,11 +141,9 @@ def _check_statistics(name: str, model: BaseAlgorithm, found: Statistics, env: A
     inputs = last_inputs(model)
     can_be_checked = found.is_guess and inputs is not None and mean.shape in ((), inputs.shape[1:])
     if can_be_checked and _are_unchanged(inputs * scale + mean, model, env) is False:
-        warnings.warn(
+        warn(
             f"{name} is scored with the statistics in {found.source}, which are not those of the moment when it "
-            "was saved. If they come from another run, the score is wrong",
-            CommonLawWarning,
-            stacklevel=2,
+            "was saved. If they come from another run, the score is wrong"
         )
 
 

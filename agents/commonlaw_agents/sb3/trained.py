@@ -3,7 +3,6 @@
 import importlib.util
 import io
 import json
-import warnings
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +25,7 @@ from commonlaw_agents.sb3.normalisation import (
 )
 from commonlaw_agents.sb3.rollout_state import last_inputs
 from commonlaw_agents.sb3.training_wrappers import warn_of_missing_wrappers
-from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.common.checks import warn
 from commonlaw_gym.settings import settings_of, settings_of_slots
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "dqn": sb3.DQN, "sac": sb3.SAC}
@@ -141,8 +140,7 @@ def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
             raise ValueError("a policy on the scale-free view cannot be scored by itself: pass the model")
         if getattr(getattr(agent, "actor", agent), "use_sde", False):
             raise ValueError("a gSDE policy cannot be scored by itself: pass the model, not model.policy")
-        message = "a bare policy is scored without any statistics that it was trained under: pass the model instead"
-        warnings.warn(message, CommonLawWarning, stacklevel=2)
+        warn("a bare policy is scored without any statistics that it was trained under: pass the model instead")
     return agent
 
 

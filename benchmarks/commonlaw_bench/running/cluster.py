@@ -11,7 +11,7 @@ from distributed import Client, KilledWorker
 
 from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Pool, Work
 from commonlaw_bench.running.payloads import Packer, Payload
-from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.common.checks import warn
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_ANSWER = 60
@@ -66,8 +66,7 @@ class _ClusterPool:
         except (OSError, RuntimeError, CancelledError) as error:
             raise OSError(lost) from error
         if not workers:
-            message = f"the cluster at {self._address!r} has no workers. Waiting for one; Ctrl-C stops"
-            warnings.warn(message, CommonLawWarning, stacklevel=2)
+            warn(f"the cluster at {self._address!r} has no workers. Waiting for one; Ctrl-C stops")
 
 
 @contextmanager

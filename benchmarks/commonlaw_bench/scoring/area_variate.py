@@ -11,7 +11,8 @@ import numpy as np
 
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
-from commonlaw_gym.common.jit import compiled, helper
+from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.maths.clipping import error_given_mean
 from commonlaw_gym.maths.precedents import areas_of
 
 
@@ -92,20 +93,5 @@ def _add_cases(
             precedents[i, area] += 1
             count = precedents[i, area]
             deviation = noise_stds[area] / math.sqrt(count)
-            expected[i, area] = _expected_error(ruling_sums[i, area] / count, deviation, max_awards[area])
+            expected[i, area] = error_given_mean(ruling_sums[i, area] / count, deviation, max_awards[area])
         luck[i] += squared_errors[i] - expected[i, area]
-
-
-@helper
-def _expected_error(mean: float, deviation: float, max_award: float) -> float:
-    """E[(award − f)² | ȳ], from two moments of a truncated normal. It is symmetric about α/2, so ȳ is taken below."""
-    mean = min(mean, max_award - mean)
-    low = -mean / deviation
-    high = (max_award - mean) / deviation
-    scale = math.sqrt(math.pi / 2) * (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2)))
-    at_low = math.exp(-low * low / 2) / scale
-    at_high = math.exp(-high * high / 2) / scale
-    first_moment = at_low - at_high
-    second_moment = 1 + low * at_low - high * at_high
-    award = max(low, 0.0)  # It too is in deviations from ȳ.
-    return deviation**2 * (second_moment - 2 * award * first_moment + award**2)

@@ -1,6 +1,5 @@
 """What an evaluation found."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from commonlaw_bench.scoring import stats
 from commonlaw_bench.scoring.recorder import EpisodeSums
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.common.checks import CommonLawWarning
+from commonlaw_gym.common.checks import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -206,9 +205,7 @@ class Evaluation:
 def warn_if_negative(agent: str, regret: float, stderr: float) -> None:
     """L* is the best of some plain offline learners. A plug-in learner, or a clever choice of cases, can beat them."""
     if regret + 4 * stderr < -1e-9:
-        warnings.warn(
+        warn(
             f"{agent} has regret {regret:.3g}, so here it beats every offline learner that regret is measured from. "
-            "Compare agents by their loss, or by their differences",
-            CommonLawWarning,
-            stacklevel=3,
+            "Compare agents by their loss, or by their differences"
         )

@@ -84,12 +84,10 @@ def across_seeds(scores: Floats, baseline: Floats | None = None) -> Estimate:
     """
     if baseline is not None and np.array_equal(scores, baseline):
         return Estimate(0.0, 0.0, 0.0, 0.0)
-    sides = [scores] if baseline is None else [scores, -baseline]
-    by_episode = sum(side[_middle(side.mean(1))].mean(0) for side in sides) + np.zeros(scores.shape[1])
-    parts = [_variance_over_seeds(side.mean(1)) for side in sides if len(side) > 1]
-    if not parts:
-        return mean(by_episode)
-    return _combined(by_episode.mean(), [*parts, _variance_of_mean(by_episode)])
+    total = _weighted_sum([scores], [1.0], INTERQUARTILE, of_logs=False)
+    if baseline is not None:
+        total -= _weighted_sum([baseline], [1.0], INTERQUARTILE, of_logs=False)
+    return total.estimate()
 
 
 def _combined(value: float, parts: list[tuple[float, int]]) -> Estimate:
@@ -141,6 +139,11 @@ class _Sum(NamedTuple):
     def estimate(self) -> Estimate:
         return _combined(self.value, [*self.of_seeds, self.of_episodes])
 
+    def __sub__(self, other: "_Sum") -> "_Sum":
+        """Their episodes are paired, and their seeds are independent."""
+        of_seeds = self.of_seeds + other.of_seeds
+        return _Sum(self.value - other.value, self.by_episode - other.by_episode, of_seeds, self.freedom)
+
     def exponentiated(self) -> "_Sum":
         value = math.exp(self.value)
         of_seeds = [(value**2 * variance, freedom) for variance, freedom in self.of_seeds]
@@ -188,16 +191,14 @@ def geometric_mean(scores: Sequence[Floats], weights: Sequence[float], average: 
 def difference_of_means(
     one: Sequence[Floats], other: Sequence[Floats], weights: Sequence[float], average: Average = INTERQUARTILE
 ) -> Estimate:
-    """One ``geometric_mean`` less another. Their episodes are paired, and their seeds are independent."""
+    """One ``geometric_mean`` less another."""
 
     def side(scores: Sequence[Floats]) -> _Sum:
         if are_positive(scores, average):
             return _weighted_sum(scores, weights, average, of_logs=True).exponentiated()
         return _weighted_sum(scores, weights, average, of_logs=False)
 
-    first, second = side(one), side(other)
-    of_seeds = first.of_seeds + second.of_seeds
-    return _Sum(first.value - second.value, first.by_episode - second.by_episode, of_seeds, first.freedom).estimate()
+    return (side(one) - side(other)).estimate()
 
 
 def slope(horizons: Sequence[int], scores: Sequence[Floats], average: Average = INTERQUARTILE) -> Estimate | None:

@@ -24,6 +24,7 @@ from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.maths.clipping import error_given_mean
 from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, costs_to_choose_from, squared_errors, unasked_reach
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.scope import NEUTRAL
@@ -138,18 +139,11 @@ def _mass(settings: Settings, m: int, means: Floats) -> Floats:
 
 
 def _errors(settings: Settings, m: int, means: Floats) -> Floats:
-    """E[(award − f)² | ȳ], from the first two moments of a truncated normal."""
+    """E[(award − f)² | ȳ]."""
     if m == 0:
         return np.array([settings.max_award**2 / 12])
     deviation = settings.noise_std / math.sqrt(m)
-    low, high = -means / deviation, (settings.max_award - means) / deviation
-    scale = math.sqrt(2 * math.pi) * _mass(settings, m, means)
-    at_low = np.exp(-(low**2) / 2) / scale
-    at_high = np.exp(-(high**2) / 2) / scale
-    first_moment = at_low - at_high
-    second_moment = 1 + low * at_low - high * at_high
-    award = np.maximum(low, 0)  # It too is in deviations from ȳ.
-    return deviation**2 * (second_moment - 2 * award * first_moment + award**2)
+    return np.array([error_given_mean(mean, deviation, settings.max_award) for mean in means.tolist()])
 
 
 def _transitions(settings: Settings, m: int, means: Floats, later_means: Floats) -> Floats:

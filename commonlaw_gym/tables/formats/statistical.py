@@ -24,23 +24,7 @@ def read_stata(source: Source, options: Options) -> Sheet:
     return _with_labels(frame, labels, source, options)
 
 
-def read_spss(source: Source, options: Options) -> Sheet:
-    return _read_with_readstat("read_sav", "SPSS", source, options)
-
-
-def read_spss_portable(source: Source, options: Options) -> Sheet:
-    return _read_with_readstat("read_por", "SPSS", source, options)
-
-
-def read_sas(source: Source, options: Options) -> Sheet:
-    return _read_with_readstat("read_sas7bdat", "SAS", source, options)
-
-
-def read_sas_transport(source: Source, options: Options) -> Sheet:
-    return _read_with_readstat("read_xport", "SAS", source, options)
-
-
-def _read_with_readstat(function: str, kind: str, source: Source, options: Options) -> Sheet:
+def read_with_readstat(function: str, kind: str, source: Source, options: Options) -> Sheet:
     require_extra("stats", "pyreadstat", purpose=f"reading the {kind} file {source.name}")
     import pyreadstat
 
