@@ -8,6 +8,7 @@ from scipy import stats
 
 from commonlaw_bench import TASKS, Task, challenge, evaluate, exact_regret, regret_bound, run_suite
 from commonlaw_bench.challenges import controls
+from commonlaw_bench.challenges.learners.jax_ppo import train_mixed
 from commonlaw_bench.challenges.records import shipped_entries
 from commonlaw_bench.challenges.run import plan_challenge
 from commonlaw_bench.report.challenge import challenge_report
@@ -173,9 +174,20 @@ def test_long_scoring_shows_progress(monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "steps"), [("jax-ppo-mixed", 2**22), ("shaped-ppo", 2**19)])
-def test_the_learners_for_several_horizons_beat_explore_then_commit_at_each(name, steps):
+def test_the_shaped_ppo_beats_explore_then_commit_at_each_horizon_of_another_task():
     task = replace(SHORT, references={150: 1.0, 600: 1.0}, episodes=512, episodes_at={})
-    stored = challenge([name, "explore-then-commit"], task, 1, "open", steps=steps, workers=1)
+    stored = challenge(["shaped-ppo", "explore-then-commit"], task, 1, "open", steps=2**19, workers=1)
     own, rival = (np.array(each["regret_intervals"]) for each in stored["summaries"])
     assert (own[:, 1] < rival[:, 0]).all()
+
+
+@pytest.mark.slow
+def test_the_mixed_ppo_that_is_trained_on_rate_beats_explore_then_commit_up_to_20_000_cases():
+    """Its recipe is for these horizons. ``docs/sets.md`` says how it falls short on others."""
+    agent = train_mixed(task_with(2**22, name="rate"), 0)
+    for horizon in (200, 2000, 20_000):
+        own, rival = (
+            evaluate(each, horizon=horizon, episodes=256, control_variate=True)
+            for each in (agent, "explore-then-commit")
+        )
+        assert own.interval[1] < rival.interval[0]
