@@ -242,15 +242,15 @@ def row_of(results, headline):
     """A pattern. The two sets that only check an algorithm share a table of their headlines."""
     low, high = headline.interval
     last = re.escape(f"{headline.ratio:.2f}" + f" ({low:.2f} to {high:.2f})" * (not headline.is_rough))
-    tasks = [results.summary(headline.algorithm, task) for task in TASK_SETS[headline.tasks]]
-    cells = {
-        "ladder": [],
-        "credit": ["[^|]*"],
-        "rate": [
-            f"{regret / TASKS['rate'].references[t]:.2f}"
-            for t, regret in zip(headline.horizons, headline.regrets, strict=True)
-        ],
-    }.get(headline.tasks, [re.escape(f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough) for each in tasks])
+    if headline.tasks == "ladder":
+        cells = []
+    elif headline.tasks == "credit":
+        cells = ["[^|]*"]
+    elif headline.tasks == "rate":
+        cells = [f"{each:.2f}" for each in np.divide(headline.regrets, list(TASKS["rate"].references.values()))]
+    else:
+        tasks = [results.summary(headline.algorithm, task) for task in TASK_SETS[headline.tasks]]
+        cells = [re.escape(f"{each.ratio:.2f}" + f" ({each.runs_below})" * each.is_rough) for each in tasks]
     return r" \| ".join([f"`{headline.algorithm}`", *cells, last, ""]).rstrip()
 
 

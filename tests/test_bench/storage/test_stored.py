@@ -20,9 +20,37 @@ def records_by_agent(path):
     return {each["agent"]: each for each in load_results(path)["records"]}
 
 
-@pytest.mark.parametrize(("name", "text"), [("bench", "1.205"), ("reproduce", "3 of 3 checks pass")])
-def test_version_1_results_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "v1" / name))).read_text()
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("v1/bench", "1.205"),
+        ("v1/reproduce", "3 of 3 checks pass"),
+        ("v2/bench", "cross-validated"),
+        ("v2/reproduce", "5 of 5 checks"),
+        ("v2/suite", "0.3068"),
+        ("v3/bench", "A model that you trained"),
+        ("v3/statics", "Regret by cost_scale"),
+        ("v4/bench", "worst-served"),
+        ("v4/statics", "subsidy_budget"),
+        ("v4/suite", "all of ladder"),
+        ("v4/challenge", "every seed"),
+        ("0.3.0/bench", "CommonLawChanging-v0"),
+        ("0.3.0/suite", "all of frontier"),
+        ("0.3.0/challenge", "loss is NaN"),
+        ("0.4.0/bench", "of the median positive award"),
+        ("0.4.0/statics", "the steady planner"),
+        ("0.4.0/suite", "credit-64"),
+        ("0.4.0/challenge", "declared, not counted"),
+        ("0.5.0/challenge", "(rough)"),
+        ("0.5.0/suite", "credit-v2-128"),
+        ("0.6.0/bench", "20 to 60"),
+        ("0.6.0/statics", "What aid buys"),
+        ("0.6.0/suite", "2,000 to 20,000"),
+        ("0.6.0/challenge", "the ratio of status-quo less that of random-subsidy"),
+    ],
+)
+def test_the_results_of_every_version_open_and_can_be_drawn(name, text, tmp_path):
+    assert text in write_report(tmp_path, report_of(load_results(STORED / name))).read_text()
 
 
 def test_a_version_1_run_resumes_and_keeps_its_score(cli):
@@ -64,13 +92,6 @@ def test_a_version_1_curve_is_moved_to_today_s_offline_loss():
     assert with_current_regrets([point], settings) == [point]
 
 
-@pytest.mark.parametrize(
-    ("name", "text"), [("bench", "cross-validated"), ("reproduce", "5 of 5 checks"), ("suite", "0.3068")]
-)
-def test_version_2_results_and_the_first_suite_s_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "v2" / name))).read_text()
-
-
 def test_a_version_2_run_resumes_and_keeps_its_score(cli):
     shutil.copytree(STORED / "v2/run", "run"), shutil.copy(STORED / "v1/table-run/cases.csv", ".")
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
@@ -83,11 +104,6 @@ def test_a_version_2_run_resumes_and_keeps_its_score(cli):
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
 
 
-@pytest.mark.parametrize(("name", "text"), [("bench", "A model that you trained"), ("statics", "Regret by cost_scale")])
-def test_the_results_of_0_2_0_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "v3" / name))).read_text()
-
-
 def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_score(cli):
     shutil.copytree(STORED / "v3/run", "run"), shutil.copy(STORED / "v3/policy.npz", ".")
     assert cli(*shlex.split(RunFolder(Path("run")).read()["commands"][-1])[1:]).code == 0
@@ -98,21 +114,6 @@ def test_a_version_3_run_on_a_mixture_resumes_and_it_and_its_export_keep_their_s
     assert new["ppo:weights=policy.npz (deterministic)"]["regret"] == pytest.approx(
         old["run (deterministic)"]["regret"]
     )
-
-
-@pytest.mark.parametrize(
-    ("name", "text"),
-    [("bench", "worst-served"), ("statics", "subsidy_budget"), ("suite", "all of ladder"), ("challenge", "every seed")],
-)
-def test_the_results_of_0_3_0_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "v4" / name))).read_text()
-
-
-@pytest.mark.parametrize(
-    ("name", "text"), [("bench", "CommonLawChanging-v0"), ("suite", "all of frontier"), ("challenge", "loss is NaN")]
-)
-def test_results_on_the_frontier_and_a_failed_seed_of_0_3_0_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.3.0" / name))).read_text()
 
 
 def test_a_run_of_0_3_0_on_a_changing_law_resumes_and_keeps_its_score(cli):
@@ -134,19 +135,6 @@ def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_
     assert "log-run (sampled)" in cli("bench --agents log-run", flags).out
 
 
-@pytest.mark.parametrize(
-    ("name", "text"),
-    [
-        ("bench", "of the median positive award"),
-        ("statics", "the steady planner"),
-        ("suite", "credit-64"),
-        ("challenge", "declared, not counted"),
-    ],
-)
-def test_the_results_of_0_4_0_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.4.0" / name))).read_text()
-
-
 @pytest.mark.parametrize(("name", "text"), [("whole-challenge", "stake-blind line"), ("whole-suite", "512 episodes")])
 def test_whole_scores_on_credit_of_0_4_0_open_and_are_no_quick_look(name, text, tmp_path):
     report = report_of(load_results(STORED / "0.4.0" / name))
@@ -159,21 +147,3 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
     cli("bench --env CommonLawAreas-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
     old, new = records_by_agent(STORED / "0.4.0/run-bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
-
-
-@pytest.mark.parametrize(("name", "text"), [("challenge", "(rough)"), ("suite", "credit-v2-128")])
-def test_the_results_of_0_5_0_on_worlds_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.5.0" / name))).read_text()
-
-
-@pytest.mark.parametrize(
-    ("name", "text"),
-    [
-        ("bench", "20 to 60"),
-        ("statics", "What aid buys"),
-        ("suite", "2,000 to 20,000"),
-        ("challenge", "the ratio of status-quo less that of random-subsidy"),
-    ],
-)
-def test_the_results_of_0_6_0_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / "0.6.0" / name))).read_text()
