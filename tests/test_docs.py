@@ -10,12 +10,14 @@ import nbformat
 import numpy as np
 import pytest
 from nbclient import NotebookClient
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from commonlaw_bench import TASKS, evaluate, exact_regret
 from commonlaw_bench.challenges.records import shipped_entries
 from support import ROOT, SHARED, run_python
 
 README = ROOT / "README.md"
+TRAINING_PAGE = ROOT / "docs/training.md"
 PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # Python runs as it is written. Commands are made smaller, by flags that follow the page's own.
@@ -76,10 +78,17 @@ def follow(page, cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page) and page != README], ids=lambda page: page.name
+    "page", [page for page in PAGES if blocks(page) and page not in (README, TRAINING_PAGE)], ids=lambda page: page.name
 )
 def test_a_page_s_examples_run(page, cli):
     follow(page, cli)
+
+
+@pytest.mark.slow
+def test_the_training_page_s_examples_run_and_the_logged_regret_falls(cli):
+    follow(TRAINING_PAGE, cli)
+    logged = EventAccumulator("runs/PPO_1").Reload().Scalars("rollout/regret")
+    assert logged[-1].value < logged[0].value
 
 
 @pytest.mark.slow
