@@ -3,14 +3,17 @@
 import ast
 import importlib
 import inspect
+import itertools
 import os
 import re
 import runpy
 import shlex
+import tomllib
 import zipfile
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from commonlaw_agents.learned import FOLDER
 from commonlaw_bench import evaluate
@@ -96,3 +99,21 @@ def test_help_explains_every_argument():
         if parameter != "self" and not re.search(rf"^ +{parameter}: \w*", function.__doc__ or "", re.MULTILINE)
     ]
     assert missing == []
+
+
+def test_another_package_s_deprecation_is_shown_and_any_other_warning_fails(tmp_path):
+    (tmp_path / "test_it.py").write_text(
+        "import warnings, pytest\n"
+        "@pytest.mark.parametrize('kind', [DeprecationWarning, FutureWarning, RuntimeWarning])\n"
+        "def test_it(kind): warnings.warn('a default will change', kind)"
+    )
+    said = run_python("-m", "pytest", "-q", "-c", ROOT / "pyproject.toml", "--rootdir", tmp_path, tmp_path).stdout
+    assert "1 failed, 2 passed, 2 warnings" in said and "test_it[RuntimeWarning]" in said
+
+
+def test_the_constraints_pin_every_requirement_by_name_and_version_alone():
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines()]
+    assert all(re.fullmatch(r"==[\w.]+", str(pin.specifier)) and not pin.url for pin in pins)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = map(Requirement, itertools.chain(project["dependencies"], *project["optional-dependencies"].values()))
+    assert {each.name for each in wanted} - {pin.name for pin in pins} == {"commonlaw-gym"}

@@ -16,7 +16,7 @@ def test_both_checkers_are_silent(env_id):
     from stable_baselines3.common import env_checker
 
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         check_env(gym.make(env_id).unwrapped)
         env_checker.check_env(gym.make(env_id).unwrapped)
 

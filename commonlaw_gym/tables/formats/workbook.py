@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections import Counter
+from importlib import metadata
 from typing import Any
 
 import pandas as pd
@@ -64,8 +65,10 @@ def _open_pages(source: Source, options: Options) -> tuple[dict[str, Any], bool]
         titles = whole  # One title with a comma, which the command line took for a list.
     elif options.sheet and not (options.sheet in _EVERY_SHEET and options.sheet[0] not in titles):
         titles = [check.choice("cases['sheet']", title, book.sheet_names) for title in options.sheet]
+    # Merged ranges are not used. Calamine wants to be told so from 0.12 on, and 0.11 has no such argument.
+    unmerged = {} if metadata.version("python-calamine").startswith("0.11.") else {"load_merged_cells": False}
     with reading(source.name, "an Excel or ODS workbook"):
-        return {title: book.get_sheet_by_name(title) for title in titles}, bool(options.sheet)
+        return {title: book.get_sheet_by_name(title, **unmerged) for title in titles}, bool(options.sheet)
 
 
 def _top_rows(page: Any) -> list[list[str]]:

@@ -73,7 +73,6 @@ def test_evaluate_policy_runs_our_agents(name):
     assert returns == pytest.approx(by_hand, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("error")
 def test_evaluate_policy_returns_the_true_sum_under_shaping():
     plain, shaped = (make_vec_env(n_envs=2, seed=3, shaping=each, horizon=50) for each in (None, "top-up"))
     agent, total = make_agent("explore-then-commit", plain), 0

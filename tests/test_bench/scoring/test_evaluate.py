@@ -100,7 +100,6 @@ def test_the_dearest_cost_falls_in_the_last_band():
     assert score.sums.court_map[0].sum(0).tolist() == [6, *[0] * 8, 12]
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_regret_within_noise_of_zero_gets_no_warning():
     warn_if_negative("idle", -0.03, 0.01)
     with pytest.warns(UserWarning, match="idle has regret -0.05"):

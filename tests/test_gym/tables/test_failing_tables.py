@@ -50,7 +50,7 @@ def test_a_fault_is_mended_and_reported(name, options, said):
     assert said in " ".join(table.summary.values())
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::commonlaw_gym.tables.options.TableWarning")
 @pytest.mark.parametrize("name", [path.name for path in sorted((FAILING / "formats").iterdir())])
 def test_every_format_gives_the_clean_table_without_a_warning(name):
     table, clean = load(f"formats/{name}", NAMES.get(name[2:-4], "award")), load("base.csv")
