@@ -17,8 +17,9 @@ from packaging.requirements import Requirement
 
 from commonlaw_agents.learned import FOLDER
 from commonlaw_bench import evaluate
-from released.behaviour import PACKAGES
 from support import ROOT, run_python
+
+PACKAGES = ["commonlaw_gym", "commonlaw_gym.jax_env", "commonlaw_agents", "commonlaw_agents.sb3", "commonlaw_bench"]
 
 
 @pytest.mark.slow
