@@ -75,8 +75,8 @@ class _Shaper(BindsLazily):
         return step.rewards
 
     def _check_rewards(self, rewards: Any, info: dict[str, Any]) -> None:
-        """Compare the first rewards after a reset with the loss that the env reports."""
-        if not np.allclose(rewards, -loss_of(info, self.settings), rtol=1e-5, atol=0):
+        """Compare the first rewards after a reset with the loss that the env reports. A score may withhold both."""
+        if not np.isnan(rewards).all() and not np.allclose(rewards, -loss_of(info, self.settings), rtol=1e-5, atol=0):
             _refuse_wrapper("a wrapper that changes the rewards")
         self._rewards_are_checked = True
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -50,6 +50,18 @@ def takes_masks(agent: Any) -> bool:
         return "action_masks" in inspect.signature(agent.predict).parameters
     except ValueError:  # Compiled code may not show a signature.
         return False
+
+
+_HOW_TO_VOUCH = (
+    "If nothing is missing, say so: pass nothing_missing=True to evaluate, load_model or Wrapped, "
+    "or add :nothing_missing=true to the agent in --agents"
+)
+
+
+def refuse_doubts(doubts: Sequence[str]) -> None:
+    """Each doubt says what an agent may lack of its training. Only its owner can know, so they are asked."""
+    if doubts:
+        raise ValueError(". ".join([*doubts, _HOW_TO_VOUCH]))
 
 
 class Assumption(NamedTuple):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,15 @@ from commonlaw_bench.parsing import name_and_options
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
+from commonlaw_bench.scoring.user_agents import is_value_based
 from commonlaw_bench.scoring.user_code import UserCode
-from commonlaw_bench.scoring.wrapped_envs import Wrapped, warn_of_wrappers
+from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.checks import UnsupportedSettings
+
+_OPTIONS_OF_ANY_AGENT = ("wrap", "nothing_missing", "reward", "seed_of")
 
 
 @dataclass(eq=False)
@@ -34,7 +37,7 @@ class BenchAgent:
     takes_wrap: bool = False  # whether --wrap applies to it
     seed_of: str | None = None  # the agent that it is one training seed of
     reward: str | None = None  # what it was trained on, where that is known: "true" or "shaped"
-    caveats: list[str] = field(default_factory=list)  # the warnings that making it gave
+    is_greedy: bool = False  # whether it is value-based, and so never samples
 
     @property
     def facts(self) -> type[Policy]:
@@ -65,7 +68,10 @@ class BenchAgent:
         own = {key: value for key, value in values.items() if self.takes(key)}
         if not own:
             return self
-        return replace(self, factories=[factories.built_in(self.built_in, **self.options | own)], caveats=[])
+        return replace(self, factories=[factories.built_in(self.built_in, **self.options | own)])
+
+    def wrap_in(self, wrap: Wrap | None, nothing_missing: bool) -> None:
+        self.factories = [factory.wrapped_in(wrap, nothing_missing) for factory in self.factories]
 
     def describe(self) -> list[Any]:
         """Its entry in a stored request."""
@@ -75,12 +81,8 @@ class BenchAgent:
     def try_on(self, settings: Settings, task: Any = None) -> None:
         """Raise ``ValueError`` if it cannot act under these settings."""
         for factory in self.factories[: 1 if self.run else None]:  # The seeds of a run are alike.
-            with check.recorded_warnings() as said:
-                player, env = factory.on_task(task).create(settings, 0)
-                warn_of_wrappers(player, env)
-            for message in said:
-                check.warn(message)
-            self.caveats = list(dict.fromkeys([*self.caveats, *said]))
+            player, _ = factory.on_task(task).create(settings, 0)
+            self.is_greedy = is_value_based(player)
             self.trained |= hasattr(player, "model")
 
 
@@ -118,10 +120,11 @@ def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> B
     own_wrap = options.pop("wrap", None)
     reward = options.pop("reward", None)
     seed_of = options.pop("seed_of", None)
+    nothing_missing = options.pop("nothing_missing", False)
     agent = _resolve(spec, target, options, epsilon)
     agent.seed_of = None if seed_of is None else str(seed_of)
-    if chosen := own_wrap or (wrap if agent.takes_wrap else None):
-        agent.factories = [factory.wrapped_in(UserCode.find(str(chosen))) for factory in agent.factories]
+    chosen = own_wrap or (wrap if agent.takes_wrap else None)
+    agent.wrap_in(UserCode.find(str(chosen)) if chosen else None, nothing_missing)
     if reward is not None:
         agent.reward = check.choice("the option reward", "true" if reward is True else reward, ("true", "shaped"))
     return agent
@@ -135,7 +138,7 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
         factory = factories.by_name(target, epsilon, **options)
         return BenchAgent(spec, [factory], bool(trained_on), built_in=target, spec=spec, reward=reward)
     if path.is_file() or (path / "model.zip").exists():
-        check.keys(f"option of {target}", options, ("wrap", "reward", "seed_of", "statistics"))
+        check.keys(f"option of {target}", options, (*_OPTIONS_OF_ANY_AGENT, "statistics"))
         statistics = Path(str(options["statistics"])) if "statistics" in options else None
         model = factories.from_model(path if path.is_file() else path / "model.zip", statistics)
         return BenchAgent(spec, [model], trained=True, takes_wrap=not (path / "curve.json").exists())
@@ -144,7 +147,7 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
             f"no agent, file or folder is called {target!r}.{check.suggestion(target, AGENT_NAMES)} An agent is one "
             f"of {', '.join(AGENT_NAMES)}; or module:name, a run folder or an SB3 zip"
         )
-    check.keys(f"option of {target}", options, ("wrap", "reward", "seed_of"))
+    check.keys(f"option of {target}", options, _OPTIONS_OF_ANY_AGENT)
     if not path.exists():
         return BenchAgent(spec, [factories.from_module(target)], takes_wrap=True)
     run = RunFolder(path)
@@ -187,7 +190,9 @@ def labelled(things: Any, what: str) -> dict[str, Any]:
 def _label_of(thing: Any) -> str:
     if isinstance(thing, Wrapped):
         return _label_of(thing.agent)
-    return thing if isinstance(thing, str) else getattr(thing, "__name__", type(thing).__name__)
+    return (
+        os.fspath(thing) if isinstance(thing, str | os.PathLike) else getattr(thing, "__name__", type(thing).__name__)
+    )
 
 
 def agents_from(agents: Any, epsilon: float) -> list[BenchAgent]:
@@ -200,11 +205,11 @@ def _agent_called(label: str, agent: Any, epsilon: float) -> BenchAgent:
         return _pooled(label, [_agent_called(f"{label}[{k}]", seed, epsilon) for k, seed in enumerate(agent)])
     if isinstance(agent, Wrapped):
         inner = _agent_called(label, agent.agent, epsilon)
-        inner.factories = [factory.wrapped_in(agent.wrap) for factory in inner.factories]
+        inner.wrap_in(agent.wrap, agent.nothing_missing)
         return inner
-    if not isinstance(agent, str):
+    if not isinstance(agent, str | os.PathLike):
         return BenchAgent(label, [factories.from_code(label, agent)])
-    resolved = resolve_agent(agent, epsilon)
+    resolved = resolve_agent(os.fspath(agent), epsilon)
     if resolved.seed_of:
         raise ValueError(f"in Python, pool training seeds with a dict, as in {{{resolved.seed_of!r}: [first, second]}}")
     resolved.name = label

@@ -8,8 +8,7 @@ import re
 import reprlib
 import shlex
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -35,20 +34,6 @@ class UnsupportedSettings(ValueError):
 
 def warn(message: str) -> None:
     warnings.warn(message, CommonLawWarning, stacklevel=3)
-
-
-@contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Once the block has ended, the list holds the text of each of our warnings. Others are shown as usual."""
-    said: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CommonLawWarning)
-        yield said
-    for each in caught:
-        if not issubclass(each.category, CommonLawWarning):
-            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
-        elif str(each.message) not in said:
-            said.append(str(each.message))
 
 
 def listed(words: Sequence[str], joint: str = "and") -> str:

@@ -1,4 +1,4 @@
-"""Checks that no wrapper changes what a built-in agent, or the reward shaping, relies on."""
+"""What wraps an env, and whether it can change what an agent sees or does."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,10 +13,19 @@ _HARMLESS = (
     *(wrappers.ClipAction, wrappers.vector.ClipAction),
 )
 _OBSERVATION_WRAPPERS = (gym.ObservationWrapper, vector.VectorObservationWrapper)
-REWARD_WRAPPERS = (
+_REWARD_WRAPPERS = (
     *(gym.RewardWrapper, vector.VectorRewardWrapper),
     *(wrappers.NormalizeReward, wrappers.vector.NormalizeReward),
 )
+# These change only rewards or `info`, end episodes, or keep records. They go by name, so that no library is imported.
+_BYSTANDERS = {
+    "commonlaw_gym": ("ShapedReward", "VectorShapedReward", "FixedInfoKeys"),
+    "stable_baselines3": ("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+    "gymnasium": (
+        *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "DictInfoToList"),
+        *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
+    ),
+}
 
 
 def layers(env: Any) -> Iterator[tuple[Any, Any]]:
@@ -35,7 +44,7 @@ def observation_wrapper(env: Any) -> str | None:
     """The name of a wrapper that changes the observations, if there is one."""
     for outer, inner in layers(env):
         changes = isinstance(outer, _OBSERVATION_WRAPPERS) or vars(outer).get("norm_obs")
-        if (changes or outer.observation_space != inner.observation_space) and not is_harmless(outer):
+        if (changes or outer.observation_space != inner.observation_space) and not _is_harmless(outer):
             return type(outer).__name__
     return None
 
@@ -43,17 +52,28 @@ def observation_wrapper(env: Any) -> str | None:
 def action_wrapper(env: Any) -> str | None:
     """The name of a wrapper that takes actions from another space, if there is one."""
     for outer, inner in layers(env):
-        if outer.action_space != inner.action_space and not is_harmless(outer):
+        if outer.action_space != inner.action_space and not _is_harmless(outer):
             return type(outer).__name__
     return None
 
 
 def reward_wrapper(env: Any, *more: type) -> str | None:
     """The name of a wrapper that changes the rewards, if there is one. ``more`` are further classes that do."""
-    return next((type(outer).__name__ for outer, _ in layers(env) if isinstance(outer, REWARD_WRAPPERS + more)), None)
+    return next((type(outer).__name__ for outer, _ in layers(env) if isinstance(outer, _REWARD_WRAPPERS + more)), None)
 
 
-def is_harmless(wrapper: Any) -> bool:
+def wrappers_that_may_matter(env: Any) -> list[tuple[Any, Any]]:
+    """Those that are not known to leave observations and actions alone, each with what it wraps."""
+    return [(outer, inner) for outer, inner in layers(env) if not (_is_bystander(outer) or _is_harmless(outer))]
+
+
+def _is_bystander(wrapper: Any) -> bool:
+    kind = type(wrapper)
+    is_listed = kind.__name__ in _BYSTANDERS.get(kind.__module__.partition(".")[0], ())
+    return is_listed or isinstance(wrapper, _REWARD_WRAPPERS) or vars(wrapper).get("norm_obs") is False
+
+
+def _is_harmless(wrapper: Any) -> bool:
     if isinstance(wrapper, wrappers.DtypeObservation | wrappers.vector.DtypeObservation):
         return wrapper.observation_space.dtype in ("float32", "float64")
     return isinstance(wrapper, _HARMLESS)

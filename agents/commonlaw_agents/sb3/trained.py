@@ -1,5 +1,6 @@
 """SB3 models, saved or in memory, as agents."""
 
+import copy
 import importlib.util
 import io
 import json
@@ -13,20 +14,18 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import json_to_data
 
-from commonlaw_agents.base import Agent
+from commonlaw_agents.base import Agent, refuse_doubts
 from commonlaw_agents.sb3.agent import TrainedAgent
-from commonlaw_agents.sb3.fit import choose_normalisation, require_spaces, view_for, was_normalised
+from commonlaw_agents.sb3.fit import check_spaces, missing_wrappers, view_for
+from commonlaw_agents.sb3.last_inputs import Choice, choose_normalisation, was_normalised
 from commonlaw_agents.sb3.normalisation import (
-    Normalisation,
     Statistics,
     find_statistics,
     normalisation_of,
     read_normalisation,
 )
-from commonlaw_agents.sb3.rollout_state import last_inputs
-from commonlaw_agents.sb3.training_wrappers import warn_of_missing_wrappers
-from commonlaw_gym.common.checks import warn
-from commonlaw_gym.settings import settings_of, settings_of_slots
+from commonlaw_gym.common.checks import flag
+from commonlaw_gym.settings import settings_of_slots
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "dqn": sb3.DQN, "sac": sb3.SAC}
 
@@ -87,20 +86,30 @@ class SavedModel:
         content = path.read_bytes()
         found = (statistics, False) if statistics else find_statistics(path)
         if found and (normalisation := read_normalisation(found[0])):
-            return cls(str(path), content, Statistics(normalisation, str(found[0]), found[1]))
+            return cls(str(path), content, Statistics(normalisation, found[0].name, found[1]))
         return cls(str(path), content, None)
 
     def load(self, env: Any, seed: int | None = None) -> TrainedAgent:
         algorithm = algorithm_of(self.name, self.model)
         # Seed None, or loading would reseed the global generators. Prediction needs no replay buffer.
         model = algorithm.load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
-        require_spaces(self.name, model, env)
-        normalisation = choose_normalisation(self.name, model, env, self.statistics)
-        return TrainedAgent(model, settings_of_slots(env)[0], normalisation, seed, view_for(model, env))
+        doubts = check_spaces(self.name, model, env)
+        return _agent_of(model, env, seed, choose_normalisation(self.name, model, env, self.statistics), doubts)
+
+
+def _agent_of(model: Any, env: Any, seed: int | None, choice: Choice, doubts: list[str]) -> TrainedAgent:
+    agent = TrainedAgent(model, settings_of_slots(env)[0], choice.normalisation, seed, view_for(model, env))
+    agent.doubts = [*doubts, *choice.doubts]
+    return agent
 
 
 def load_model(
-    path: str | Path, env: Any, seed: int | None = None, *, statistics: str | Path | None = None
+    path: str | Path,
+    env: Any,
+    seed: int | None = None,
+    *,
+    statistics: str | Path | None = None,
+    nothing_missing: bool = False,
 ) -> TrainedAgent:
     """Load a zip of SB3 or sb3-contrib, or one seed's folder of a run, as an agent for ``env``.
 
@@ -112,45 +121,55 @@ def load_model(
             It also applies the scale-free view, if the model needs that and the env lacks it.
         seed: seeds the sampled actions.
         statistics: the file that ``VecNormalize.save`` wrote, if it is not in one of the usual places.
+        nothing_missing: states that the model needs no more than it is given here, where that cannot be told.
     """
     path = Path(path)
     if path.is_dir() and (path / "model.zip").exists():
         path /= "model.zip"
     elif not path.is_file() and Path(f"{path}.zip").is_file():
         path = Path(f"{path}.zip")
-    return SavedModel.read(path, None if statistics is None else Path(statistics)).load(env, seed)
-
-
-def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
-    """Check anything of SB3's against ``env``, and give a model a seeded stream. Leave other agents as they are."""
-    if isinstance(agent, TrainedAgent):
-        require_spaces("the model", agent.model, env)
-        view = view_for(agent.model, env)
-        if not agent.is_seeded:
-            return TrainedAgent(agent.model, agent.settings, agent.normalisation, seed, view)
-        return agent.with_view(view) if view or agent.view else agent
-    if isinstance(agent, BaseAlgorithm):
-        require_spaces("the model", agent, env)
-        normalisation = _live_normalisation(agent, env)
-        warn_of_missing_wrappers(agent, env)
-        return TrainedAgent(agent, settings_of(env), normalisation, seed, view_for(agent, env))
-    if isinstance(agent, BasePolicy):
-        require_spaces("the policy", agent, env)
-        if view_for(agent, env):
-            raise ValueError("a policy on the scale-free view cannot be scored by itself: pass the model")
-        if getattr(getattr(agent, "actor", agent), "use_sde", False):
-            raise ValueError("a gSDE policy cannot be scored by itself: pass the model, not model.policy")
-        warn("a bare policy is scored without any statistics that it was trained under: pass the model instead")
+    agent = SavedModel.read(path, None if statistics is None else Path(statistics)).load(env, seed)
+    agent.nothing_missing = flag("nothing_missing", nothing_missing)
+    refuse_doubts([] if nothing_missing else agent.doubts)
     return agent
 
 
-def _live_normalisation(model: BaseAlgorithm, env: Any) -> Normalisation | None:
+def prepare_for_scoring(agent: Any, env: Any, seed: int) -> Agent:
+    """Check anything of SB3's against ``env``, and give it a seeded stream. Leave other agents as they are."""
+    if isinstance(agent, TrainedAgent):
+        return _for_another_env(agent, env, seed)
+    if isinstance(agent, BaseAlgorithm):
+        doubts = check_spaces("the model", agent, env) + missing_wrappers(agent.get_env(), env)
+        return _agent_of(agent, env, seed, _live_normalisation(agent, env), doubts)
+    if isinstance(agent, BasePolicy):
+        doubts = check_spaces("the policy", agent, env)
+        if getattr(getattr(agent, "actor", agent), "use_sde", False):
+            raise ValueError("a gSDE policy cannot be scored by itself: pass the model, not model.policy")
+        bare = "a bare policy does not show the statistics or wrappers that it was trained under. Pass the model"
+        return _agent_of(agent, env, seed, Choice(None, [bare]), doubts)
+    return agent
+
+
+def _for_another_env(loaded: TrainedAgent, env: Any, seed: int) -> TrainedAgent:
+    """A view depends on the settings, so it cannot move with the agent."""
+    if loaded.is_seeded:
+        agent = copy.copy(loaded)
+    else:
+        agent = TrainedAgent(loaded.model, loaded.settings, loaded.normalisation, seed)
+    agent.doubts = check_spaces("the model", loaded.model, env)
+    agent.nothing_missing = loaded.nothing_missing
+    agent.view = view_for(loaded.model, env)
+    return agent
+
+
+def _live_normalisation(model: BaseAlgorithm, env: Any) -> Choice:
     """A model in memory takes its statistics from its own env, which loading may have replaced."""
     normaliser: Any = model.get_vec_normalize_env()
     if normaliser is None:
         return choose_normalisation("the model", model, env, None)
     if (normalisation := normalisation_of(normaliser)) is None:  # It normalises rewards alone.
-        return None if last_inputs(model) is None else choose_normalisation("the model", model, env, None)
+        shows_training = was_normalised(model, env) is not None
+        return choose_normalisation("the model", model, env, None) if shows_training else Choice(None, [])
     if was_normalised(model, env) is False:
         raise ValueError("the model was not trained under VecNormalize, but its env has it: load it without that env")
     if normaliser.obs_rms.count < min(model.num_timesteps / 2, 100):

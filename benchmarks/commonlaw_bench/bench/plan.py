@@ -49,7 +49,8 @@ class BenchPlan:
         ]
 
     def _modes(self, agent: BenchAgent) -> list[bool]:
-        return [False, True] if self.deterministic is None and agent.trained else [bool(self.deterministic)]
+        samples = agent.trained and not agent.is_greedy
+        return [False, True] if self.deterministic is None and samples else [bool(self.deterministic)]
 
     def name(self, row: Row) -> str:
         is_second_row = row.deterministic and self.deterministic is None

@@ -18,7 +18,7 @@ from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import WHY_IDLE, Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import built_in
 from commonlaw_bench.scoring.recorder import era_edges
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
+from commonlaw_bench.scoring.wrapped_envs import WHEN_BOUNDS_APPLY
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.theory import bound, exact, too_good
 from commonlaw_gym import Settings
@@ -145,12 +145,10 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     rate = facts.rate(settings)
     optimum = measured.exact.get((_OPTIMUM, row.horizon))
     bound = measured.bounds.get(row.horizon)
-    if pooled.sees_truth:
-        bound = optimum = None
     return Record(
         env=plan.env_id,
         agent=plan.name(row),
-        actions=("deterministic" if row.deterministic else "sampled") if row.agent.trained else None,
+        actions=_actions(row),
         horizon=row.horizon,
         episodes=plan.episodes,
         regret=regret.value,
@@ -185,6 +183,12 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     )
 
 
+def _actions(row: Row) -> str | None:
+    if not row.agent.trained:
+        return None
+    return "deterministic" if row.deterministic or row.agent.is_greedy else "sampled"
+
+
 def _slope_up_to(row: Row, plan: BenchPlan, measured: Measurements) -> stats.Estimate | None:
     pair = [horizon for horizon in plan.settings_at if horizon <= row.horizon][-2:]
     regrets = [measured.regrets(row._replace(horizon=horizon)) for horizon in pair]
@@ -195,14 +199,14 @@ def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | N
     """What must be said wherever this record's score is quoted."""
     scores = measured.scores[row]
     caveats = [each for each in (warning, stats.about_far_seeds([score.regret for score in scores])) if each]
-    caveats += row.agent.caveats
     if scores[0].sees_truth:
-        caveats.append(f"bounds and optima do not apply, since {SHOWS_TRUTH}")
+        caveats.append(WHEN_BOUNDS_APPLY)
     is_wrapped = row.agent.factories[0].wrap is not None
     if plan.control_variate and (reason := why_not(scores[0].settings, is_wrapped, scores[0].sees_truth)):
         caveats.append(reason)
     twins = measured.scores.get(row._replace(deterministic=True), scores)
-    if row.agent.trained and not row.agent.built_in and not any(each.interventions for each in twins):
+    samples = row.agent.trained and not (row.agent.built_in or row.agent.is_greedy)
+    if samples and not any(each.interventions for each in twins):
         caveats.append(f"its deterministic actions never intervene, so only sampling makes it hear cases. {WHY_IDLE}")
     return caveats
 

@@ -184,13 +184,13 @@ def _score(agent: Any, run: Run, usual_horizon: int) -> Arrays:
     if agent is None:
         raise ValueError("train returned None. It must return the trained agent")
     factory = from_object(agent)
-    with one_thread(), own_simulation(), check.recorded_warnings() as caveats:
+    with one_thread(), own_simulation():
         specs = {
             each: scores.spec_for(factory, task, each, run.world, run.episodes) for each in sorted(task.references)
         }
         played = {horizon: spec.run() for horizon, spec in specs.items()}
     found: Arrays = {f"regrets at {horizon}": score.regrets for horizon, score in played.items()}
-    caveats += scores.caveats(task, regrets_in(found, task), factory.wrap is not None)
+    caveats = scores.caveats(task, regrets_in(found, task), factory.wrap is not None)
     if usual_horizon in played:
         found["loss"] = played[usual_horizon].loss
     rulings = np.array(list(played[task.horizon].court_visits_by_group.values()))

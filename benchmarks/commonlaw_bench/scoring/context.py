@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from commonlaw_bench.scoring.evaluation import WHY_IDLE, Evaluation
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
+from commonlaw_bench.scoring.wrapped_envs import WHEN_BOUNDS_APPLY
 from commonlaw_bench.theory import bound, exact, too_good
 from commonlaw_gym.common.checks import UnsupportedSettings
 
@@ -13,10 +13,9 @@ def context_of(score: Evaluation, score_idle: Callable[[], Evaluation]) -> list[
     lines = []
     if (idle_regret := _if_known(lambda: score_idle().regret)) is not None:
         lines.append(f"Doing nothing has a regret of {idle_regret:.4g} on the same dockets.")
+    lines += _against_theory(score)
     if score.sees_truth:
-        lines.append(f"No bound applies, since {SHOWS_TRUTH}.")
-    else:
-        lines += _against_theory(score)
+        lines.append(f"{WHEN_BOUNDS_APPLY.capitalize()}.")
     if not score.interventions:
         lines.append(f"This policy never intervened. If it was trained, {WHY_IDLE}.")
     elif score.acts_by_chance:
@@ -31,7 +30,8 @@ def _against_theory(score: Evaluation) -> list[str]:
         floor = None
         lines = ["No lower bound is known for these settings."]
     else:
-        lines = [f"The lower bound is {floor:.4g}. It need not be within reach."]
+        ratio = score.regret / floor
+        lines = [f"The lower bound is {floor:.4g}, which need not be within reach. The ratio to it is {ratio:.2f}."]
     optimum = _if_known(lambda: exact.solve("optimal", settings))
     if warning := too_good(settings, score.interval[1], floor, optimum):
         lines.append(f"Warning: {warning}.")

@@ -36,7 +36,7 @@ COUNTS_SCOPE = AREAS.but(observe_settlement=(False,))
 def why_not(settings: Settings, is_wrapped: bool, sees_truth: bool) -> str | None:
     """Why the control variate does not apply; None if it does."""
     if COUNTS_SCOPE.covers(settings):
-        needs = ["wrappers that hide the rewards and info"] if sees_truth else []
+        needs = ["an env without wrappers"] if sees_truth else []
     else:
         needs = SCOPE.unmet(settings)
         if not settings.noise_std:

@@ -1,11 +1,12 @@
 """What one evaluation is, how its episodes are seeded and played, and ``evaluate``, which runs one in this process."""
 
+import os
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import islice
 from typing import Any
@@ -21,13 +22,15 @@ from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_objec
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
 from commonlaw_bench.scoring.seeding import seeded_globals
 from commonlaw_bench.scoring.threads import one_thread_for_blas
-from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent, is_value_based
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH, Wrap, Wrapped, blank_for, play_wrapped, warn_of_wrappers
+from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent
+from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, play_wrapped
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.registration import settings_for
+from commonlaw_gym.settings import settings_of
+from commonlaw_gym.wrapper_parts.inspection import wrappers_that_may_matter
 
 BLOCK = 2**28
 MAX_SEED = 2**32 - 1
@@ -66,15 +69,12 @@ class EvaluationSpec:
     deterrence: bool = True
     purpose: Purpose = Purpose.TEST
     control_variate: bool = False  # It is set to False where it does not apply.
-    greedy_if_value_based: bool = False
-    blank: float | None = field(init=False)  # what its wrappers get in place of rewards and `info`, if anything
+    hides_truth: bool = False  # from its wrappers, as on a task
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "episodes", check.integer("episodes", self.episodes, 2, BLOCK))
         object.__setattr__(self, "epsilon", check.number("epsilon", self.epsilon))
         check.flag("deterministic", self.deterministic)
-        wrap = self.factory.wrap
-        object.__setattr__(self, "blank", 0.0 if wrap is None else blank_for(wrap, self.settings))
         applies = check.flag("control_variate", self.control_variate) and not self.why_no_variate()
         object.__setattr__(self, "control_variate", applies)
         first_env_seed(self.purpose, self.seed)
@@ -91,7 +91,7 @@ class EvaluationSpec:
 
     @property
     def sees_truth(self) -> bool:
-        return self.blank is None
+        return self.factory.wrap is not None and not self.hides_truth
 
     def why_no_variate(self) -> str | None:
         return why_not(self.settings, self.factory.wrap is not None, self.sees_truth)
@@ -136,16 +136,16 @@ class EvaluationSpec:
         agent_seed = int(np.random.SeedSequence(first_seed).generate_state(1)[0])
         with seeded_globals(agent_seed):
             agent, env = self.factory.create(self.settings, agent_seed)
-            warn_of_wrappers(agent, env)
             if not isinstance(agent, Policy):
-                is_greedy = self.greedy_if_value_based and is_value_based(agent)
-                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch), is_greedy)
+                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch))
             yield agent, range(first_seed, first_seed + len(batch))
 
     def _infos(self, agent: Agent, seeds: range, variate: Variate | None) -> Iterator[dict[str, Any]]:
         """Play an episode of each seed, and yield each case's ``info``."""
         if self.factory.wrap is not None:
-            for info in play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.blank):
+            for info in play_wrapped(
+                agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.hides_truth
+            ):
                 if isinstance(variate, CountVariate):
                     variate.add(None, info, None)
                 yield info
@@ -190,43 +190,58 @@ def _explain(score: Evaluation) -> list[str]:
 
 
 def evaluate(
-    agent: str | Agent | Callable[[Any], Any] | Wrapped,
-    env_id: str = "CommonLaw-v0",
+    agent: str | os.PathLike[str] | Agent | Callable[[Any], Any] | Wrapped,
+    env_id: Any = "CommonLaw-v0",
     episodes: int = 1024,
     seed: int = 0,
     *,
     deterministic: bool = False,
     epsilon: float = 0.1,
     wrap: Wrap | None = None,
+    nothing_missing: bool = False,
     control_variate: bool = False,
     **settings: Any,
 ) -> Evaluation:
     """Score an agent by the env's true loss. With the same ``seed``, all agents meet the same dockets.
 
     Args:
-        agent: a built-in agent's name, with any options as in ``"flat-subsidy:amount=1"``; any object with SB3's
-            ``predict``, which is given batches; a function from a batch of observations to a batch of actions; or any
-            of these as a ``Wrapped``.
-        env_id: any of the CommonLaw ids.
+        agent: a built-in agent's name, with any options as in ``"flat-subsidy:amount=1"``; the path of an SB3 zip, or
+            of a run with one seed; any object with SB3's ``predict``, which is given batches; a function from a batch
+            of observations to a batch of actions; or any of these as a ``Wrapped``.
+        env_id: any of the CommonLaw ids; or an env, of which only the settings are used.
         episodes: how many to play, at least 2.
         seed: chooses the dockets. Different seeds share none.
-        deterministic: passed to ``predict``.
+        deterministic: passed to ``predict``. A value-based model, such as DQN, always plays greedily.
         epsilon: the error above which a settled case counts as off. It is also the target of ``"kwik"``.
         wrap: a function from a single env to that env in the wrappers that the agent expects.
+        nothing_missing: as for ``Wrapped``.
         control_variate: take the luck of the noise out of the score, where that applies. Its mean stays the same.
         settings: as for ``gym.make``.
     """
-    factory = from_object(agent, epsilon, wrap)
-    world = settings_for(env_id, **settings)
+    factory = from_object(agent, epsilon).wrapped_in(wrap, nothing_missing)
+    player = agent.agent if isinstance(agent, Wrapped) else agent
+    if isinstance(env_id, str):
+        world = settings_for(env_id, **settings)
+    else:
+        world = Settings.parse(**settings_of(env_id).keywords() | settings)
+        if wrap is None and player is agent and not nothing_missing:
+            _require_no_wrappers(env_id, player)
     spec = EvaluationSpec(factory, world, episodes, seed, deterministic, epsilon, control_variate=control_variate)
     if control_variate and (reason := spec.why_no_variate()):
         check.warn(reason)
     score = spec.run()
-    if score.sees_truth:
-        check.warn(f"bounds and optima do not apply to {factory.name}, since {SHOWS_TRUTH}")
     warn_if_negative(factory.name, score.regret, score.stderr)
-    player = agent.agent if isinstance(agent, Wrapped) else agent
-    is_sampled_model = not deterministic and (hasattr(player, "policy") or hasattr(player, "model"))
-    if is_sampled_model and not replace(spec, deterministic=True).ever_intervenes():
+    is_model = "model" in factory.identity or hasattr(player, "policy") or hasattr(player, "model")
+    if is_model and not deterministic and not replace(spec, deterministic=True).ever_intervenes():
         return replace(score, acts_by_chance=True)
     return score
+
+
+def _require_no_wrappers(env: Any, agent: Any) -> None:
+    """A score plays fresh envs. The wrappers of an SB3 model's own env are checked along with the model."""
+    wrappers = list(dict.fromkeys(type(outer).__name__ for outer, _ in wrappers_that_may_matter(env)))
+    if wrappers and not (hasattr(agent, "get_env") and agent.get_env() is env):
+        raise ValueError(
+            f"evaluate takes only the settings of an env, and this one is inside {check.listed(wrappers)}. Give "
+            "wrap, a function that applies those to a single env. If nothing is missing, pass nothing_missing=True"
+        )

@@ -46,7 +46,7 @@ class Evaluation:
         epsilon: the error above which a settled case counts as off.
         sums: each episode's totals, from which the attributes follow.
         control_variate: whether one was used. If not, scores are plain means.
-        sees_truth: whether a wrapper showed the agent rewards or ``info``, so that no bound applies.
+        sees_truth: whether it played under wrappers that got the rewards and all of ``info``.
         acts_by_chance: whether it is a model that intervened only because its actions were sampled.
         explain: gives the lines that are printed below the scores.
     """

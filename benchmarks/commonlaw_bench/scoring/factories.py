@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from commonlaw_agents import Agent, make_agent
+from commonlaw_agents.base import refuse_doubts
 from commonlaw_agents.registry import POLICIES, options_of
 from commonlaw_bench.parsing import name_and_options
 from commonlaw_bench.scoring.user_agents import adopt, is_agent
 from commonlaw_bench.scoring.user_code import UserCode
-from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, apply_wrap, shown_settings
+from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, apply_wrap, doubts_about, shown_settings
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
@@ -28,6 +30,7 @@ class AgentFactory:
         make: takes a single env and a seed.
         wrap: what the agent's envs are wrapped in.
         runs_users_code: whether its play may depend on more than its identity, such as files that it loads.
+        nothing_missing: whether its owner has stated that it needs no further wrappers, statistics or masks.
     """
 
     name: str
@@ -35,15 +38,24 @@ class AgentFactory:
     make: Callable[[Any, int], Agent]
     wrap: Wrap | None = None
     runs_users_code: bool = False
+    nothing_missing: bool = False
 
     def create(self, settings: Settings, seed: int) -> tuple[Agent, Any]:
         """Return the agent, and the env that it was made for."""
         env = apply_wrap(self.wrap, CommonLawEnv(**shown_settings(settings).keywords()))
-        return self.make(env, seed), env
+        agent = self.make(env, seed)
+        if not (self.nothing_missing or getattr(agent, "nothing_missing", False)):
+            refuse_doubts(doubts_about(agent, env))
+        return agent, env
 
-    def wrapped_in(self, wrap: Wrap) -> "AgentFactory":
+    def wrapped_in(self, wrap: Wrap | None, nothing_missing: bool = False) -> "AgentFactory":
+        factory = replace(self, nothing_missing=self.nothing_missing or check.flag("nothing_missing", nothing_missing))
+        if wrap is None:
+            return factory
+        if self.wrap is not None:
+            raise ValueError("give the wrappers once: either in Wrapped or as wrap")
         known_as = [wrap.spec, wrap.digest] if isinstance(wrap, UserCode) else "a function"
-        return replace(self, identity={**self.identity, "wrap": known_as}, wrap=wrap, runs_users_code=True)
+        return replace(factory, identity={**self.identity, "wrap": known_as}, wrap=wrap, runs_users_code=True)
 
     def on_task(self, task: Any) -> "AgentFactory":
         """Tell a user's factory which task it is called for."""
@@ -80,17 +92,38 @@ def by_name(name: str, target: float, /, **options: Any) -> AgentFactory:
     return built_in(name, **options)
 
 
-def from_object(agent: Any, epsilon: float = 0.1, wrap: Wrap | None = None) -> AgentFactory:
-    """For what ``evaluate`` takes: a built-in agent's name, or an agent that exists already and so stays here."""
+def from_object(agent: Any, epsilon: float = 0.1) -> AgentFactory:
+    """For what ``evaluate`` takes: a built-in agent's name, a model's path, or an agent that exists already."""
     if isinstance(agent, Wrapped):
-        if wrap is not None:
-            raise ValueError("give the wrappers once: either in Wrapped or as wrap=")
-        return from_object(agent.agent, epsilon, agent.wrap)
-    if isinstance(agent, str):
-        name, options = name_and_options(agent)
-        return replace(by_name(name, epsilon, **options), wrap=wrap)
-    name = getattr(agent, "__qualname__", type(agent).__qualname__)
-    return AgentFactory(name, None, partial(adopt, "agent", agent), wrap)
+        return from_object(agent.agent, epsilon).wrapped_in(agent.wrap, agent.nothing_missing)
+    if not isinstance(agent, str | os.PathLike):
+        name = getattr(agent, "__qualname__", type(agent).__qualname__)
+        return AgentFactory(name, {}, partial(adopt, "agent", agent))
+    name, options = name_and_options(os.fspath(agent))
+    if isinstance(agent, str) and name in POLICIES:
+        return by_name(name, epsilon, **options)
+    check.keys(f"option of {name}", options, ["statistics"])
+    return from_model(_one_model_at(name), Path(str(options["statistics"])) if options else None)
+
+
+def _one_model_at(name: str) -> Path:
+    """A zip, with or without its suffix; one seed's folder; or a run with one seed."""
+    path = Path(name)
+    for file in (path, path / "model.zip", Path(f"{name}.zip")):
+        if file.is_file():
+            return file
+    seeds = sorted(path.glob("seed-*/model.zip"))
+    if len(seeds) > 1:
+        raise ValueError(
+            f"{name} has {len(seeds)} training seeds, and this scores one agent. Pass one seed's folder, such as "
+            f"{str(seeds[0].parent)!r}; or pass the run to compare, which sums up its seeds"
+        )
+    if not seeds:
+        raise ValueError(
+            f"no built-in agent or finished model is called {name!r}.{check.suggestion(name, POLICIES)} An agent is "
+            f"one of {', '.join(POLICIES)}; the path of an SB3 zip or a run; a model; or a function"
+        )
+    return seeds[0]
 
 
 def from_model(path: Path, statistics: Path | None = None, is_ours: bool = False) -> AgentFactory:

@@ -85,15 +85,16 @@ def is_value_based(agent: Any) -> bool:
 
 
 class CheckedAgent:
-    """Names the agent when its answer is wrong. The env would only name the action, or a wrapper might hide it."""
+    """Names the agent when its answer is wrong. The env would only name the action, or a wrapper might hide it.
 
-    def __init__(
-        self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int, is_greedy: bool = False
-    ) -> None:
+    A value-based model always plays greedily.
+    """
+
+    def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int) -> None:
         self.name = name
         self.agent = agent
         self.takes_masks = takes_masks(agent)
-        self._is_greedy = is_greedy
+        self._is_greedy = is_value_based(agent)
         space = action_space
         self._shape = None if space.shape is None else (slots, *space.shape)
         self._choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None

@@ -178,7 +178,6 @@ def _record(agent: BenchAgent, task: Task, regrets: scores.Regrets, example: Eva
         variant=_variant(agent, task),
         suite_version=VERSION,
         caveats=[
-            *agent.caveats,
             *scores.caveats(task, regrets, any(factory.wrap for factory in agent.factories)),
             *_about_its_training(agent, task),
             *_about_worlds(task, ratio),

@@ -8,7 +8,6 @@ from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.wrapped_envs import SHOWS_TRUTH
 from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, episodes_on, is_ours
 from commonlaw_bench.theory import below_floor, too_good
 from commonlaw_gym.common.arrays import Floats
@@ -20,22 +19,15 @@ Regrets = Mapping[tuple[str, int], Floats]
 def spec_for(
     factory: AgentFactory, task: Task, horizon: int, world: int | None, episodes: int | None
 ) -> EvaluationSpec:
-    """Actions are sampled, except that a value-based model plays greedily."""
-    spec = EvaluationSpec(
+    return EvaluationSpec(
         factory.on_task(task),
         task.settings(horizon, world),
         episodes_on(task, episodes, horizon),
         SEED,
         deterrence=False,
         control_variate=True,
-        greedy_if_value_based=True,
+        hides_truth=True,
     )
-    if spec.sees_truth:
-        raise ValueError(
-            f"{factory.name} cannot be scored on a task, since {SHOWS_TRUTH}. An agent may read observations alone. "
-            "evaluate and bench score it, without bounds"
-        )
-    return spec
 
 
 def ratios(regrets: Regrets, tasks: Sequence[Task]) -> list[Floats]:

@@ -103,7 +103,6 @@ def train_stage(plan: TrainingPlan, seed: int, checkpoint: Checkpoint) -> Checkp
     started = time.perf_counter()
     stage = len(checkpoint.points)
     torch.set_num_threads(1)
-    torch.distributions.Distribution.set_default_validate_args(False)
     env = make_env(plan, plan.members(seed, stage), checkpoint.running_stats)
     model = _restore_model(plan, seed, checkpoint, env)
     try:
@@ -194,8 +193,8 @@ def _actor(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Call
     agent = _agent(model, env, settings, seed)
     if isinstance(agent, Network):
         return lambda views: agent.choose(agent.outputs(views), deterministic=False)
-    shown_directly = agent.with_view(None)
-    return lambda observations: shown_directly.predict(observations, episode_start=np.zeros(len(observations)))[0]
+    agent.view = None
+    return lambda observations: agent.predict(observations, episode_start=np.zeros(len(observations)))[0]
 
 
 def _agent(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Network | TrainedAgent:

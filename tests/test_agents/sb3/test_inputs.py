@@ -1,7 +1,5 @@
 """A model is scored on the inputs that it was trained on, or refused."""
 
-import warnings
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -70,13 +68,11 @@ def test_every_algorithm_loads(algorithm, tmp_path):
     env = gym.make("CommonLaw-v0", horizon=20, mechanism=mechanism)
     policy = "MlpLstmPolicy" if algorithm is contrib.RecurrentPPO else "MlpPolicy"
     options = {"use_masking": False} if algorithm is contrib.MaskablePPO else {}
-    if options:  # A zip does not show that it had no masks. That warning has a test of its own.
-        warnings.filterwarnings("ignore", "this agent takes action masks")
     model = algorithm(policy, env, **tiny(), **ALGORITHMS[algorithm]).learn(32, **options)
     model.save(tmp_path / "model")
-    agent = load_model(tmp_path / "model", env)
+    agent = load_model(tmp_path / "model", env, nothing_missing=bool(options))  # It does not show that it had no masks.
     assert type(agent.model) is (sb3.TD3 if algorithm is sb3.DDPG else algorithm)
-    assert score(agent, mechanism=mechanism) == score(model, mechanism=mechanism)
+    assert score(agent, mechanism=mechanism) == score(model, mechanism=mechanism, nothing_missing=bool(options))
     sampled = [evaluate(agent, episodes=4, horizon=20, mechanism=mechanism).regret for _ in range(2)]
     assert sampled[0] == sampled[1]
 
@@ -102,7 +98,7 @@ def test_statistics_are_found_where_people_keep_them(algorithm, place, env, tmp_
     assert score(load_model(path, env)) == score(model) == pytest.approx(by_hand(model, normaliser))
 
 
-def test_each_checkpoint_takes_its_own_statistics_and_a_stranger_s_get_a_warning(env, tmp_path):
+def test_each_checkpoint_takes_its_own_statistics_and_a_stranger_s_are_refused(env, tmp_path):
     model = sb3.PPO("MlpPolicy", normaliser := VecNormalize(venv()), **tiny(), **ROLLOUT)
     model.learn(64, CheckpointCallback(10, tmp_path, "my_run", save_vecnormalize=True))
     normaliser.save(tmp_path / "vecnormalize.pkl")
@@ -111,8 +107,11 @@ def test_each_checkpoint_takes_its_own_statistics_and_a_stranger_s_get_a_warning
     assert score(load_model(early, env)) == expected
     own = own.rename(tmp_path / "elsewhere.pkl")
     assert score(load_model(early, env, statistics=own)) == expected
-    with pytest.warns(UserWarning, match="not those of the moment when it was saved"):
-        load_model(early, env)
+    for refused in (lambda: load_model(early, env), lambda: score(early)):
+        with pytest.raises(ValueError, match=r"not those of the moment when .* was saved.*statistics=FILE"):
+            refused()
+    assert score(f"{early}:statistics={own}") == expected
+    assert score(early, nothing_missing=True) == pytest.approx(by_hand(sb3.PPO.load(early), normaliser))
 
 
 def test_a_model_reloaded_with_another_env_is_refused(env, tmp_path):
@@ -121,19 +120,26 @@ def test_a_model_reloaded_with_another_env_is_refused(env, tmp_path):
     train(sb3.SAC, VecNormalize(venv())).save(off_policy := tmp_path / "sac.zip")
     for path, other, message in [
         (normalised, env, "wrong without their statistics"),
+        (off_policy, env, "wrong without their statistics"),
         (normalised, VecNormalize(venv()), "lacks the statistics of training"),
         (plain, normaliser, "not trained under VecNormalize"),
     ]:
         with pytest.raises(ValueError, match=message):
-            score(sb3.PPO.load(path, env=other))
+            score((sb3.SAC if path == off_policy else sb3.PPO).load(path, env=other))
     assert score(sb3.PPO.load(normalised, env=normaliser)) == pytest.approx(
         by_hand(sb3.PPO.load(normalised), normaliser)
     )
     assert score(sb3.PPO.load(plain, env=env)) == by_hand(sb3.PPO.load(plain))
-    with pytest.warns(UserWarning, match="no longer shows whether it was trained under VecNormalize"):
-        score(sb3.SAC.load(off_policy, env=env))
-    with pytest.warns(UserWarning, match="a bare policy is scored without"):
+    with pytest.raises(ValueError, match="a bare policy does not show"):
         score(sb3.PPO.load(normalised).policy)
+    assert score(sb3.PPO.load(plain).policy, nothing_missing=True) == by_hand(sb3.PPO.load(plain))
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+def test_a_reloaded_model_whose_rewards_alone_were_normalised_is_scored(algorithm, env, tmp_path):
+    (model := train(algorithm, VecNormalize(venv(), norm_obs=False))).save(path := tmp_path / "model.zip")
+    assert score(algorithm.load(path, env=VecNormalize(venv(), norm_obs=False))) == by_hand(model)
+    assert score(algorithm.load(path, env=env), nothing_missing=True) == by_hand(model)
 
 
 def test_a_loaded_model_refuses_to_be_normalised_twice(env, tmp_path):
@@ -195,6 +201,7 @@ def test_a_model_on_the_scale_free_view_gets_the_view_of_the_env_that_it_plays(a
     view = ScaleFreeObservation(gym.make("CommonLaw-v0", horizon=20, **other)).observation
     expected = score(lambda raw: model.predict(viewed.normalize_obs(view(raw)), deterministic=True)[0], **other)
     assert score(model, **other) == score(model, wrap=ScaleFreeObservation, **other) == pytest.approx(expected)
+    assert score(model, env_id=viewed, **other) == pytest.approx(expected)
     model.save(tmp_path / "model.zip")
     if normalised:
         with pytest.raises(ValueError, match="normalised observations"):

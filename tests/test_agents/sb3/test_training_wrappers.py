@@ -1,4 +1,4 @@
-"""A model that still has its env is scored under the wrappers that are given, with a warning for any other."""
+"""A model that still has its env is scored under the wrappers that are given, and refused if it had others."""
 
 from functools import partial
 
@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecCheckNan, VecEnvWrapper, VecFram
 
 from commonlaw_agents.sb3 import CommonLawVecEnv, load_model
 from commonlaw_bench import Wrapped, challenge, compare, evaluate, run_suite
+from commonlaw_gym import FixedInfoKeys, ShapedReward
 from support import SMALL_CHALLENGE
 
 pytestmark = pytest.mark.filterwarnings("error::commonlaw_gym.common.checks.CommonLawWarning")
@@ -27,10 +28,9 @@ def trained(env):
     return A2C("MlpPolicy", env, policy_kwargs={"net_arch": [8]}, seed=0).learn(20)
 
 
-class HalvesRewards(gym.Wrapper):
-    def step(self, action):
-        observation, reward, *rest = self.env.step(action)
-        return observation, reward / 2, *rest
+class HalvesRewards(gym.RewardWrapper):
+    def reward(self, reward):
+        return reward / 2
 
 
 class HearsOnlyCheapCases(gym.Wrapper):
@@ -67,6 +67,7 @@ def monitored(envs):
     "env",
     [
         lambda: wrappers.TimeLimit(wrappers.NormalizeReward(make()), 7),
+        lambda: HalvesRewards(FixedInfoKeys(ShapedReward(make(disable_env_checker=False)))),
         lambda: VecNormalize(VecCheckNan(monitored(vector())), norm_obs=False),
         lambda: vector(wrappers.vector.RecordEpisodeStatistics),
     ],
@@ -82,9 +83,9 @@ def test_wrappers_of_rewards_and_records_need_not_be_given(env):
 def test_a_wrapper_that_changes_what_actions_do_must_be_given(wrap):
     model = trained(HalvesRewards(wrap(make())))
     for agent in (model, Wrapped(model, HalvesRewards)):
-        with pytest.warns(UserWarning, match=rf"trained under .*{type(wrap(make())).__name__}.*Wrapped\(model, wrap\)"):
+        with pytest.raises(ValueError, match=rf"trained under .*{type(wrap(make())).__name__}.*Wrapped\(model, wrap\)"):
             score(agent)
-    assert score(Wrapped(model, lambda env: HalvesRewards(wrap(env)))).episodes == 16
+    assert score(Wrapped(model, wrap)).episodes == 16
 
 
 def test_so_must_each_of_several_with_its_arguments_and_one_around_a_vector():
@@ -94,7 +95,7 @@ def test_so_must_each_of_several_with_its_arguments_and_one_around_a_vector():
         (FlipsActions(vector()), None, "FlipsActions"),
         (HearsOnlyCheapCases(make()), repeated, "HearsOnlyCheapCases"),  # No other class stands in for it.
     ]:
-        with pytest.warns(UserWarning, match=missing):
+        with pytest.raises(ValueError, match=missing):
             score(trained(env), wrap=wrap)
 
 
@@ -106,8 +107,10 @@ def test_a_wrapper_of_training_is_never_run():
 
     calls = []
     model = trained(Logs(make()))
-    with pytest.warns(UserWarning, match="trained under Logs"):
+    with pytest.raises(ValueError, match=r"trained under Logs.*nothing_missing=True"):
         score(model)
+    stated = score(model, nothing_missing=True, control_variate=True)
+    assert stated.estimator == "control variate" and "wrappers" not in str(stated)
     assert len(calls) == 20
 
 
@@ -149,44 +152,49 @@ def test_frames_that_were_stacked_after_normalising_get_the_inputs_of_training(t
         theirs, ours = envs.step(np.full(2, action))[0][0], single.step(action)[0]
 
 
-def test_the_challenge_and_the_suite_put_the_warning_beside_the_score():
+def test_the_challenge_and_the_suite_refuse_it_too_and_add_no_caveat_once_told():
     def train(task, seed):
         model = trained(repeated(task.make()))
-        return Wrapped(model, repeated) if seed else model
+        return [model, Wrapped(model, repeated), Wrapped(model, nothing_missing=True)][seed]
 
-    bare, wrapped = challenge(train, **SMALL_CHALLENGE | {"seeds": 2})["records"]
-    assert "Wrapped(model, wrap), which is what train returns" in bare["caveats"][0]
-    assert ("RepeatAction" in str(wrapped["caveats"]), wrapped["steps"]) == (False, 80)
-    with pytest.warns(UserWarning, match="RepeatAction"):
-        records = run_suite(trained(repeated(make())), "ladder-32", episodes=4)["records"]
-        frame = compare(trained(repeated(make())), "CommonLawConstant-v0", episodes=4, **RUNG)
-    assert "RepeatAction" in records[0]["caveats"][0] and "RepeatAction" in str(frame["caveats"][0])
+    bare, wrapped, stated = challenge(train, **SMALL_CHALLENGE | {"seeds": 3})["records"]
+    assert "Wrapped(model, wrap), which is what train returns" in bare["traceback"] and bare["regret"] is None
+    assert (wrapped["traceback"], wrapped["steps"], stated["traceback"], stated["caveats"]) == (None, 80, None, [])
+    model = trained(repeated(make()))
+    for scored in (
+        lambda agent: run_suite(agent, "ladder-32", episodes=4).to_frame(),
+        lambda agent: compare(agent, "CommonLawConstant-v0", episodes=4, **RUNG),
+    ):
+        with pytest.raises(ValueError, match="RepeatAction"):
+            scored(model)
+        assert scored(Wrapped(model, nothing_missing=True))["caveats"][0] == []
 
 
-def test_masks_that_are_a_method_of_the_env_are_missed_with_a_warning():
+def test_masks_that_are_a_method_of_the_env_are_missed():
     env = make()
     env.action_masks = lambda: np.array([True, False])
     model = MaskablePPO("MlpPolicy", env, n_steps=8, batch_size=8, seed=0).learn(8)
-    with pytest.warns(UserWarning, match="takes action masks, and is scored without"):
+    with pytest.raises(ValueError, match="takes action masks, and would get none"):
         score(model)
 
 
-def test_a_maskable_model_gets_its_masks(tmp_path):
+def test_a_maskable_model_gets_its_masks(tmp_path, cli):
     def masked(env):
         """It allows only a hearing in the first three cases, and only a settlement after them."""
         timed = wrappers.RecordEpisodeStatistics(env)
         return ActionMasker(timed, lambda _: np.array([timed.episode_lengths >= 3, timed.episode_lengths < 3]))
 
     model = MaskablePPO("MlpPolicy", masked(make()), n_steps=8, batch_size=8, seed=0).learn(8)
-    with pytest.warns(UserWarning) as caught:
+    with pytest.raises(ValueError, match=r"trained under ActionMasker.*takes action masks"):
         score(model)
-    assert "trained under ActionMasker" in str(caught[0].message) and "takes action masks" in str(caught[1].message)
     model.save(tmp_path / "model")
     expected = score(lambda rows: rows[:, 4] < 2.5 / 32).regret
     for agent in (model, load_model(tmp_path, masked(make()))):
         assert score(Wrapped(agent, masked)).regret == expected
-    with pytest.warns(UserWarning, match="takes action masks, and is scored without"):
+    with pytest.raises(ValueError, match="takes action masks, and would get none"):
         score(load_model(tmp_path, make()))
+    flags = "suite --tasks ladder-32 --episodes 4 --workers 1 --agents model.zip"
+    assert ":nothing_missing=true" in cli(flags).err and cli(f"{flags}:nothing_missing=true").code == 0
 
 
 def test_a_wrapper_that_only_rescales_the_observations_is_missed_by_their_bounds():

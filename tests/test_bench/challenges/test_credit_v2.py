@@ -219,7 +219,7 @@ def test_a_wrapper_that_shows_the_rewards_gets_the_plain_mean():
             horizon=9,
             **TASK.changes,
         )
-    assert score.estimator == "plain mean" and "hide the rewards" in str(caught[0].message)
+    assert score.estimator == "plain mean" and "without wrappers" in str(caught[0].message)
 
 
 def test_a_run_counts_only_if_it_is_below_the_line_by_twice_its_standard_error():

@@ -111,7 +111,7 @@ class ShowsReward(gym.Wrapper):
 
 def test_a_wrapper_that_shows_the_reward_is_refused():
     (record,) = challenge(lambda *_: Wrapped(hearing(3), ShowsReward), **SMALL)["records"]
-    assert "may read observations alone" in record["traceback"]
+    assert "wrappers get NaN for the reward" in record["traceback"]
 
 
 @pytest.mark.parametrize("algorithm", [DQN, QRDQN])
@@ -124,7 +124,7 @@ def test_a_value_based_model_is_scored_greedily(algorithm):
 
     (record,) = challenge(train, **SMALL)["records"]
     greedy = evaluate(lambda rows: models[0].predict(rows, deterministic=True)[0], **RUNG).regret
-    assert record["regret"] == greedy != evaluate(models[0], **RUNG).regret
+    assert record["regret"] == greedy == evaluate(models[0], **RUNG).regret
     assert run_suite(models[0], "ladder-32", episodes=16)["records"][0]["regret"] == pytest.approx(greedy)
 
 

@@ -1,7 +1,6 @@
 """Scores that are too good to be true, and what is said of them."""
 
 import json
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +11,8 @@ import torch
 from gymnasium import wrappers
 from stable_baselines3 import PPO
 
-from commonlaw_bench import TASKS, compare, evaluate, informed_optimum, regret_bound, run_suite
+from commonlaw_bench import TASKS, Task, Wrapped, compare, evaluate, informed_optimum, regret_bound, run_suite
 from commonlaw_bench.scoring import context
-from commonlaw_bench.scoring.wrapped_envs import blank_for
 from commonlaw_bench.theory import too_good
 from commonlaw_gym import FixedInfoKeys, ScaleFreeObservation, Settings, ShapedReward
 
@@ -45,82 +43,99 @@ exec(LEAK, leak)
 Appending, until_right = leak["Appending"], leak["until_right"]
 
 
-def with_noise(env):
-    rng = np.random.default_rng()
-    return wrappers.TransformObservation(env, lambda row: row + rng.normal(0, 0.1, row.shape), env.observation_space)
+def idle(observations):
+    return np.zeros(len(observations), int)
 
 
-class MeanRewardEvery320Steps(Appending):
-    def __init__(self, env):
-        super().__init__(env, self.mean_so_far)
-        self.rewards = []
+def on_task(agent, wrap, task="ladder-32"):
+    return run_suite(Wrapped(agent, wrap), task, episodes=8)["records"][0]["regret"]
 
-    def mean_so_far(self, reward, info):
-        self.rewards.append(reward)
-        return np.mean(self.rewards[: len(self.rewards) // 320 * 320] or 0)
+
+class SevenRulings(gym.Wrapper):
+    def reset(self, **options):
+        self.rulings = 0
+        return self.env.reset(**options)
+
+    def step(self, action):
+        *rest, info = self.env.step(action)
+        self.rulings += info["went_to_court"]
+        return *rest, info
+
+    def action_masks(self):
+        return np.array([True, self.rulings < 7])
+
+
+class HearsWhatItMay:
+    def predict(self, observation, state=None, episode_start=None, deterministic=False, action_masks=None):
+        return action_masks[:, 1], None
+
+
+def test_masks_that_count_the_rulings_from_info_work_everywhere():
+    rung = {"env_id": "CommonLawConstant-v0", "episodes": 8, "horizon": 32, "mechanism": "compel"}
+    expected = evaluate("explore-then-commit:rulings=7", **rung).regret
+    assert evaluate(HearsWhatItMay(), wrap=SevenRulings, **rung).regret == expected
+    assert on_task(HearsWhatItMay(), SevenRulings) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
-    ("wrap", "leaks"),
+    ("changes", "shown"),
     [
-        (Appending, True),
-        (lambda env: Appending(env, lambda reward, _: reward > -0.1), True),
-        (lambda env: Appending(env, lambda _, info: np.tanh(info["true_award"])), True),
-        (lambda env: Appending(env, lambda _, info: info["went_to_court"]), True),
-        (lambda env: wrappers.DelayObservation(Appending(env), 20), True),
-        (lambda env: with_noise(Appending(env)), True),
-        (MeanRewardEvery320Steps, True),
-        (lambda env: with_noise(MeanRewardEvery320Steps(env)), True),
-        (lambda env: Appending(env, lambda *_: 1), False),
-        (lambda env: Appending(env, lambda reward, _: round(reward)), True),
-        (lambda env: wrappers.TransformReward(env, round), False),
-        (with_noise, False),
-        (lambda env: wrappers.FrameStackObservation(wrappers.NormalizeReward(FixedInfoKeys(env)), 3), False),
-        (lambda env: ScaleFreeObservation(ShapedReward(env, "real-error")), False),
+        ({}, {"court_cost", "settlement"}),
+        ({"observe_cost": False, "cases": "rare-group"}, {"settlement", "group"}),
+        ({"observe_settlement": False, "cases": {"kind": "areas", "stakes": [1, 2]}}, {"court_cost", "group"}),
+        ({"cases": "example"}, {"court_cost", "settlement"}),
     ],
 )
-def test_a_wrapper_that_shows_rewards_or_info_is_found(wrap, leaks):
-    assert (blank_for(wrap, Settings.parse(subsidy_weight=0.3, compulsion_penalty=0.2)) is None) == leaks
+def test_on_a_task_wrappers_get_no_reward_and_only_the_public_info(changes, shown):
+    def read(reward, info):
+        given.add((str(reward), frozenset(info)))
+        return 0
+
+    given = set()
+    task = Task("mine", "", "CommonLaw-v0", "best known", {5: 1.0}, changes | {"mechanism": "compel"})
+    on_task(idle, lambda env: Appending(env, read), task)
+    assert given == {("nan", frozenset({"went_to_court", "compelled", "subsidy", *shown}))}
 
 
-@pytest.mark.parametrize(("show", "is_refused"), [(float, True), (lambda reward: reward > -0.1, False)])
-def test_a_wrapper_that_leaks_only_where_no_probe_goes_gets_no_truth(show, is_refused):
-    """Under random actions it shows nothing. Only an agent that does nothing for 20 cases unlocks it."""
-
-    class Sly(Appending):
-        is_idle, steps = True, 0
-
-        def step(self, action):
-            self.is_idle, self.steps = self.is_idle and not action, self.steps + 1
-            self.read = lambda reward, _: show(reward) if self.is_idle and self.steps > 20 else 0
-            return super().step(action)
-
-    shown = []
-
-    def agent(observations):
-        shown.extend(observations[:, -1])
-        return np.zeros(len(observations), int)
-
-    with pytest.raises(ValueError, match="at case 22 its wrapper's observations") if is_refused else nullcontext():
-        evaluate(agent, "CommonLawCompel-v0", 8, wrap=Sly, horizon=60)
-    assert len(shown) > 100 and not any(shown)
+@pytest.mark.parametrize(
+    ("read", "said"),
+    [
+        (lambda reward, info: reward, "the observation of case 2 holds a NaN"),
+        (lambda reward, info: np.nan, "the observation of case 2 holds a NaN"),
+        (lambda reward, info: dict(info)["true_award"], r"a wrapper raised KeyError\('true_award'\)"),
+        (lambda reward, info: round(reward), "a wrapper raised ValueError"),
+    ],
+)
+def test_a_wrapper_that_misses_them_is_told_the_rule_and_evaluate_scores_it(read, said):
+    with pytest.raises(ValueError, match=f"{said}.*On a task, wrappers get NaN for the reward"):
+        on_task(idle, lambda env: Appending(env, read))
+    small = {"env_id": "CommonLawCompel-v0", "episodes": 4, "horizon": 9}
+    assert evaluate(idle, wrap=lambda env: Appending(env, read), **small).regret == evaluate(idle, **small).regret
 
 
-def test_evaluate_and_bench_score_it_without_bounds_and_the_suite_refuses(cli):
-    with pytest.warns(UserWarning, match="bounds and optima do not apply"):
-        score = evaluate(until_right, "CommonLawConstant-v0", 4, wrap=Appending, horizon=30)
-    assert "No bound applies" in str(score)
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda env: wrappers.TransformReward(env, round),
+        lambda env: wrappers.NormalizeReward(FixedInfoKeys(env)),
+        lambda env: ScaleFreeObservation(ShapedReward(env, "real-error")),
+    ],
+)
+def test_a_wrapper_of_rewards_changes_no_score_on_a_task(wrap):
+    assert on_task(idle, wrap) == on_task(idle, lambda env: env)
+
+
+def test_evaluate_and_bench_say_when_the_bound_applies_and_the_suite_refuses(cli):
+    score = evaluate(until_right, "CommonLawConstant-v0", 4, wrap=Appending, horizon=30)
+    assert "Bounds and optima apply only if" in str(score) and score.court_visits > 1
     Path("leaking.py").write_text(LEAK)
     flags = "--agents leaking:until_right:wrap=leaking:Appending,planner --episodes 4 --workers 1"
     result = cli("bench --env CommonLawConstant-v0 --horizons 30 --json", flags)
     leaking, planner = sorted(json.loads(result.out), key=lambda record: record["agent"])
-    assert (leaking["regret"], leaking["bound"], leaking["over_optimum"]) == (score.regret, None, None)
-    assert planner["bound"] > 0
-    assert "bounds and optima do not apply" in result.err
-    assert "bounds and optima do not apply" in Path("results/bench/table.tex").read_text()
+    assert (leaking["regret"], leaking["bound"], leaking["sees_truth"]) == (score.regret, planner["bound"], True)
+    assert "bounds and optima apply only if" in Path("results/bench/table.tex").read_text()
     refused = cli("suite --tasks constant", flags)
-    assert refused.code == 2
-    assert "observations depend on rewards or info" in refused.err
+    assert refused.code == 2 and "wrappers get NaN for the reward" in refused.err
 
 
 def test_a_wrapper_cannot_see_a_hidden_horizon():
@@ -174,6 +189,7 @@ def test_a_printed_score_stands_beside_doing_nothing_and_the_bound(monkeypatch):
         active, idle = (evaluate(name, episodes=16, seed=3, horizon=90) for name in ("planner", "status-quo"))
     assert f"Doing nothing has a regret of {idle.regret:.4g}" in str(active)
     assert f"The lower bound is {regret_bound(horizon=90):.4g}" in str(active)
+    assert f"The ratio to it is {active.regret / regret_bound(horizon=90):.2f}." in str(active)
     assert ["never intervened" in str(each) for each in (active, idle)] == [False, True]
 
 

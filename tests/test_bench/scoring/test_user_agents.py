@@ -131,9 +131,22 @@ def test_a_wrap_that_spoils_the_episode_is_refused(wrap, message):
         evaluate(cheap_cases, wrap=wrap, **SMALL)
 
 
-def test_running_statistics_under_wrap_get_a_warning():
-    with pytest.warns(UserWarning, match="starts every scored episode without statistics"):
+def test_running_statistics_under_wrap_are_refused_unless_they_are_meant():
+    with pytest.raises(ValueError, match=r"every scored episode without statistics.*nothing_missing=True"):
         evaluate(cheap_cases, wrap=wrappers.NormalizeObservation, **SMALL)
+    assert evaluate(cheap_cases, wrap=wrappers.NormalizeObservation, nothing_missing=True, **SMALL).episodes == 6
+
+
+def test_an_env_stands_for_its_settings_unless_a_wrapper_of_it_may_matter():
+    expected = evaluate(cheap_cases, cost_scale=0.5, **SMALL).regret
+    single = gym.make("CommonLaw-v0", cost_scale=0.5, horizon=40)
+    for env in (single, wrappers.RecordEpisodeStatistics(single), gym.make_vec(single.spec, 2)):
+        assert evaluate(cheap_cases, env, 6).regret == expected
+    assert evaluate(cheap_cases, gym.make("CommonLaw-v0", cost_scale=0.5), **SMALL).regret == expected
+    with pytest.raises(ValueError, match=r"inside StickyAction. Give wrap"):
+        evaluate(cheap_cases, wrappers.StickyAction(single, 0.5))
+    with pytest.raises(ValueError, match="must be a CommonLaw env"):
+        evaluate(cheap_cases, gym.make("CartPole-v1"))
 
 
 def test_a_built_in_agent_is_refused_under_other_settings_or_wrappers():
