@@ -25,6 +25,7 @@ from commonlaw_gym.components.cases import (
     make_areas,
 )
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed, Lognormal, PluginCosts, Uniform, discrete
+from commonlaw_gym.components.plugins import KIND as PLUG_IN
 from commonlaw_gym.components.plugins import CheckedLearner
 from commonlaw_gym.tables import load_example, load_table
 
@@ -319,6 +320,11 @@ documents_settings(Settings)
 
 def json_form(value: Any) -> Any:
     return value.describe() if hasattr(value, "describe") else value
+
+
+def cache_key(*parts: Any) -> tuple[Any, ...]:
+    """Tells settings' values apart within a process. A plug-in stands for itself, as no digest sees all it does."""
+    return tuple(part if getattr(part, "kind", None) == PLUG_IN else json.dumps(json_form(part)) for part in parts)
 
 
 def _scaled(costs: Costs, scale: float) -> Costs:

@@ -8,10 +8,11 @@ import copy
 import hashlib
 import inspect
 import math
-import pickle
+import os
 from contextlib import suppress
 from typing import Any, NoReturn, Protocol, Self
 
+import cloudpickle
 import numpy as np
 
 from commonlaw_gym.common import checks as check
@@ -108,6 +109,7 @@ class _Checked:
                 f"got {check.brief(plugin)}, {cause}"
             )
         self.plugin = copy.deepcopy(plugin)
+        self._origin = (os.getpid(), id(plugin))
         self.name = f"{self.setting} plug-in {type(plugin).__name__}"
 
     def __repr__(self) -> str:
@@ -121,8 +123,10 @@ class _Checked:
         digest = hashlib.sha256()
         with suppress(OSError, TypeError):
             digest.update(inspect.getsource(type(self.plugin)).encode())
-        with suppress(pickle.PicklingError, AttributeError, TypeError):
-            digest.update(pickle.dumps(self.plugin))
+        try:
+            digest.update(cloudpickle.dumps(self.plugin))
+        except Exception:  # Pickling can raise anything. Then no other object may pass for this one.
+            digest.update(repr(self._origin).encode())
         return {"kind": self.kind, "class": type(self.plugin).__qualname__, "digest": digest.hexdigest()[:16]}
 
     def _refuse(self, method: str, value: Any, wanted: str) -> NoReturn:

@@ -1,18 +1,18 @@
 """E[x̃x̃ᵀ] over a docket's cases, which says how common each kind of case is."""
 
-import json
+from typing import Any
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
 from commonlaw_gym.components.cases import Ball, PluginCases, Shift, Table
-from commonlaw_gym.settings import Settings
+from commonlaw_gym.settings import Settings, cache_key
 from commonlaw_gym.spaces import decode_observation
 from commonlaw_gym.step_budget.guard import own_simulation
 from commonlaw_gym.vector import CommonLawVectorEnv
 
 _LONGEST_SAMPLE = 2000
-_latest: dict[str, Floats] = {}
+_latest: dict[tuple[Any, ...], Floats] = {}
 
 
 @own_simulation()
@@ -56,7 +56,7 @@ def case_moment(settings: Settings) -> Floats:
         return np.diag([1 / (n + 2)] * n + [1.0])
     # A plug-in is never asked about a case beyond the horizon. The built-in dockets look the same at every horizon.
     length = min(settings.horizon, _LONGEST_SAMPLE) if isinstance(cases, PluginCases) else _LONGEST_SAMPLE
-    key = json.dumps([cases.describe(), n, length])
+    key = cache_key(cases, n, length)
     if (moment := _latest.get(key)) is None:
         rows = with_intercept(cases.features) if isinstance(cases, Table) else sample_cases(settings, length)
         _latest.clear()

@@ -1,11 +1,10 @@
 """Backward induction over (case number, precedents)."""
 
-import json
 import math
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.costs import Costs
-from commonlaw_gym.settings import unmasked
+from commonlaw_gym.settings import cache_key, unmasked
 
 Solution = TypeVar("Solution")
 
@@ -163,11 +162,11 @@ def _states_to_solve(
 
 def remembered(solve: Callable[[Settings], Solution]) -> Callable[[Settings], Solution]:
     """Keep the latest plan, since an evaluation makes the same agent once for each batch of episodes."""
-    latest: dict[str, Solution] = {}
+    latest: dict[tuple[Any, ...], Solution] = {}
 
     @wraps(solve)
     def solve_once(settings: Settings) -> Solution:
-        key = json.dumps(unmasked(settings).describe())
+        key = cache_key(*unmasked(settings).keywords().values())
         if (plan := latest.get(key)) is None:
             latest.clear()
             plan = latest[key] = solve(settings)

@@ -1,7 +1,6 @@
 """Trials on simulated dockets. They find the steady planner's pricing, and whether a policy beats doing nothing."""
 
 import itertools
-import json
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,6 +16,7 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PeriodTable, Table
 from commonlaw_gym.maths.selection import selection_of
+from commonlaw_gym.settings import cache_key
 from commonlaw_gym.step_budget.guard import own_simulation
 
 _LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
@@ -35,12 +35,12 @@ _SHARE_WORTH_HAVING = 0.01
 _EPISODES_AGAINST_NOTHING = (128, 1024, 8192)
 _MOST_CASES_IN_A_ROUND = 1024 * _LONGEST_TRIAL_WITH_PERIODS
 
-_known: dict[tuple[str, str], Any] = {}
+_known: dict[tuple[Any, ...], Any] = {}
 
 
 def found_once(what: str, settings: Settings, find: Callable[[Settings], Any]) -> Any:
     """Trials take seconds, so each answer is kept."""
-    key = what, json.dumps(settings.describe())
+    key = cache_key(what, *settings.keywords().values())
     if key not in _known:
         _known[key] = find(settings)
     return _known[key]

@@ -1,5 +1,6 @@
 """Training on several vectors at once, such as one for each horizon."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, cast
@@ -9,15 +10,17 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from commonlaw_agents.sb3.vec_env import CommonLawVecEnv
+from commonlaw_agents.sb3.vec_env import CommonLawVecEnv, NativeVecEnv
 from commonlaw_gym import Settings, VectorScaleFreeObservation, VectorShapedReward
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.spaces import loss_of
 
 
 class TruncatedVecEnv(CommonLawVecEnv):
     """Starts a new episode after ``limit`` cases. SB3 then bootstraps from the critic, as under a time limit.
 
     Training is short beside a long episode. Without this it would hardly see one begin, which is when most is decided.
+    An episode that is cut reports the true return of its ``limit`` cases. A slot's shorter first one reports none.
     """
 
     def __init__(self, env: Any, limit: int, step_info: bool = True) -> None:
@@ -36,19 +39,23 @@ class TruncatedVecEnv(CommonLawVecEnv):
         if (cut := self.ages >= self.limit).any():
             for i in np.flatnonzero(cut).tolist():
                 infos[i] = {"TimeLimit.truncated": True, "terminal_observation": cast(np.ndarray, observations)[i]}
-                self._end_episode(i, None)
-            observations = self.env.reset(options={"reset_mask": cut})[0]
+                if (episode := self._end_episode(i, None))["l"] == self.limit:
+                    infos[i]["episode"] = episode
+            observations = copy.copy(self.env.reset(options={"reset_mask": cut})[0])
             self.ages[cut] = 0
         return observations, rewards, ended | cut, infos
 
+    def _true_rewards(self, rewards: Any, info: dict[str, Any]) -> Any:
+        return -loss_of(info, self.settings) if self._step_info and "award" in info else rewards
 
-class MixedVecEnv(VecEnv):
+
+class MixedVecEnv(NativeVecEnv):
     """Several vectors side by side, each with its own settings and a weight on its rewards."""
 
     def __init__(self, members: Sequence[CommonLawVecEnv], weights: Sequence[float]) -> None:
         self.members = members
         sizes = [member.num_envs for member in members]
-        self._owners = [member for member in members for _ in range(member.num_envs)]
+        self._places = [(member, i) for member in members for i in range(member.num_envs)]
         self._slots = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
         self._weights = np.repeat(weights, sizes).astype(np.float32)
         super().__init__(sum(sizes), members[0].observation_space, members[0].action_space)
@@ -56,6 +63,10 @@ class MixedVecEnv(VecEnv):
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         pairs = zip(self.members, self._slots, strict=True)
         return [each for member, slots in pairs for each in member.seed(None if seed is None else seed + slots.start)]
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        for member, slots in zip(self.members, self._slots, strict=True):
+            member.set_options(options[slots] if isinstance(options, list) else options)
 
     def reset(self) -> np.ndarray:
         return np.concatenate([member.reset() for member in self.members])
@@ -73,17 +84,12 @@ class MixedVecEnv(VecEnv):
         for member in self.members:
             member.close()
 
+    def get_images(self) -> list[Any]:
+        return [frame for member in self.members for frame in member.get_images()]
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [self._owners[i].get_attr(attr_name, 0)[0] for i in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self.members[0].set_attr(attr_name, value)
-
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        raise AttributeError(f"cannot call {method_name!r} on the slots of a mixture")
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [self._owners[i].env_is_wrapped(wrapper_class, 0)[0] for i in self._get_indices(indices)]
+        places = (self._places[i] for i in self._get_indices(indices))
+        return [member.get_attr(attr_name, i)[0] for member, i in places]
 
 
 def reward_weight(settings: Settings) -> float:
@@ -113,10 +119,17 @@ def mix_envs(
     """
     if not isinstance(vectors, list | tuple) or not vectors or not all(isinstance(each, VectorEnv) for each in vectors):
         raise ValueError(f"vectors must be a list of Gymnasium vector envs, got {check.brief(vectors)}")
+    courts = [id(court.unwrapped) for each in vectors for court in getattr(each.unwrapped, "envs", [each])]
+    if len(set(courts)) < len(courts):
+        raise ValueError(
+            "the vectors share an env, which would be stepped twice. Make a vector for each place in the list"
+        )
     members = [adapt(each, shaping, scale_free, truncate) for each in vectors]
-    for k, member in enumerate(members):
-        if (member.observation_space, member.action_space) != (members[0].observation_space, members[0].action_space):
-            raise ValueError(f"the vectors must have the same spaces, but those of vector {k} differ from the first's")
+    kinds = [(member.observation_space, member.action_space, member.render_mode) for member in members]
+    if unlike := [k for k, kind in enumerate(kinds) if kind != kinds[0]]:
+        raise ValueError(
+            f"the vectors must have the same spaces and render_mode, but vector {unlike[0]} differs from the first"
+        )
     return MixedVecEnv(members, [reward_weight(each.settings) if shaping else 1.0 for each in members])
 
 

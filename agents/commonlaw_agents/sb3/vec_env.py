@@ -1,5 +1,6 @@
 """What training with SB3 needs: a ``VecEnv`` over the native vector env, and regret in the logs."""
 
+import copy
 import time
 from contextlib import suppress
 from typing import Any, cast
@@ -16,7 +17,24 @@ from commonlaw_gym.spaces import INFO_KEYS, as_info
 from commonlaw_gym.wrapper_parts.inspection import layers
 
 
-class CommonLawVecEnv(VecEnv):
+class NativeVecEnv(VecEnv):
+    """Its slots are no objects of their own, so nothing can be set on one, and only ``render`` can be called."""
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: the slots share frozen settings, so make a new env instead")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "render":
+            raise AttributeError(f"cannot call {method_name!r} on single slots; only 'render' is allowed")
+        frames = self.get_images()
+        return [frames[i] for i in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """SB3's ``evaluate_policy`` takes the true return from ``info["episode"]`` only under a ``Monitor``."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+class CommonLawVecEnv(NativeVecEnv):
     """Adapts a CommonLaw vector env, wrapped or not and in any autoreset mode.
 
     An episode's last info has ``terminal_observation`` and, as under SB3's ``Monitor``, ``episode``. Where it also has
@@ -43,12 +61,17 @@ class CommonLawVecEnv(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> np.ndarray:
-        observations, _ = self.env.reset(seed=cast(Any, self._seeds))
+        options = self._options[0]
+        if any(own != options for own in self._options):
+            raise ValueError(
+                f"the slots of a vector are reset together, so they take the same options: got {self._options}"
+            )
+        observations, _ = self.env.reset(seed=cast(Any, self._seeds), options=options or None)
         self._returns[:] = 0.0
         self._first_steps[:] = self._steps
         self._reset_seeds()
-        self._reset_options()  # The env takes none.
-        return observations
+        self._reset_options()
+        return copy.copy(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -56,7 +79,7 @@ class CommonLawVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         infos = self._split(info) if self._step_info else [{} for _ in range(self.num_envs)]
-        self._returns += rewards
+        self._returns += self._true_rewards(rewards, info)
         self._steps += 1
         ended = terminated | truncated
         if ended.any():
@@ -71,7 +94,12 @@ class CommonLawVecEnv(VecEnv):
                 infos[i] = last
             if (waiting := ended & ~has_restarted).any():
                 observations = self.env.reset(options={"reset_mask": waiting})[0]
-        return observations, rewards.astype(np.float32), ended, infos
+        # SB3 keeps observations across steps, and a vector that was made with copy=False writes over them.
+        return copy.copy(observations), rewards.astype(np.float32), ended, infos
+
+    def _true_rewards(self, rewards: Any, info: dict[str, Any]) -> Any:
+        """They matter only to an episode that is cut short. A whole one takes its return from its regret."""
+        return rewards
 
     def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         """A dict for each slot. This is most of a step's time."""
@@ -112,19 +140,6 @@ class CommonLawVecEnv(VecEnv):
         else:  # A vector of single envs asks each of them.
             values = inner.get_attr(name)
         return [values[i] for i in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: the slots share frozen settings, so make a new env instead")
-
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        if method_name != "render":
-            raise AttributeError(f"cannot call {method_name!r} on single slots; only 'render' is allowed")
-        frames = self.get_images()
-        return [frames[i] for i in self._get_indices(indices)]
-
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        """SB3's ``evaluate_policy`` takes the true return from ``info["episode"]`` only under a ``Monitor``."""
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 class LogRegret(BaseCallback):

@@ -18,10 +18,10 @@ class Subsidy(RegretPolicy):
         """The env offers no more than the dearest case costs."""
         amount = check.number(option, value)
         most = self.settings.costs.high
-        if amount > most * (1 + 1e-9):
-            check.warn(
-                f"{option}={in_money(amount, self.settings)} is more than any case costs, so it is lowered to "
-                f"{in_money(most, self.settings)}"
+        if amount > most * (1 + 1e-5):  # The most is printed to six digits, and may be typed back.
+            raise check.UnsupportedSettings(
+                f"{option}={in_money(amount, self.settings)} is more than any case costs, and the env offers no more "
+                f"than that. The most is {option}={in_money(most, self.settings).replace(',', '')}"
             )
         return min(amount, most)
 

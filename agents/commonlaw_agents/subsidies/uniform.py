@@ -22,7 +22,7 @@ class RandomSubsidy(Subsidy):
     ) -> None:
         super().__init__(settings, rng)
         top = settings.costs.low if high is None else check.number("high", high)
-        if check.number("low", low) > top:
+        if self.within_costs("low", low) > top:
             default = ", which by default is the least cost" if high is None else ""
             raise ValueError(f"low={in_money(low, settings)} must not be above high={in_money(top, settings)}{default}")
         self.high = self.within_costs("high", top)

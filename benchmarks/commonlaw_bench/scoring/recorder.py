@@ -10,6 +10,7 @@ import numpy as np
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.common.jit import bind, compiled
+from commonlaw_gym.components.cases import Table
 
 PERIODS = 20
 ERAS = 12
@@ -65,7 +66,10 @@ class Recorder:
             np.zeros((2, groups, PERIODS)),
             np.zeros((2, ERAS, COST_BANDS)),
         )
-        self._fixed = (settings.horizon, epsilon, costs.low, COST_BANDS / ((costs.high - costs.low) or math.inf))
+        cases = settings.cases
+        bands_per_cost = COST_BANDS / ((costs.high - costs.low) or math.inf)
+        log_factor = cases.scale.log_factor if isinstance(cases, Table) and cases.is_log else 0.0
+        self._fixed = (settings.horizon, epsilon, costs.low, bands_per_cost, log_factor)
         self._one_group = np.zeros(episodes, np.int64)
         self._add: Any = None
 
@@ -91,6 +95,7 @@ def _add(
     epsilon: float,
     min_cost: float,
     bands_per_cost: float,
+    log_factor: float,
 ) -> None:
     period = (t - 1) * PERIODS // horizon
     era = int(ERAS * math.log(t) / math.log(horizon + 1))
@@ -117,7 +122,8 @@ def _add(
             sums.settled_error[i] += error
             sums.settled_off[i] += error > epsilon * epsilon
             sums.group_worst[g, i] = max(sums.group_worst[g, i], math.sqrt(error))
-        payoff = subsidy[i] - cost[i] - settlement[i]
+        settled_for = math.expm1(settlement[i] / log_factor) if log_factor else settlement[i]  # in units, as costs are
+        payoff = subsidy[i] - cost[i] - settled_for
         payoffs += payoff
         squares += payoff * payoff
     if sums.payoff.shape[1]:

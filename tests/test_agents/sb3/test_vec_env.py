@@ -115,6 +115,7 @@ def test_truncated_episodes_end_in_turn_and_are_bootstrapped():
     [
         (lambda: mix_envs([]), "must be a list of Gymnasium vector envs"),
         (lambda: mix_envs([gym.make_vec("CommonLaw-v0"), gym.make_vec("CommonLawCompel-v0")]), "the same spaces"),
+        (lambda: mix_envs([v := gym.make_vec("CommonLaw-v0"), gym.vector.VectorWrapper(v)]), "stepped twice"),
         (lambda: make_vec_env(n_envs=1, horizon=[5, 6]), "the number of horizons"),
         (lambda: make_vec_env(truncate=0), "truncate must be"),
     ],
@@ -122,3 +123,45 @@ def test_truncated_episodes_end_in_turn_and_are_bootstrapped():
 def test_a_mixture_that_makes_no_sense_is_refused(make, said):
     with pytest.raises(ValueError, match=said):
         make()
+
+
+@pytest.mark.parametrize("horizon", [50, [50, 50]])
+def test_evaluate_policy_gives_the_true_return_of_the_cases_up_to_the_cut(horizon):
+    """Each slot's first episode is shorter, and must not count. Everyone is compelled, at a cost of 2."""
+    fixed = {"costs": {"kind": "fixed", "value": 2}, "noise_std": 0, "n_features": 0, "mechanism": "compel"}
+    envs = make_vec_env(n_envs=4, shaping="top-up", truncate=10, horizon=horizon, **fixed)
+    agent = make_agent("explore-then-commit", envs, rulings=50)
+    returns, lengths = evaluate_policy(agent, envs, 8, return_episode_rewards=True)
+    assert (returns, lengths) == (pytest.approx([-20] * 8), [10] * 8)
+
+
+@pytest.mark.parametrize("horizon", [50, [50, 60]])
+def test_options_reach_the_env_s_reset_once(horizon):
+    envs = make_vec_env(n_envs=4, horizon=horizon)
+    envs.set_options({"horizon": 3})
+    with pytest.warns(UserWarning, match="reset ignores the option 'horizon'"):
+        envs.reset()
+    envs.reset()
+    envs.set_options([{"a": 1}, {}, {}, {}])
+    with pytest.raises(ValueError, match="take the same options"):
+        envs.reset()
+
+
+def test_a_mixture_draws_each_slot_and_gives_each_its_own_attributes():
+    mixed = make_vec_env(n_envs=2, horizon=[5, 6], render_mode="rgb_array")
+    mixed.reset()
+    assert np.array_equal(mixed.render(), np.vstack([member.render() for member in mixed.members]))
+    unlike = gym.vector.SyncVectorEnv([partial(gym.make, "CommonLaw-v0", horizon=t) for t in (7, 8)])
+    mixed = mix_envs([gym.make_vec("CommonLaw-v0", 1, horizon=6), unlike])
+    assert [each.horizon for each in mixed.get_attr("settings")] == [6, 7, 8]
+
+
+def test_a_vector_that_reuses_its_arrays_gives_what_one_that_copies_does():
+    def played(copy):
+        envs = mix_envs([gym.make_vec("CommonLaw-v0", 2, "sync", {"copy": copy}, horizon=7)], truncate=3).members[0]
+        envs.seed(0)
+        first, steps = envs.reset(), [envs.step(np.ones((2, 2))) for _ in range(7)]
+        last = [info["terminal_observation"] for step in steps for info in step[3] if "terminal_observation" in info]
+        return np.vstack([first, *(step[0] for step in steps), *last])
+
+    assert np.array_equal(played(False), played(True))

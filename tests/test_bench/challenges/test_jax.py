@@ -200,3 +200,9 @@ def test_the_objective_stays_finite_however_far_the_policy_has_moved_and_broken_
     agent = jax_ppo.new_agent(jax.random.key(0), jax_env.make()[0])
     with pytest.raises(ValueError, match="the training diverged"):
         jax_ppo.as_function(jax.tree.map(lambda each: each * np.nan, agent), 0)
+
+
+def test_the_ppo_trains_and_plays_under_another_generator():
+    with jax.default_prng_impl("rbg"):
+        (record,) = challenge("jax-ppo", "ladder-32", 1, steps=8192, episodes=4, workers=1)["records"]
+    assert record["traceback"] is None and record["regret"] > 0

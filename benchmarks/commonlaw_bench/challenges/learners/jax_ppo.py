@@ -302,7 +302,11 @@ def as_function(agent: Agent, seed: int) -> Callable[[np.ndarray], np.ndarray]:
     if not all(np.isfinite(part).all() for part in jax.tree.leaves(agent)):
         raise ValueError("the training diverged: the agent's weights are not finite")
     rng = np.random.default_rng(seed)
-    policy = jax.jit(partial(act, agent))  # With the weights compiled in, a call takes a quarter less time.
+
+    @jax.jit  # With the weights compiled in, a call takes a quarter less time.
+    def policy(bits: Array, observations: Array) -> Array:
+        return act(agent, jax.random.wrap_key_data(bits, impl="threefry2x32"), observations)
+
     return lambda observations: np.asarray(policy(rng.integers(2**32, size=2, dtype="u4"), observations))
 
 
