@@ -74,6 +74,7 @@ def _finish(app, error):
         site = Path(app.outdir)
         flags = app.config.explore_flags.split()
         shutil.copy(site / "README.html", site / "index.html")
+        (site / "explore/index.html").unlink(missing_ok=True)  # An earlier build may have had other flags.
         subprocess.run(
             [sys.executable, "-m", "commonlaw_bench", "explore", "--out", "explore", *flags], cwd=site, check=True
         )

@@ -17,6 +17,7 @@ from packaging.requirements import Requirement
 
 from commonlaw_agents.learned import FOLDER
 from commonlaw_bench import evaluate
+from commonlaw_bench.sharing import without_out
 from support import ROOT, run_python
 
 PACKAGES = ["commonlaw_gym", "commonlaw_gym.jax_env", "commonlaw_agents", "commonlaw_agents.sb3", "commonlaw_bench"]
@@ -33,8 +34,8 @@ def test_the_single_file_ppo_beats_explore_then_commit(tmp_path):
 def test_the_shipped_weights_name_the_commands_that_the_script_runs():
     runs = runpy.run_path(str(ROOT / "benchmarks/train_shipped.py"))["RUNS"]
     for path in {*FOLDER.glob("*.npz")} - {FOLDER / "v1.npz"}:
-        command = shlex.split(str(np.load(path)["command"]), comments=True)
-        assert command == ["commonlaw", "train", *runs[path.stem], "--out", f"runs/{path.stem}"]
+        command = without_out(str(np.load(path)["command"]).partition("#")[0])
+        assert shlex.split(command) == ["commonlaw", "train", *runs[path.stem]]
 
 
 @pytest.mark.slow

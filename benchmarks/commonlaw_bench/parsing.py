@@ -4,12 +4,10 @@ import ast
 import csv
 import itertools
 import json
-import os
 import re
 import shlex
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from commonlaw_gym.common import checks as check
@@ -94,18 +92,3 @@ def numbers(flag: str, values: list[Any]) -> list[float]:
 def command_line() -> str:
     """The command that is running, as it can be typed again."""
     return shlex.join(["commonlaw", *sys.argv[1:]])
-
-
-def without_folders(command: str) -> str:
-    """For a page that is sent on. Each path in the command keeps only its last part."""
-    words = shlex.split(command)
-    for k, word in enumerate(words):
-        is_out = word.startswith("--out=") or words[k - 1] == "--out"
-        for text in (word, word.partition("=")[2], *re.split("[=,\"']", word)):
-            if not text.startswith("-") and len(Path(text).parts) > 1 and (is_out or _exists(text)):
-                words[k] = words[k].replace(text, Path(text).name)
-    return shlex.join(words)
-
-
-def _exists(path: str) -> bool:
-    return os.path.exists(os.path.expanduser(path))

@@ -18,7 +18,7 @@ from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.seeding import seeded_globals
 from commonlaw_bench.scoring.user_agents import CheckedAgent
 from commonlaw_bench.scoring.wrapped_envs import apply_wrap, masks_for
-from commonlaw_bench.storage.files import require_folder, write_atomically
+from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common import checks as check
 
@@ -33,8 +33,9 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     check.integer("the number of agents", len(agents), 1, 8)
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a file that ends in .gif, got {str(out)!r}")
-    require_folder(out.parent)
     factories = [resolve_agent(name).factories[0] for name in agents]
+    outputs = Outputs(out.parent, [[factory.identity for factory in factories], settings.identity(), seed, frames])
+    outputs.require_free(out.name)
     # Frames are denser early on, where the rulings are.
     moments = np.unique(np.ceil(settings.horizon * np.linspace(0, 1, frames) ** 2.5).astype(int)).tolist()
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans:bold"), 17)
@@ -50,7 +51,7 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     first, *rest = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(buffer := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
-    write_atomically(out, buffer.getvalue())
+    outputs.write(out.name, buffer.getvalue())
 
 
 def _palette() -> Image.Image:

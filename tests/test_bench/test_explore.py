@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import shlex
 import shutil
 from types import SimpleNamespace
 from urllib.parse import unquote
@@ -24,7 +23,6 @@ from commonlaw_bench.explore.controls import Scenario
 from commonlaw_bench.explore.film import about_the_change, shoot
 from commonlaw_bench.explore.page import _compared, _played
 from commonlaw_bench.explore.phrasing import Phrasing
-from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import built_in
@@ -387,24 +385,6 @@ def test_more_aid_that_does_worse_is_given_its_reason():
         r"\$50,000, which is not drawn here, .* Against that budget, the further hearings cost (\S+), and", unlimited
     )[1]
     assert number(cost) == pytest.approx(2e6 * (scores[2].court_costs - scores[1].court_costs), rel=5e-3)
-
-
-def test_a_footer_keeps_only_the_last_part_of_each_path(tmp_path):
-    (file := tmp_path / "my cases.csv").touch()
-    words = [
-        "--cases",
-        file,
-        f"--set=cases.path={file}",
-        "--set",
-        f'cases={{"path":"{file}"}}',
-        "--out",
-        "/no/such/page",
-    ]
-    kept = ["--award", "fine/penalty", "--where", "day=1/2/2020"]
-    assert shlex.split(without_folders(shlex.join(map(str, [*words, *kept])))) == [
-        *("--cases", file.name, f"--set=cases.path={file.name}", "--set", f'cases={{"path":"{file.name}"}}'),
-        *("--out", "page", *kept),
-    ]
 
 
 @pytest.mark.parametrize(

@@ -16,14 +16,14 @@ from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.controls import Scenario, controls_for, has_a_smaller_budget, scenarios_for
 from commonlaw_bench.explore.film import about_the_change, film_axes, moments, shoot
 from commonlaw_bench.explore.phrasing import STORY_AGES, Phrasing
-from commonlaw_bench.parsing import without_folders
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.running.jobs import part_of
 from commonlaw_bench.running.sweep import CachedJob, Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import built_in
-from commonlaw_bench.storage.files import require_folder, write_atomically
+from commonlaw_bench.sharing import shared_command
+from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
 
@@ -36,7 +36,8 @@ _SHARE_OF_BREAK_EVEN = 0.25
 
 def write_page(phrasing: Phrasing, episodes: int, seed: int, out: Path, sweep: Sweep, command: str) -> Path:
     settings = phrasing.settings
-    require_folder(out)
+    outputs = Outputs(out, [settings.identity(), phrasing.outcome, phrasing.outcome_unit, episodes, seed])
+    outputs.require_free("index.html")
     controls = controls_for(phrasing)
     scenarios, pairs = scenarios_for(settings, controls)
     specs = [EvaluationSpec(built_in(agent), world, episodes, seed, deterrence=False) for agent, world in scenarios]
@@ -72,10 +73,9 @@ def write_page(phrasing: Phrasing, episodes: int, seed: int, out: Path, sweep: S
         groups=list(map(printable, settings.cases.group_names)),
         horizon=f"{settings.horizon:,}",
         episodes=f"{episodes:,}",
-        command=printable(without_folders(command)),
+        command=printable(shared_command(command)),
     )
-    write_atomically(out / "index.html", page)
-    return out / "index.html"
+    return outputs.write("index.html", page)
 
 
 def _require_reasonable_time(settings: Settings, episodes: int) -> None:

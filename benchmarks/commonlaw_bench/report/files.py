@@ -21,8 +21,10 @@ from commonlaw_bench.report.suite import suite_report
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.report.vary import statics_report
 from commonlaw_bench.running.sweep import Sweep
-from commonlaw_bench.storage.files import locked, write_atomically, write_document
-from commonlaw_bench.storage.results import flatten, folder_for, has_failures
+from commonlaw_bench.sharing import shared_results
+from commonlaw_bench.storage.files import as_json, locked
+from commonlaw_bench.storage.outputs import Outputs
+from commonlaw_bench.storage.results import flatten, has_failures, outputs_for
 from commonlaw_bench.storage.upgrades import upgraded
 from commonlaw_bench.suite.run import SuiteResults
 
@@ -41,32 +43,30 @@ def report_of(results: dict[str, Any]) -> Report:
     return claims_report(results)
 
 
-def write_results(out: Path, results: dict[str, Any]) -> Path:
-    """Save the numbers, before any drawing can fail. Return the folder that they went to."""
+def write_results(out: Path, results: dict[str, Any]) -> Outputs:
+    """Save the numbers, before any drawing can fail. Return where they went."""
     with locked(out, "results"):  # Two commands must not both find the folder free.
-        folder = folder_for(out, results)
-        write_document(folder / "results.json", results)
-    write_atomically(folder / "results.csv", as_csv(results["records"]))
-    return folder
+        outputs = outputs_for(out, results)
+        outputs.write("results.json", as_json(results))
+    outputs.write("results.csv", as_csv(results["records"]))
+    return outputs
 
 
-def write_report(folder: Path, report: Report, command: str | None = None) -> Path:
+def write_report(outputs: Outputs, report: Report, command: str | None = None) -> Path:
     """Return the path of the HTML page."""
     latex = as_latex(report.tables[0], report.caveats)
-    write_atomically(folder / "table.tex", latex)
+    outputs.write("table.tex", latex)
     with styled(repr(report)):
-        figures = [_save(figure, folder) for figure in report.figures()]
+        figures = [_save(figure, outputs) for figure in report.figures()]
     template = jinja2.Template(Path(__file__).with_name("report.html.j2").read_text("utf-8"), autoescape=True)
-    page = template.render(vars(report), figures=figures, latex=latex, command=command)
-    write_atomically(folder / "report.html", page)
-    return folder / "report.html"
+    return outputs.write("report.html", template.render(vars(report), figures=figures, latex=latex, command=command))
 
 
-def _save(figure: ReportFigure, folder: Path) -> dict[str, str]:
+def _save(figure: ReportFigure, outputs: Outputs) -> dict[str, str]:
     """Write a figure's two files, and return what the page needs to show it."""
     picture = figure.encode("png")
-    write_atomically(folder / f"{figure.name}.png", picture)
-    write_atomically(folder / f"{figure.name}.pdf", figure.encode("pdf"))
+    outputs.write(f"{figure.name}.png", picture)
+    outputs.write(f"{figure.name}.pdf", figure.encode("pdf"))
     return {"name": figure.name, "caption": figure.caption, "png": base64.b64encode(picture).decode()}
 
 
@@ -93,14 +93,14 @@ def publish(
     if (out := sweep.out) is None:
         terminal.show_report(report_of(results), only_finding, details)
         return
-    folder = write_results(out, {**results, "command": command})
-    report = report_of(results)
-    terminal.show_report(report, only_finding, details)
-    page = write_report(folder, report, command)
+    stored = shared_results(results, command)
+    outputs = write_results(out, stored)
+    terminal.show_report(report_of(results), only_finding, details)
+    page = write_report(outputs, report_of(stored), stored["command"])
     if not has_failures(results):
         sweep.finish()
-    if folder != out:
-        terminal.say(f"{_shown(out)} holds other results, which are kept.", stderr=only_finding)
+    if outputs.folder != out:
+        terminal.say(f"{_shown(out)} holds other results or files, which are kept.", stderr=only_finding)
     terminal.say(f"Report: {_shown(page)}", stderr=only_finding)
 
 

@@ -18,13 +18,17 @@ from commonlaw_bench.storage.upgrades import upgraded
 from commonlaw_gym.common.checks import warn
 
 
+def as_bytes(content: bytes | str) -> bytes:
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """A reader sees the old file or the new one, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     try:
         with temporary.open("wb") as file:
-            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+            file.write(as_bytes(content))
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
@@ -61,8 +65,8 @@ def locked(folder: Path, name: str, waiting_for: str = "") -> Iterator[None]:
 
 # Raise a format's version when its meaning changes. `docs/architecture.md` says how older ones are read.
 FORMAT_VERSIONS = {
-    "bench": 6,
-    "statics": 4,
+    "bench": 7,
+    "statics": 5,
     "reproduce": 2,
     "suite": 5,
     "challenge": 4,
@@ -78,8 +82,12 @@ def document(kind: str, **content: Any) -> dict[str, Any]:
     return {"format": f"commonlaw-{kind}", "version": FORMAT_VERSIONS[kind], **content}
 
 
+def as_json(content: dict[str, Any]) -> str:
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
 def write_document(path: Path, content: dict[str, Any]) -> None:
-    write_atomically(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+    write_atomically(path, as_json(content))
 
 
 def checked(content: Any, source: Any, *kinds: str) -> dict[str, Any]:

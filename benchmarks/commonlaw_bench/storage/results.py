@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from commonlaw_bench.storage.files import digest, read_as_stored
+from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_bench.storage.upgrades import upgraded
 
 if TYPE_CHECKING:
@@ -63,22 +64,24 @@ def load_results(path: str | Path) -> Results:
     return Results(read_as_stored(file, "bench", "statics", "reproduce", "suite", "challenge"))
 
 
-def folder_for(out: Path, results: dict[str, Any]) -> Path:
-    """``out`` itself, unless that would lose a score. Then it is a folder inside, named for the results."""
+# What a report writes. Its figures' names are known only once they are drawn.
+_REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html", "*.png", "*.pdf")
+
+
+def outputs_for(out: Path, results: dict[str, Any]) -> Outputs:
+    """They go to ``out`` itself, unless that could lose a file. Then they go to a folder inside, named for them."""
     name = f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-")
     folders = itertools.chain([out, out / name], (out / f"{name}-{k}" for k in itertools.count(2)))
-    return next(folder for folder in folders if _loses_nothing(folder, results))
+    places = (Outputs(folder, results["request"]) for folder in folders if not folder.is_file())
+    return next(place for place in places if _loses_nothing(place, results))
 
 
-def _loses_nothing(folder: Path, results: dict[str, Any]) -> bool:
+def _loses_nothing(place: Outputs, results: dict[str, Any]) -> bool:
     """A request cannot tell one version of a user's code from another, so the scores themselves are compared."""
-    if not (folder / "results.json").exists():
-        return True
-    try:
-        stored = load_results(folder)
-        return digest(stored["request"]) == digest(results["request"]) and _scores(stored) <= _scores(results)
-    except (ValueError, KeyError):
+    names = [path.name for pattern in _REPORT_FILES for path in place.folder.glob(pattern)]
+    if not all(map(place.is_free, names)):
         return False
+    return "results.json" not in names or _scores(load_results(place.folder)) <= _scores(results)
 
 
 def has_failures(results: dict[str, Any]) -> bool:

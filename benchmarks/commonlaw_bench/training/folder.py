@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from commonlaw_bench.sharing import without_out
 from commonlaw_bench.storage import files
 from commonlaw_bench.storage.files import checked, document
 from commonlaw_bench.storage.upgrades import changed_settings, with_current_regrets
@@ -78,6 +80,7 @@ class RunFolder:
     def claim(self, plan: TrainingPlan, seeds: list[int], command: str) -> None:
         """Start a run here, or go on with one of the same plan."""
         files.require_folder(self.path)
+        self._require_own_folders(seeds)
         with files.locked(self.path, "run"):
             run: dict[str, Any] = {
                 "seeds": [],
@@ -94,6 +97,13 @@ class RunFolder:
                 versions=run["versions"],
             )
             files.write_document(self.path / "run.json", updated)
+
+    def _require_own_folders(self, seeds: list[int]) -> None:
+        """A command names its seeds in ``run.json`` before it makes their folders, so those are looked at first."""
+        existing = [seed for seed in seeds if self.seed_path(seed).exists()]
+        claimed = self.read()["seeds"] if (self.path / "run.json").exists() else []
+        if foreign := [self.seed_path(seed) for seed in existing if seed not in claimed]:
+            raise ValueError(f"{foreign[0]} exists, and is no part of a run that began here. Choose another --out")
 
     def _require_same_plan(self, run: dict[str, Any], plan: TrainingPlan) -> None:
         old, new = (
@@ -125,7 +135,8 @@ class RunFolder:
     def finished_seeds(self) -> list[int]:
         run = self.read()
         if unfinished := [seed for seed in run["seeds"] if not self.model_path(seed).exists()]:
-            raise ValueError(f"seeds {unfinished} of {self.path} are unfinished. To resume, run: {run['commands'][-1]}")
+            command = f"{without_out(run['commands'][-1])} --out {shlex.quote(str(self.path))}"
+            raise ValueError(f"seeds {unfinished} of {self.path} are unfinished. To resume, run: {command}")
         return run["seeds"]
 
     def curve(self, seed: int, settings: Settings | None = None) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from commonlaw_agents.sb3.trained import SavedModel
 from commonlaw_bench.running.jobs import Job, Progress, no_progress
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.evaluate import MAX_SEED
-from commonlaw_bench.storage.files import write_atomically
+from commonlaw_bench.sharing import shared_command
+from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_bench.training.folder import Checkpoint, RunFolder
 from commonlaw_bench.training.plan import SHARED_BY_MEMBERS, TrainingPlan
 from commonlaw_bench.training.stage import new_model, train_stage
@@ -34,7 +35,7 @@ def train(
     seeds = list(range(check.integer("seed", first_seed, 0, MAX_SEED - count + 1), first_seed + count))
     new_model(plan, first_seed)
     run = RunFolder(out)
-    run.claim(plan, seeds, command)
+    run.claim(plan, seeds, shared_command(command))
     stages_done = dict.fromkeys(seeds, plan.stages)
 
     def go_on(seed: int, checkpoint: Checkpoint) -> Job | None:
@@ -76,5 +77,6 @@ def export_median(folder: Path, out: Path) -> int:
         shape["cases"] = described["cases"]
     settings = Settings.parse(**shape)
     agent = SavedModel.read(run.model_path(seed)).load(settings)
-    write_atomically(out, export_arrays(agent, settings, f"{stored['commands'][-1]}  # seed {seed}"))
+    command = shared_command(stored["commands"][-1])  # Older releases stored it with its folders.
+    Outputs(out.parent, stored["plan"]).write(out.name, export_arrays(agent, settings, f"{command}  # seed {seed}"))
     return seed

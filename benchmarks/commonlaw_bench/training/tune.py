@@ -70,7 +70,7 @@ def tune(
     text = as_toml(with_params(study.best_params))
     path = out / "best.toml"
     with locked(out, "best"):
-        if path.exists() and path.read_text("utf-8") != text:  # Another search's answer stays.
+        if path.exists() and path.read_bytes() != text.encode():  # Another search's answer stays.
             path = out / f"best-{digest(text)[:8]}.toml"
         write_atomically(path, text)
     found = [{"regret": trial.value, **trial.params} for trial in study.trials]

@@ -10,6 +10,7 @@ import pytest
 
 from commonlaw_bench import load_results
 from commonlaw_bench.report.files import report_of, write_report
+from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_bench.storage.upgrades import with_current_regrets
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
@@ -50,7 +51,7 @@ def records_by_agent(path):
     ],
 )
 def test_the_results_of_every_version_open_and_can_be_drawn(name, text, tmp_path):
-    assert text in write_report(tmp_path, report_of(load_results(STORED / name))).read_text()
+    assert text in write_report(Outputs(tmp_path, None), report_of(load_results(STORED / name))).read_text()
 
 
 def test_a_version_1_run_resumes_and_keeps_its_score(cli):
@@ -127,7 +128,7 @@ def test_a_run_of_0_3_0_on_a_changing_law_resumes_and_keeps_its_score(cli):
 
 def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_the_new(cli, tmp_path):
     assert "log scale of release 0.3.0" in report_of(load_results(STORED / "0.3.0/log-bench")).caveats[-1]
-    write_report(tmp_path, report_of(load_results(STORED / "0.3.0/log-bench")))
+    write_report(Outputs(tmp_path, None), report_of(load_results(STORED / "0.3.0/log-bench")))
     shutil.copytree(STORED / "0.3.0/log-run", "log-run")
     resumed = cli(*shlex.split(RunFolder(Path("log-run")).read()["commands"][-1])[1:], "--seeds 2")
     assert resumed.code == 2 and "other settings" in resumed.err and not Path("log-run/seed-1").exists()
@@ -138,7 +139,7 @@ def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_
 @pytest.mark.parametrize(("name", "text"), [("whole-challenge", "stake-blind line"), ("whole-suite", "512 episodes")])
 def test_whole_scores_on_credit_of_0_4_0_open_and_are_no_quick_look(name, text, tmp_path):
     report = report_of(load_results(STORED / "0.4.0" / name))
-    assert text in write_report(tmp_path, report).read_text() and "quick look" not in report.title
+    assert text in write_report(Outputs(tmp_path, None), report).read_text() and "quick look" not in report.title
 
 
 def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
