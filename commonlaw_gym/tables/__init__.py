@@ -43,6 +43,7 @@ def load_table(
     where: Mapping[str, Any] | None = None,
     periods: int | None = None,
     court_cost: float | Sequence[float] | None = None,
+    blank_awards: str = "drop",
 ) -> Table:
     """Prepare a file or a DataFrame for replay. ``docs/your-data.md`` explains the options."""
     options = Options(**{name: value for name, value in locals().items() if name != "path"})

@@ -7,12 +7,12 @@ import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, Mask
 from commonlaw_gym.common.checks import brief
-from commonlaw_gym.common.notices import Notice
+from commonlaw_gym.common.notices import Notice, refusal
 from commonlaw_gym.tables.cells import Cells, cells_of, is_filled
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.row_shapes import RowShapes
-from commonlaw_gym.tables.sheet import BadCells, Sheet, fold, is_text, row_list
-from commonlaw_gym.tables.totals import TotalFinder
+from commonlaw_gym.tables.sheet import BadCells, Sheet, as_option, fold, is_text, row_list
+from commonlaw_gym.tables.totals import TotalFinder, sum_of_all_others
 
 _MOST_WARNINGS = 10
 _CASE_NUMBER = re.compile(
@@ -35,12 +35,13 @@ def keep_cases(sheet: Sheet, options: Options, roles: dict[str, int]) -> tuple[F
             f"{sheet.source}: the awards in {options.award!r} must be numbers, but they are words: "
             f"{cells[roles['award']].commonest(unreadable)}. For wins and losses, code the outcome as 1 and 0"
         )
-    unwanted |= _summaries(sheet, options, roles["award"], filled, awards, unreadable)
+    may_be_zero = np.isnan(awards) & ~_any(unwanted) & (options.blank_awards == "zero")
+    unwanted |= _summaries(sheet, options, roles["award"], filled, awards, unreadable | may_be_zero)
     if options.where:
         unwanted[""] = unwanted[""] | ~_matching(sheet, cells, options, ~_any(unwanted))
         awards, unreadable = cells[roles["award"]].without(_any(unwanted)).leniently(Cells.numbers)
     money = {"award": _settle_unreadable(cells[roles["award"]], awards, unreadable, options, unwanted, sheet)}
-    unwanted["with no award"] = np.isnan(money["award"])
+    money["award"] = _settle_blanks(money["award"], options, unwanted, sheet)
     if "cost" in roles:
         money["cost"] = _read_costs(cells[roles["cost"]], options, unwanted, sheet)
     if "date" in roles:
@@ -138,6 +139,7 @@ def _summaries(
         finder = TotalFinder(np.nan_to_num(awards[places]), shapes, after_gap, (protected | unreadable)[places])
         finder.run()
         totals[places] = finder.is_total
+        _require_no_grand_total(sheet, np.where(totals, 0, np.nan_to_num(awards)), protected)
         _warn_of_unclear(sheet, {int(places[i]): why for i, why in sorted(finder.unclear.items())}, awards)
         unexplained = ~(finder.is_total | (notes | protected)[places])
         unexplained[list(finder.unclear)] = False
@@ -146,9 +148,16 @@ def _summaries(
                 f"there is no case number in {row_list(rows)}. They are used as cases, but may be further payments "
                 "of the case above",
                 "If so, add them to its award, or leave them out with {}",
-                {"drop_rows": ...},
+                {"drop_rows": as_option(rows)},
             )
     return {"with a total or an average": totals, "of text": notes}
+
+
+def _require_no_grand_total(sheet: Sheet, awards: Floats, protected: Mask) -> None:
+    """Such a row would double the money. It looks like a case, so only the user can say what it is."""
+    if rows := sheet.rows[sum_of_all_others(awards) & ~protected].tolist():
+        fact = f"{sheet.source}, {row_list(rows)}: the award is the sum of all the others, so it may be a total"
+        raise refusal(fact, "Add {}", {"drop_rows": as_option(rows)}, {"keep_rows": as_option(rows)})
 
 
 def _warn_of_unclear(sheet: Sheet, unclear: dict[int, str], awards: Floats) -> None:
@@ -158,7 +167,7 @@ def _warn_of_unclear(sheet: Sheet, unclear: dict[int, str], awards: Floats) -> N
         sheet.warn(fact, "Add {}", {"drop_rows": [row]}, {"keep_rows": [row]})
     if rest := sheet.rows[list(unclear)[_MOST_WARNINGS:]].tolist():
         fact = f"{row_list(rest)} may be totals too, and are used as cases"
-        sheet.warn(fact, "Add {}", {"drop_rows": ...}, {"keep_rows": ...})
+        sheet.warn(fact, "Add {}", {"drop_rows": as_option(rest)}, {"keep_rows": as_option(rest)})
 
 
 def _settle_unreadable(
@@ -188,8 +197,25 @@ def _settle_unreadable(
     return values
 
 
+def _settle_blanks(awards: Floats, options: Options, unwanted: dict[str, Mask], sheet: Sheet) -> Floats:
+    """Apply the option ``blank_awards``."""
+    blank = np.isnan(awards) & ~_any(unwanted)
+    if not blank.any():
+        return awards
+    if options.blank_awards == "zero":
+        sheet.about_money["blank awards"] = Notice(f"{blank.sum():,}, which the option blank_awards counts as 0")
+        return np.where(blank, 0.0, awards)
+    unwanted["with no award"] = blank
+    sheet.about_money["blank awards"] = Notice(
+        f"{blank.sum():,}, whose rows are dropped",
+        "If a blank means that nothing was paid, add {}",
+        ({"blank_awards": "zero"},),
+    )
+    return awards
+
+
 def _warn_of_unreadable(cells: Cells, unreadable: Mask, sheet: Sheet) -> None:
-    sheet.unreadable[f"unreadable {cells.name}"] = Notice(
+    sheet.about_money[f"unreadable {cells.name}"] = Notice(
         f"{unreadable.sum():,} of its cells", cells=cells.commonest(unreadable)
     )
     if (amounts := unreadable & cells.with_digits()).any():

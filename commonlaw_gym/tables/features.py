@@ -23,6 +23,9 @@ _FEWEST_FOR_ID = 8
 _LARGEST_QUANTITY = 1e14  # Whole numbers of more digits name something.
 _DIGITS_OF_A_CODE = 11  # So do those of this many or more, if all are equally long.
 _MOST_UNREADABLE = 0.25
+_MOST_BLANK = 0.9
+_TIES_BEYOND_CHANCE = 7  # Where so many ties are to be expected, there are none once in a thousand tables.
+_MUCH_OF_THE_MONEY = 0.1
 _CHUNK = 20_000
 _DATE_COLUMNS = 3
 
@@ -63,7 +66,7 @@ def dates_in(sheet: Sheet, cells: list[Cells], options: Options) -> dict[str, Fl
 
 
 def encode_columns(
-    sheet: Sheet, cells: list[Cells], options: Options, roles: dict[str, int]
+    sheet: Sheet, cells: list[Cells], options: Options, roles: dict[str, int], money: Floats
 ) -> tuple[list[Encoded], list[str]]:
     """Encode the named columns, or else every usable one. Also say which were left out, and why."""
     categorical = sheet.find_all(options.categorical)
@@ -78,7 +81,7 @@ def encode_columns(
         if j == roles["award"]:
             raise ValueError(f"{name!r} is the award, so it cannot be a feature too")
         try:
-            encoded = _encode(sheet, cells[j], j in categorical, chosen, is_named=chosen or j in named)
+            encoded = _encode(sheet, cells[j], money, j in categorical, chosen, is_named=chosen or j in named)
             if len(encoded.features) > room:
                 raise Unusable(
                     f"goes beyond the limit of {MAX_FEATURES} features, or {MAX_CELLS:,} rows times features"
@@ -100,21 +103,23 @@ def _named_column_error(sheet: Sheet, name: str, reason: Exception) -> ValueErro
     return reason.with_remedy("Correct or empty the cell, or add {}", {"drop_rows": ...}, {"categorical": [name]})
 
 
-def _encode(sheet: Sheet, cells: Cells, categorical: bool, chosen: bool, is_named: bool) -> Encoded:
+def _encode(sheet: Sheet, cells: Cells, money: Floats, categorical: bool, chosen: bool, is_named: bool) -> Encoded:
     """A column that the user has ``chosen`` is strict, and never an id."""
     name = cells.name
     blank = cells.blanks()
     if blank.all():
         raise Unusable("is empty")
+    if not is_named and blank.mean() > _MOST_BLANK:
+        raise Unusable(f"is blank in all but {(~blank).sum():,} rows")
     if categorical or cells.kind == "text":
-        return _indicators(cells, int((~blank).sum()), is_named)
+        return _indicators(cells, money, is_named)
     read = Cells.days if cells.kind == "date" else Cells.numbers
     values, unreadable = cells.leniently(read)
     is_mixed = unreadable.sum() > _MOST_UNREADABLE * (~blank).sum()
     few = min(MAX_LEVELS, len(blank) / 2)
     may_be_codes = cells.kind == "number" and unreadable.any() and len(cells.labels()[1]) <= few
     if may_be_codes and ((chosen and is_mixed) or cells.has_leading_zeros(3)):
-        return _indicators(cells, int((~blank).sum()), is_named)
+        return _indicators(cells, money, is_named)
     if chosen and unreadable.any():
         read(cells)  # It raises, and names the cell.
     how = cells.kind
@@ -143,22 +148,34 @@ def _counts_rows(cells: Cells, values: Floats) -> bool:
     digits = np.floor(np.log10(np.maximum(values, 1))) + 1
     is_coded = digits.min() == digits.max() >= _DIGITS_OF_A_CODE or cells.has_leading_zeros(4)
     may_be_id = _ID_NAME.search(cells.name) or is_coded or np.median(values) > _LARGEST_QUANTITY
-    return bool((np.diff(values) == 1).all() or (may_be_id and len(np.unique(values)) > len(values) / 2))
+    return _numbers_rows(values) or bool(may_be_id and len(np.unique(values)) > len(values) / 2)
 
 
-def _indicators(cells: Cells, filled: int, is_named: bool) -> Encoded:
+def _numbers_rows(values: Floats) -> bool:
+    """Whether whole numbers count up or down. They may have gaps, if a quantity that close-packed would have ties."""
+    steps = np.diff(values)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    span = abs(values[-1] - values[0])
+    return bool(span == len(steps) or len(values) ** 2 / (2 * span) >= _TIES_BEYOND_CHANCE)
+
+
+def _indicators(cells: Cells, money: Floats, is_named: bool) -> Encoded:
     levels, labels = cells.labels()
+    filled = int((~cells.blanks()).sum())
     if filled >= _FEWEST_FOR_ID and len(labels) > (0.5 if len(labels) > MAX_LEVELS else 0.9) * filled:
         raise Unusable(
             f"looks like an id or free text, with {len(labels) - (filled < len(levels)):,} values in {filled:,} rows"
         )
     # The commonest level is the reference, which the intercept stands for.
     commonest = np.argsort(-np.bincount(levels), kind="stable")
-    features = [(f"{cells.name} = {labels[k]}", levels == k) for k in commonest[1:MAX_LEVELS]]
+    is_dear = np.bincount(levels, np.abs(money)) > _MUCH_OF_THE_MONEY * np.abs(money).sum()
+    kept = [k for rank, k in enumerate(commonest) if rank < MAX_LEVELS or is_dear[k]]
+    features = [(f"{cells.name} = {labels[k]}", levels == k) for k in kept[1:]]
     how = f"{len(labels)} categories"
-    if len(labels) > MAX_LEVELS:
-        features.append((f"{cells.name} = (other)", ~np.isin(levels, commonest[:MAX_LEVELS])))
-        how += f", the rarest {len(labels) - MAX_LEVELS:,} pooled"
+    if len(labels) > len(kept):
+        features.append((f"{cells.name} = (other)", ~np.isin(levels, kept)))
+        how += f", the rarest {len(labels) - len(kept):,} pooled"
     return Encoded(cells.name, features, how, "category", len(labels), labels[commonest[0]] if is_named else None)
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,7 @@ class Options:
     where: tuple[tuple[str, tuple[str, ...]], ...]
     periods: int | None
     court_cost: tuple[float, float] | None
+    blank_awards: str
 
     def __post_init__(self) -> None:
         for name in ("award", "cost", "group", "date", "encoding"):
@@ -61,6 +63,9 @@ class Options:
             )
         for name in ("unreadable", "negative_costs"):
             check.choice(f"cases[{name!r}]", getattr(self, name), ("stop", "drop", "zero"))
+        check.choice("cases['blank_awards']", self.blank_awards, ("drop", "zero"))
+        for name in ("keep_rows", "drop_rows"):
+            object.__setattr__(self, name, _each_row(name, getattr(self, name)))
         if both := set(self.keep_rows) & set(self.drop_rows):
             raise ValueError(f"row {min(both)} is in both keep_rows and drop_rows")
         if isinstance(self.unit, str):
@@ -104,6 +109,20 @@ def _conditions(where: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
     if not isinstance(where, Mapping) or not all(len(list(_as_list(values))) for values in where.values()):
         raise ValueError(f"cases['where'] must be a dict such as {{'outcome': ['verdict']}}, got {check.brief(where)}")
     return tuple((_name("where", column), tuple(map(str, _as_list(values)))) for column, values in where.items())
+
+
+def _each_row(option: str, entries: tuple[str, ...]) -> tuple[str, ...]:
+    """An entry may be a list of runs as messages print them, such as "9-12, 102"."""
+    rows: list[str] = []
+    for entry in entries:
+        if not re.fullmatch(r"\d+(-\d+)?(, ?\d+(-\d+)?)*", entry):
+            rows.append(entry)
+            continue
+        for first, last in re.findall(r"(\d+)(?:-(\d+))?", entry):
+            most = int(first) + MAX_ROWS - len(rows)
+            end = check.integer(f"the end of {first}-{last} in {option}", int(last or first), int(first), most)
+            rows += map(str, range(int(first), end + 1))
+    return tuple(rows)
 
 
 def _cost_range(given: Any) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from commonlaw_gym.tables.case_rows import keep_cases
 from commonlaw_gym.tables.cells import Cells, cells_of
 from commonlaw_gym.tables.features import Encoded, Features, dates_in, encode_columns, into_unit_ball
 from commonlaw_gym.tables.options import MAX_GROUPS, Options
-from commonlaw_gym.tables.sheet import Sheet, first_few, row_list
+from commonlaw_gym.tables.sheet import Sheet, as_option, first_few, row_list
 
 _LARGE = 100_000
 
@@ -59,7 +59,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
     negative = sheet.rows[money < 0].tolist()
     if negative and options.scale == "log":
         fact = f"{sheet.source}, {row_list(negative)}: a negative award has no logarithm"
-        raise refusal(fact, "Correct it, or leave it out with {}", {"drop_rows": ...})
+        raise refusal(fact, "Correct it, or leave it out with {}", {"drop_rows": as_option(negative)})
     money, tails = _apply_cap(money, options.cap)
     scale, unit_name = _scale(money, options)
 
@@ -71,7 +71,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
     days = cells[roles["date"]].times() if options.date else None
     dates = dates_in(sheet, cells, options) if days is None else {sheet.names[roles["date"]]: days}
     order = slice(None) if days is None else np.argsort(days, kind="stable")
-    used, skipped = encode_columns(sheet, cells, options, roles)
+    used, skipped = encode_columns(sheet, cells, options, roles, money)
     del cells
     used = [each._replace(features=[(name, values[order]) for name, values in each.features]) for each in used]
     return Reading(

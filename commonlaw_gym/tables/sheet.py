@@ -56,17 +56,29 @@ def is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.StringDtype)
 
 
-def row_list(rows: Sequence[Any], most: int = 10) -> str:
-    """Name rows as the user sees them: "rows 3, 7-12". Beyond ``most`` runs of them, the rest are only counted."""
+def _runs(rows: Sequence[Any]) -> list[list[Any]]:
+    """The first and the last of each run of consecutive rows, or the row alone."""
     runs: list[list[Any]] = []
     for row in rows:
         if runs and isinstance(row, int) and row == runs[-1][-1] + 1:
             runs[-1][1:] = [row]
         else:
             runs.append([row])
+    return runs
+
+
+def row_list(rows: Sequence[Any], most: int = 10) -> str:
+    """Name rows as the user sees them: "rows 3, 7-12". Beyond ``most`` runs of them, the rest are only counted."""
+    runs = _runs(rows)
     named = ", ".join("-".join(map(str, run)) for run in runs[:most])
     others = f" and {len(rows) - rows.index(runs[most][0]):,} more" if len(runs) > most else ""
     return f"{'rows' if len(rows) > 1 else 'row'} {named}{others}"
+
+
+def as_option(rows: Sequence[Any]) -> Any:
+    """The value of ``drop_rows`` or ``keep_rows`` that names these rows, unless it is too long to print."""
+    runs = [run[0] if len(run) == 1 else f"{run[0]}-{run[1]}" for run in _runs(rows)]
+    return runs if len(runs) <= _MOST_LISTED else ...
 
 
 def first_few(items: Iterable[Any], most: int = 5) -> str:
@@ -83,7 +95,7 @@ class Sheet:
     columns: list[pd.Series]
     notes: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
-    unreadable: dict[str, Notice] = field(default_factory=dict)  # entries of the summary, for the columns of money
+    about_money: dict[str, Notice] = field(default_factory=dict)  # entries of the summary, on cells without an amount
     dropped: dict[str, list[Any]] = field(default_factory=dict)  # the rows, by what they are
     encoding: str = ""  # if it is no form of Unicode, so that names may be garbled
     semicolons: bool = False

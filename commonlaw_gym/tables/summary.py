@@ -13,7 +13,7 @@ from commonlaw_gym.tables.sheet import first_few, row_list
 
 def notices_about(reading: Reading, model: Model, warnings: list[Notice], options: Options) -> dict[str, Notice]:
     notices = {
-        **reading.sheet.unreadable,
+        **reading.sheet.about_money,
         **{f"warning {k}": warning for k, warning in enumerate(warnings, 1)},
         **{f"advice {k}": advice for k, advice in enumerate(advise(reading, model, options), 1)},
     }

@@ -227,6 +227,17 @@ class TotalFinder:
         return len(cases) >= 3 and any(abs(amount - figure) <= min(0.5, _NEARLY * abs(figure)) for figure in figures)
 
 
+def sum_of_all_others(amounts: Floats) -> Mask:
+    """Mark the amount that adds up three or more others, which are all the rest. A table may state it twice."""
+    nearest_to_half = amounts[np.abs(2 * amounts - amounts.sum()).argmin()]
+    for amount in (nearest_to_half, amounts.max()):
+        others = amounts[(amounts != amount) & (amounts != 0)]
+        is_rare = 0 < np.count_nonzero(amounts == amount) <= 2
+        if amount and is_rare and len(others) >= 3 and (_equal(amount, others.sum()) or _rounds_to(amount, others)):
+            return amounts == amount
+    return np.zeros(len(amounts), bool)
+
+
 def _rarest(patterns: np.ndarray, most: int) -> Mask:
     """Mark the rows of the rarest patterns, up to ``most`` rows in all."""
     _, which, counts = np.unique(patterns, return_inverse=True, return_counts=True)

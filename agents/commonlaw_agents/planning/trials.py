@@ -103,7 +103,7 @@ def _losses_with_and_without(policy: Policy, settings: Settings, episodes: int) 
     return losses_on(settings, range(FIRST_SEED - 2 * episodes, FIRST_SEED - episodes), 2, act)
 
 
-def trial_settings(settings: Settings) -> Settings:
+def trial_settings(settings: Settings, longest: int = _LONGEST_TRIAL) -> Settings:
     """A long episode is tried as a shorter one. If the law needs rulings throughout, the budget shrinks with it.
 
     A replayed table has one docket, which is the one that is scored. So its trials resample the rows of each period.
@@ -112,9 +112,9 @@ def trial_settings(settings: Settings) -> Settings:
     cases = settings.cases
     half_life = settings.precedent_half_life
     wanted = settings.horizon if settings.observe_horizon else math.inf
-    horizon = int(min(wanted, max(_LONGEST_TRIAL, len(cases.rows) if isinstance(cases, PeriodTable) else 0)))
+    horizon = int(min(wanted, max(longest, len(cases.rows) if isinstance(cases, PeriodTable) else 0)))
     if isinstance(cases, Table) and cases.replay:
-        stride = math.ceil(horizon / _LONGEST_TRIAL_WITH_PERIODS)
+        stride = math.ceil(horizon / max(longest, _LONGEST_TRIAL_WITH_PERIODS))
         cases = cases.resampled(stride)
         horizon //= stride
         half_life = half_life and max(half_life / stride, 1.0)

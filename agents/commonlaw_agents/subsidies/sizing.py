@@ -2,11 +2,13 @@
 
 With m rulings, people pay about 2σ·sqrt(p/m) for a hearing. To hear m of T cases, an offer must lift that to the cost
 that a share m/T of the cases do not exceed. So each m has its amount, and the amounts of several m run a race. A long
-episode is tried as a shorter one, and the winner's m is then scaled up, since the best m grows as sqrt(T).
+episode is tried as a shorter one, and the winner's m is then scaled up, since the best m grows as sqrt(T). If no
+amount won, one may still help later. The theory then proposes an amount, which must win a longer trial.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ _ROUNDS = ((16, 14), (64, 6), (256, 3), (384, 1))
 _PLUG_INS_ARE_SLOWER = 32
 _STEP = 2 ** (1 / 5)  # from one m to the next
 _HASTE = 16  # Where cheap cases are rare, it can pay to hear the m cases in this small a part of the docket.
+_LONGEST_SECOND_TRIAL = 1_000_000
 
 
 class _Aim(NamedTuple):
@@ -47,12 +50,25 @@ def _search(settings: Settings) -> float:
     trial = trial_settings(settings)
     aims = _aims(trial)
     amount = _race(trial, list(aims))
-    served = min(settings.horizon, settings.precedent_half_life or math.inf, changes_of_rule(settings)[0])
-    if served <= trial.horizon:
+    if _cases_served(settings) <= trial.horizon:
         return amount
-    rulings, haste = aims[amount] if amount else _aim_in_theory(trial)  # An offer may help only later.
-    wanted = min(rulings * math.sqrt(served / trial.horizon), _most_rulings(settings, amount))
-    return _Aim(wanted, haste).amount(settings, served) if wanted > max(rulings, 1) else amount
+    if amount:
+        return _scaled_up(aims[amount], amount, trial, settings)
+    longer = trial_settings(settings, _LONGEST_SECOND_TRIAL // _slowness(settings))
+    proposed = _scaled_up(_aim_in_theory(trial), 0.0, trial, longer)
+    return _scaled_up(_aim_in_theory(trial), 0.0, trial, settings) if proposed and _helps(longer, proposed, 0) else 0.0
+
+
+def _cases_served(settings: Settings) -> float:
+    """By a ruling at the start."""
+    return min(settings.horizon, settings.precedent_half_life or math.inf, changes_of_rule(settings)[0])
+
+
+def _scaled_up(aim: _Aim, amount: float, trial: Settings, settings: Settings) -> float:
+    """The amount for a longer episode, given the aim and the amount for the trial's."""
+    served = _cases_served(settings)
+    wanted = min(aim.rulings * math.sqrt(served / trial.horizon), _most_rulings(settings, amount))
+    return _Aim(wanted, aim.haste).amount(settings, served) if wanted > max(aim.rulings, 1) else amount
 
 
 def _most_rulings(settings: Settings, amount: float) -> float:
@@ -88,7 +104,7 @@ def _aims(settings: Settings) -> dict[float, _Aim]:
 
 def _race(settings: Settings, amounts: list[float]) -> float:
     """The amounts meet the same dockets, and the worst drop out after each round."""
-    share = 3 / max(settings.n_features + 1, 3) / (1 if SteadyPlanner.scope.covers(settings) else _PLUG_INS_ARE_SLOWER)
+    share = 3 / max(settings.n_features + 1, 3) / _slowness(settings)
     left = np.array(amounts)
     losses = np.zeros((len(left), 0))
     for episodes, kept in _ROUNDS if amounts else ():
@@ -96,9 +112,16 @@ def _race(settings: Settings, amounts: list[float]) -> float:
         best = np.argsort(losses.mean(1), kind="stable")[:kept]
         left = left[best]
         losses = losses[best]
-    offers = np.array([*left, 0.0])
-    helps = amounts and is_clear_lead(lambda episodes: _losses(settings, offers, losses.shape[1], episodes), settings)
-    return float(left[0]) if helps else 0.0
+    return float(left[0]) if amounts and _helps(settings, left[0], losses.shape[1]) else 0.0
+
+
+def _slowness(settings: Settings) -> int:
+    return 1 if SteadyPlanner.scope.covers(settings) else _PLUG_INS_ARE_SLOWER
+
+
+def _helps(settings: Settings, amount: float, played: int) -> bool:
+    """Whether it clearly beats no offer, on dockets that follow those already ``played``."""
+    return is_clear_lead(partial(_losses, settings, np.array([amount, 0.0]), played), settings)
 
 
 def _losses(settings: Settings, amounts: Floats, played: int, episodes: int) -> Floats:

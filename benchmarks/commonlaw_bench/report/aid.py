@@ -10,6 +10,8 @@ from commonlaw_bench.report.bench_tables import deters, estimator_note, field
 from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, percentage, printable, setting_value
 from commonlaw_gym.common.checks import listed, rounded
 
+_NEARLY_EVERYONE = 0.95
+
 
 def is_swept(results: StaticsResults) -> bool:
     key, *others = results.varied
@@ -36,6 +38,10 @@ def about_amounts(results: StaticsResults) -> str:
 
 
 def finding(results: StaticsResults) -> list[str]:
+    unaided = [record for cell in results.cells for record in cell.records if record.interventions == 0]
+    if unaided and unaided[0].court_visits >= _NEARLY_EVERYONE * unaided[0].horizon:
+        suing = f"{unaided[0].court_visits:,.0f} of {unaided[0].horizon:,} people"
+        return [f"With no aid, {suing} sue already, so aid has nothing to buy."]
     return [sentence for agent in results.agents_that_vary for sentence in _about(results, agent)]
 
 

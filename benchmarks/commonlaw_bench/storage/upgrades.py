@@ -18,6 +18,7 @@ Stored = dict[str, Any]
 # The entries that `hide` could name in version 0.1.0.
 _FIRST_ENTRIES = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
 _NO_CURVE: Stored = {name: [] for name in ("horizons", "regrets", "regret_intervals", "slopes", "slope_intervals")}
+_OLD_DETERRENCE = "before release 1.0.0, deterrence on the log scale was wrong. Run the benchmark again"
 _OLD_LOG_SCALE = (
     "these scores are on the log scale of release 0.3.0, which understated errors against costs, by half at the "
     "default unit. Run the benchmark again"
@@ -39,7 +40,10 @@ def _bench(stored: Stored) -> Stored:
         _with_defaults(record, **defaults, loss=record["error"] + record["court_costs"] + record["surcharges"])
         for record in stored["records"]
     ]
+    first_in_money = {"commonlaw-bench": 7, "commonlaw-statics": 5}[stored["format"]]
     for record in records:
+        if record["log_scale"] and stored["version"] < first_in_money:
+            record["caveats"] = [*record["caveats"], _OLD_DETERRENCE]
         if record["log_scale"] and record.get("median_award") is None:
             record["caveats"] = [*record["caveats"], _OLD_LOG_SCALE]
     return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}

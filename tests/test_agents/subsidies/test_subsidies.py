@@ -1,4 +1,5 @@
 import math
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -114,6 +115,9 @@ def test_it_offers_nothing_where_no_amount_helps(settings):
         ("flat-subsidy:share=0.5 --env CommonLawSubsidy-v0", "observe_cost=False hides"),
         ("flat-subsidy --env CommonLawAnytime-v0", "Give it the option amount"),
         ("flat-subsidy --env CommonLawCompel-v0", "not 'compel'"),
+        ("flat-subsidy:amount=7", "amount=7 is more than any case costs, and the env offers no more"),
+        ("flat-subsidy --vary amount=1,7", "The most is amount=5"),
+        ("random-subsidy:high=6", "The most is high=5"),
         ("random-subsidy:low=3", "low=3 must not be above high=2, which by default is the least cost"),
         ("random-subsidy:low=9000:high=500 --cases example", "low=9,000 must not be above high=500"),
         ("planner --vary amount=1,2", "amount is an option of flat-subsidy"),
@@ -126,6 +130,42 @@ def test_a_bad_option_gets_one_clear_error(cli, flags, said):
     assert result.code == 2 and said in result.err and result.err.count("Error") == 1
 
 
-def test_an_amount_above_every_cost_is_lowered_with_a_warning():
-    with pytest.warns(UserWarning, match="amount=7 is more than any case costs, so it is lowered to 5"):
-        assert make_agent("flat-subsidy", Settings.parse(), amount=7).amount == 5
+def test_the_most_that_an_error_names_can_be_typed_back(cli):
+    flags = "bench --cases example --horizons 20 --episodes 4 --workers 1 --agents flat-subsidy:"
+    most = cli(f"{flags}amount=1e9").err.split()[-1]
+    assert most.startswith("amount=") and cli(flags + most).code == 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"horizon": 7000, "noise_std": 10, "cost_scale": 10},
+        {"horizon": 8790, "noise_std": 7.86, "max_award": 2.44, "costs": {"kind": "fixed", "value": 11}},
+    ],
+)
+def test_the_theory_cannot_overrule_a_trial_in_which_no_amount_helped(settings):
+    assert make_agent("flat-subsidy", Settings.parse(**settings)).amount == 0
+
+
+def test_an_offer_that_helps_only_beyond_the_first_trial_is_made():
+    dear = {"n_features": 0, "cost_scale": 500}
+    assert make_agent("flat-subsidy", Settings.parse(horizon=6000, **dear)).amount == 0
+    aided, unaided = (evaluate(name, episodes=256, horizon=30_000, **dear) for name in ("flat-subsidy", "status-quo"))
+    assert aided.minus(unaided).high < 0
+
+
+def test_plug_ins_that_differ_unseen_get_amounts_of_their_own():
+    class Costs:
+        """It cannot be pickled, and its cost is not in its state."""
+
+        low, high = 0.01, 3
+
+        def draw(self, rng, t):
+            with lock:
+                return cost
+
+    lock = threading.Lock()
+    amounts = []
+    for cost in (3, 0.01):  # noqa: B007
+        amounts.append(make_agent("flat-subsidy", Settings.parse(costs=Costs(), horizon=100, n_features=0)).amount)
+    assert amounts[0] > 1 and amounts[1] == 0

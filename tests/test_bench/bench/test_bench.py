@@ -18,7 +18,7 @@ def test_the_default_agents_are_ranked_and_reported(cli):
     assert "100%" in result.err
     for text in ("planner", "ppo (sampled)", "ppo (deterministic)", "rate", "α ≤ T^(1/6) (3 > 1.648)"):
         assert text in result.out
-    assert {path.name for path in Path("out").glob("*.*")} == {
+    assert {path.name for path in Path("out").glob("?*.*")} == {
         "results.json", "results.csv", "report.html", "regret.png", "regret.pdf", "court.png", "court.pdf",
         "table.tex",
     }  # fmt: skip
@@ -90,7 +90,7 @@ def test_every_agent_runs_on_the_real_tables(cli, file, flags, rows):
 
 
 def test_a_table_s_summary_gives_its_costs_and_says_when_it_starts_over():
-    cases = {"kind": "table", "path": pd.DataFrame({"a": [1.0, 3, 2, 6]}), "award": "a", "order": "file"}
+    cases = {"kind": "table", "path": pd.DataFrame({"a": [1.0, 3, 2, 7]}), "award": "a", "order": "file"}
     once, twice = (describe_table(Settings.parse(cases=cases), horizon) for horizon in (4, 5))
     assert once["costs"].startswith("2 to 5 units, mean 3.5")
     assert "replay" not in once

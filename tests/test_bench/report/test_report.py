@@ -113,9 +113,9 @@ def test_a_lead_that_may_be_chance_is_not_called_clear(cli):
 
 def test_the_report_s_command_runs_it_again(cli):
     cli(SMALL_BENCH, '--agents planner --set costs={"kind":"fixed","value":1} --out out')
-    before, command = load_results("out"), re.search(r"runs it again:(.*)", page_text("out"))[1]
+    before, command = load_results("out"), re.search(r"that it names:(.*)", page_text("out"))[1]
     shutil.rmtree("out")
-    cli(*shlex.split(command)[1:])
+    cli(*shlex.split(command)[1:], "--out out")
     assert load_results("out") == before
 
 

@@ -48,6 +48,9 @@ def records_by_agent(path):
         ("0.6.0/statics", "What aid buys"),
         ("0.6.0/suite", "2,000 to 20,000"),
         ("0.6.0/challenge", "the ratio of status-quo less that of random-subsidy"),
+        ("0.4.0/bench", "deterrence on the log scale was wrong"),
+        ("1.0.0/bench", "bounds and optima apply only if"),
+        ("1.0.0/statics", "What aid buys"),
     ],
 )
 def test_the_results_of_every_version_open_and_can_be_drawn(name, text, tmp_path):

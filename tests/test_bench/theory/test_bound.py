@@ -1,4 +1,5 @@
 import contextlib
+import warnings
 
 import gymnasium as gym
 import hypothesis
@@ -13,7 +14,7 @@ from commonlaw_bench import evaluate, exact_regret, regret_bound
 from commonlaw_bench.theory import bound
 from commonlaw_bench.theory.error_curves import error_curves, error_floor
 from commonlaw_gym import Settings, decode_observation
-from commonlaw_gym.common.checks import UnsupportedSettings, recorded_warnings
+from commonlaw_gym.common.checks import CommonLawWarning, UnsupportedSettings
 from support import COSTS
 
 
@@ -44,7 +45,7 @@ SETTINGS = {
 
 def bound_without_warning(*env_id, **settings):
     """There is one exactly where the bound is 0 or less."""
-    with recorded_warnings() as said:
+    with warnings.catch_warnings(record=True, action="always", category=CommonLawWarning) as said:
         lowest = regret_bound(*env_id, **settings)
     assert bool(said) == (lowest <= 0)
     return lowest

@@ -1,5 +1,7 @@
 """The exact results for settlements that ignore the law: against the design's values, a plain induction, and play."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from commonlaw_agents import make_agent
 from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret, exact_values, informed_optimum, regret_bound
 from commonlaw_bench.suite.tasks import BLIND_LINE
 from commonlaw_gym import decode_observation
-from commonlaw_gym.common.checks import recorded_warnings
+from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.maths.clipping import clipped_error
 from support import COSTS, ROOT
 
@@ -78,7 +80,7 @@ def test_the_docs_say_what_a_discount_can_reach(discount):
 @pytest.mark.parametrize("costs", COSTS, ids=lambda each: each["kind"])
 @pytest.mark.parametrize("name", ["explore-then-commit", "dynamic-compel", "optimal"])
 def test_each_exact_regret_is_what_play_gives_by_either_estimator(name, costs):
-    with recorded_warnings() as said:
+    with warnings.catch_warnings(record=True, action="always", category=CommonLawWarning) as said:
         score = evaluate(name, ID, 4096, control_variate=True, costs=costs, **MIXED)
     assert bool(said) == (score.regret + 4 * score.stderr < 0)  # Hearing a case beats a law that is ignored.
     exact = exact_regret(name, ID, costs=costs, **MIXED)

@@ -133,7 +133,7 @@ SIX = "a,110 / b,230 / c,470 / d,190 / e,320 / f,650"
         (f"party,award / {SIX} / Total,5000", 6),
         (f"party,award / {SIX} / Total Wine & More,500", 7),
         ("fees,award / 1,110 / 2,230 / 4,470 / 1,190 / 3,320 / 11,1320", 5),
-        ("id,court,award / K1,N,5 / K2,S,7 / K3,N,9 / K4,S,8 / K5,N,6 / K6,,35", 6),
+        ("id,court,award / K1,N,5 / K2,S,7 / K3,N,9 / K4,S,8 / K5,N,6 / K6,,35 / K7,S,4", 7),
         ("id,court,award / K1,N,5 / ,N,5 / K2,S,7 / K3,S,9 / ,S,16 / K4,E,8 / K5,E,6 / K6,E,3 / ,E,17 / ,,38", 6),
         ("id,payee,cause,award / K1,a,x,50 / ,b,,50 / K2,c,y,70 / ,d,,70 / K3,e,x,90 / K4,f,y,10 / K5,g,y,20", 7),
         ("id,court,fees,award / K1,N,1,50 / K2,S,2,70 / K3,N,4,95 / K4,S,3,80 / ,,,305", 4),
@@ -144,13 +144,13 @@ def test_narrow_tables_and_awkward_rows(text, count, tmp_path):
 
 
 def test_an_unclear_row_is_kept_and_named_until_the_user_decides(tmp_path):
-    text = f"party,award / {SIX} / Kokku,1970"
+    text = f"party,award / {SIX} / Kokku,1970 / Tamm,400 / Saar,700"
     with pytest.warns(UserWarning, match=r"row 8, with 1,970, may be a total.*drop_rows=\[8\] or keep_rows=\[8\]"):
-        assert len(table_of(text, tmp_path).rows) == 7
+        assert len(table_of(text, tmp_path).rows) == 9
     kept, dropped = (table_of(text, tmp_path, **{option: [8]}) for option in ("keep_rows", "drop_rows"))
-    assert (len(kept.rows), len(dropped.rows)) == (7, 6)
+    assert (len(kept.rows), len(dropped.rows)) == (9, 8)
     assert "may be a total" not in " ".join([*kept.warnings, *dropped.warnings])
-    assert len(table_of(text.replace("Kokku", "Total"), tmp_path, keep_rows=8).rows) == 7
+    assert len(table_of(text.replace("Kokku", "Total"), tmp_path, keep_rows=8).rows) == 9
     with pytest.raises(ValueError, match="drop_rows names row '80'"):
         table_of(text, tmp_path, drop_rows=80)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from commonlaw_bench import evaluate
 from commonlaw_gym.tables import load_table
 from commonlaw_gym.tables.options import TableWarning
 from support import SMALL_BENCH
@@ -180,3 +181,79 @@ def test_a_summary_counts_long_lists_of_rows_and_joins_a_header_s_lines():
     table = load_table(pd.DataFrame({"Age at\r\ninjury": ages, "paid": np.arange(3000) % 11 + 1}), "paid")
     assert table.summary["features"].startswith("2, from Age at injury (number; rows ")
     assert " and 419 more cannot be read" in table.summary["features"] and len(table.summary["features"]) < 200
+
+
+@pytest.mark.parametrize("place", [0, 100, 240])
+@pytest.mark.parametrize("spoil", [lambda total: total, lambda total: round(total, -3)])
+def test_a_row_that_is_the_sum_of_all_the_others_stops_the_load_wherever_it_stands(place, spoil):
+    with pytest.raises(ValueError, match=r"row 242: the award is the sum of all the others.*drop_rows=\[242\]"):
+        load("total_with_a_year.csv")
+    assert money(load("total_with_a_year.csv", drop_rows=[242])) == (240, 415_152)
+    assert len(load("total_with_a_year.csv", keep_rows=[242]).rows) == 241
+    cases = pd.read_csv(FAILING / "total_with_a_year.csv")[:-1]
+    total = pd.DataFrame({"year": [2019], "age": [30], "award": [spoil(415_152)]})
+    with pytest.raises(ValueError, match=f"row {place}: the award is the sum"):
+        load_table(pd.concat([cases[:place], total, cases[place:]]), "award")
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [("side_tally.csv", "sum by decade is blank in all but 6 rows"), ("rank_as_feature.csv", "entry looks like an id")],
+)
+def test_a_tally_or_a_row_s_number_is_no_feature_unless_it_is_named(name, said):
+    table = load(name)
+    assert (table.feature_names, table.summary["left out"]) == (("age",), said)
+    assert table.noise_std == pytest.approx(1.45, abs=0.05)
+    assert load(name, features=said.partition(" is ")[0].partition(" looks ")[0]).feature_names
+
+
+def test_a_quantity_whose_values_all_differ_stays_even_if_it_orders_the_file():
+    rng = np.random.default_rng(0)
+    claimed = np.sort(rng.choice(np.arange(500, 90_000), 240, replace=False))
+    frame = pd.DataFrame({"claimed": claimed, "days": rng.permutation(240), "award": rng.lognormal(7, 1, 240)})
+    assert load_table(frame.assign(countdown=np.arange(720, 0, -3)), "award").feature_names == ("claimed", "days")
+
+
+def test_a_level_with_much_of_the_money_is_not_pooled():
+    table = load("rare_dear_types.csv", features="kind")
+    dear = table.features[:, table.feature_names.index("kind = fatal injury")] > 0
+    assert dear.sum() == 5 and "the rarest 23 pooled" in table.summary["features"]
+    assert table.rows["true_award"][dear] * table.unit == pytest.approx(2_007_838 / 5)
+
+
+def test_the_rows_that_an_error_prints_can_be_pasted(cli):
+    flags = [SMALL_BENCH, "--agents status-quo --award award --scale log --cases", FAILING / "refunds.csv"]
+    said = cli(*flags).err
+    assert "rows 9-12, 102" in said and cli(*flags, said[said.index("--set") :]).code == 0
+    assert len(load("refunds.csv", scale="log", drop_rows="9-12, 102").rows) == 235
+    for rows in ("12-9", "1-99999999999"):
+        with pytest.raises(ValueError, match=f"the end of {rows} in drop_rows"):
+            load("refunds.csv", drop_rows=rows)
+
+
+def test_where_everyone_sues_already_aid_has_nothing_to_buy(cli):
+    flags = "bench --award award --court-cost 5,20 --vary amount=0,5,10 --horizons 50 --episodes 8 --workers 1 --cases"
+    said = cli(flags, FAILING / "refunds.csv").out
+    assert "50 of 50 people sue already, so aid has nothing to buy" in said and "loses least" not in said
+
+
+def test_blank_awards_count_as_zero_if_asked_but_a_footnote_does_not():
+    dropped = load("blank_means_nothing_paid.csv")
+    assert len(dropped.rows) == 97 and "blank_awards='zero'" in dropped.summary["blank awards"]
+    frame = pd.read_csv(FAILING / "blank_means_nothing_paid.csv")
+    counted = load_table(
+        pd.concat([frame, pd.DataFrame({"case": ["Source: the clerk"]})]), "award", blank_awards="zero"
+    )
+    assert money(counted) == (240, money(dropped)[1])
+    assert counted.summary["blank awards"] == "143, which the option blank_awards counts as 0"
+
+
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_deterrence_is_in_money_on_either_scale(scale):
+    """Breaking the law pays the aid of 2,250, less a mean cost of 1,600 and the first settlement."""
+    cases = {"kind": "table", "path": FAILING / "narrow_awards.csv", "award": "award", "court_cost": [200, 3000]}
+    score = evaluate("flat-subsidy:amount=2250", episodes=4096, horizon=20, cases=cases | {"scale": scale})
+    table = score.settings.cases
+    payoffs, stderrs = score.payoffs()
+    expected = 2250 - 1600 - table.scale.money_of(table.max_award / 2)
+    assert abs(payoffs[0] * table.unit - expected) < 4 * stderrs[0] * table.unit and score.deterrence.deters is False
