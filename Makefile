@@ -6,12 +6,12 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: bench test test-slow quick lint speed docs constraints
+.PHONY: bench test test-slow lint speed docs constraints
 
 bench: .venv/installed
 	$(BIN)/commonlaw bench $(ARGS)
 
-test quick: .venv/installed-dev
+test: .venv/installed-dev
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-slow: .venv/installed-dev

@@ -3,8 +3,7 @@
     python benchmarks/cleanrl_ppo.py --steps 1000000
     tensorboard --logdir runs/cleanrl
 
-The learner, to read and to copy, is ``commonlaw_bench/challenges/learners/cleanrl_ppo.py``. All its names are here too,
-so ``--algo cleanrl_ppo:train`` works from this folder.
+The learner, to read and to copy, is ``commonlaw_bench/challenges/learners/cleanrl_ppo.py``.
 """
 
 import argparse
@@ -14,7 +13,6 @@ import gymnasium as gym
 import torch
 
 from commonlaw_bench import evaluate
-from commonlaw_bench.challenges.learners.cleanrl_ppo import *  # noqa: F403
 from commonlaw_bench.challenges.learners.cleanrl_ppo import Args, learn
 from commonlaw_gym import ScaleFreeObservation, VectorScaleFreeObservation, VectorShapedReward
 

@@ -33,7 +33,7 @@ def test_the_single_file_ppo_beats_explore_then_commit(tmp_path):
 
 def test_the_shipped_weights_name_the_commands_that_the_script_runs():
     runs = runpy.run_path(str(ROOT / "benchmarks/train_shipped.py"))["RUNS"]
-    for path in {*FOLDER.glob("*.npz")} - {FOLDER / "v1.npz"}:
+    for path in FOLDER.glob("*.npz"):
         command = without_out(str(np.load(path)["command"]).partition("#")[0])
         assert shlex.split(command) == ["commonlaw", "train", *runs[path.stem]]
 

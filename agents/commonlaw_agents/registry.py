@@ -1,32 +1,31 @@
 """Agents by name."""
 
 import inspect
-import pkgutil
 from typing import Any
 
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy, require_unwrapped
+from commonlaw_agents.learned import Ppo
+from commonlaw_agents.paper.dynamic_compel import DynamicCompel
+from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
+from commonlaw_agents.paper.kwik import Kwik
+from commonlaw_agents.paper.status_quo import StatusQuo
+from commonlaw_agents.paper.subsidy_sampling import SubsidySampling
+from commonlaw_agents.planning.optimal import Optimal
+from commonlaw_agents.planning.planner import Planner
+from commonlaw_agents.random_actions import RandomActions
+from commonlaw_agents.subsidies.flat import FlatSubsidy
+from commonlaw_agents.subsidies.uniform import RandomSubsidy
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.settings import settings_of
 
-# A new agent takes one line here, at the end, since the order is released.
-_CLASSES = [
-    "paper.status_quo:StatusQuo",
-    "paper.explore_then_commit:ExploreThenCommit",
-    "paper.dynamic_compel:DynamicCompel",
-    "paper.subsidy_sampling:SubsidySampling",
-    "paper.kwik:Kwik",
-    "planning.optimal:Optimal",
-    "planning.planner:Planner",
-    "learned:Ppo",
-    "random_actions:RandomActions",
-    "learned:PpoV1",
-    "subsidies.flat:FlatSubsidy",
-    "subsidies.uniform:RandomSubsidy",
-]
 POLICIES: dict[str, type[Policy]] = {
-    policy.name: policy for policy in (pkgutil.resolve_name(f"{__package__}.{place}") for place in _CLASSES)
+    policy.name: policy
+    for policy in (
+        *(StatusQuo, ExploreThenCommit, DynamicCompel, SubsidySampling, Kwik),
+        *(Optimal, Planner, Ppo, FlatSubsidy, RandomSubsidy, RandomActions),
+    )
 }
 AGENT_NAMES = tuple(POLICIES)
 

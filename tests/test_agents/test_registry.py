@@ -21,7 +21,6 @@ CANNOT = {
     "kwik": {"Subsidy", "Anytime", "Changing", "Budget", "Areas"},
     "subsidy-sampling": {"Compel", "Kwik"},
     "ppo": {"Kwik", "Changing", "Budget", "Areas"},
-    "ppo-v1": {"Compel", "Kwik", "Subsidy", "Anytime", "Changing", "Budget", "Areas"},
     "optimal": {"", "Compel", "Subsidy", "Kwik", "Shift", "Selection", "Anytime", "Changing", "Budget"},
 }
 

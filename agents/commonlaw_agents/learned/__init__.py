@@ -147,16 +147,3 @@ class Ppo(Network):
 
     def __init__(self, settings: Settings, rng: np.random.Generator, weights: Weights | None = None) -> None:
         super().__init__(settings, rng, weights_for(settings) if weights is None else weights)
-
-
-class PpoV1(Network):
-    """The ``ppo`` of version 0.1.0. It reads the env's own observations, and learned the default settings alone."""
-
-    name = "ppo-v1"
-    scope = FIXED_LAW
-    summary = "The network of version 0.1.0, which learned the default settings alone."
-    reads = "the error bound and the counts of cases and rulings"
-    is_contender = False  # It is kept only for comparison.
-
-    def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
-        super().__init__(settings, rng, FOLDER / "v1.npz")

@@ -15,8 +15,7 @@ from commonlaw_gym.settings import LATER_SETTINGS, changes_between
 
 Stored = dict[str, Any]
 
-# The entries that `hide` could name in version 0.1.0.
-_FIRST_ENTRIES = ("features", "cost", "settlement", "error_bound", "precedents", "elapsed", "remaining", "case_number")
+_ALWAYS_TUNED = {"steps", "n_envs", "shaping", "hide", "learning_rate"}
 _NO_CURVE: Stored = {name: [] for name in ("horizons", "regrets", "regret_intervals", "slopes", "slope_intervals")}
 _OLD_DETERRENCE = "before release 1.0.0, deterrence on the log scale was wrong. Run the benchmark again"
 _OLD_LOG_SCALE = (
@@ -101,7 +100,10 @@ def _run(stored: Stored) -> Stored:
 
 
 def _hyperparams(stored: Stored) -> Stored:
-    return stored | {"predates_view": stored["version"] == 1}
+    """Version 1 knew only the env's own observations. In version 2, ``tune`` wrote every key but that view's name."""
+    tables = [table for table in stored.values() if isinstance(table, dict)]
+    is_whole_without_view = any(table.keys() >= _ALWAYS_TUNED and "view" not in table for table in tables)
+    return stored | {"predates_view": stored["version"] == 1 or is_whole_without_view}
 
 
 _UPGRADES: dict[str, Callable[[Stored], Stored]] = {
@@ -113,12 +115,6 @@ _UPGRADES: dict[str, Callable[[Stored], Stored]] = {
     "run": _run,
     "hyperparams": _hyperparams,
 }
-
-
-def hides_as_version_1_did(hyperparams: Stored) -> bool:
-    """A list that version 0.1.0 could have taken still means the env's own observations."""
-    hidden = hyperparams.get("hide")
-    return isinstance(hidden, list) and all(entry in _FIRST_ENTRIES for entry in hidden)
 
 
 def changed_settings(run: Stored, settings: Settings) -> list[str]:

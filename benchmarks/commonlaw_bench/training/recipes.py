@@ -9,7 +9,7 @@ import tomli_w
 
 from commonlaw_bench.scoring.grid import Point
 from commonlaw_bench.storage.files import checked, document
-from commonlaw_bench.storage.upgrades import hides_as_version_1_did, upgraded
+from commonlaw_bench.storage.upgrades import upgraded
 from commonlaw_bench.training.plan import MECHANISMS, VIEWS, TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -56,10 +56,10 @@ def make_plan(
 
 
 def _choose_view(algorithm: str, given: dict[str, Any], *sources: dict[str, Any]) -> str:
-    """PPO takes the scale-free view, unless a stored file or the request is from before there was one."""
+    """PPO takes the scale-free view, unless a stored file is from before there was one."""
     if "view" in given:
         return check.choice("view", given["view"], VIEWS)
-    predates_view = any(source.get("predates_view") for source in sources) or hides_as_version_1_did(given)
+    predates_view = any(source.get("predates_view") for source in sources)
     return "scale-free" if algorithm == "ppo" and not predates_view else "own"
 
 
@@ -98,7 +98,9 @@ def _merged_tables(tables: dict[str, Any], path: Path, keys: list[str]) -> dict[
 
 def as_toml(plan: TrainingPlan) -> str:
     """The plan's hyperparameters as a file for ``--hyperparams``. TOML has no None, so those are left out."""
-    return tomli_w.dumps(document("hyperparams") | {plan.env_id: _without_none(plan.hyperparams)})
+    return tomli_w.dumps(
+        document("hyperparams") | {plan.env_id: _without_none({"view": plan.get("view")} | plan.hyperparams)}
+    )
 
 
 def _without_none(value: Any) -> Any:

@@ -198,8 +198,8 @@ def _actor(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Call
 
 
 def _agent(model: Any, env: VecNormalize, settings: Settings, seed: int) -> Network | TrainedAgent:
-    """The model as it stands. NumPy runs it several times faster, but runs of version 0.1.0 drew with PyTorch."""
+    """The model as it stands. If it can be exported, NumPy runs it, which is several times faster."""
     agent = TrainedAgent(model, settings, normalisation_of(env), seed, view_for(model, settings))
-    if agent.view and can_export(model):
+    if can_export(model):
         return Network(settings, np.random.default_rng(seed), export_arrays(agent, settings, ""))
     return agent

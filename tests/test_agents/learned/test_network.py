@@ -10,10 +10,12 @@ from support import STORED
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "options"), [("ppo-v1", {}), ("ppo", {"weights": STORED / "v1/policy.npz"})])
-def test_a_version_1_export_equals_its_sb3_model(name, options):
+def test_a_version_1_export_equals_its_sb3_model():
     env = gym.make_vec("CommonLaw-v0", 64, horizon=2000)
-    ours, theirs = make_agent(name, env, seed=0, **options), load_model(STORED / "shipped", env, seed=1)
+    ours, theirs = (
+        make_agent("ppo", env, seed=0, weights=STORED / "v1/policy.npz"),
+        load_model(STORED / "shipped", env, seed=1),
+    )
     observations, inside = env.reset(seed=0)[0], []
     for _ in range(300):
         actions = ours.predict(observations, deterministic=True)[0]
@@ -26,7 +28,6 @@ def test_a_version_1_export_equals_its_sb3_model(name, options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["ppo", "ppo-v1"])
 @pytest.mark.parametrize("deterministic", [False, True])
-def test_the_shipped_policies_reach_their_target(name, deterministic):
-    assert evaluate(name, deterministic=deterministic).interval[1] <= 0.130
+def test_the_shipped_policy_reaches_its_target(deterministic):
+    assert evaluate("ppo", deterministic=deterministic).interval[1] <= 0.130

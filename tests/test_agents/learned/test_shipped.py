@@ -46,7 +46,7 @@ def test_it_stays_within_a_tenth_of_the_planner_elsewhere(settings):
 
 def test_every_task_has_weights_and_all_weights_have_a_task():
     used = {make_agent("ppo", TASKS[name].settings(2000)).command for name in TASK_SETS["core"]}
-    assert used == {str(np.load(path)["command"]) for path in FOLDER.glob("*.npz") if path.stem != "v1"}
+    assert used == {str(np.load(path)["command"]) for path in FOLDER.glob("*.npz")}
     assert sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 200_000
 
 

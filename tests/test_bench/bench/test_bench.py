@@ -78,7 +78,7 @@ def test_every_agent_runs_on_the_real_tables(cli, file, flags, rows):
     result = cli(SMALL_BENCH, "--json --cases", SHARED / file, flags)
     assert f"{rows} used" in result.err
     agents = {record["agent"].removesuffix(" (deterministic)") for record in json.loads(result.out)}
-    assert agents == set(AGENT_NAMES) - {"optimal", "random", "ppo-v1"}
+    assert agents == set(AGENT_NAMES) - {"optimal", "random"}
     assert (
         cli(
             "train --out run --steps 256 --param n_envs=4 --param batch_size=64 --set horizon=30 --cases",

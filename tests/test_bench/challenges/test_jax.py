@@ -11,14 +11,13 @@ import numpy as np
 import pytest
 
 from commonlaw_bench import TASKS, challenge, evaluate, exact_values
-from commonlaw_bench.challenges.algorithms import find_algorithm
 from commonlaw_bench.challenges.learners import jax_ppo
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_gym import jax_env
 from commonlaw_gym.step_budget.meter import BudgetSpent, Meter
-from support import ROOT, SMALL_CHALLENGE, run_python
+from support import SMALL_CHALLENGE, run_python
 
 
 def task_on(track, name="credit-64", budget=1000):
@@ -101,10 +100,10 @@ def test_ppo_compiles_once_for_all_seeds_declares_what_it_takes_and_beats_the_li
 
 
 @pytest.mark.slow
-def test_the_script_learns_continuous_actions(tmp_path):
-    printed = run_python(ROOT / "benchmarks/jax_ppo.py", "--horizon", 50, cwd=tmp_path, check=True).stdout
-    regret, stderr = (float(printed.split(f"{name}=")[1].split(",")[0]) for name in ("regret", "stderr"))
-    assert regret + 4 * stderr < evaluate("explore-then-commit", horizon=50, control_variate=True).regret
+def test_the_ppo_learns_continuous_actions():
+    agent = jax_ppo.learn(*jax_env.make(horizon=50), jax.random.key(0), 128, jax_ppo.PLAIN)
+    score = evaluate(jax_ppo.as_function(agent, 0), horizon=50, control_variate=True)
+    assert score.regret + 4 * score.stderr < evaluate("explore-then-commit", horizon=50, control_variate=True).regret
 
 
 def test_an_agent_may_not_step_the_env_while_it_is_scored():
@@ -163,13 +162,6 @@ def test_jax_is_held_to_one_thread_when_an_entry_s_module_loads_or_else_there_is
     call = f"from commonlaw_bench import challenge; challenge('early:train', **{json.dumps(SMALL_CHALLENGE)})"
     held, free = (run_python("-c", first + call, cwd=tmp_path, env=variables) for first in ("", "import early; "))
     assert "has a ratio" in held.stderr and "PJRT_NPROC=1" not in held.stderr and "PJRT_NPROC=1" in free.stderr
-
-
-def test_the_documented_modules_in_the_folder_benchmarks_still_give_the_entries(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    assert find_algorithm("it", "jax_ppo:train", 2**20).load() is find_algorithm("it", "jax-ppo", 2**20).load()
-    assert find_algorithm("it", "jax_ppo:train_searched", 2**20).load() is jax_ppo.train_searched
-    assert find_algorithm("it", "cleanrl_ppo:train", 2**20).load() is find_algorithm("it", "tuned-ppo", 2**20).load()
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ from commonlaw_bench.scoring.grid import grid
 from commonlaw_bench.training import recipes, stage, tune
 from commonlaw_bench.training.envs import make_env
 from commonlaw_bench.training.folder import RunFolder
-from commonlaw_bench.training.recipes import make_plan
+from commonlaw_bench.training.recipes import as_toml, make_plan
 from commonlaw_gym import ScaleFreeObservation, Settings
 from commonlaw_gym.tables.model import Fit
 from support import STORED, some_actions
@@ -126,6 +126,20 @@ def test_tune_writes_hyperparameters_that_train_takes(cli):
     assert len(set(scores)) == 5
     assert curves("run")[0][0]["sampled"] == min(scores)
     assert json.loads(Path("run/run.json").read_text())["plan"]["hyperparams"]["gamma"] == 0.5
+
+
+def test_hiding_nothing_keeps_today_s_recipe_and_a_tuned_file_keeps_its_view(tmp_path):
+    def view_under(file, changes):
+        return make_plan("ppo", "CommonLaw-v0", Settings.parse(), file, changes).get("view")
+
+    own = make_plan("ppo", "CommonLaw-v0", Settings.parse(), None, {"view": "own"})
+    (today := tmp_path / "today.toml").write_text(as_toml(own))
+    (older := tmp_path / "older.toml").write_text(as_toml(own).replace('view = "own"', ""))
+    assert [view_under(None, {"hide": []}), view_under(today, {}), view_under(older, {})] == [
+        "scale-free",
+        "own",
+        "own",
+    ]
 
 
 @pytest.mark.parametrize(

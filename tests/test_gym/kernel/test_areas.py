@@ -124,7 +124,7 @@ def test_what_areas_cannot_go_with_is_refused(settings, said):
 @pytest.mark.parametrize(
     "use",
     [ShapedReward, ScaleFreeObservation, lambda env: regret_bound(ID)]
-    + [lambda env, name=name: make_agent(name, env) for name in ("kwik", "ppo", "ppo-v1")],
+    + [lambda env, name=name: make_agent(name, env) for name in ("kwik", "ppo")],
 )
 def test_what_was_not_made_for_areas_declines_them(use):
     with pytest.raises(ValueError, match="not 'areas'"):
