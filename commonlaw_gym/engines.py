@@ -6,11 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn, cast
-from weakref import WeakSet
 
 import numpy as np
 
-from commonlaw_gym import spaces
+from commonlaw_gym import oversight, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Mask, Observations, with_intercept
 from commonlaw_gym.common.jit import bind, pin, say_if_compiling
@@ -21,12 +20,9 @@ from commonlaw_gym.kernel import court, phases, state
 from commonlaw_gym.kernel.build import build_world
 from commonlaw_gym.kernel.state import name_rows
 from commonlaw_gym.settings import Settings
-from commonlaw_gym.step_budget import guard
 
 # Fills in the observations and the outcome's two arrays. Returns how many episodes ended, or BAD_ACTION.
 Step = Callable[[Observations, Floats, Mask], int]
-
-_HAVE_STEPPED: WeakSet["Engine"] = WeakSet()
 
 _FLOAT32 = np.dtype(np.float32)
 _NO_OUTCOME = np.empty((0, 0)), np.empty((0, 0), bool)
@@ -45,7 +41,6 @@ class Engine:
         self._seeds = np.zeros(self.size, np.uint64)
         self._has_seed = np.zeros(self.size, bool)  # One is drawn only when it is needed, so that copies differ.
         self._episode_numbers = np.zeros(self.size, np.int64)
-        self.is_metered = False
 
     def _attach(self, world: state.World) -> None:
         self.world = world
@@ -54,17 +49,8 @@ class Engine:
         self.step: Step = self._first_step
 
     def _first_step(self, *outputs: Any) -> int:
-        if not self.is_metered:
-            guard.require_no_challenge()
-        _HAVE_STEPPED.add(self)
         self.step = self._stepper(*outputs)
         return self.step(*outputs)
-
-    @staticmethod
-    def ask_the_guard_again() -> None:
-        """Only an engine's first step asks whether a challenge forbids it. Make the next step of each a first one."""
-        for engine in list(_HAVE_STEPPED):
-            engine.step = engine._first_step  # noqa: SLF001
 
     def _stepper(self, *outputs: Any) -> Step:
         return partial(bind(court.advance, self.pinned, True, *outputs), self.pinned, True)
@@ -108,6 +94,7 @@ class Engine:
 
     def begin(self, chosen: Mask) -> Observations:
         """Start the next episode in the chosen slots, and observe all slots."""
+        oversight.ask_to_begin()
         observations = np.empty(self.observation_shape, np.float32)
         if (unseeded := chosen & ~self._has_seed).any():
             self._seeds[unseeded] = np.frombuffer(secrets.token_bytes(8 * int(unseeded.sum())), np.uint64)

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from commonlaw_gym import spaces
+from commonlaw_gym import oversight, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.engines import make_engine
 from commonlaw_gym.kernel.court import BAD_ACTION
@@ -107,6 +107,8 @@ class CommonLawEnv(FixedSettings, gym.Env[NDArray[np.float32], Any]):
         """
         if not self._running:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        if oversight.overseer:
+            oversight.ask_to_step(self)
         engine = self._engine
         engine.load_actions(action)
         group = int(engine.world.case.group[0]) if self._has_groups else None

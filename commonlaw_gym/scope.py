@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.settings import AREAS_OF_LAW, GENERATED_CASES, IID_COSTS, MECHANISMS, SETTINGS, Settings
+from commonlaw_gym.setting_table import AREAS_OF_LAW, GENERATED_CASES, IID_COSTS, MECHANISMS, SETTINGS, SettingValues
 
 ANY = None
 NEUTRAL = ()
@@ -24,7 +24,7 @@ class Scope:
     def but(self, **changes: Collection[Any] | None) -> "Scope":
         return Scope(**self._allowed | changes)
 
-    def unmet(self, settings: Settings) -> list[str]:
+    def unmet(self, settings: SettingValues) -> list[str]:
         """What these settings lack, each as in "n_features=0, not 2"."""
         needs = []
         for name, setting in SETTINGS.items():
@@ -40,10 +40,10 @@ class Scope:
                 needs.append(f"{name}={check.listed(list(map(_shown, allowed)), 'or')}, not {_shown(value)}")
         return needs
 
-    def covers(self, settings: Settings) -> bool:
+    def covers(self, settings: SettingValues) -> bool:
         return not self.unmet(settings)
 
-    def require(self, settings: Settings, refusal: str) -> None:
+    def require(self, settings: SettingValues, refusal: str) -> None:
         """``refusal`` opens the message, as in "there is no lower bound for these settings"."""
         if unmet := self.unmet(settings):
             raise check.UnsupportedSettings(f"{refusal}: it needs {'; and '.join(unmet)}")

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from commonlaw_gym.common.arrays import Floats, Observations, Record, Records, record
 from commonlaw_gym.common.jit import inlined, shared
 from commonlaw_gym.components.cases import Areas
-from commonlaw_gym.settings import MAX_HORIZON, Settings, settings_of
+from commonlaw_gym.setting_table import MAX_HORIZON
+from commonlaw_gym.settings import Settings, settings_of
 
 # Counts are observed as log1p(count) / LOG_SCALE, so they mean the same at every horizon.
 LOG_SCALE = math.log1p(MAX_HORIZON)

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from commonlaw_gym import spaces
+from commonlaw_gym import oversight, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Mask, Observations
 from commonlaw_gym.engines import make_engine
@@ -87,8 +87,8 @@ class CommonLawVectorEnv(FixedSettings, VectorEnv[Observations, Any, Any]):
             seed: one number, of which slot ``i`` gets ``seed + i``; or a list, with a seed or None for each slot.
             options: ``{"reset_mask": mask}`` resets only the slots where the mask is True.
         """
-        seeds = self._parse_seeds(seed)
-        chosen = self._parse_mask((options or {}).get("reset_mask"))
+        seeds = self.seeds_of_slots(seed)
+        chosen = self.slots_to_reset(options)
         warn_of_options(options, "reset_mask")
         super().reset(seed=seeds[0])
         self._engine.seed(seeds, chosen)
@@ -100,6 +100,8 @@ class CommonLawVectorEnv(FixedSettings, VectorEnv[Observations, Any, Any]):
         Args:
             actions: a row for each slot.
         """
+        if oversight.overseer:
+            oversight.ask_to_step(self)
         engine = self._engine
         size = self.num_envs
         waiting = self._ended
@@ -150,7 +152,12 @@ class CommonLawVectorEnv(FixedSettings, VectorEnv[Observations, Any, Any]):
             self.viewer.begin(chosen)
         return observations
 
-    def _parse_seeds(self, seed: Any) -> list[int | None]:
+    def seeds_of_slots(self, seed: Any) -> list[int | None]:
+        """Return the seed that ``reset`` gives each slot.
+
+        Args:
+            seed: as for ``reset``.
+        """
         if seed is None:
             return [None] * self.num_envs
         if np.ndim(seed) == 0:
@@ -160,8 +167,13 @@ class CommonLawVectorEnv(FixedSettings, VectorEnv[Observations, Any, Any]):
             raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {check.brief(seed)}")
         return [None if each is None else check.integer("seed", each, 0) for each in seed]
 
-    def _parse_mask(self, mask: Any) -> Mask:
-        if mask is None:
+    def slots_to_reset(self, options: dict[str, Any] | None) -> Mask:
+        """Return the slots that ``reset`` restarts.
+
+        Args:
+            options: as for ``reset``.
+        """
+        if (mask := (options or {}).get("reset_mask")) is None:
             return np.ones(self.num_envs, bool)
         chosen = np.asarray(mask)
         if chosen.dtype != bool or chosen.shape != (self.num_envs,):

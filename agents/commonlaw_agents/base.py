@@ -16,9 +16,9 @@ from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.components.costs import CostSequence
+from commonlaw_gym.oversight import ask_to_use_model
 from commonlaw_gym.scope import FIXED_LAW, Scope
-from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
-from commonlaw_gym.wrapper_parts.inspection import action_wrapper, observation_wrapper
+from commonlaw_gym.wrapping import action_wrapper, observation_wrapper
 
 Actions = NDArray[Any]
 
@@ -185,9 +185,9 @@ class Policy(ABC):
         actions, state = self._predict(values.reshape(-1, values.shape[-1]), state, episode_start, deterministic)
         return (actions if values.ndim == 2 else actions[0, ...]), state
 
-    def require_fair_track(self, env: Any = None) -> None:
+    def require_fair_track(self) -> None:
         if self.knows_model:
-            refuse_if_model_hidden(f"the agent {self.name}", env)
+            ask_to_use_model(f"the agent {self.name}")
 
     def _predict(self, batch: Any, state: Any, episode_start: Any, deterministic: bool) -> tuple[Actions, Any]:
         return self.act(decode_observation(batch, self.settings)), None

@@ -57,5 +57,5 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
     settings = settings_of(env)
     require_unwrapped(env, name)
     agent = policy.create(settings, rng, **options)
-    agent.require_fair_track(env)
+    agent.require_fair_track()
     return agent

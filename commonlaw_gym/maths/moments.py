@@ -6,9 +6,10 @@ import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
 from commonlaw_gym.components.cases import Ball, PluginCases, Shift, Table
-from commonlaw_gym.settings import Settings, cache_key
+from commonlaw_gym.oversight import own_simulation
+from commonlaw_gym.setting_table import cache_key
+from commonlaw_gym.settings import Settings
 from commonlaw_gym.spaces import decode_observation
-from commonlaw_gym.step_budget.guard import own_simulation
 from commonlaw_gym.vector import CommonLawVectorEnv
 
 _LONGEST_SAMPLE = 2000

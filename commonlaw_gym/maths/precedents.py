@@ -14,7 +14,8 @@ from commonlaw_gym.components.cases import Areas, Ball
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed
 from commonlaw_gym.maths.clipping import clipped_error
 from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
-from commonlaw_gym.settings import AREAS_OF_LAW, IID_COSTS, Settings
+from commonlaw_gym.setting_table import AREAS_OF_LAW, IID_COSTS
+from commonlaw_gym.settings import Settings
 
 # Here the number of precedents is all there is to know, so recursions over it are exact.
 EXACT = LINEAR_MODEL.but(n_features=NEUTRAL, cases=("ball", *AREAS_OF_LAW), costs=(*IID_COSTS, "sequence"))

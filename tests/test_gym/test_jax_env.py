@@ -18,7 +18,8 @@ import reference
 from commonlaw_bench import TASK_SETS, TASKS, evaluate, exact_regret
 from commonlaw_gym import Settings, decode_observation, jax_env
 from commonlaw_gym.common.checks import UnsupportedSettings
-from commonlaw_gym.jax_params import offline_loss_of
+from commonlaw_gym.jax_env.env import Case, start
+from commonlaw_gym.jax_env.params import offline_loss_of
 from support import run_python, some_actions
 
 AREAS = {"kind": "areas", "stakes": [0.5, 2, 9], "shares": [0.5, 0.3, 0.2]}
@@ -55,7 +56,7 @@ def drawn_by(model):
         area, x, stake = 0, model.case(), 1
     noise = reference.Reference.noise(model) / (model.noise_std or 1)
     assert model.noise() == pytest.approx(stake * model.noise_std * noise)
-    return jax_env.Case(np.int32(area), np.float32(x), np.float32(model.cost()), np.float32(noise))
+    return Case(np.int32(area), np.float32(x), np.float32(model.cost()), np.float32(noise))
 
 
 @pytest.mark.parametrize("shape", range(len(SHAPES)))
@@ -70,7 +71,7 @@ def test_the_transition_is_the_reference_s_on_the_same_draws(shape, numbers, see
     else:
         model = reference.Reference(seed, offline_loss=env.settings.offline_loss, **settings)
         rules = model.rule[None]
-    state = jax_env.start(jnp.float32(rules), drawn_by(model), params)
+    state = start(jnp.float32(rules), drawn_by(model), params)
     close = partial(pytest.approx, rel=2e-3, abs=2e-3)
     for action in some_actions(env.action_space(), model.horizon, seed):
         assert np.asarray(observe(state, params)) == close(model.observation())
@@ -118,11 +119,11 @@ def test_episodes_with_features_are_distributed_as_the_kernel_s_and_so_are_those
     envs = gym.make_vec("CommonLaw-v0", 8192, **settings)
     first = envs.reset(seed=0)[0]
     truths = envs.step(policy(first))[4]["true_award"]
-    for start in (0, 20):
-        assert stats.ks_2samp(info["regret"][:, start + 19], kernel.regrets).pvalue > 1e-3
-        assert stats.ks_2samp(info["true_award"][:, start], truths).pvalue > 1e-3
-        assert min(stats.ks_2samp(observations[:, start, :4], first[:, :4]).pvalue) > 1e-3
-        assert observations[0, start, 4:] == pytest.approx(first[0, 4:])
+    for begun in (0, 20):
+        assert stats.ks_2samp(info["regret"][:, begun + 19], kernel.regrets).pvalue > 1e-3
+        assert stats.ks_2samp(info["true_award"][:, begun], truths).pvalue > 1e-3
+        assert min(stats.ks_2samp(observations[:, begun, :4], first[:, :4]).pvalue) > 1e-3
+        assert observations[0, begun, 4:] == pytest.approx(first[0, 4:])
     assert abs(np.corrcoef(info["true_award"][:, :20].mean(1), info["true_award"][:, 20:].mean(1))[0, 1]) < 4 / 90
 
 
@@ -152,8 +153,8 @@ def test_float32_keeps_the_law_and_the_total_loss_after_20_000_rulings(n):
 @pytest.mark.slow
 def test_a_case_that_repeats_a_precedent_teaches_no_new_direction():
     env, params = jax_env.make("CommonLawCompel-v0", n_features=1)
-    case = jax_env.Case(jnp.int32(0), jnp.float32([0.3, 1]), jnp.float32(3), jnp.float32(1))
-    state = jax_env.start(jnp.float32([[0, 1]]), case, params)
+    case = Case(jnp.int32(0), jnp.float32([0.3, 1]), jnp.float32(3), jnp.float32(1))
+    state = start(jnp.float32([[0, 1]]), case, params)
     for _ in range(2):
         state, *_ = env.transition(state, 1, case._replace(noise=jnp.float32(0)), params)
     seen = decode_observation(env.observe(state, params), env.settings)

@@ -11,7 +11,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, decode_observation
-from commonlaw_gym.wrapper_parts.view_step import ENTRIES
+from commonlaw_gym.scale_free.view import ENTRIES
 from support import COSTS, FIXED_LAW_IDS, some_actions
 
 

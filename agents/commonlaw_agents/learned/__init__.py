@@ -13,9 +13,9 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.components.cases import Shift
 from commonlaw_gym.maths.selection import selection_of
+from commonlaw_gym.scale_free.view import ScaleFreeView
 from commonlaw_gym.scope import FIXED_LAW, OPEN_MODEL
 from commonlaw_gym.spaces import observation_names
-from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 FORMAT_VERSION = 2
 

@@ -15,7 +15,7 @@ from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.costs import Costs
-from commonlaw_gym.settings import cache_key, unmasked
+from commonlaw_gym.setting_table import cache_key, unmasked
 
 Solution = TypeVar("Solution")
 

@@ -24,10 +24,10 @@ from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import record
 from commonlaw_gym.components.cases import Areas, Table
 from commonlaw_gym.components.costs import Fixed
-from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.risk import RiskTracker, noise_variance, ridge_of
 from commonlaw_gym.maths.selection import Selection, bands_of, selection_of
-from commonlaw_gym.settings import GENERATED_CASES, MAX_HORIZON
+from commonlaw_gym.offline.loss import untaught_error
+from commonlaw_gym.setting_table import GENERATED_CASES, MAX_HORIZON
 from commonlaw_gym.spaces import observation_columns
 
 

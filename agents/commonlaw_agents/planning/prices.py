@@ -10,9 +10,9 @@ from commonlaw_agents.planning.induction import Plan, remembered
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.components.cases import PluginCases
-from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.precedents import costs_to_choose_from, squared_errors, unasked_reach
-from commonlaw_gym.settings import MAX_HORIZON
+from commonlaw_gym.offline.loss import untaught_error
+from commonlaw_gym.setting_table import MAX_HORIZON
 
 # These bound the work; results barely depend on them.
 _MOST_STEPS = 100_000

@@ -22,12 +22,12 @@ from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PeriodTable
 from commonlaw_gym.maths.moments import case_moment, invert_moment, rarities
-from commonlaw_gym.maths.offline_loss import untaught_error
 from commonlaw_gym.maths.precedents import costs_to_choose_from
 from commonlaw_gym.maths.risk import noise_variance
 from commonlaw_gym.maths.selection import Selection, selection_of
+from commonlaw_gym.offline.loss import untaught_error
 from commonlaw_gym.scope import OPEN_MODEL
-from commonlaw_gym.settings import GENERATED_CASES, IID_COSTS
+from commonlaw_gym.setting_table import GENERATED_CASES, IID_COSTS
 
 SHADOW_PRICES = (0.0, 0.4, 1.0, 2.5, 6.0, 15.0)
 _OFFERS = 64

@@ -16,8 +16,8 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
 from commonlaw_gym.components.cases import PeriodTable, Table
 from commonlaw_gym.maths.selection import selection_of
-from commonlaw_gym.settings import cache_key
-from commonlaw_gym.step_budget.guard import own_simulation
+from commonlaw_gym.oversight import own_simulation
+from commonlaw_gym.setting_table import cache_key
 
 _LEVELS = 2.0 ** np.arange(-2.5, 2.6, 0.5)
 _SLOPES = (0.1, 0.35)

@@ -13,8 +13,8 @@ from gymnasium.spaces import Box
 from commonlaw_agents.base import takes_masks
 from commonlaw_agents.sb3.normalisation import Normalisation
 from commonlaw_gym import Settings, decode_observation
+from commonlaw_gym.scale_free.view import ScaleFreeView
 from commonlaw_gym.spaces import observation_names
-from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 # Attributes and their values, by the object that has them.
 _Attributes = dict[tuple[Any, str], Any]

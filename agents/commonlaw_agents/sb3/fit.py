@@ -9,10 +9,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecNormalize
 
 from commonlaw_gym.common.checks import listed
+from commonlaw_gym.scale_free.view import ScaleFreeView, is_view_space
 from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import action_space, observation_space
-from commonlaw_gym.wrapper_parts.inspection import action_wrapper, layers, wrappers_that_may_matter
-from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView, is_view_space
+from commonlaw_gym.wrapping import action_wrapper, layers, wrappers_that_may_matter
 
 HOW_TO_WRAP = (
     "If it was trained under wrappers, give a function that applies them to a single env: as "

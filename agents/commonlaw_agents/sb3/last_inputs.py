@@ -14,10 +14,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from commonlaw_agents.sb3.fit import HOW_TO_WRAP
 from commonlaw_agents.sb3.normalisation import Normalisation, Statistics
 from commonlaw_agents.sb3.rollout_state import last_inputs, last_unnormalised_inputs
+from commonlaw_gym.scale_free.view import ScaleFreeView, is_view_space
 from commonlaw_gym.settings import settings_of_slots
 from commonlaw_gym.spaces import are_own_observations
-from commonlaw_gym.wrapper_parts.inspection import wrappers_that_may_matter
-from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView, is_view_space
+from commonlaw_gym.wrapping import wrappers_that_may_matter
 
 _HOW_TO_LOAD = (
     "Save them beside its zip, with VecNormalize.save('vecnormalize.pkl'), and load it with "

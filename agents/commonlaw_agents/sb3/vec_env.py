@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from commonlaw_gym.settings import Settings, settings_of, settings_of_slots
 from commonlaw_gym.spaces import INFO_KEYS, as_info
-from commonlaw_gym.wrapper_parts.inspection import layers
+from commonlaw_gym.wrapping import layers
 
 
 class NativeVecEnv(VecEnv):

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from commonlaw_bench.challenges.algorithms import Algorithm
+from commonlaw_bench.challenges.budget.counted_envs import MeteredEnv, MeteredVectorEnv
+from commonlaw_bench.challenges.budget.meter import Meter, Referee
 from commonlaw_bench.running.sweep import FAILURE, Arrays
 from commonlaw_bench.scoring.evaluate import BLOCK, Purpose, first_env_seed
 from commonlaw_bench.scoring.factories import from_object
@@ -23,10 +25,9 @@ from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.components.cases import Areas
-from commonlaw_gym.settings import MAX_HORIZON, Settings, masked
-from commonlaw_gym.step_budget.counted_envs import MeteredEnv, MeteredVectorEnv
-from commonlaw_gym.step_budget.guard import own_simulation
-from commonlaw_gym.step_budget.meter import Meter, Referee
+from commonlaw_gym.oversight import OTHER_PROCESS, overseeing, own_simulation
+from commonlaw_gym.setting_table import MAX_HORIZON, masked
+from commonlaw_gym.settings import Settings
 
 _SB3_S_REFUSAL = "we expect OpenAI Gym to be installed"
 
@@ -107,7 +108,7 @@ class TrainingTask:
             horizon: by default ``task.horizon``.
         """
         check.require_extra("jax", "jax", purpose="task.make_jax")
-        from commonlaw_gym.step_budget.declared_env import DeclaredEnv
+        from commonlaw_bench.challenges.budget.declared_env import DeclaredEnv
 
         steps = check.integer("the steps of make_jax", steps, 1)
         env = DeclaredEnv(self._settings(horizon), self._meter)
@@ -148,7 +149,7 @@ def train_and_score(run: Run) -> Arrays:
     started = time.perf_counter()
     found: Arrays = {}
     try:
-        with meter.guarding():
+        with overseeing(meter):
             with one_thread(), seeded_globals(seed):
                 agent = train(training := TrainingTask(task, track, meter, world), seed)
                 if meter.declared_steps:
@@ -163,6 +164,8 @@ def train_and_score(run: Run) -> Arrays:
             error.add_note(
                 "Stable-Baselines3 takes a vector as commonlaw_agents.sb3.CommonLawVecEnv(task.make_vec(n))."
             )
+        if isinstance(error, EOFError | ConnectionError):  # A parent sees only this when its worker is refused.
+            error.add_note(f"If a worker of a vector env has failed: {OTHER_PROCESS}")
         found.setdefault("seconds", time.perf_counter() - started)
         found[FAILURE] = traceback.format_exc()
     meter.close()

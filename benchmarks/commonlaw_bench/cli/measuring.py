@@ -42,7 +42,7 @@ from commonlaw_bench.suite.tasks import TASK_SETS, choose_tasks
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
-from commonlaw_gym.settings import MAX_HORIZON
+from commonlaw_gym.setting_table import MAX_HORIZON
 
 _TASKS_HELP = f"Sets ({', '.join(TASK_SETS)}) or tasks, which commonlaw list shows."
 

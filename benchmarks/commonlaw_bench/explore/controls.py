@@ -12,7 +12,7 @@ from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_gym import Settings
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.scope import NEUTRAL, OPEN_MODEL
-from commonlaw_gym.settings import GENERATED_CASES
+from commonlaw_gym.setting_table import GENERATED_CASES
 
 # The controls set the law's lifetime, the half-life and the budget. Their policies both compel and subsidise.
 _SCOPE = OPEN_MODEL.but(

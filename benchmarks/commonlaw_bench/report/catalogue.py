@@ -7,7 +7,8 @@ from commonlaw_bench.challenges.rules import RULES
 from commonlaw_bench.report.tables import TextTable
 from commonlaw_bench.suite.tasks import TASK_SETS, TASKS
 from commonlaw_gym.registration import ENV_IDS
-from commonlaw_gym.settings import SETTINGS, as_typed
+from commonlaw_gym.setting_table import SETTINGS
+from commonlaw_gym.settings import as_typed
 
 
 def catalogue() -> list[TextTable]:

@@ -14,7 +14,7 @@ from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.tables import TextTable, number, percentage, printable, setting_value, settings_at
 from commonlaw_bench.report.vary_figures import statics_figures
 from commonlaw_gym.common.checks import listed
-from commonlaw_gym.settings import SETTINGS
+from commonlaw_gym.setting_table import SETTINGS
 
 
 def statics_report(results: StaticsResults) -> Report:

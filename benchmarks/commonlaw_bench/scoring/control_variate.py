@@ -16,7 +16,7 @@ from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.scope import ANY, AREAS, FIXED_LAW
-from commonlaw_gym.settings import GENERATED_CASES
+from commonlaw_gym.setting_table import GENERATED_CASES
 
 _ERAS = 48
 # The surprises have heavy tails. A coefficient fitted on fewer episodes makes the interval too narrow: without

@@ -30,7 +30,7 @@ from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.settings import settings_of
-from commonlaw_gym.wrapper_parts.inspection import wrappers_that_may_matter
+from commonlaw_gym.wrapping import wrappers_that_may_matter
 
 BLOCK = 2**28
 MAX_SEED = 2**32 - 1

@@ -13,8 +13,9 @@ from commonlaw_agents import Agent
 from commonlaw_agents.base import Policy, require_unwrapped, takes_masks
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief
-from commonlaw_gym.settings import changes_between, settings_of, unmasked
-from commonlaw_gym.step_budget.guard import own_simulation
+from commonlaw_gym.oversight import own_simulation
+from commonlaw_gym.setting_table import unmasked
+from commonlaw_gym.settings import changes_between, settings_of
 
 
 def is_agent(thing: Any) -> bool:

@@ -21,8 +21,8 @@ from commonlaw_bench.scoring.user_agents import numbers_in
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.checks import brief, flag
 from commonlaw_gym.components.cases import Table
-from commonlaw_gym.settings import MAX_HORIZON, masked
-from commonlaw_gym.wrapper_parts.inspection import layers
+from commonlaw_gym.setting_table import MAX_HORIZON, masked
+from commonlaw_gym.wrapping import layers
 
 Wrap = Callable[[Any], Any]
 

@@ -11,7 +11,8 @@ from typing import Any
 from commonlaw_gym import Settings
 from commonlaw_gym.common.checks import differences
 from commonlaw_gym.components.cases import Table
-from commonlaw_gym.settings import LATER_SETTINGS, changes_between
+from commonlaw_gym.setting_table import LATER_SETTINGS
+from commonlaw_gym.settings import changes_between
 
 Stored = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.registration import settings_for
-from commonlaw_gym.settings import MAX_HORIZON
+from commonlaw_gym.setting_table import MAX_HORIZON
 
 VERSION = 1
 EPISODES = 2048

@@ -28,7 +28,7 @@ from commonlaw_gym.maths.clipping import error_given_mean
 from commonlaw_gym.maths.precedents import EXACT, Area, areas_of, costs_to_choose_from, squared_errors, unasked_reach
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.scope import NEUTRAL
-from commonlaw_gym.settings import IID_COSTS
+from commonlaw_gym.setting_table import IID_COSTS
 
 SCOPE = EXACT.but(
     cases=("ball", "areas"),

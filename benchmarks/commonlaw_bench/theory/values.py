@@ -6,7 +6,7 @@ a learner reaches others too, so these tables hold every state.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,10 @@ from commonlaw_gym.common.arrays import Floats, Observations, Records, record
 from commonlaw_gym.common.checks import UnsupportedSettings
 from commonlaw_gym.common.jit import compiled, helper
 from commonlaw_gym.maths.precedents import EXACT, Area, areas_of
+from commonlaw_gym.oversight import ask_to_use_model
 from commonlaw_gym.scope import NEUTRAL
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import decode_count, observation_columns, require_horizon_in_every_row
-from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
-from commonlaw_gym.step_budget.meter import Worth
 
 SCOPE = EXACT.but(mechanism=("compel",), observe_cost=NEUTRAL, observe_horizon=NEUTRAL, compulsion_penalty=NEUTRAL)
 
@@ -39,8 +38,16 @@ def exact_values(env: Any) -> "ExactValues":
         on, under ``optimal``; and whose ``advantage(observations)`` is Q*(hear) − Q*(settle), the cost included. Both
         take the env's own observations, one or a batch, and average over the settlements.
     """
-    refuse_if_model_hidden("exact_values", env)
+    ask_to_use_model("exact_values")
     return ExactValues(settings_of(env))
+
+
+class Worth(NamedTuple):
+    """What a ruling is worth before its cost, at case t, in an area of law that has m rulings."""
+
+    by_state: Any  # on the axes (t − 1, area, m), for each m at which a later case could be heard
+    own_gain: Any  # on the axes (area, m). At any larger m, a ruling saves this much on its own case,
+    later_gain: Any  # and this much on each later case of its area.
 
 
 class ExactValues:

@@ -11,10 +11,10 @@ import numpy as np
 from commonlaw_bench.scoring.grid import Point, values_of
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.settings import MAX_HORIZON
+from commonlaw_gym.scale_free.view import ENTRIES
+from commonlaw_gym.setting_table import MAX_HORIZON
 from commonlaw_gym.shaping import FORECASTS
 from commonlaw_gym.spaces import ENTRY_NAMES
-from commonlaw_gym.wrapper_parts.view_step import ENTRIES
 
 MECHANISMS = {
     "ppo": ("both", "compel", "subsidy"),

@@ -30,8 +30,8 @@ from commonlaw_bench.training.folder import Checkpoint
 from commonlaw_bench.training.plan import MAX_ENVS, OWN, TrainingPlan
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
+from commonlaw_gym.scale_free.view import ScaleFreeView
 from commonlaw_gym.spaces import observation_names
-from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
 
 _LAST_FALL = 0.98  # At a learning rate of 0, the last rollout would be wasted.
 _SET_BY_US = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "policy_kwargs", "_init_setup_model")

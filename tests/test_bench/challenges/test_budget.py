@@ -3,16 +3,13 @@
 import multiprocessing
 import os
 import pickle
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import optuna
-import psutil
 import pytest
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
@@ -185,13 +182,3 @@ def test_no_entry_trains_on_the_scored_episodes():
     challenge(train, **SMALL_CHALLENGE | {"seeds": 2})
     assert len(scored) == 16 and len(trained) > 200
     assert not trained & scored
-
-
-@pytest.mark.parametrize(("age", "is_refused"), [(0, True), (3600, False)])
-def test_a_marker_that_is_older_than_its_process_is_ignored(age, is_refused, tmp_path, monkeypatch):
-    """A killed process with the same id left it."""
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    (marker := tmp_path / f"commonlaw-challenge-{os.getppid()}").mkdir()
-    os.utime(marker, (psutil.Process(os.getppid()).create_time() - age,) * 2)
-    with pytest.raises(ValueError, match="another process") if is_refused else nullcontext():
-        assert step_once(make_other_env()) == "status-quo"

@@ -17,11 +17,11 @@ from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret, load_results
 from commonlaw_bench.challenges.algorithms import SHIPPED
+from commonlaw_bench.challenges.budget.meter import BudgetSpent
 from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
-from commonlaw_gym.step_budget.meter import BudgetSpent
 from support import ROOT, run_python, shipped, task_with
 from support import SMALL_CHALLENGE as SMALL
 
@@ -89,7 +89,7 @@ def test_only_the_open_track_has_the_truth_the_shaping_and_the_view():
         (VectorScaleFreeObservation, lambda task: gym.vector.SyncVectorEnv([task.make] * 2)),
     ]:
         assert wrapper(make(opened)).reset()[0].size
-        with pytest.raises(ValueError, match="plain track rules out"):
+        with overseeing(plain._meter), pytest.raises(ValueError, match="plain track rules out"):
             wrapper(make(plain))
 
 

@@ -7,11 +7,11 @@ from gymnasium.vector import AutoresetMode
 
 from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret, exact_values, run_suite
 from commonlaw_bench.challenges import controls
+from commonlaw_bench.challenges.budget.meter import Meter
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.suite.tasks import STAKE_BLIND_LINE
-from commonlaw_gym.step_budget.meter import Meter
 from support import shipped
 
 TASK = TASKS["credit-64"]

@@ -16,6 +16,7 @@ from commonlaw_agents import make_agent
 from commonlaw_agents.planning.induction import Plan
 from commonlaw_bench import TASK_SETS, TASKS, Wrapped, challenge, evaluate, exact_values, load_results, run_suite
 from commonlaw_bench.challenges import controls
+from commonlaw_bench.challenges.budget.meter import Meter
 from commonlaw_bench.challenges.records import ChallengeResults, Summary
 from commonlaw_bench.challenges.rules import RULES
 from commonlaw_bench.challenges.run import _job, plan_challenge
@@ -26,7 +27,6 @@ from commonlaw_bench.report.latex import as_latex
 from commonlaw_bench.suite.tasks import BLIND_LINE
 from commonlaw_gym import decode_observation, jax_env
 from commonlaw_gym.maths.precedents import areas_of
-from commonlaw_gym.step_budget.meter import Meter
 from support import shipped
 
 TASK = TASKS["credit-v2-128"]

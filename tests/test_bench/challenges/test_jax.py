@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from commonlaw_bench import TASKS, challenge, evaluate, exact_values
+from commonlaw_bench.challenges.budget.meter import BudgetSpent, Meter
 from commonlaw_bench.challenges.learners import jax_ppo
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.training import TrainingTask, referee_for
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_gym import jax_env
-from commonlaw_gym.step_budget.meter import BudgetSpent, Meter
 from support import SMALL_CHALLENGE, run_python
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 from commonlaw_bench import TASKS, Task, challenge, evaluate, exact_regret, regret_bound, run_suite
 from commonlaw_bench.challenges import controls
+from commonlaw_bench.challenges.budget.meter import BudgetSpent
 from commonlaw_bench.challenges.learners.jax_ppo import train_mixed
 from commonlaw_bench.challenges.records import shipped_entries
 from commonlaw_bench.challenges.run import plan_challenge
@@ -15,7 +16,6 @@ from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.horizons import Horizons
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.scoring.stats import slope
-from commonlaw_gym.step_budget.meter import BudgetSpent
 from support import shipped, task_with
 
 RATE = TASKS["rate"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, with_intercept
 from commonlaw_gym.components.cases import PluginCases, RareGroup, Shift, Table
-from commonlaw_gym.settings import Settings
+from commonlaw_gym.setting_table import SettingValues
 
 
 class Stretch(NamedTuple):
@@ -20,7 +20,9 @@ class Stretch(NamedTuple):
     counts: Floats
 
 
-def draw_dockets(settings: Settings, edges: Sequence[int], episodes: int, rng: np.random.Generator) -> list[Stretch]:
+def draw_dockets(
+    settings: SettingValues, edges: Sequence[int], episodes: int, rng: np.random.Generator
+) -> list[Stretch]:
     """Draw whole episodes, cut at ``edges``, which run from 0 to the horizon."""
     spans = list(pairwise(edges))
     if isinstance(settings.cases, Table):
@@ -52,7 +54,7 @@ def _table_stretch(table: Table, start: int, stop: int, episodes: int, rng: np.r
 
 
 def plugin_cases(
-    settings: Settings, numbers: Sequence[int], episodes: int, rng: np.random.Generator
+    settings: SettingValues, numbers: Sequence[int], episodes: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The features and true awards of the cases with these numbers."""
     assert isinstance(settings.cases, PluginCases)
@@ -67,7 +69,7 @@ def plugin_cases(
     return features, awards
 
 
-def _generated_cases(settings: Settings, episodes: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _generated_cases(settings: SettingValues, episodes: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     n = settings.n_features
     shape = (episodes, settings.horizon)
     stream = settings.cases

@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.components.cases import Areas, PeriodTable, PluginCases, RareGroup, Shift, Table
-from commonlaw_gym.maths.offline_dockets import Stretch, draw_dockets, plugin_cases
+from commonlaw_gym.offline.dockets import Stretch, draw_dockets, plugin_cases
 from commonlaw_gym.scope import OPEN_MODEL
-from commonlaw_gym.settings import Settings, json_form, unmasked
+from commonlaw_gym.setting_table import SettingValues, json_form, unmasked
 
 # With Gaussian noise and more cases for each coefficient than this, clipping gains too little to make regret negative.
 FEW_CASES = 3
@@ -47,7 +47,7 @@ _known: dict[str, float] = {}
 _known_for_plugins: WeakKeyDictionary[PluginCases, dict[str, float]] = WeakKeyDictionary()
 
 
-def offline_loss(settings: Settings) -> float:
+def offline_loss(settings: SettingValues) -> float:
     """Every env with these settings asks, so the answers are kept."""
     SCOPE.require(settings, "the offline loss L* is not known for these settings, so neither is regret")
     settings = unmasked(settings)
@@ -58,13 +58,13 @@ def offline_loss(settings: Settings) -> float:
     return known[key]
 
 
-def _least_squares_loss(settings: Settings) -> float:
+def _least_squares_loss(settings: SettingValues) -> float:
     """σ²(n + 1) for each rule that an episode is expected to have."""
     rules = 1 + (settings.horizon - 1) / (settings.rule_lifetime or math.inf)
     return settings.noise_std**2 * (settings.n_features + 1) * rules
 
 
-def _loss_over_periods(settings: Settings, table: PeriodTable) -> float:
+def _loss_over_periods(settings: SettingValues, table: PeriodTable) -> float:
     """The offline learner knows the periods, and learns each from the cases of it that the episode replays."""
     passes, rest = divmod(settings.horizon, len(table.rows))
     total = 0.0
@@ -74,7 +74,7 @@ def _loss_over_periods(settings: Settings, table: PeriodTable) -> float:
     return total
 
 
-def _loss_over_areas(settings: Settings, areas: Areas) -> float:
+def _loss_over_areas(settings: SettingValues, areas: Areas) -> float:
     """In each area, the better of the mean of all its rulings and of half its largest award.
 
     Where settlements ignore the law, free rulings would not move them from that half.
@@ -84,7 +84,7 @@ def _loss_over_areas(settings: Settings, areas: Areas) -> float:
     return float(areas.stakes**2 @ np.where(areas.true_flags(), taught, untaught))
 
 
-def _best_loss(settings: Settings) -> float:
+def _best_loss(settings: SettingValues) -> float:
     if isinstance(settings.cases, PeriodTable):
         return _loss_over_periods(settings, settings.cases)
     if isinstance(settings.cases, Areas):
@@ -100,7 +100,7 @@ def _best_loss(settings: Settings) -> float:
     return best
 
 
-def untaught_error(settings: Settings) -> float:
+def untaught_error(settings: SettingValues) -> float:
     """The mean squared error of awarding α/2 throughout. For the built-in streams it is exact."""
     if isinstance(settings.cases, Table):
         return _table_error(settings, settings.cases)
@@ -110,7 +110,7 @@ def untaught_error(settings: Settings) -> float:
     return settings.max_award**2 / 24 * (1 + _mean_square_coordinate(settings))
 
 
-def _plugin_error(settings: Settings) -> float:
+def _plugin_error(settings: SettingValues) -> float:
     numbers = np.unique(np.linspace(1, settings.horizon, 16).round().astype(int)).tolist()
     rng = np.random.default_rng(0)
 
@@ -123,7 +123,7 @@ def _plugin_error(settings: Settings) -> float:
     return sampled(1024) if could_be_best else rough
 
 
-def _table_error(settings: Settings, table: Table) -> float:
+def _table_error(settings: SettingValues, table: Table) -> float:
     awards = [settings.max_award / 2]
     if settings.learner == "norm-constrained":  # It starts from no more than 1.
         awards.append(min(settings.max_award / 2, 1.0))
@@ -133,7 +133,7 @@ def _table_error(settings: Settings, table: Table) -> float:
     return min(float(np.average((truths - award) ** 2, weights=counts)) for award in awards)
 
 
-def _mean_square_coordinate(settings: Settings) -> float:
+def _mean_square_coordinate(settings: SettingValues) -> float:
     """E[(u·x)²] for a uniform direction u, over an episode's cases. Without features the rule acts as if it were 1."""
     n = settings.n_features
     stream = settings.cases
@@ -157,7 +157,7 @@ def _mean_onset(stream: Shift, horizon: int) -> float:
     return (integral(stop) - integral(start)) / (stop - start) if stop - start > 1e-6 else math.floor(start)
 
 
-def _clipped_learner_loss(settings: Settings) -> tuple[float, float]:
+def _clipped_learner_loss(settings: SettingValues) -> tuple[float, float]:
     """The loss of the court's own learner given the first m rulings in advance, for the best m; and its error.
 
     All T rulings are usually best. Fewer can be, where a table's rare huge award would mislead the fit.
@@ -170,7 +170,7 @@ def _clipped_learner_loss(settings: Settings) -> tuple[float, float]:
     return float(best.mean()), float(best.std() / math.sqrt(len(best)))
 
 
-def _episodes_in_each_chunk(settings: Settings, edges: list[int]) -> list[int]:
+def _episodes_in_each_chunk(settings: SettingValues, edges: list[int]) -> list[int]:
     """As many episodes as the time allows, in chunks that bound the memory.
 
     The counts follow from the settings, not from a clock. They decide the draws, so changing them changes L*.
@@ -192,7 +192,7 @@ def _episodes_in_each_chunk(settings: Settings, edges: list[int]) -> list[int]:
     return [min(chunk, episodes - done) for done in range(0, episodes, chunk)]
 
 
-def _losses(settings: Settings, docket: list[Stretch]) -> Floats:
+def _losses(settings: SettingValues, docket: list[Stretch]) -> Floats:
     """On the axes (episode, stretch): the whole episode's error, of the fit on the rulings up to that stretch's end."""
     gram = np.zeros(())
     moment = np.zeros(())
@@ -210,7 +210,7 @@ def _losses(settings: Settings, docket: list[Stretch]) -> Floats:
     return total
 
 
-def _fit(settings: Settings, gram: Floats, moment: Floats) -> Floats:
+def _fit(settings: SettingValues, gram: Floats, moment: Floats) -> Floats:
     """Least squares nearest to the constant α/2, as a column for each episode; within the unit ball if asked."""
     prior = np.append(np.zeros(settings.n_features), settings.max_award / 2)[:, None]
     ridge = 1e-10 * np.trace(gram, axis1=1, axis2=2)[:, None, None]  # It only settles what the rulings leave open.

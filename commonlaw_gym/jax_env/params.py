@@ -8,7 +8,7 @@ from jax import Array
 
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Areas
-from commonlaw_gym.maths.offline_loss import FEW_CASES
+from commonlaw_gym.offline.loss import FEW_CASES
 from commonlaw_gym.settings import Settings
 
 # With many more rulings than this, float32 would round away what each adds to the law.
@@ -75,7 +75,7 @@ def make_sense(params: Params) -> Array:
 
 
 def offline_loss_of(params: Params, n_features: int, has_areas: bool) -> Array:
-    """L* in closed form, as ``maths/offline_loss.py`` has it. It is NaN after an edit that would make it wrong."""
+    """L* in closed form, as ``offline/loss.py`` has it. It is NaN after an edit that would make it wrong."""
     horizon = params.max_steps_in_episode
     mean_square_coordinate = 1 / (n_features + 2) if n_features else 1.0
     untaught = horizon * params.max_award**2 / 24 * (1 + mean_square_coordinate) * params.shares

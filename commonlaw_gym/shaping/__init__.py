@@ -23,12 +23,12 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.jit import BindsLazily, bind, pin
+from commonlaw_gym.oversight import ask_to_use_model
 from commonlaw_gym.scope import FIXED_LAW
 from commonlaw_gym.settings import settings_of
+from commonlaw_gym.shaping.step import advance, build_shaping
 from commonlaw_gym.spaces import INFO_KEYS, are_own_observations, loss_of
-from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
-from commonlaw_gym.wrapper_parts.inspection import observation_wrapper, reward_wrapper
-from commonlaw_gym.wrapper_parts.shaping_step import advance, build_shaping
+from commonlaw_gym.wrapping import observation_wrapper, reward_wrapper
 
 FORECASTS = ("frozen", "top-up", "real-error")
 SCOPE = FIXED_LAW
@@ -39,7 +39,7 @@ class _Shaper(BindsLazily):
 
     def __init__(self, env: Any, slots: int, forecast: str) -> None:
         self.settings = settings_of(env)
-        refuse_if_model_hidden("reward shaping", env)
+        ask_to_use_model("reward shaping")
         SCOPE.require(self.settings, "reward shaping does not know the learner's error under these settings")
         if inside := observation_wrapper(env) or reward_wrapper(env, ShapedReward, VectorShapedReward):
             _refuse_wrapper(inside)

@@ -1,30 +1,21 @@
-"""The env in JAX, with the interface that JAX trainers expect. It needs the extra ``jax``.
+"""The short statement of the model: :meth:`JaxEnv.transition` is the four steps of ``docs/model.md``.
 
-This is also the short statement of the model: :meth:`JaxEnv.transition` is the four steps of ``docs/model.md``. It
-draws nothing itself, so that it can be held against another model on the same draws. Cases in the ball are treated as
-one area of law with a stake of 1, and each area of law as a model without features.
+It draws nothing itself, so that it can be held against another model on the same draws. Cases in the ball are treated
+as one area of law with a stake of 1, and each area of law as a model without features.
 """
 
-import importlib.util
 import json
 from typing import Any, NamedTuple
 
-from commonlaw_gym import spaces
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from commonlaw_gym import oversight, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.litigants import OFFER_TIE, reach
 from commonlaw_gym.components.cases import Areas
-from commonlaw_gym.registration import settings_for
-from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
-from commonlaw_gym.settings import AREAS_OF_LAW, Settings, unmasked
-from commonlaw_gym.step_budget import guard
-
-check.require_extra("jax", "jax", purpose="the env in JAX")
-
-import jax  # noqa: E402
-import jax.numpy as jnp  # noqa: E402
-from jax import Array  # noqa: E402
-
-from commonlaw_gym.jax_params import (  # noqa: E402
+from commonlaw_gym.jax_env.params import (
     LONGEST_HORIZON,
     Params,
     fits_float32,
@@ -32,9 +23,10 @@ from commonlaw_gym.jax_params import (  # noqa: E402
     offline_loss_of,
     require_one_number_for_each_area,
 )
-from commonlaw_gym.jax_spaces import for_jax  # noqa: E402
-
-__all__ = ["for_gymnax", "make"]
+from commonlaw_gym.jax_env.spaces import for_jax
+from commonlaw_gym.scope import LINEAR_MODEL, NEUTRAL
+from commonlaw_gym.setting_table import AREAS_OF_LAW, unmasked
+from commonlaw_gym.settings import Settings
 
 SCOPE = LINEAR_MODEL.but(
     cases=("ball", *AREAS_OF_LAW),
@@ -73,35 +65,6 @@ class State(NamedTuple):
     rounding: Array  # what float32 has added to the total
 
 
-def make(env_id: str = "CommonLaw-v0", /, **settings: Any) -> tuple["JaxEnv", Params]:
-    """Return ``env, params``. The env's ``reset`` and ``step`` are pure, for ``jit``, ``vmap`` and ``scan``.
-
-    Args:
-        env_id: as for ``gym.make``.
-        settings: likewise. Those that the env in JAX does not cover are refused by name.
-    """
-    env = JaxEnv(settings_for(env_id, **settings))
-    return env, env.default_params
-
-
-def for_gymnax(env: "JaxEnv", five_values: bool = False) -> Any:
-    """Return the env as the installed gymnax's own are, for its wrappers. The params stay the same.
-
-    Args:
-        env: from ``make``, or from a challenge's ``task.make_jax``.
-        five_values: whether ``step`` is to return five values, as Rejax expects, even where gymnax's returns six.
-    """
-    if not isinstance(env, JaxEnv):
-        raise ValueError(
-            f"env must be the first of the pair that make or task.make_jax returns, got {check.brief(env)}"
-        )
-    if importlib.util.find_spec("gymnax") is None:
-        raise check.MissingExtra("for_gymnax needs gymnax. Run: pip install gymnax")
-    from commonlaw_gym.jax_gymnax import GymnaxEnv
-
-    return GymnaxEnv(env, check.flag("five_values", five_values))
-
-
 class JaxEnv:
     """Envs with the same settings are equal. So a function that takes one as a static argument is compiled once."""
 
@@ -113,7 +76,7 @@ class JaxEnv:
         self._has_areas = isinstance(settings.cases, Areas)
         self._n_features = 0 if self._has_areas else settings.n_features
         self._areas = settings.n_features if self._has_areas else 1
-        self._identity = json.dumps(unmasked(settings).identity())
+        self.identity = json.dumps(unmasked(settings).identity())
         self.observation_names = spaces.observation_names(settings)
         self.num_actions = 1 if settings.mechanism == "subsidy" else 2  # the choices, or the entries of an action
         check.integer("horizon, in JAX's float32,", settings.horizon, 1, LONGEST_HORIZON)
@@ -125,10 +88,10 @@ class JaxEnv:
             )
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._identity == other._identity
+        return type(other) is type(self) and self.identity == other.identity
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self.identity)
 
     @property
     def settings(self) -> Settings:
@@ -147,6 +110,7 @@ class JaxEnv:
 
     def reset(self, key: Array, params: Params | None = None) -> tuple[Array, State]:
         """Start an episode, and return its first observation and its state."""
+        oversight.ask_to_begin()
         params = params or self.default_params
         state = start(*self.draw(key, params), params)
         return self.observe(state, params), state
@@ -162,15 +126,12 @@ class JaxEnv:
         self, key: Array, state: State, action: Any, params: Params | None
     ) -> tuple[Step, Array]:
         """Also return the observation before any reset. Compiled code drops it where it is not used."""
-        self.require_permission()
+        oversight.ask_to_step(self)
         params = params or self.default_params
         new_rules, next_case = self.draw(key, params)
         decided, reward, done, info = self.transition(state, action, next_case, params)
         state = _choose(done, start(new_rules, next_case, params), decided)
         return (self.observe(state, params), state, reward, done, info), self.observe(decided, params)
-
-    def require_permission(self) -> None:
-        guard.require_no_challenge()
 
     def draw(self, key: Array, params: Params) -> tuple[Array, Case]:
         """True rules for a new episode, and a case. All come from one call for random numbers, since calls are slow."""

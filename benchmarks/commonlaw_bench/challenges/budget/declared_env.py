@@ -6,15 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from commonlaw_bench.challenges.budget.meter import Counted, Meter
 from commonlaw_gym.components.cases import AreasIgnoringLaw
-from commonlaw_gym.jax_env import Case, JaxEnv, State
-from commonlaw_gym.jax_params import Params
+from commonlaw_gym.jax_env.env import Case, JaxEnv, State
+from commonlaw_gym.jax_env.params import Params
 from commonlaw_gym.settings import Settings
-from commonlaw_gym.step_budget import guard
-from commonlaw_gym.step_budget.meter import Meter
 
 
-class DeclaredEnv(JaxEnv):
+class DeclaredEnv(Counted, JaxEnv):
     """It keeps nothing of its meter, so those of a task's seeds are equal, and share their compiled code.
 
     The envs of all the worlds and rungs of a set are equal too, and only ``params`` tell them apart.
@@ -26,8 +25,8 @@ class DeclaredEnv(JaxEnv):
         self._worth = meter.referee.worth() if meter.referee and meter.referee.pays else None
         self._is_shared = isinstance(settings.cases, AreasIgnoringLaw)
         if self._is_shared:
-            self._identity = repr(self.observation_names)
-        self._identity += repr((self._hides_model, self._worth is None))
+            self.identity = repr(self.observation_names)
+        self.identity += repr((self._hides_model, self._worth is None))
 
     @property
     def settings(self) -> Settings:
@@ -36,15 +35,12 @@ class DeclaredEnv(JaxEnv):
                 "this task's worlds share their compiled code, so that code cannot read env.default_params or "
                 "env.settings. Pass it the params that task.make_jax returned, and give those to reset and step"
             )
-        return self._settings
+        return super().settings
 
     @property
     def default_params(self) -> Params:
         worth = jax.tree.map(lambda table: jnp.asarray(table, jnp.float32), self._worth)
         return super().default_params._replace(worth=worth)
-
-    def require_permission(self) -> None:
-        guard.require_training()
 
     def transition(self, state: State, action: Any, next_case: Case, params: Params) -> tuple[State, Array, Array, Any]:
         next_state, reward, done, info = super().transition(state, action, next_case, params)

@@ -1,4 +1,4 @@
-"""The wrappers that show an env in the scale-free view. ``wrapper_parts/view_step.py`` defines its entries."""
+"""The wrappers that show an env in the scale-free view. ``scale_free/view.py`` defines its entries."""
 
 from typing import Any
 
@@ -8,15 +8,15 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import batch_space
 
 from commonlaw_gym.common.arrays import Observations
+from commonlaw_gym.oversight import ask_to_use_model
+from commonlaw_gym.scale_free.view import ScaleFreeView
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.spaces import are_own_observations
-from commonlaw_gym.step_budget.counted_envs import refuse_if_model_hidden
-from commonlaw_gym.wrapper_parts.inspection import observation_wrapper
-from commonlaw_gym.wrapper_parts.view_step import ScaleFreeView
+from commonlaw_gym.wrapping import observation_wrapper
 
 
 def _view_of(env: Any) -> ScaleFreeView:
-    refuse_if_model_hidden("the scale-free view", env)
+    ask_to_use_model("the scale-free view")
     if wrapper := observation_wrapper(env):
         _refuse(wrapper)
     return ScaleFreeView(settings_of(env))
@@ -38,7 +38,7 @@ def _refuse(wrapper: str) -> None:
 class ScaleFreeObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Shows a single env as logarithms of ratios that mean the same at every horizon, cost and noise level.
 
-    ``observation_names`` names the entries, which ``view_step.py`` explains. They need no further normalisation.
+    ``observation_names`` names the entries, which ``view.py`` explains. They need no further normalisation.
     Apply any reward shaping first.
 
     Args:

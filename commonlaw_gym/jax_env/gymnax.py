@@ -9,6 +9,8 @@ import jax.numpy as jnp
 from gymnax.environments import spaces
 from jax import Array
 
+from commonlaw_gym.oversight import ask_to_step
+
 
 @partial(jax.jit, static_argnums=0)
 def _reset(env: Any, key: Array, params: Any) -> tuple[Array, Any]:
@@ -46,7 +48,7 @@ class GymnaxEnv:
 
     def step(self, key: Array, state: Any, action: Any, params: Any = None) -> tuple[Any, ...]:
         """It is compiled, as gymnax's own is. The horizon is part of the problem, so no episode is truncated."""
-        self.env.require_permission()  # Compiled code would ask only once.
+        ask_to_step(self.env)  # Compiled code would ask only once.
         return self._step(key, state, action, params or self.default_params)
 
     @partial(jax.jit, static_argnums=0)

@@ -4,17 +4,23 @@ import os
 import secrets
 import threading
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+from commonlaw_bench.theory.values import Worth
 from commonlaw_gym.common.arrays import Floats, Observations
-from commonlaw_gym.engines import Engine
-from commonlaw_gym.step_budget import guard
+from commonlaw_gym.oversight import OTHER_PROCESS
 
+_UNCOUNTED = (
+    "during a challenge every step must count, so make envs with task.make(), task.make_vec() or task.make_jax(). "
+    "That rules out gym.make, jax_env.make, and evaluate, whose episodes are those of the score"
+)
+_SCORING = (
+    "train has returned, so its envs take no more steps. An agent may not learn, or step an env, while it is scored"
+)
 _POINTS_OF_THE_CURVE = 32
 _LATEST_EPISODES = 512
 
@@ -25,12 +31,8 @@ class BudgetSpent(RuntimeError):
     """A step would go past the budget."""
 
 
-class Worth(NamedTuple):
-    """What a ruling is worth before its cost, at case t, in an area of law that has m rulings."""
-
-    by_state: Any  # on the axes (t − 1, area, m), for each m at which a later case could be heard
-    own_gain: Any  # on the axes (area, m). At any larger m, a ruling saves this much on its own case,
-    later_gain: Any  # and this much on each later case of its area.
+class Counted:
+    """Marks an env whose steps are charged to a budget."""
 
 
 class Referee(NamedTuple):
@@ -39,11 +41,13 @@ class Referee(NamedTuple):
     advantage: Callable[[Observations], Floats]  # of hearing a case, for each row
     least_loss: float  # of an episode
     pays: bool  # whether minus the shortfall takes the place of the reward
-    worth: Callable[[], "Worth"]  # the same advantages, as tables for compiled code
+    worth: Callable[[], Worth]  # the same advantages, as tables for compiled code
 
 
 class Meter:
     """What all the envs of one training run share. A copy or a pickle of an env still counts here, or refuses to step.
+
+    It is also the gym's overseer while the run lasts, and so refuses every other env.
 
     Args:
         budget: the most steps, summed over slots and envs.
@@ -78,27 +82,31 @@ class Meter:
     def __reduce__(self) -> tuple[Any, ...]:
         return _find_meter, (self._key, self.budget, self.hides_model, self._seeds)
 
-    @contextmanager
-    def guarding(self) -> Iterator[None]:
-        """Let no other env be stepped."""
-        with guard.guarding(self.hides_model):
-            Engine.ask_the_guard_again()
-            yield
+    def before_step(self, env: Any) -> None:
+        if not isinstance(env, Counted):
+            raise ValueError(_UNCOUNTED)
+        if self._is_closed:
+            raise ValueError(_SCORING)
+
+    def before_use_of_model(self, what: str) -> None:
+        if self.hides_model:
+            raise ValueError(
+                f"{what} is knowledge of the model, which the plain track rules out, as the oracle's does. "
+                "Use track='open'"
+            )
 
     def close(self) -> None:
         """End the training."""
         self.record_point()
         self._is_closed = True
-        guard.end_training()
 
-    def add(self, engine: Engine) -> None:
-        """Until a learner seeds them, the slots get seeds from the far end of the range."""
+    def first_seeds(self, slots: int) -> list[int]:
+        """Until a learner seeds them, new slots get seeds from the far end of the range."""
         self.require_own_process()
         with self._lock:
             first = self._slots
-            self._slots += engine.size
-        engine.is_metered = True
-        engine.seed([self.env_seed(-1 - first - i) for i in range(engine.size)], np.ones(engine.size, bool))
+            self._slots += slots
+        return [self.env_seed(-1 - first - i) for i in range(slots)]
 
     def env_seed(self, seed: int) -> int:
         return self._seeds[seed % len(self._seeds)]
@@ -107,7 +115,7 @@ class Meter:
         """Call it before each step."""
         self.require_own_process()
         if self._is_closed:
-            raise ValueError(guard.SCORING)
+            raise ValueError(_SCORING)
         with self._lock:
             if self.steps + steps > self._next_point:
                 self.record_point()
@@ -152,7 +160,7 @@ class Meter:
 
     def require_own_process(self) -> None:
         if os.getpid() != self.process:
-            guard.refuse_other_process()
+            raise ValueError(OTHER_PROCESS)
 
 
 def _find_meter(key: str, budget: int, hides_model: bool, seeds: range) -> Meter:

@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
+from commonlaw_bench.challenges.budget.meter import Counted, Meter
+from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv, Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats, Mask, Observations
-from commonlaw_gym.env import CommonLawEnv
-from commonlaw_gym.settings import Settings
-from commonlaw_gym.step_budget import guard
-from commonlaw_gym.step_budget.meter import Meter
-from commonlaw_gym.vector import CommonLawVectorEnv
 
 _KEPT_WITHOUT_THE_TRUTH = ("final_obs", "_final_obs", "_final_info")
 
@@ -51,18 +49,17 @@ class _Tally:
         self._meter.add_episodes(self._horizon, totals / self._horizon)
 
 
-class MeteredEnv(CommonLawEnv):
+class MeteredEnv(Counted, CommonLawEnv):
     def __init__(self, meter: Meter, settings: Settings, render_mode: str | None = None) -> None:
         super().__init__(render_mode, **settings.keywords())
         self.meter = meter
         self._tally = _Tally(meter, 1, settings.horizon)
-        meter.add(self._engine)
+        self._unused_seed: int | None = meter.first_seeds(1)[0]
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self.meter.require_own_process()
-        if seed is not None:
-            seed = self.meter.env_seed(check.integer("seed", seed, 0))
-        observation, info = super().reset(seed=seed, options=options)
+        observation, info = super().reset(seed=_seed_in_run(self.meter, seed, self._unused_seed), options=options)
+        self._unused_seed = None
         self._tally.begin(observation[None], np.ones(1, bool))
         return observation, info
 
@@ -73,7 +70,7 @@ class MeteredEnv(CommonLawEnv):
         return observation, reward, terminated, truncated, {} if self.meter.hides_model else info
 
 
-class MeteredVectorEnv(CommonLawVectorEnv):
+class MeteredVectorEnv(Counted, CommonLawVectorEnv):
     def __init__(self, meter: Meter, settings: Settings, num_envs: int, autoreset_mode: Any) -> None:
         if check.integer("num_envs", num_envs, 1) > meter.budget:
             raise ValueError(
@@ -83,28 +80,32 @@ class MeteredVectorEnv(CommonLawVectorEnv):
         super().__init__(num_envs, autoreset_mode, **settings.keywords())
         self.meter = meter
         self._tally = _Tally(meter, self.num_envs, settings.horizon)
-        meter.add(self._engine)
-
-    def _parse_seeds(self, seed: Any) -> list[int | None]:
-        self.meter.require_own_process()
-        return [None if each is None else self.meter.env_seed(each) for each in super()._parse_seeds(seed)]
+        self._unused_seeds: list[int | None] = [*meter.first_seeds(self.num_envs)]
+        self._restarting = np.zeros(self.num_envs, bool)  # In the next step, these slots only start a new episode.
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        observations, info = super().reset(seed=seed, options=options)
-        self._tally.begin(observations, self._parse_mask((options or {}).get("reset_mask")))
+        self.meter.require_own_process()
+        pairs = zip(self.seeds_of_slots(seed), self._unused_seeds, strict=True)
+        observations, info = super().reset(seed=[_seed_in_run(self.meter, *pair) for pair in pairs], options=options)
+        self._unused_seeds = [None] * self.num_envs
+        chosen = self.slots_to_reset(options)
+        self._restarting[chosen] = False
+        self._tally.begin(observations, chosen)
         return observations, info
 
     def step(self, actions: Any) -> Any:
         meter = self.meter
         meter.count(self.num_envs)
-        cases = self.num_envs - self._ended  # A slot that only restarts decides no case.
+        cases = self.num_envs - int(np.count_nonzero(self._restarting))
         observations, rewards, terminated, truncated, info = super().step(actions)
+        if self.autoreset_mode == AutoresetMode.NEXT_STEP:
+            self._restarting[:] = terminated
         rewards = self._tally.step(actions, observations, rewards, terminated, cases)
         return observations, rewards, terminated, truncated, _without_truth(info) if meter.hides_model else info
 
     @property
     def latest_noise(self) -> Floats:
-        refuse_if_model_hidden("latest_noise", self)
+        self.meter.before_use_of_model("latest_noise")
         return super().latest_noise
 
 
@@ -115,15 +116,5 @@ def _without_truth(info: dict[str, Any]) -> dict[str, Any]:
     return {key: info[key] for key in _KEPT_WITHOUT_THE_TRUTH} | {"final_info": {}}
 
 
-def refuse_if_model_hidden(what: str, env: Any = None) -> None:
-    """It refuses while a job of the plain or the oracle's track runs, and at any time for an env of those tracks."""
-    if guard.is_model_hidden() or (env is not None and _hides_model(env)):
-        raise ValueError(
-            f"{what} is knowledge of the model, which the plain track rules out, as the oracle's does. Use track='open'"
-        )
-
-
-def _hides_model(env: Any) -> bool:
-    inner = getattr(env, "unwrapped", env)
-    slots = (getattr(slot, "unwrapped", slot) for slot in getattr(inner, "envs", [inner]))
-    return any(isinstance(slot, MeteredEnv | MeteredVectorEnv) and slot.meter.hides_model for slot in slots)
+def _seed_in_run(meter: Meter, asked: int | None, unused: int | None) -> int | None:
+    return unused if asked is None else meter.env_seed(check.integer("seed", asked, 0))
