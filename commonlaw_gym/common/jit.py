@@ -5,10 +5,8 @@ Compiled functions must allocate nothing. There is no fast-math, so results do n
 
 import hashlib
 import inspect
-import pickletools
 import re
 import sys
-from collections import deque
 from collections.abc import Callable
 from functools import cache, cached_property
 from pathlib import Path
@@ -53,34 +51,14 @@ def _compile_entry(function: Any, backend: Any) -> Any:
     if backend is _PlainNumba:
         function.__qualname__ += "_plain"
     try:
-        entry = numba.njit(function, cache=True, **_OPTIONS, **backend.ENTRY_OPTIONS)
-        _discard_if_damaged(_cache_files(entry))
-    except (RuntimeError, OSError):
-        entry = numba.njit(function, **_OPTIONS, **backend.ENTRY_OPTIONS)
-    return entry
+        return numba.njit(function, cache=True, **_OPTIONS, **backend.ENTRY_OPTIONS)
+    except RuntimeError:  # No folder is writable.
+        return numba.njit(function, **_OPTIONS, **backend.ENTRY_OPTIONS)
 
 
-def _cache_files(entry: Any) -> list[Path]:
+def _is_cached(entry: Any) -> bool:
     folder = entry.stats.cache_path
-    return list(Path(folder).glob(f"*.{entry.py_func.__qualname__}-*.nb[ic]")) if folder else []
-
-
-def _discard_if_damaged(files: list[Path]) -> None:
-    """A full disk or a crash can cut a cache file short, and Numba would then fail at every start."""
-    if not all(map(_is_whole, files)):
-        for file in files:
-            file.unlink(missing_ok=True)
-
-
-def _is_whole(file: Path) -> bool:
-    """An index holds two pickles, and a data file one. They are parsed here, not loaded."""
-    try:
-        with file.open("rb") as stream:
-            for _ in range(2 if file.suffix == ".nbi" else 1):
-                deque(pickletools.genops(stream), maxlen=0)
-    except (ValueError, OverflowError, MemoryError):
-        return False
-    return True
+    return bool(folder) and any(Path(folder).glob(f"*.{entry.py_func.__qualname__}-*.nbi"))
 
 
 def sources_of(folder: Path) -> list[Path]:
@@ -166,5 +144,5 @@ def _refuse_without_jit(*_: Any) -> NoReturn:
 @cache
 def say_if_compiling(entry: Any) -> None:
     """Explain the wait, if the cache lacks this compiled function."""
-    if not numba.config.DISABLE_JIT and sys.stderr is not None and not _cache_files(entry):
+    if not numba.config.DISABLE_JIT and sys.stderr is not None and not _is_cached(entry):
         print("commonlaw-gym: compiling the simulator. Later runs load it from a cache.", file=sys.stderr, flush=True)

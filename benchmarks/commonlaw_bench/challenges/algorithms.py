@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import pickle
 import pickletools
 import re
 import secrets
@@ -73,16 +72,6 @@ class Algorithm:
     identity: Any  # JSON that tells it from other code, as far as that can be known. It only decides what is resumed.
     is_ours: bool = False
     learns: bool = True
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A function from a script or a notebook must travel as its code."""
-        try:
-            return {**vars(self), "code": cloudpickle.dumps(self.code)}
-        except Exception as error:  # Pickling can raise anything.
-            raise ValueError(f"{self.name} cannot be sent to a worker ({error}). Pass workers=1") from error
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved, code=pickle.loads(saved["code"]))
 
     def load(self) -> Train:
         return self.code.load() if isinstance(self.code, UserCode) else self.code

@@ -15,7 +15,7 @@ from commonlaw_bench.challenges.budget.meter import Meter, Referee
 from commonlaw_bench.running.sweep import FAILURE, Arrays
 from commonlaw_bench.scoring.evaluate import BLOCK, Purpose, first_env_seed
 from commonlaw_bench.scoring.factories import from_object
-from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.seeding import load_torch, seeded_globals
 from commonlaw_bench.scoring.threads import one_thread
 from commonlaw_bench.storage.files import versions
 from commonlaw_bench.suite import scores
@@ -143,6 +143,8 @@ def referee_for(task: Task, track: str, world: int | None = None) -> Referee | N
 def train_and_score(run: Run) -> Arrays:
     """Whatever the user's code raises becomes part of the result, so that no other job is lost."""
     algorithm, task, seed, world, track, budget, _ = run
+    if not algorithm.is_ours:
+        load_torch()
     train = algorithm.load()
     first_seed = first_env_seed(Purpose.TRAINING, seed)
     meter = Meter(budget, track != "open", range(first_seed, first_seed + BLOCK), referee_for(task, track, world))

@@ -103,7 +103,7 @@ def main() -> None:
     try:
         with _plain_warnings():
             app(prog_name="commonlaw")
-    except (ValueError, OSError, MissingExtra) as error:
+    except (ValueError, OSError, MemoryError, MissingExtra) as error:
         message = error.notice.worded(as_flags, quotes_cells=True) if isinstance(error, NoticeError) else error
         say(f"Error: {message}", stderr=True, style="red")
         sys.exit(2)

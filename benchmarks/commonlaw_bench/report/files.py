@@ -56,7 +56,7 @@ def write_report(outputs: Outputs, report: Report, command: str | None = None) -
     """Return the path of the HTML page."""
     latex = as_latex(report.tables[0], report.caveats)
     outputs.write("table.tex", latex)
-    with styled(repr(report)):
+    with styled():
         figures = [_save(figure, outputs) for figure in report.figures()]
     template = jinja2.Template(Path(__file__).with_name("report.html.j2").read_text("utf-8"), autoescape=True)
     return outputs.write("report.html", template.render(vars(report), figures=figures, latex=latex, command=command))

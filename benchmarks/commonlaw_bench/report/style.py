@@ -50,9 +50,8 @@ class ReportFigure(NamedTuple):
         return buffer.getvalue()
 
 
-def styled(text: str) -> AbstractContextManager[None]:
-    """``text`` holds every name that the figures may show."""
-    return drawing(_STYLE, text)
+def styled() -> AbstractContextManager[None]:
+    return drawing(_STYLE)
 
 
 def label(text: str, most: int = 44) -> str:

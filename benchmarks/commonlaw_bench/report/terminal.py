@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from commonlaw_bench.report import tables
+from commonlaw_bench.report.tables import TextTable, printable
 from commonlaw_bench.running.jobs import Progress
 
 if TYPE_CHECKING:  # It would load Matplotlib for every command.
@@ -21,21 +21,6 @@ if TYPE_CHECKING:  # It would load Matplotlib for every command.
 _MOST_NOTES = 10
 _HEADING = 9
 
-# Plain spellings of the paper's symbols, for consoles that cannot show them.
-_SPELLINGS = {
-    "c̄": "c_mean", "α": "alpha", "σ": "sigma", "ε": "epsilon", "δ": "delta", "ρ": "rho", "χ": "chi",
-    "≤": "<=", "≥": ">=", "≪": "<<", "−": "-", "–": "-", "×": "x", "·": "*", "±": "+/-", "…": "...",
-    "²": "^2", "³": "^3", "⁴": "^4", "⁶": "^6",
-}  # fmt: skip
-
-
-def spell_for(encoding: str, text: str) -> str:
-    """Replace the symbols that ``encoding`` lacks."""
-    for symbol, spelling in _SPELLINGS.items():
-        if symbol in text and symbol.encode(encoding, "ignore").decode(encoding) != symbol:
-            text = text.replace(symbol, spelling)
-    return text
-
 
 def console(stderr: bool = False) -> Console:
     """Users' text is never markup. A pipe has no width, so it gets room for whole lines."""
@@ -43,14 +28,9 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
-def _shown(text: Any, stderr: bool = False) -> str:
-    encoding = (sys.stderr if stderr else sys.stdout).encoding or "utf-8"
-    return spell_for(encoding, tables.printable(text))
-
-
 def say(text: Any, stderr: bool = False, style: str = "") -> None:
     """No line breaks are added, so that a path or a command can be copied whole."""
-    console(stderr).print(_shown(text, stderr), style=style, soft_wrap=True)
+    console(stderr).print(printable(text), style=style, soft_wrap=True)
 
 
 @contextmanager
@@ -78,10 +58,10 @@ def showing_progress(label: str) -> Iterator[Progress]:
         yield update
 
 
-def show_table(table: tables.TextTable) -> None:
+def show_table(table: TextTable) -> None:
     say(table.title, style="bold")
     header = [_heading(name) for name in table.header]
-    rows = [list(map(_shown, row)) for row in table.rows]
+    rows = [list(map(printable, row)) for row in table.rows]
     widths = [_width(name, [row[j] for row in rows], j in table.left) for j, name in enumerate(header)]
     for part in _parts(widths, console().width):
         columns = [
@@ -99,7 +79,7 @@ def show_table(table: tables.TextTable) -> None:
 
 def _heading(name: str) -> str:
     """Break it at spaces and hyphens, to about the width of a number."""
-    return "\n".join(textwrap.wrap(_shown(name), _HEADING, break_long_words=False))
+    return "\n".join(textwrap.wrap(printable(name), _HEADING, break_long_words=False))
 
 
 def _width(heading: str, cells: list[str], holds_words: bool) -> int:
@@ -125,7 +105,7 @@ def show_summary(summary: dict[str, str], stderr: bool) -> None:
         grid = Table.grid(Column(style="bold"), Column(overflow="fold"), padding=(0, 2))
         for key, text in summary.items():
             style = "yellow" if key.startswith(("warning", "advice")) else ""
-            grid.add_row(Text(_shown(key, stderr)), Text(_shown(text, stderr)), style=style)
+            grid.add_row(Text(printable(key)), Text(printable(text)), style=style)
         console(stderr).print(grid, "")
 
 

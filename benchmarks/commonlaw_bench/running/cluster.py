@@ -1,32 +1,36 @@
 """Workers on a Dask cluster. It needs the extra ``cluster``."""
 
+import hashlib
 import logging
+import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import cloudpickle
 from distributed import Client, KilledWorker
 
 from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Pool, Work
-from commonlaw_bench.running.payloads import Packer, Payload
 from commonlaw_gym.common.checks import warn
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_ANSWER = 60
 _SECONDS_TO_CLOSE = 3
+_LARGE = 2**14
 
 
 def _make_runner() -> Callable[..., Any]:
     """An inner function travels as its code, so it can speak up even where this package is missing or older."""
 
-    def run(*payload: Any) -> Any:
+    def run(digest: str, body: bytes, *arrays: bytes) -> Any:
         try:
-            from commonlaw_bench.running.payloads import run_payload
+            from commonlaw_bench.running.jobs import require_same_code, run_work
         except ImportError as error:
             raise ValueError(f"a worker has other commonlaw-gym code than this command, or none: {error}") from None
-        return run_payload(*payload)
+        require_same_code(digest)  # Other code may not even unpack the work.
+        return run_work(pickle.loads(body, buffers=map(bytearray, arrays)))
 
     return run
 
@@ -37,24 +41,23 @@ class _ClusterPool:
         self._address = address
         self._executor = client.get_executor(pure=False)
         self._runner = _make_runner()
-        self._packer = Packer(self._send)
-        self._in_flight: dict[Future[Any], Payload] = {}
+        self._sent: dict[bytes, Any] = {}
 
-    def _send(self, content: bytes) -> Any:
-        """As a task's result, unlike scattered data, it outlives the worker that holds it."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(bytes, content, pure=False)
-
-    def submit(self, work: Work) -> Future[Any]:
+    def start(self, work: Work) -> Future[Any]:
         if self._client.status != "running":
             self.check()
-        payload = self._packer.pack(work)
-        handles = [shipment.handle for shipment in payload.shipments]
-        future = self._executor.submit(self._runner, CODE_DIGEST, payload.body, *handles)
-        self._in_flight[future] = payload
-        future.add_done_callback(self._in_flight.pop)
-        return future
+        arrays: list[pickle.PickleBuffer] = []
+        body = cloudpickle.dumps(work, buffer_callback=arrays.append)
+        return self._executor.submit(self._runner, CODE_DIGEST, body, *(self._sent_once(each.raw()) for each in arrays))
+
+    def _sent_once(self, array: memoryview) -> Any:
+        """A table serves many jobs. Unlike scattered data, a task's result outlives the worker that holds it."""
+        if array.nbytes < _LARGE:
+            return bytes(array)
+        key = hashlib.sha256(array).digest()
+        if key not in self._sent:
+            self._sent[key] = self._client.submit(bytes, bytes(array), pure=False)
+        return self._sent[key]
 
     def check(self) -> None:
         """A future whose result was lost with the scheduler never resolves, so the scheduler is asked."""
@@ -75,7 +78,8 @@ def cluster_pool(address: str) -> Iterator[Pool]:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot reach a Dask scheduler at {address!r}: {error}") from error
-    with _without_tracebacks():
+    with _without_tracebacks(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
         try:
             yield _ClusterPool(client, address)
         except (KilledWorker, CancelledError) as error:

@@ -64,7 +64,7 @@ class Job(NamedTuple):
 class Pool(Protocol):
     """Workers in other processes."""
 
-    def submit(self, work: Work) -> Future[Any]:
+    def start(self, work: Work) -> Future[Any]:
         """Start the work somewhere."""
 
     def check(self) -> None:

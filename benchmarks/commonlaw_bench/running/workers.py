@@ -1,31 +1,35 @@
 """Running jobs in this process, on the local cores, or on a Dask cluster."""
 
-import multiprocessing
+import math
 import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from pickle import PicklingError
 from queue import Empty, SimpleQueue
-from types import ModuleType
 from typing import Any
 
 import joblib
+import psutil
+from joblib.externals import loky
 
 from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Job, Pool, Work, run_work
 from commonlaw_bench.scoring.threads import JAX_THREADS
 from commonlaw_gym import CommonLawEnv
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.checks import require_extra
-from commonlaw_gym.common.memory import free_memory
 
 _MOST_IN_FLIGHT = 512
 _SECONDS_BETWEEN_CHECKS = 2
+_MOST_ON_WINDOWS = 60  # Python cannot wait for more processes there.
+_MEMORY_OF_A_WORKER = 2**29  # One that has loaded PyTorch takes about this much.
 
 
 @dataclass
@@ -84,7 +88,7 @@ def _run_in(pool: Pool, queue: deque[Job]) -> None:
     while queue or running:
         while queue and len(running) < _MOST_IN_FLIGHT:
             job = queue.popleft()
-            running[future := pool.submit(job.work)] = job
+            running[future := pool.start(job.work)] = job
             future.add_done_callback(finished.put)
         try:
             future = finished.get(timeout=_SECONDS_BETWEEN_CHECKS)
@@ -94,28 +98,15 @@ def _run_in(pool: Pool, queue: deque[Job]) -> None:
             queue.extend(filter(None, [running.pop(future).done(future.result())]))
 
 
-_MOST_ON_WINDOWS = 61  # Python cannot wait for more processes there.
-_MEMORY_OF_A_WORKER = 2**29  # One that has loaded PyTorch takes about this much.
-
-
 def worker_count(wanted: int | None) -> int:
-    """By default one for each core that this process may use, as far as memory allows. A container's limits count."""
-    count = wanted or max(min(joblib.cpu_count(), free_memory() // _MEMORY_OF_A_WORKER), 1)
+    """By default one for each core that this process may use, as far as memory allows."""
+    count = wanted or max(min(joblib.cpu_count(), psutil.virtual_memory().available // _MEMORY_OF_A_WORKER), 1)
     return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
-class _LocalPool:
-    def __init__(self, executor: ProcessPoolExecutor) -> None:
-        self._executor = executor
-
-    def submit(self, work: Work) -> Future[Any]:
-        """This may start a process, which would run a user's script again from the top if it could see it."""
-        script = sys.modules["__main__"]
-        sys.modules["__main__"] = ModuleType("__main__")
-        try:
-            return self._executor.submit(run_work, work, CODE_DIGEST)
-        finally:
-            sys.modules["__main__"] = script
+class _LocalPool(loky.ProcessPoolExecutor):
+    def start(self, work: Work) -> Future[Any]:
+        return self.submit(run_work, work, CODE_DIGEST)
 
     def check(self) -> None:
         """The executor notices a dead worker by itself."""
@@ -124,25 +115,28 @@ class _LocalPool:
 @contextmanager
 def local_pool(count: int) -> Iterator[Pool]:
     CommonLawEnv().reset()  # If the kernel must be compiled, do it once, and not in every worker.
-    others = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    one_thread_each = {"OMP_NUM_THREADS": "1", JAX_THREADS: "1"}
+    pool = _LocalPool(count, initializer=_follow_parent, initargs=(os.getpid(),), env=one_thread_each)
     try:
-        yield _LocalPool(executor)
+        yield pool
     except BrokenProcessPool as error:
         raise OSError(f"a worker process died, perhaps for lack of memory: try fewer --workers. {RESUME}") from error
+    except PicklingError as error:
+        raise ValueError(f"the work cannot be sent to a worker ({error}). Pass workers=1") from error
     finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.terminate()
-        executor.shutdown(cancel_futures=True)
+        pool.shutdown(kill_workers=True)
 
 
-def _follow_parent() -> None:
+def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ.update({"OMP_NUM_THREADS": "1", JAX_THREADS: "1"})  # They are for the libraries that a job loads.
+    # Loky would take the loading of PyTorch or JAX for a leak, and replace this worker.
+    vars(loky.process_executor)["_MAX_MEMORY_LEAK_SIZE"] = math.inf
 
     def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        with suppress(psutil.NoSuchProcess):
+            while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -20,7 +20,7 @@ from commonlaw_bench.scoring.control_variate import Variate, variate_for, why_no
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
-from commonlaw_bench.scoring.seeding import seeded_globals
+from commonlaw_bench.scoring.seeding import load_torch, seeded_globals
 from commonlaw_bench.scoring.threads import one_thread_for_blas
 from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent
 from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, play_wrapped
@@ -134,6 +134,8 @@ class EvaluationSpec:
         """Yield the agent for these episodes, and their env seeds."""
         first_seed = first_env_seed(self.purpose, self.seed) + batch.start
         agent_seed = int(np.random.SeedSequence(first_seed).generate_state(1)[0])
+        if self.factory.runs_users_code:
+            load_torch()
         with seeded_globals(agent_seed):
             agent, env = self.factory.create(self.settings, agent_seed)
             if not isinstance(agent, Policy):

@@ -9,8 +9,6 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from commonlaw_bench.scoring.seeding import once_imported
-
 JAX_THREADS = "PJRT_NPROC"  # JAX reads this variable once, when it first computes.
 
 _imported_while_held: set[str] = set()
@@ -18,14 +16,12 @@ _imported_while_held: set[str] = set()
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """It reaches PyTorch, the libraries that are loaded by now, and JAX if yet unused. Only JAX cannot be put back."""
+    """It reaches the libraries that are loaded by now, and JAX if yet unused. Only JAX cannot be put back."""
     with ExitStack() as stack:
-
-        def hold_torch(torch: Any) -> None:
+        if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
-
-        with once_imported("torch", hold_torch), threadpool_limits(1), one_thread_for_jax():
+        with threadpool_limits(1), one_thread_for_jax():
             yield
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from commonlaw_gym.tables.formats import frames
 from commonlaw_gym.tables.formats.delimited import read_delimited
 from commonlaw_gym.tables.formats.frames import is_json, read_json
-from commonlaw_gym.tables.formats.source import Source, read_unpacked, require_no_other_format
+from commonlaw_gym.tables.formats.source import Source, read_unpacked
 from commonlaw_gym.tables.formats.statistical import read_r, read_stata, read_with_readstat
 from commonlaw_gym.tables.formats.workbook import read_workbook
 from commonlaw_gym.tables.options import Options
@@ -40,7 +40,5 @@ def _reader_for(source: Source) -> Reader:
     for first_bytes, reader in _BY_FIRST_BYTES.items():
         if source.content.startswith(first_bytes):
             return reader
-    if source.suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[source.suffix]
-    require_no_other_format(source)
-    return read_json if is_json(source) else read_delimited
+    by_suffix = (_BY_SUFFIX[suffix] for suffix in source.suffixes[-2:] if suffix in _BY_SUFFIX)
+    return next(by_suffix, read_json if is_json(source) else read_delimited)

@@ -1,7 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-import zipfile
 from collections import Counter
 from importlib import metadata
 from typing import Any
@@ -12,7 +11,7 @@ from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.notices import refusal
 from commonlaw_gym.tables.formats.frames import read_frame, require_shape
 from commonlaw_gym.tables.formats.source import Source, reading
-from commonlaw_gym.tables.options import MAX_BYTES, Options, require_size
+from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.sheet import HEADER_SEARCH, Sheet, first_few, fold, header_row
 
 _EVERY_SHEET = (("all",), ("*",))
@@ -56,9 +55,6 @@ def _open_pages(source: Source, options: Options) -> tuple[dict[str, Any], bool]
     from python_calamine import CalamineWorkbook
 
     with reading(source.name, "an Excel or ODS workbook"):
-        if source.content.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(source.content)).infolist()
-            require_size(source.name, sum(part.file_size for part in parts), MAX_BYTES, "bytes once unpacked")
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
     titles = book.sheet_names
     if whole := [title for title in titles if len(options.sheet) > 1 and fold(title) == fold(",".join(options.sheet))]:

@@ -22,6 +22,7 @@ from commonlaw_bench.challenges.records import shipped_results
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
+from commonlaw_gym.oversight import overseeing
 from support import ROOT, run_python, shipped, task_with
 from support import SMALL_CHALLENGE as SMALL
 

@@ -14,7 +14,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib import font_manager
 from rich.console import Console
 
 from commonlaw_agents import AGENT_NAMES
@@ -25,7 +24,6 @@ from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
 from commonlaw_bench.report.style import COLOURS, agent_pens
 from commonlaw_bench.report.tables import Numbers, TextTable
-from commonlaw_gym.common import drawing
 from commonlaw_gym.tables import EXAMPLE
 from support import SMALL_BENCH, STORED, run_python
 
@@ -197,15 +195,6 @@ def test_neither_a_matplotlibrc_that_wants_latex_nor_an_odd_file_name_loses_the_
         result = run_python("-m", "commonlaw_bench", *command.split(), *flags, cwd=tmp_path)
         assert result.returncode == 0, result.stderr
     assert "Benchmark of caf\\xe9.csv" in page_text(tmp_path / "results/bench")
-
-
-def test_a_name_in_another_script_gets_a_font_that_has_it_or_a_warning(monkeypatch):
-    """Matplotlib ships STIX, which has this letter, and no font that has Chinese."""
-    shipped = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
-    monkeypatch.setattr(font_manager.fontManager, "ttflist", shipped)
-    assert len(drawing._fonts_for.__wrapped__(frozenset([0x1D49C]))) == 2
-    with pytest.warns(UserWarning, match="no installed font has the characters 法"):
-        drawing._fonts_for.__wrapped__(frozenset(map(ord, "a法")))
 
 
 @pytest.mark.parametrize(

@@ -51,23 +51,6 @@ def test_a_helper_gets_no_machine_code_of_its_own():
     assert "define available_externally" in overload.library.get_llvm_str()
 
 
-@pytest.mark.slow
-def test_a_damaged_cache_is_compiled_again(tmp_path):
-    source = "from commonlaw_gym.common.jit import compiled\n@compiled\ndef {0}(x): return x + 1\n"
-    damages = {"empty": lambda b: b"", "cut": lambda b: b[: len(b) // 2], "zeroed": lambda b: bytes(len(b))}
-    names = [f"{damage}_{suffix}" for damage in damages for suffix in ("nbi", "nbc")]
-    (tmp_path / "loops.py").write_text("".join(map(source.format, [*names, "whole"])))
-    code = f"import loops; print(*((f(1), len(f.stats.cache_hits)) for f in map(vars(loops).get, {[*names, 'whole']})))"
-    variables = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    run_python("-c", code, cwd=tmp_path, env=variables, check=True)
-    for name in names:
-        damage, suffix = name.split("_")
-        (file,) = tmp_path.rglob(f"loops.{name}_*.{suffix}")
-        file.write_bytes(damages[damage](file.read_bytes()))
-    result = run_python("-c", code, cwd=tmp_path, env=variables)
-    assert result.stdout.strip() == "(2, 0) " * 6 + "(2, 1)", result.stderr
-
-
 PLAY = """
 import commonlaw_gym as c
 env = c.ScaleFreeObservation(c.ShapedReward(c.CommonLawEnv(), "real-error"))

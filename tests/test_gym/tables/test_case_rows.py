@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from commonlaw_gym.common.notices import NoticeError
 from commonlaw_gym.tables import load_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::commonlaw_gym.tables.options.TableWarning")
@@ -114,7 +115,12 @@ def test_a_case_is_never_dropped(layout, count, blanks, seed, data):
         # A row that says just "Total", has blanks and adds up the others is a total by every sign that there is.
         if rng.random() < 3 * blanks and row["payee"] != "Total":
             row[rng.choice([name for name in layout if name != "award"])] = None
-    assert len(load(rows, layout).rows) == count
+    try:
+        assert len(load(rows, layout).rows) == count
+    except NoticeError as stop:
+        (row,) = stop.notice.options[1]["keep_rows"]
+        assert rows[row]["award"] == pytest.approx(sum(each["award"] for each in rows) / 2, rel=0.03)
+        assert len(load(rows, layout, keep_rows=row).rows) == count
 
 
 def table_of(text, tmp_path, **options):

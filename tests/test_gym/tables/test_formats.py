@@ -1,15 +1,11 @@
 import gzip
 import io
-import json
 import sys
-import tarfile
 import zipfile
 
 import pandas as pd
-import pyarrow as pa
 import pyreadstat
 import pytest
-from pyarrow import feather, parquet
 
 from commonlaw_gym.common.checks import MissingExtra
 from commonlaw_gym.tables import load_table
@@ -26,21 +22,13 @@ def zipped(**members):
     return buffer.getvalue()
 
 
-def tarred():
-    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
-        archive.addfile(tarfile.TarInfo("t.csv"))
-    return buffer.getvalue()
-
-
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("t.csv", b"%PDF-1.7\n\0\xff", "is a PDF document"),
-        ("t.db", b"SQLite format 3\0", "is an SQLite database"),
-        ("t.xls", b"<html><table>", "is an HTML page"),
-        ("t.tgz", tarred(), "is a tar archive"),
-        ("t.docx", zipped(**{"word/document.xml": ""}), "is a Word document"),
-        ("t.dbf", bytes([3, 0, 0, 0, 200, 0, 0, 0]) * 20, "is a binary file of the type .dbf"),
+        ("t.csv", b"%PDF-1.7\n\0\xff", "in none of these formats: CSV"),
+        ("t.db", b"SQLite format 3\0\x10\0\1", "in none of these formats"),
+        ("t.xls", b"<html><table>", "Its columns are '<html><table>'"),
+        ("t.docx", zipped(**{"word/document.xml": "", "word/styles.xml": ""}), "holds word/document.xml"),
         ("t.zip", zipped(**{"a.csv": CSV, "b.csv": CSV}), "holds a.csv, b.csv"),
         ("t.gz", gzip.compress(CSV)[:-9], "cannot read t.gz as a compressed file"),
         ("t.json", b'{"award": [1, 2, 3]}', "one list of records"),
@@ -70,20 +58,20 @@ def test_the_limit_applies_after_unpacking(pack, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-@pytest.mark.parametrize(("blocks", "message"), [(1100, "the limit is 1,073,741,824"), (400, "GiB of memory")])
-def test_a_bomb_is_refused_under_a_memory_cap(blocks, message, tmp_path):
-    (tmp_path / "t.gz").write_bytes(gzip.compress(b"1,2\n" * 2**18) * blocks)
+def test_a_bomb_is_refused_under_a_memory_cap(tmp_path):
+    (tmp_path / "t.gz").write_bytes(gzip.compress(b"1,2\n" * 2**18) * 1100)
     code = (
         "import psutil, commonlaw_gym.tables.prepare, commonlaw_gym.tables.formats; p = psutil.Process();"
         "p.rlimit(psutil.RLIMIT_AS, (p.memory_info().vms + 2**28,) * 2); commonlaw_gym.tables.load_table('t.gz', 'a')"
     )
-    assert message in run_python("-c", code, cwd=tmp_path).stderr
+    assert "does not fit in this process's memory" in run_python("-c", code, cwd=tmp_path).stderr
 
 
 @pytest.mark.parametrize(
     ("encoding", "places"),
     [
         ("cp1252", ["Zürich", "São Paulo", "Besançon"]),
+        ("cp1252", ["£1,200", "O’Brien", "Muñoz"]),
         ("cp1251", ["Московский городской суд", "Верховный суд Республики Татарстан", "Новосибирский областной суд"]),
         ("gb18030", ["北京市第一中级人民法院", "上海市浦东新区人民法院", "广东省高级人民法院"]),
         ("cp932", ["東京地方裁判所", "大阪高等裁判所の支部", "さいたま地方裁判所"]),
@@ -112,29 +100,3 @@ def test_labels_make_a_category_only_where_most_rows_have_one(tmp_path, monkeypa
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(MissingExtra, match=r"SPSS file t.sav needs pyreadstat.*'stats'.*pip install 'pyreadstat"):
         load_table(tmp_path / "t.sav", "award")
-
-
-@pytest.mark.parametrize("kind", ["parquet", "nested parquet", "feather"])
-def test_text_that_is_stored_once_is_measured_before_it_is_repeated(kind, tmp_path):
-    rows = 20_000
-    text = pa.DictionaryArray.from_arrays(pa.array([0] * rows), ["x" * 2**20])
-    if kind == "nested parquet":
-        text = pa.ListArray.from_arrays(list(range(rows + 1)), text)
-    table = pa.table({"award": range(rows), "note": text})
-    if kind == "feather":
-        feather.write_feather(table, tmp_path / "t")
-    else:
-        parquet.write_table(
-            table, tmp_path / "t", store_schema=False, dictionary_pagesize_limit=2**24, write_statistics=False
-        )
-    with pytest.raises(ValueError, match="bytes once decoded, and the limit is"):
-        load_table(tmp_path / "t", "award")
-
-
-def test_nested_json_is_measured_before_it_is_flattened(tmp_path):
-    (tmp_path / "wide.json").write_text(json.dumps([{"award": k, "by": {str(k): 1}} for k in range(30_000)]))
-    with pytest.raises(ValueError, match="900,030,000 cells"):
-        load_table(tmp_path / "wide.json", "award")
-    (tmp_path / "long.json").write_text(json.dumps([{"award": 1, "k" * 2**20: dict.fromkeys(range(5000), 1)}]))
-    with pytest.raises(ValueError, match="bytes once decoded"):
-        load_table(tmp_path / "long.json", "award")

@@ -186,10 +186,10 @@ def test_what_is_unclear_is_named(tmp_path, text, options, message):
         load_table(tmp_path / "t.csv", "a", **options)
 
 
-def test_a_stray_byte_in_utf8_is_named(tmp_path):
+def test_a_stray_byte_in_utf8_gets_a_warning_and_changes_no_amount(tmp_path):
     (tmp_path / "t.csv").write_bytes("a,x\n1,éééé\n2,é\n".encode() + b"3,\xe9\n")
-    with pytest.raises(ValueError, match="line 4: the byte 0xe9"):
-        load_table(tmp_path / "t.csv", "a")
+    with pytest.warns(UserWarning, match="not UTF-8, so read as"):
+        assert load_table(tmp_path / "t.csv", "a", features=[], unit=1).rows["ruling"].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize(
