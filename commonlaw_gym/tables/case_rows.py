@@ -12,7 +12,8 @@ from commonlaw_gym.tables.cells import Cells, cells_of, is_filled
 from commonlaw_gym.tables.options import Options
 from commonlaw_gym.tables.row_shapes import RowShapes
 from commonlaw_gym.tables.sheet import BadCells, Sheet, as_option, fold, is_text, row_list
-from commonlaw_gym.tables.totals import TotalFinder, sum_of_all_others
+from commonlaw_gym.tables.sums import sum_of_all_others
+from commonlaw_gym.tables.totals import TotalFinder
 
 _MOST_WARNINGS = 10
 _CASE_NUMBER = re.compile(

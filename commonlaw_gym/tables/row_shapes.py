@@ -78,6 +78,12 @@ class Shape:
         own = self.facts + max(self.strangers - may_have_unknown_label, 0)
         return lacking > 0 and 2 * lacking >= self.usual - self.keys and 4 * own <= self.usual and not self.has_id
 
+    @property
+    def is_odd(self) -> bool:
+        """Whether anything speaks for a total. In a row that lacks nothing, the word may be part of a name."""
+        names_total = self.says_total or (self.mentions_total and self.blanks > 0)
+        return self.is_bare or names_total or self.sums > 0 or 2 * self.blanks >= self.usual > 0
+
 
 class RowShapes:
     """Looks at the rows that have something in the award's column. ``places`` are their positions in the sheet."""

@@ -1,24 +1,22 @@
 """Finds the totals, subtotals and averages among a table's rows.
 
 A row is taken for one only if its shape is unlike a case's, and arithmetic or a plain label confirms it. With just
-one of the two it is *unclear*: it stays a case, and the user is told.
+one of the two it is *unclear*: it stays a case, and the user is told. A row is *bare* if it lacks most of what cases
+have, and its *pattern* is which of its cells are filled.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.tables import sums
 from commonlaw_gym.tables.row_shapes import RowShapes, Shape
 
 # So many amounts do not add up to another by chance, even if they are round.
 _BEYOND_CHANCE = 5
-# A total may be this far from its sum, by rounding or a late correction.
-_NEARLY = 0.005
-# Judging a row takes a pass over the table. Beyond so many unusual rows, or rows times passes, only the likeliest are
-# judged: those near an edge, those of the rarest patterns, and those that add up. The rest are cases with blanks.
+# Judging a row takes a pass over the table. These limit the rows that are judged, and rows times passes.
 _MOST_SUSPECTS = 1000
 _MOST_WORK = 20_000_000
 _EDGE = 10
@@ -26,216 +24,20 @@ _EDGE = 10
 _MOST_SCANNED = 100_000
 
 
-class Match(NamedTuple):
-    """Rows that an amount sums up."""
-
-    summed: Integers
-    exact: bool
-
-
-class TotalFinder:
-    """Judges the rows that have an award. ``after_gap`` marks those below a blank row or a heading."""
-
-    def __init__(self, awards: Floats, shapes: RowShapes, after_gap: Mask, protected: Mask) -> None:
-        self.awards = awards
-        self.shapes = shapes
-        self.after_gap = after_gap
-        self.protected = protected
-        self.is_total = np.zeros(len(awards), bool)
-        self.unclear: dict[int, str] = {}
-        self._stands_out = self._standing_out()
-        at_an_end = (np.arange(len(awards)) < 2) | (np.arange(len(awards)) >= len(awards) - 3)
-        self.suspects: list[int] = np.flatnonzero((self._stands_out | at_an_end) & ~protected).tolist()
-        self._patterns = Counter(shapes.pattern(i) for i in self.suspects if self._stands_out[i])
-        # For each pattern of filled cells, the bare rows that are exact sums, and of how many rows.
-        self._sums: defaultdict[bytes, dict[int, int]] = defaultdict(dict)
-        self._known_patterns: set[bytes] = set()
-
-    def run(self) -> None:
-        """Each total that is set aside can make another add up, so the search goes on while it finds any."""
-        found_before = -1
-        while self._found() > found_before:
-            found_before = self._found()
-            for downwards in (True, False):
-                self._find_sums(downwards)
-                self._learn_patterns()
-            self._find_summary_blocks()
-            self._find_remaining_figures()
-        self._check_the_last_rows()
-        self.unclear = {i: why for i, why in self.unclear.items() if not (self.is_total[i] or self.protected[i])}
-
-    def _found(self) -> int:
-        return int(self.is_total.sum()) + len(self._known_patterns)
-
-    def _standing_out(self) -> Mask:
-        """The rows that lack much, mention a total, or add up others. In a narrow table a total may lack nothing."""
-        mentions = self.shapes.mentioning_totals()
-        unusual = self.shapes.unusual | mentions
-        if unusual.sum() > (most := min(_MOST_SUSPECTS, _MOST_WORK // len(unusual))):
-            places = np.flatnonzero(unusual)
-            at_edge = (places < _EDGE) | (places >= len(unusual) - _EDGE)
-            rarest = _rarest(self.shapes.patterns(places, mentions), most)
-            unusual[places] = at_edge | rarest | _add_up_the_rows_between(self.awards, unusual, most)
-        if len(unusual) <= _MOST_SCANNED:
-            unusual |= _running_sums(self.awards) | _running_sums(self.awards[::-1])[::-1]
-        return unusual
-
-    def _find_sums(self, downwards: bool) -> None:
-        """Look for totals below what they add up, or above it."""
-        order = np.arange(len(self.awards))[:: 1 if downwards else -1]
-        gaps = np.flatnonzero(self.after_gap) if downwards else len(order) - np.flatnonzero(self.after_gap)[::-1]
-        suspects = sorted(int(order[i]) for i in self.suspects)
-        after_totals = [0]
-        previous = 0
-        for place in suspects:
-            i = int(order[place])
-            if not self.is_total[i] and self.awards[i]:
-                recent_gaps = gaps[: gaps.searchsorted(place)][-2:].tolist()
-                starts = {0, previous, *after_totals[-12:], *recent_gaps}
-                self._judge(i, self._matches(i, order[:place], sorted(starts, reverse=True)))
-            if self.is_total[i]:
-                after_totals.append(place + 1)
-            if self._stands_out[i]:
-                previous = place + 1
-
-    def _matches(self, i: int, before: Integers, starts: list[int]) -> Iterator[Match]:
-        """The runs of cases up to row ``i`` whose sum is its amount. Once its pattern is known, any run will do."""
-        amount = self.awards[i]
-        for start in starts:
-            summed = before[start:][~self.is_total[before[start:]]]
-            total = self.awards[summed].sum()
-            if len(summed) and (_equal(amount, total) or _rounds_to(amount, self.awards[summed])):
-                yield Match(summed, _equal(amount, total))
-        if self._is_known_pattern(i):
-            nearest_first = before[::-1][~self.is_total[before[::-1]]]
-            for count in np.flatnonzero(np.abs(self.awards[nearest_first].cumsum() - amount) < 0.005)[:1]:
-                yield Match(nearest_first[: count + 1], True)
-
-    def _learn_patterns(self) -> None:
-        """A pattern is that of subtotals once most of its rows add up, two of them over more than one row."""
-        for pattern, counts in self._sums.items():
-            if 2 * len(counts) >= self._patterns[pattern] and sum(count > 1 for count in counts.values()) >= 2:
-                self._known_patterns.add(pattern)
-
-    def _is_known_pattern(self, i: int) -> bool:
-        return self.shapes.pattern(i) in self._known_patterns
-
-    def _judge(self, i: int, matches: Iterator[Match]) -> None:
-        for match in matches:
-            shape = self.shapes.shape(i, match.summed)
-            count = len(match.summed)
-            if shape.is_bare and match.exact:
-                self._sums[self.shapes.pattern(i)][i] = count
-            if shape.is_bare and self._is_convincing(i, shape, match):
-                self.is_total[i] = True
-                return
-            # In a row that lacks nothing, the word may be part of a name or a sentence.
-            names_total = shape.says_total or (shape.mentions_total and shape.blanks > 0)
-            is_odd = shape.is_bare or names_total or shape.sums or 2 * shape.blanks >= shape.usual > 0
-            is_beyond_chance = match.exact and np.count_nonzero(self.awards[match.summed]) >= _BEYOND_CHANCE
-            if (is_odd and count >= 2) or is_beyond_chance:
-                self.unclear[i] = f"it is {'' if match.exact else 'about '}the sum of {count:,} rows next to it"
-
-    def _is_convincing(self, i: int, shape: Shape, match: Match) -> bool:
-        """The more a bare row could still be a case, the more rows it has to add up."""
-        count = len(match.summed)
-        if shape.is_labelled or self._is_known_pattern(i):
-            return match.exact or count > 1
-        if i not in (0, len(self.awards) - 1) and not (shape.sums and shape.blanks and count > 1):
-            return match.exact and count >= _BEYOND_CHANCE
-        could_be_case = shape.facts or shape.keys or not shape.blanks
-        return count >= (_BEYOND_CHANCE if could_be_case else 3 if shape.strangers or not match.exact else 2)
-
-    def _bare_rows(self) -> tuple[dict[int, Shape], Integers]:
-        """The bare rows that are not yet explained, with their shapes as figures about the table; and the cases."""
-        is_case = ~self.is_total
-        is_case[[i for i in self.suspects if self.shapes.unusual[i]]] = False
-        cases = np.flatnonzero(is_case)
-        shapes = {i: self.shapes.shape(i, cases[cases != i]) for i in self.suspects if not self.is_total[i]}
-        bare = {
-            i: shape
-            for i, shape in shapes.items()
-            if shape.is_bare or (shape.says_total and shape.blanks > shape.facts)
-        }
-        is_case = ~self.is_total
-        is_case[list(bare)] = False
-        return bare, np.flatnonzero(is_case)
-
-    def _find_summary_blocks(self) -> None:
-        """A block such as "totals by department" adds up to the sum of all the cases."""
-        rows = np.array([i for i in self.suspects if not self.is_total[i] and self._could_be_summary(i)], int)
-        everything = self.awards[~self.is_total].sum()
-        for run in np.split(rows, np.flatnonzero((np.diff(rows) > 1) | self.after_gap[rows[1:]]) + 1):
-            rest = everything - self.awards[run].sum()
-            running = self.awards[run].cumsum()
-            counts = [count for count, total in enumerate(running, 1) if count > 1 and _equal(total, rest)]
-            if counts and (~self.is_total).sum() - len(run) >= _BEYOND_CHANCE:
-                self.is_total[run[: counts[0]]] = True
-
-    def _could_be_summary(self, i: int) -> bool:
-        return bool(self.shapes.unusual[i]) and not self.shapes.shape(i, np.zeros(0, int)).has_id
-
-    def _find_remaining_figures(self) -> None:
-        """Bare rows that are no sum of their neighbours: averages, totals with another column, and the like."""
-        bare, cases = self._bare_rows()
-        if len(cases) < 2:
-            return
-        total = abs(self.awards[cases].sum())
-        for i, shape in bare.items():
-            is_outside = not cases[0] < i < cases[-1]
-            is_large = abs(self.awards[i]) >= 0.9 * total
-            if self._is_figure(i, shape, cases, is_outside, is_large):
-                self.is_total[i] = True
-            elif shape.blanks and (shape.mentions_total or is_large or (is_outside and not shape.facts)):
-                self.unclear.setdefault(i, "it lacks most of what the other rows have")
-
-    def _is_figure(self, i: int, shape: Shape, cases: Integers, is_outside: bool, is_large: bool) -> bool:
-        """A bare row needs a plain label, or else a telling place and a telling amount.
-
-        It ``is_outside`` above or below all the cases, and ``is_large`` if it is about their sum or more.
-        """
-        amount = self.awards[i]
-        by_a_total = self.is_total[max(i - 1, 0) : i + 2].any()
-        if not shape.blanks and not shape.says_total and len(cases) < _BEYOND_CHANCE:
-            return False
-        if shape.is_labelled and (shape.says_total or by_a_total or is_large):
-            return True
-        if is_outside and by_a_total:
-            has_nothing_else = not (shape.facts or shape.strangers or shape.keys)
-            if is_large or has_nothing_else or amount in (self.awards[cases].max(), np.median(self.awards[cases])):
-                return True
-        return bool(is_outside or by_a_total) and self._is_computed_from(amount, cases)
-
-    def _check_the_last_rows(self) -> None:
-        """Figures about a table gather at its end, whatever their shape."""
-        amounts = np.where(self.is_total, 0, self.awards)
-        count = len(self.awards)
-        for start in np.flatnonzero(self.after_gap)[-3:].tolist():
-            if count - start < start >= _BEYOND_CHANCE and _equal(amounts[start:].sum(), amounts[:start].sum()):
-                self.unclear |= dict.fromkeys(range(start, count), "its block adds up to the sum of all the rows above")
-        for last_total in np.flatnonzero(self.is_total)[-1:].tolist():
-            if count - last_total <= 3:
-                following = [i for i in self.suspects if i > last_total and self.shapes.unusual[i]]
-                self.unclear = dict.fromkeys(following, "it comes after the last total") | self.unclear
-
-    def _is_computed_from(self, amount: float, cases: Integers) -> bool:
-        """Whether it is the cases' mean or count, or their sum, alone or together with that of other columns."""
-        amounts = self.awards[cases]
-        others = [float(np.nansum(values[cases])) for values in self.shapes.other_numbers()]
-        sums = amounts.sum() + np.array([0, *others, *np.negative(others), sum(others)])
-        figures = [amounts.mean(), len(cases), *sums]
-        return len(cases) >= 3 and any(abs(amount - figure) <= min(0.5, _NEARLY * abs(figure)) for figure in figures)
-
-
-def sum_of_all_others(amounts: Floats) -> Mask:
-    """Mark the amount that adds up three or more others, which are all the rest. A table may state it twice."""
-    nearest_to_half = amounts[np.abs(2 * amounts - amounts.sum()).argmin()]
-    for amount in (nearest_to_half, amounts.max()):
-        others = amounts[(amounts != amount) & (amounts != 0)]
-        is_rare = 0 < np.count_nonzero(amounts == amount) <= 2
-        if amount and is_rare and len(others) >= 3 and (_equal(amount, others.sum()) or _rounds_to(amount, others)):
-            return amounts == amount
-    return np.zeros(len(amounts), bool)
+def _standing_out(awards: Floats, shapes: RowShapes) -> Mask:
+    """The rows that lack much, mention a total, or add up others. In a narrow table a total may lack nothing."""
+    mentions = shapes.mentioning_totals()
+    unusual = shapes.unusual | mentions
+    if unusual.sum() > (most := min(_MOST_SUSPECTS, _MOST_WORK // len(unusual))):
+        # Most of so many are cases with blanks. Keep those near an edge, of the rarest patterns, or that add up.
+        places = np.flatnonzero(unusual)
+        at_edge = (places < _EDGE) | (places >= len(unusual) - _EDGE)
+        add_up = sums.sums_of_the_rows_between(awards, unusual)
+        add_up &= add_up.mean() > 0.2 or add_up.sum() < most  # Among very many rows, a few do so by chance.
+        unusual[places] = at_edge | _rarest(shapes.patterns(places, mentions), most) | add_up
+    if len(unusual) <= _MOST_SCANNED:
+        unusual |= sums.running_sums(awards) | sums.running_sums(awards[::-1])[::-1]
+    return unusual
 
 
 def _rarest(patterns: np.ndarray, most: int) -> Mask:
@@ -245,37 +47,190 @@ def _rarest(patterns: np.ndarray, most: int) -> Mask:
     return np.isin(which, rarest_first[counts[rarest_first].cumsum() <= most])
 
 
-def _add_up_the_rows_between(amounts: Floats, unusual: Mask, most: int) -> Mask:
-    """Which unusual rows are the sum of the rows up to the next one. Among very many, a few are so by chance."""
-    running = np.cumsum(np.where(unusual, 0, amounts))
-    above = np.diff(running[unusual], prepend=0)
-    below = np.diff(running[unusual], append=running[-1])
-    adds_up = np.isclose(amounts[unusual], above) | np.isclose(amounts[unusual], below)
-    return adds_up & (adds_up.mean() > 0.2 or adds_up.sum() < most)
+class TotalFinder:
+    """Judges the rows that have an award. ``after_gap`` marks those below a blank row or a heading.
 
+    Attributes:
+        is_total: the rows that ``run`` found to be no cases.
+        unclear: for each row that may be a total, the reason.
+    """
 
-def _running_sums(amounts: Floats) -> Mask:
-    """Mark the amounts that add up three or more before them, counted from the first or from the last such amount."""
-    marked = np.zeros(len(amounts), bool)
-    total = 0.0
-    count = 0
-    for i, amount in enumerate(amounts.tolist()):
-        if count >= 3 and amount and _equal(amount, total):
-            marked[i] = True
-            total = 0.0
-            count = 0
-        else:
-            total = total + amount
-            count = count + 1
-    return marked
+    def __init__(self, awards: Floats, shapes: RowShapes, after_gap: Mask, protected: Mask) -> None:
+        self.is_total = np.zeros(len(awards), bool)
+        self.unclear: dict[int, str] = {}
+        self._awards = awards
+        self._shapes = shapes
+        self._after_gap = after_gap
+        self._protected = protected
+        self._stands_out = _standing_out(awards, shapes)
+        is_suspect = self._stands_out.copy()
+        is_suspect[:2] = is_suspect[-3:] = True
+        self._suspects: list[int] = np.flatnonzero(is_suspect & ~protected).tolist()
+        self._rows_with_pattern = Counter(shapes.pattern(i) for i in self._suspects if self._stands_out[i])
+        # For each pattern, the bare rows that are exact sums, and of how many rows.
+        self._exact_sums: defaultdict[bytes, dict[int, int]] = defaultdict(dict)
+        self._subtotal_patterns: set[bytes] = set()
 
+    def run(self) -> None:
+        """Each total that is set aside can make another add up, so the search goes on while it finds any."""
+        found_before = -1
+        while (found := int(self.is_total.sum()) + len(self._subtotal_patterns)) > found_before:
+            found_before = found
+            for downwards in (True, False):
+                self._find_sums_of_neighbours(downwards)
+                self._learn_subtotal_patterns()
+            self._find_summary_blocks()
+            self._find_other_figures()
+        self._doubt_the_last_rows()
+        self.unclear = {i: why for i, why in self.unclear.items() if not (self.is_total[i] or self._protected[i])}
 
-def _equal(amount: float, total: float) -> bool:
-    return abs(amount - total) <= min(0.005, 1e-4 * abs(total)) + 1e-12 * abs(total)
+    def _open_suspects(self) -> list[int]:
+        return [i for i in self._suspects if not self.is_total[i]]
 
+    # 1. Rows that are the sum of their neighbours.
 
-def _rounds_to(amount: float, parts: Floats) -> bool:
-    """Whether the amount is the sum, roughly or to two digits. A sum that one part dominates proves nothing."""
-    total = parts.sum()
-    is_near = abs(amount - total) <= _NEARLY * abs(total) or amount == float(f"{total:.2g}")
-    return bool(is_near and abs(amount - total) < abs(amount - parts.max()))
+    def _find_sums_of_neighbours(self, downwards: bool) -> None:
+        """Walk the table one way, and hold each suspect against the rows that were passed before it.
+
+        A place counts rows along the walk. A sum may begin at the start, or after a gap, a total or an unusual row.
+        """
+        walk = np.arange(len(self._awards))[:: 1 if downwards else -1]
+        gaps = np.flatnonzero(self._after_gap)
+        after_gaps = gaps if downwards else len(walk) - gaps[::-1]
+        after_totals = [0]
+        after_unusual_row = 0
+        for place in sorted(walk[self._suspects].tolist()):
+            i = int(walk[place])
+            if not self.is_total[i] and self._awards[i]:
+                after_recent_gaps = after_gaps[after_gaps < place][-2:].tolist()
+                starts = {0, after_unusual_row, *after_totals[-12:], *after_recent_gaps}
+                self._judge(i, self._runs_that_add_up(i, walk[:place], starts))
+            if self.is_total[i]:
+                after_totals.append(place + 1)
+            if self._stands_out[i]:
+                after_unusual_row = place + 1
+
+    def _runs_that_add_up(self, i: int, passed: Integers, starts: set[int]) -> Iterator[tuple[Integers, bool]]:
+        """Yield each run of cases up to row ``i`` whose sum is its amount, the shortest first, and if it is exact."""
+        amount = self._awards[i]
+        for start in sorted(starts, reverse=True):
+            run = passed[start:][~self.is_total[passed[start:]]]
+            if len(run) and sums.adds_up(amount, self._awards[run]):
+                yield run, sums.is_equal(amount, self._awards[run].sum())
+        if self._looks_like_a_subtotal(i):  # Then its run may begin anywhere.
+            nearest_first = passed[~self.is_total[passed]][::-1]
+            for last in np.flatnonzero(np.abs(self._awards[nearest_first].cumsum() - amount) < 0.005)[:1]:
+                yield nearest_first[: last + 1], True
+
+    def _judge(self, i: int, runs: Iterator[tuple[Integers, bool]]) -> None:
+        for run, is_exact in runs:
+            shape = self._shapes.shape(i, run)
+            if shape.is_bare and is_exact:
+                self._exact_sums[self._shapes.pattern(i)][i] = len(run)
+            if shape.is_bare and len(run) >= self._rows_needed(i, shape, is_exact):
+                self.is_total[i] = True
+                return
+            is_beyond_chance = is_exact and np.count_nonzero(self._awards[run]) >= _BEYOND_CHANCE
+            if is_beyond_chance or (shape.is_odd and len(run) >= 2):
+                self.unclear[i] = f"it is {'' if is_exact else 'about '}the sum of {len(run):,} rows next to it"
+
+    def _rows_needed(self, i: int, shape: Shape, is_exact: bool) -> float:
+        """How many rows a bare row must add up to be a total. The more it could still be a case, the more."""
+        if shape.is_labelled or self._looks_like_a_subtotal(i):
+            return 1 if is_exact else 2
+        is_at_an_end = i in (0, len(self._awards) - 1)
+        adds_up_other_columns = shape.sums and shape.blanks
+        if not (is_at_an_end or adds_up_other_columns):
+            return _BEYOND_CHANCE if is_exact else np.inf
+        if shape.facts or shape.keys or not shape.blanks:
+            return _BEYOND_CHANCE
+        return 2 if is_exact and not shape.strangers else 3
+
+    def _learn_subtotal_patterns(self) -> None:
+        """A pattern is that of subtotals once half of its rows add up, two of them over more than one row."""
+        for pattern, lengths in self._exact_sums.items():
+            if 2 * len(lengths) >= self._rows_with_pattern[pattern] and sum(each > 1 for each in lengths.values()) >= 2:
+                self._subtotal_patterns.add(pattern)
+
+    def _looks_like_a_subtotal(self, i: int) -> bool:
+        return self._shapes.pattern(i) in self._subtotal_patterns
+
+    # 2. Blocks such as "totals by department", which add up to the sum of all the cases.
+
+    def _find_summary_blocks(self) -> None:
+        unusual = [i for i in self._open_suspects() if self._shapes.unusual[i]]
+        rows = np.array([i for i in unusual if not self._shapes.shape(i, np.zeros(0, int)).has_id], int)
+        begins_a_block = (np.diff(rows) > 1) | self._after_gap[rows[1:]]
+        everything = self._awards[~self.is_total].sum()
+        for block in np.split(rows, np.flatnonzero(begins_a_block) + 1):
+            rest = everything - self._awards[block].sum()
+            running = self._awards[block].cumsum()
+            lengths = [length for length, total in enumerate(running, 1) if length > 1 and sums.is_equal(total, rest)]
+            if lengths and (~self.is_total).sum() - len(block) >= _BEYOND_CHANCE:
+                self.is_total[block[: lengths[0]]] = True
+
+    # 3. Bare rows that are no sum of their neighbours: averages, totals with another column, and the like.
+
+    def _find_other_figures(self) -> None:
+        bare = self._unexplained_bare_rows()
+        cases = self._cases_without(list(bare))
+        if len(cases) < 2:
+            return
+        total = abs(self._awards[cases].sum())
+        for i, shape in bare.items():
+            is_outside = not cases[0] < i < cases[-1]
+            is_large = abs(self._awards[i]) >= 0.9 * total
+            if self._is_figure(i, shape, cases, is_outside, is_large):
+                self.is_total[i] = True
+            elif shape.blanks and (shape.mentions_total or is_large or (is_outside and not shape.facts)):
+                self.unclear.setdefault(i, "it lacks most of what the other rows have")
+
+    def _cases_without(self, rows: list[int]) -> Integers:
+        is_case = ~self.is_total
+        is_case[rows] = False
+        return np.flatnonzero(is_case)
+
+    def _unexplained_bare_rows(self) -> dict[int, Shape]:
+        """Each has the shape that it would have as a figure about all the ordinary rows."""
+        ordinary = self._cases_without([i for i in self._suspects if self._shapes.unusual[i]])
+        shapes = {i: self._shapes.shape(i, ordinary[ordinary != i]) for i in self._open_suspects()}
+        return {i: own for i, own in shapes.items() if own.is_bare or (own.says_total and own.blanks > own.facts)}
+
+    def _is_figure(self, i: int, shape: Shape, cases: Integers, is_outside: bool, is_large: bool) -> bool:
+        """A bare row needs a plain label, or else a telling place and a telling amount.
+
+        It ``is_outside`` if it is above or below all the cases, and ``is_large`` if it is about their sum or more.
+        """
+        amount = self._awards[i]
+        is_by_a_total = self.is_total[max(i - 1, 0) : i + 2].any()
+        if not shape.blanks and not shape.says_total and len(cases) < _BEYOND_CHANCE:
+            return False
+        if shape.is_labelled and (shape.says_total or is_by_a_total or is_large):
+            return True
+        if is_outside and is_by_a_total:
+            has_nothing_else = not (shape.facts or shape.strangers or shape.keys)
+            if is_large or has_nothing_else or amount in (self._awards[cases].max(), np.median(self._awards[cases])):
+                return True
+        return bool(is_outside or is_by_a_total) and self._is_computed_from(amount, cases)
+
+    def _is_computed_from(self, amount: float, cases: Integers) -> bool:
+        """Whether it is the cases' mean or count, or their sum, alone or together with that of other columns."""
+        amounts = self._awards[cases]
+        others = [float(np.nansum(values[cases])) for values in self._shapes.other_numbers()]
+        totals = amounts.sum() + np.array([0, *others, *np.negative(others), sum(others)])
+        figures = [amounts.mean(), len(cases), *totals]
+        return len(cases) >= 3 and any(abs(amount - each) <= min(0.5, sums.NEARLY * abs(each)) for each in figures)
+
+    # 4. Figures about a table gather at its end, whatever their shape. These are only doubted.
+
+    def _doubt_the_last_rows(self) -> None:
+        amounts = np.where(self.is_total, 0, self._awards)
+        end = len(amounts)
+        for start in np.flatnonzero(self._after_gap)[-3:].tolist():
+            is_short_block = start >= _BEYOND_CHANCE and end - start < start
+            if is_short_block and sums.is_equal(amounts[start:].sum(), amounts[:start].sum()):
+                self.unclear |= dict.fromkeys(range(start, end), "its block adds up to the sum of all the rows above")
+        if self.is_total[-3:].any():
+            last_total = np.flatnonzero(self.is_total)[-1]
+            following = [i for i in self._suspects if i > last_total and self._shapes.unusual[i]]
+            self.unclear = dict.fromkeys(following, "it comes after the last total") | self.unclear

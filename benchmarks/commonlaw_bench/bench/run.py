@@ -12,7 +12,7 @@ from commonlaw_bench.bench.records import AgentDetail, BenchResults, DeterrenceR
 from commonlaw_bench.bench.table_summary import describe_table
 from commonlaw_bench.running.jobs import no_progress
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds, stats
 from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import WHY_IDLE, Evaluation, warn_if_negative
@@ -117,7 +117,7 @@ def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
 
 def rank(plan: BenchPlan, measured: Measurements) -> list[Record]:
     """The records by horizon, and then from the lowest regret to the highest."""
-    regrets = {row: stats.regret_across_seeds(measured.regrets(row)) for row in measured.scores}
+    regrets = {row: over_seeds.regret_across_seeds(measured.regrets(row)) for row in measured.scores}
     records = [_record(plan, row, measured, regrets) for row in measured.scores]
     return sorted(records, key=lambda record: (record.horizon, record.regret))
 
@@ -132,10 +132,10 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
     rivals = [
         each for each in regrets if each.horizon == row.horizon and each.deterministic == bool(plan.deterministic)
     ]
-    behind = stats.across_seeds(
+    behind = over_seeds.across_seeds(
         measured.regrets(row), measured.regrets(min(rivals, key=lambda each: regrets[each].value))
     )
-    difference = stats.across_seeds(measured.regrets(row), baseline)
+    difference = over_seeds.across_seeds(measured.regrets(row), baseline)
     pooled = Evaluation.pooled(measured.scores[row])
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
     exponent = stats.exponent(
@@ -192,13 +192,13 @@ def _actions(row: Row) -> str | None:
 def _slope_up_to(row: Row, plan: BenchPlan, measured: Measurements) -> stats.Estimate | None:
     pair = [horizon for horizon in plan.settings_at if horizon <= row.horizon][-2:]
     regrets = [measured.regrets(row._replace(horizon=horizon)) for horizon in pair]
-    return stats.slope(pair, regrets) if len(pair) == 2 else None
+    return over_seeds.slope(pair, regrets) if len(pair) == 2 else None
 
 
 def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | None) -> list[str]:
     """What must be said wherever this record's score is quoted."""
     scores = measured.scores[row]
-    caveats = [each for each in (warning, stats.about_far_seeds([score.regret for score in scores])) if each]
+    caveats = [each for each in (warning, over_seeds.about_far_seeds([score.regret for score in scores])) if each]
     if scores[0].sees_truth:
         caveats.append(WHEN_BOUNDS_APPLY)
     is_wrapped = row.agent.factories[0].wrap is not None

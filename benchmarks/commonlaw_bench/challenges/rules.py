@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from commonlaw_bench.challenges.records import Entry, Summary, shipped_entries
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds, stats
 from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import BLIND_LINE, STAKE_BLIND_LINE, TASK_SETS, TASKS, Task
 from commonlaw_gym.common.checks import listed
@@ -29,7 +29,7 @@ class Rule:
     meaning: str = ""  # what a reader must know to read its scores
     caveat: str = ""  # what must go wherever a learner's score is quoted
 
-    average: ClassVar[stats.Average] = stats.INTERQUARTILE
+    average: ClassVar[over_seeds.Average] = over_seeds.INTERQUARTILE
     is_one_problem: ClassVar[bool] = False  # at growing horizons, which then name its tasks
     summed_up: ClassVar[str] = "the interquartile mean over seeds"
     remark: ClassVar[str] = (
@@ -72,7 +72,7 @@ class Rungs(Rule):
 class InWorlds(Rule):
     """No run may be left out. An interquartile mean would drop the worlds in which a blind bet loses."""
 
-    average = stats.ARITHMETIC
+    average = over_seeds.ARITHMETIC
     summed_up = "the arithmetic mean of the runs in every world"
     remark = (
         "An interval over the runs in several worlds is rough. Runs often fail, and eight of them can miss that, so "

@@ -18,7 +18,7 @@ from commonlaw_bench.challenges.training import Run, exact_values_of, regrets_in
 from commonlaw_bench.chosen_agents import labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.running.sweep import FAILURE, Arrays, CachedJob, Sweep
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds
 from commonlaw_bench.scoring.threads import JAX_THREADS, jax_may_have_more_threads
 from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import (
@@ -222,7 +222,7 @@ def _differences(regrets: dict[str, scores.Regrets], groups: dict[str, list[Task
     for (name, own), (title, tasks) in itertools.product(others, groups.items()):
         if _has_scores(first, tasks) and _has_scores(own, tasks):
             one, other = (scores.ratios(each, tasks) for each in (own, first))
-            gap = stats.difference_of_means(one, other, scores.weights(tasks), rule_of(tasks[0]).average)
+            gap = over_seeds.difference_of_means(one, other, scores.weights(tasks), rule_of(tasks[0]).average)
             differences.append(Difference(name, title, *scores.with_interval(gap)))
     return differences
 

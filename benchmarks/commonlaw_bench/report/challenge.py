@@ -11,7 +11,7 @@ from commonlaw_bench.report.challenge_rows import Row, Standings
 from commonlaw_bench.report.challenge_tables import challenge_tables
 from commonlaw_bench.report.content import Report, caveats_of
 from commonlaw_bench.report.tables import printable, span
-from commonlaw_bench.scoring.stats import about_far_seeds
+from commonlaw_bench.scoring.over_seeds import about_far_seeds
 from commonlaw_bench.suite.scores import place_of
 from commonlaw_bench.suite.tasks import REFERENCE_NAMES, TASK_SETS, about_set
 from commonlaw_gym.common.checks import listed

@@ -6,10 +6,8 @@ the modules that it imported are unchanged.
 
 import hashlib
 import io
-import json
 import secrets
 import shutil
-import time
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,21 +17,20 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from commonlaw_bench.running.jobs import CODE_DIGEST, Job, Progress, no_progress
+from commonlaw_bench.running import same_code
+from commonlaw_bench.running.jobs import CODE_DIGEST, Job, Progress, Work, no_progress
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.recorder import EpisodeSums
-from commonlaw_bench.scoring.user_code import local_modules, other_modules
 from commonlaw_bench.storage.files import FORMAT_VERSIONS, digest, require_folder, write_atomically
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.common.checks import listed, warn
+from commonlaw_gym.common.checks import warn
 
 Arrays = dict[str, Any]
 K = TypeVar("K")
 
 FAILURE = "traceback"
-_MODULES = "modules"
 
 
 class CachedJob(NamedTuple):
@@ -58,28 +55,28 @@ class Sweep:
             self.out = self.out.absolute()  # A user's code may change the working folder.
 
     def run(self, jobs: Sequence[CachedJob]) -> list[Arrays]:
+        """Return each job's result. Jobs that would save to the same path are done once."""
         if self.workers is None:
             return [job.work() for job in jobs]
         paths = self._paths(jobs)
-        distinct = dict(zip(paths, jobs, strict=True))
-        results = self._saved_results(distinct)
-        total = sum(job.effort for job in distinct.values())
-        done = sum(distinct[path].effort for path in results)
+        job_at = dict(zip(paths, jobs, strict=True))
+        results = self._saved_results(job_at)
+        total = sum(job.effort for job in job_at.values())
+        done = sum(job_at[path].effort for path in results)
 
-        def save(path: Path, arrays: Arrays) -> None:
+        def keep(path: Path, result: Arrays) -> None:
             nonlocal done
-            _require_same_modules(arrays)
-            if self.out is not None and FAILURE not in arrays:
-                np.savez(buffer := io.BytesIO(), version=FORMAT_VERSIONS["piece"], **arrays)
-                write_atomically(path, buffer.getvalue())
-            results[path] = arrays
-            done += distinct[path].effort
+            same_code.require_same_modules(result)
+            if self.out is not None and FAILURE not in result:
+                _write(path, result)
+            results[path] = result
+            done += job_at[path].effort
             self.progress(done, total)
 
         self.progress(done, total)
-        longest_first = sorted(distinct.keys() - results.keys(), key=lambda path: (-distinct[path].effort, path))
-        self.workers.run(Job(partial(_do, distinct[path]), partial(save, path)) for path in longest_first)
-        return [{name: value for name, value in results[path].items() if name != _MODULES} for path in paths]
+        longest_first = sorted(job_at.keys() - results.keys(), key=lambda path: (-job_at[path].effort, path))
+        self.workers.run(Job(_work_of(job_at[path]), partial(keep, path)) for path in longest_first)
+        return [{name: value for name, value in results[path].items() if name != same_code.MODULES} for path in paths]
 
     def finish(self) -> None:
         """Call it once the results are stored. The same command then runs the user's code afresh."""
@@ -87,19 +84,24 @@ class Sweep:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _paths(self, jobs: Sequence[CachedJob]) -> list[Path]:
-        """Jobs with one path are done once. An identity may miss what a user's code does, so its place counts too."""
-        pieces = (self.out or Path()) / "pieces"
-        names = [digest([CODE_DIGEST, job.identity, k if job.runs_users_code else None]) for k, job in enumerate(jobs)]
-        unfinished = pieces / f"unfinished-{digest(names)}"
+        """Pieces of our own code are kept for good. Those of a user's go to a folder that is this one command's.
+
+        An identity may miss what a user's code does, so such a job is also known by its place in the list.
+        """
+        places = [place if job.runs_users_code else None for place, job in enumerate(jobs)]
+        names = [digest([CODE_DIGEST, job.identity, place]) for job, place in zip(jobs, places, strict=True)]
+        kept = (self.out or Path()) / "pieces"
+        unfinished = kept / f"unfinished-{digest(names)}"
         if self.out is not None:
             self._unfinished.append(unfinished)
-        folders = [unfinished if job.runs_users_code else pieces for job in jobs]
+        folders = [unfinished if job.runs_users_code else kept for job in jobs]
         return [folder / f"{name}.npz" for folder, name in zip(folders, names, strict=True)]
 
     def _saved_results(self, jobs: dict[Path, CachedJob]) -> dict[Path, Arrays]:
-        if self.out is None:
-            return {}
-        saved = {path: arrays for path in jobs if (arrays := _read(path)) is not None and not _other_modules(arrays)}
+        stored = {} if self.out is None else {path: _read(path) for path in jobs}
+        saved = {
+            path: each for path, each in stored.items() if each is not None and not same_code.changed_modules(each)
+        }
         if resumed := sum(jobs[path].runs_users_code for path in saved):
             warn(
                 f"resuming an unfinished command, with {resumed} pieces of work that your code did then. If you have "
@@ -125,73 +127,41 @@ class Sweep:
         return {key: [next(in_order) for _ in specs] for key, specs in groups.items()}, results
 
     def _jobs_of(self, spec: EvaluationSpec) -> list[CachedJob]:
-        """A user's agent is also known by how it acts, here and now."""
+        """A job for each batch of episodes. A user's agent is also known by how it acts, here and now."""
         is_users = spec.factory.runs_users_code and self.workers is not None
+        actions = same_code.repeatable_actions(spec) if is_users else None
         identity: list[Any] = [spec.describe()]
-        actions = None
-        if is_users:
-            actions = _repeatable_actions(spec)
+        if is_users:  # One that never repeats itself gets an identity that no other command has.
             identity.append(secrets.token_hex() if actions is None else hashlib.sha256(actions.tobytes()).hexdigest())
-        work = _play if actions is None else partial(_play_as_expected, actions)
         return [
-            CachedJob([*identity, batch.start, batch.stop], partial(work, spec, batch), _effort(spec, batch), is_users)
+            CachedJob(
+                [*identity, batch.start, batch.stop],
+                partial(_play, spec, batch, actions),
+                _effort(spec, batch),
+                is_users,
+            )
             for batch in spec.batches()
         ]
 
 
-def _do(job: CachedJob) -> Arrays:
-    """On a worker. A result of a user's code says which modules gave it."""
-    started = time.time()
-    arrays = job.work()
-    if not job.runs_users_code:
-        return arrays
-    try:
-        return arrays | {_MODULES: json.dumps(local_modules(started))}
-    except Exception:  # A module can raise anything when it is looked at, and that must not lose finished work.
-        return arrays
+def _work_of(job: CachedJob) -> Work:
+    return partial(same_code.with_its_modules, job.work) if job.runs_users_code else job.work
 
 
-def _other_modules(arrays: Arrays) -> list[str]:
-    return other_modules(json.loads(str(arrays.get(_MODULES, "{}"))))
-
-
-def _require_same_modules(arrays: Arrays) -> None:
-    if names := _other_modules(arrays):
-        raise ValueError(
-            f"a worker ran another version of your module {listed(names)} than this command has. Give every worker "
-            "the same files, restart the workers after an edit, and do not edit while a command runs"
-        )
-
-
-def _repeatable_actions(spec: EvaluationSpec) -> Floats | None:
-    actions = spec.sample_actions()
-    if np.array_equal(actions, spec.sample_actions()):
-        return actions
-    warn(
-        f"{spec.factory.name} acts differently each time on the same seeded episodes. So its score will not repeat, "
-        "and cannot be resumed. Draw its random numbers from a factory's parameter `seed`"
-    )
-    return None
-
-
-def _play_as_expected(expected: Floats, spec: EvaluationSpec, batch: range) -> Arrays:
-    """Processors differ in the last digits, so the actions need only be close."""
-    actions = spec.sample_actions()
-    if actions.shape != expected.shape or not np.allclose(actions, expected, rtol=1e-3, atol=1e-4):
-        raise ValueError(
-            f"on a worker, {spec.factory.name} acts otherwise than it did when this command began. Give every worker "
-            "the same code and files, restart the workers after an edit, and do not change them while a command runs"
-        )
-    return _play(spec, batch)
-
-
-def _play(spec: EvaluationSpec, batch: range) -> Arrays:
+def _play(spec: EvaluationSpec, batch: range, expected_actions: Floats | None) -> Arrays:
+    if expected_actions is not None:
+        same_code.require_same_actions(spec, expected_actions)
     return spec.play(batch)._asdict()
 
 
 def _effort(spec: EvaluationSpec, batch: range) -> float:
     """A step has a fixed cost, about that of 500 episodes."""
     return spec.settings.horizon * (1 + len(batch) / 500)
+
+
+def _write(path: Path, result: Arrays) -> None:
+    np.savez(buffer := io.BytesIO(), version=FORMAT_VERSIONS["piece"], **result)
+    write_atomically(path, buffer.getvalue())
 
 
 def _read(path: Path) -> Arrays | None:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds
 from commonlaw_gym.common.arrays import Floats
 
 
@@ -18,11 +18,13 @@ class Curve(NamedTuple):
     slope_intervals: list[list[float] | None]
 
     @classmethod
-    def through(cls, regrets: Mapping[int, Floats], average: stats.Average = stats.INTERQUARTILE) -> "Curve":
+    def through(cls, regrets: Mapping[int, Floats], average: over_seeds.Average = over_seeds.INTERQUARTILE) -> "Curve":
         """By horizon, the regrets on the axes (training seed, episode)."""
         horizons = sorted(regrets)
-        points = [stats.geometric_mean([regrets[horizon]], [1.0], average) for horizon in horizons]
-        slopes = [stats.slope(pair, [regrets[each] for each in pair], average) for pair in itertools.pairwise(horizons)]
+        points = [over_seeds.geometric_mean([regrets[horizon]], [1.0], average) for horizon in horizons]
+        slopes = [
+            over_seeds.slope(pair, [regrets[each] for each in pair], average) for pair in itertools.pairwise(horizons)
+        ]
         return cls(
             horizons=list(map(int, horizons)),
             regrets=[each.value for each in points],

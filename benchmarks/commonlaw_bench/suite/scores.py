@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds, stats
 from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
@@ -40,14 +40,16 @@ def weights(tasks: Sequence[Task]) -> list[float]:
     return [1 / len(tasks) / len(task.references) for task in tasks for _ in task.references]
 
 
-def ratio(regrets: Regrets, tasks: Sequence[Task], average: stats.Average = stats.INTERQUARTILE) -> stats.Estimate:
-    return stats.geometric_mean(ratios(regrets, tasks), weights(tasks), average)
+def ratio(
+    regrets: Regrets, tasks: Sequence[Task], average: over_seeds.Average = over_seeds.INTERQUARTILE
+) -> stats.Estimate:
+    return over_seeds.geometric_mean(ratios(regrets, tasks), weights(tasks), average)
 
 
 def regret(regrets: Regrets, task: Task) -> stats.Estimate:
     """Over several horizons, it is the ratio times the reference."""
     if len(task.references) == 1:
-        return stats.regret_across_seeds(regrets[task.name, task.horizon])
+        return over_seeds.regret_across_seeds(regrets[task.name, task.horizon])
     return stats.Estimate(*(each * reference_of(task) for each in ratio(regrets, [task])))
 
 
@@ -60,7 +62,7 @@ def reference_of(task: Task) -> float:
     return math.prod(task.references.values()) ** (1 / len(task.references))
 
 
-def curve(regrets: Regrets, task: Task, average: stats.Average = stats.INTERQUARTILE) -> Curve:
+def curve(regrets: Regrets, task: Task, average: over_seeds.Average = over_seeds.INTERQUARTILE) -> Curve:
     return Curve.through({horizon: regrets[task.name, horizon] for horizon in task.references}, average)
 
 
@@ -71,11 +73,14 @@ def caveats(task: Task, regrets: Regrets, is_wrapped: bool) -> list[str]:
         found.append(f"{task.name} is not one of commonlaw-gym's tasks, and its reference is the one that was given")
     if why_plain := why_not(task.settings(task.horizon), is_wrapped, sees_truth=False):
         found.append(why_plain if is_wrapped else f"on {task.name}, {why_plain}")
-    if not stats.are_positive(ratios(regrets, [task])):
+    if not over_seeds.are_positive(ratios(regrets, [task])):
         found.append(f"on {task.name}, its regret is not above 0, so any mean of ratios with it is an arithmetic one")
     for horizon in task.references:
         own = regrets[task.name, horizon]
-        warnings = [_too_good(task, horizon, stats.regret_across_seeds(own).high), stats.about_far_seeds(own.mean(1))]
+        warnings = [
+            _too_good(task, horizon, over_seeds.regret_across_seeds(own).high),
+            over_seeds.about_far_seeds(own.mean(1)),
+        ]
         found += [f"on {place_of(task, horizon)}, {warning}" for warning in warnings if warning]
     return found
 

@@ -15,7 +15,7 @@ from commonlaw_bench.challenges.run import plan_challenge
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.horizons import Horizons
 from commonlaw_bench.scoring.curves import Curve
-from commonlaw_bench.scoring.stats import slope
+from commonlaw_bench.scoring.over_seeds import slope
 from support import shipped, task_with
 
 RATE = TASKS["rate"]

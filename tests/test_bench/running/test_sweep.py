@@ -11,7 +11,7 @@ from support import SMALL_BENCH
 @pytest.mark.slow
 def test_a_rerun_does_only_what_is_missing_and_overwrites_nothing_else(cli, monkeypatch):
     played, play = [], sweep._play
-    monkeypatch.setattr(sweep, "_play", lambda spec, batch: played.append(spec) or play(spec, batch))
+    monkeypatch.setattr(sweep, "_play", lambda spec, *rest: played.append(spec) or play(spec, *rest))
     command = (SMALL_BENCH, "--agents status-quo,dynamic-compel --out out --json")
     first, kept = cli(*command).out, Path("out/results.json").read_bytes()
     gone, damaged, *_ = (path for path in Path("out/pieces").iterdir() if b"court_visits" in path.read_bytes())

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats as scipy_stats
 
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds, stats
 from support import ROOT
 
 
@@ -24,8 +24,8 @@ def test_the_interval_for_a_maximum_covers_it():
 def test_the_interquartile_mean_is_rliable_s(values):
     """It is SciPy's mean trimmed by a quarter."""
     expected = pytest.approx(scipy_stats.trim_mean(values, 0.25), abs=1e-9)
-    assert stats.interquartile_mean(np.array(values)) == expected
-    assert stats.across_seeds(np.tile(values, (2, 1)).T).value == expected
+    assert over_seeds.interquartile_mean(np.array(values)) == expected
+    assert over_seeds.across_seeds(np.tile(values, (2, 1)).T).value == expected
 
 
 def trained_run(rng, seeds, spread, dockets, skewed=False):
@@ -42,9 +42,9 @@ def test_intervals_across_seeds_cover_the_truth(seeds, spread, skewed):
     for _ in range(trials):
         dockets = rng.normal(size=64)
         one, other = (trained_run(rng, seeds, spread, dockets, skewed) for _ in range(2))
-        estimates = [stats.across_seeds(one, other)]
+        estimates = [over_seeds.across_seeds(one, other)]
         if not skewed:
-            estimates += [stats.across_seeds(one), stats.across_seeds(one, trained_run(rng, 1, 0, dockets))]
+            estimates += [over_seeds.across_seeds(one), over_seeds.across_seeds(one, trained_run(rng, 1, 0, dockets))]
         covered.append([each.low <= 0 <= each.high for each in estimates])
     assert np.mean(covered, axis=0).min() >= 0.92
 
@@ -52,16 +52,16 @@ def test_intervals_across_seeds_cover_the_truth(seeds, spread, skewed):
 def test_without_episode_noise_a_difference_of_three_seeds_is_welch_s_test():
     rng = np.random.default_rng(0)
     one, other = rng.normal(size=3), 3 * rng.normal(size=2)
-    found = stats.across_seeds(*(np.tile(each, (2, 1)).T for each in (one, other)))
+    found = over_seeds.across_seeds(*(np.tile(each, (2, 1)).T for each in (one, other)))
     expected = scipy_stats.ttest_ind(one, other, equal_var=False).confidence_interval()
     assert (found.low, found.high) == pytest.approx(tuple(expected))
 
 
 def test_equal_seeds_leave_the_noise_of_the_episodes_and_a_run_equals_itself():
     episodes = np.random.default_rng(0).normal(size=400)
-    assert stats.across_seeds(np.tile(episodes, (5, 1))) == pytest.approx(stats.mean(episodes))
+    assert over_seeds.across_seeds(np.tile(episodes, (5, 1))) == pytest.approx(stats.mean(episodes))
     scores = episodes + np.arange(3)[:, None] ** 2
-    assert stats.across_seeds(scores, scores) == (0, 0, 0, 0)
+    assert over_seeds.across_seeds(scores, scores) == (0, 0, 0, 0)
 
 
 def test_an_exponent_s_error_is_the_spread_of_its_estimates():
@@ -96,15 +96,15 @@ def test_a_proportion_and_an_exponent_equal_scipy_s():
 def test_where_the_middle_seeds_disagree_the_error_is_yuen_s():
     means = np.array([0, 0.1, 0.2, 0.3, 5, 5.1, 5.2, 5.3])
     test = scipy_stats.ttest_ind(means, means + 1, equal_var=False, trim=0.25)
-    assert stats.across_seeds(np.tile(means, (2, 1)).T).stderr == pytest.approx(-1 / test.statistic / 2**0.5)
+    assert over_seeds.across_seeds(np.tile(means, (2, 1)).T).stderr == pytest.approx(-1 / test.statistic / 2**0.5)
 
 
 def test_one_bad_seed_widens_the_interval_upwards_by_its_logarithm():
     ratios = np.array([1.10, 1.11, 1.12, 1.13, 10])
     upper = 1.12 * np.exp(scipy_stats.t.ppf(0.975, 4) * scipy_stats.sem(np.log(ratios)))
     for found in (
-        stats.geometric_mean([np.tile(ratios, (2, 1)).T], [1]),
-        stats.regret_across_seeds(np.tile(ratios, (2, 1)).T),
+        over_seeds.geometric_mean([np.tile(ratios, (2, 1)).T], [1]),
+        over_seeds.regret_across_seeds(np.tile(ratios, (2, 1)).T),
     ):
         assert (found.value, found.low, found.high) == pytest.approx((1.12, 1.10, upper))
 
@@ -132,7 +132,7 @@ def coverage(spread, seeds, tasks, trials):
     truth, covered = scipy_stats.trim_mean(draw(rng, 10**6), 0.25), 0
     for _ in range(trials):
         luck = 1 + 0.3 * rng.normal(size=128) + 0.2 * rng.normal(size=(tasks, seeds, 128))
-        found = stats.geometric_mean(list(draw(rng, (tasks, seeds, 1)) * luck), [1 / tasks] * tasks)
+        found = over_seeds.geometric_mean(list(draw(rng, (tasks, seeds, 1)) * luck), [1 / tasks] * tasks)
         covered += found.low <= truth <= found.high
     return covered / trials
 
@@ -168,7 +168,7 @@ def test_the_docs_say_how_often_the_interval_covers_the_truth(spread):
 
 def test_a_failed_seed_among_the_middle_ones_does_not_lift_the_lower_end():
     ratios = np.array([0.001, 1.1, 1.2, 9, 10])
-    found = stats.geometric_mean([np.tile(ratios, (2, 1)).T], [1])
+    found = over_seeds.geometric_mean([np.tile(ratios, (2, 1)).T], [1])
     half = scipy_stats.t.ppf(0.975, 4) * found.stderr / found.value
     assert found.low == pytest.approx(scipy_stats.gmean(ratios[1:4]) / np.exp(half))
     assert found.high == pytest.approx(ratios[1:4].mean() * np.exp(half))
@@ -176,7 +176,7 @@ def test_a_failed_seed_among_the_middle_ones_does_not_lift_the_lower_end():
 
 def test_runs_in_worlds_are_summed_up_by_their_mean_with_student_s_interval_on_its_logarithm():
     runs = np.array([1.1, 1.2, 1.3, 1.1, 1.2, 1.3, 4.5, 4.6])
-    found = stats.geometric_mean([np.tile(runs, (2, 1)).T], [1], stats.ARITHMETIC)
+    found = over_seeds.geometric_mean([np.tile(runs, (2, 1)).T], [1], over_seeds.ARITHMETIC)
     interval = scipy_stats.t.interval(0.95, 7, np.log(runs.mean()), scipy_stats.sem(runs) / runs.mean())
     assert (found.value, found.low, found.high) == pytest.approx((runs.mean(), *np.exp(interval)))
 
@@ -193,7 +193,7 @@ def scores_at_two_horizons(rng, seeds, shared):
 @pytest.mark.parametrize("seeds", [1, 3, 5])
 def test_the_interval_of_a_slope_covers_the_truth_and_is_not_far_too_wide(seeds, shared):
     rng, truth = np.random.default_rng(seeds), np.log10(0.3)
-    slopes = [stats.slope([200, 2000], scores_at_two_horizons(rng, seeds, shared)) for _ in range(600)]
+    slopes = [over_seeds.slope([200, 2000], scores_at_two_horizons(rng, seeds, shared)) for _ in range(600)]
     assert np.mean([each.low <= truth <= each.high for each in slopes]) >= 0.95 - 4 * (0.05 * 0.95 / 600) ** 0.5
     values, errors = np.transpose([each[:2] for each in slopes])
     assert 0.85 < np.sqrt(np.mean(errors**2)) / values.std() < 1.25
@@ -208,6 +208,6 @@ def test_the_interval_of_a_difference_of_headlines_covers_the_truth(seeds):
             [each[side] * rng.normal(1, 0.1, each.shape[1]) for each in both]
             for side in (slice(seeds), slice(-seeds, None))
         )
-        found = stats.difference_of_means(one, other, [0.5, 0.5])
+        found = over_seeds.difference_of_means(one, other, [0.5, 0.5])
         covered.append(found.low <= 0 <= found.high)
     assert 0.95 - 4 * (0.05 * 0.95 / 600) ** 0.5 <= np.mean(covered) < 0.995

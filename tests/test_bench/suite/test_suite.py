@@ -9,7 +9,7 @@ from scipy import stats as scipy_stats
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate, exact_regret, informed_optimum, load_results, regret_bound, run_suite
 from commonlaw_bench.running import sweep
-from commonlaw_bench.scoring import stats
+from commonlaw_bench.scoring import over_seeds
 from commonlaw_bench.suite.tasks import BEST_KNOWN, INFORMED, OPTIMUM, TASK_SETS, TASKS
 
 
@@ -93,7 +93,7 @@ def test_the_headline_s_interval_covers_the_truth_when_tasks_share_their_luck(se
     for _ in range(1000):
         shared = 0.05 * (seeds > 1) * rng.normal(size=(seeds, 1)) + 0.3 * rng.normal(size=50)
         scores = [level * (1 + shared + 0.2 * rng.normal(size=(seeds, 50))) for level in levels]
-        found = stats.geometric_mean(scores, [0.5, 0.25, 0.25])
+        found = over_seeds.geometric_mean(scores, [0.5, 0.25, 0.25])
         covered += found.low <= 2 <= found.high
     assert covered >= 920
 
