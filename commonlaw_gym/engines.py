@@ -95,18 +95,22 @@ class Engine:
     def begin(self, chosen: Mask) -> Observations:
         """Start the next episode in the chosen slots, and observe all slots."""
         oversight.ask_to_begin()
-        observations = np.empty(self.observation_shape, np.float32)
         if (unseeded := chosen & ~self._has_seed).any():
             self._seeds[unseeded] = np.frombuffer(secrets.token_bytes(8 * int(unseeded.sum())), np.uint64)
             self._has_seed |= unseeded
         say_if_compiling(court.open_episodes)
         court.open_episodes(self.pinned, chosen.copy(), self._seeds, self._episode_numbers)
         self._episode_numbers += chosen
-        self._present_first_cases(chosen, observations)
-        return observations
+        return self._present_first_cases(chosen)
 
-    def _present_first_cases(self, chosen: Mask, observations: Observations) -> None:
+    def _present_first_cases(self, chosen: Mask) -> Observations:
+        return self.present()
+
+    def present(self) -> Observations:
+        """Draw and observe the case that each slot's case number names."""
+        observations = np.empty(self.observation_shape, np.float32)
         court.advance(self.pinned, False, observations, *_NO_OUTCOME)
+        return observations
 
     @property
     def running(self) -> Mask:
@@ -154,10 +158,11 @@ class PluginEngine(Engine):
     def _stepper(self, *outputs: Any) -> Step:
         return self._step
 
-    def _present_first_cases(self, chosen: Mask, observations: Observations) -> None:
+    def _present_first_cases(self, chosen: Mask) -> Observations:
         for i in np.flatnonzero(chosen).tolist():
             self._copy_plugins(i)
-        self._present(chosen, observations)
+        self._present(chosen, observations := np.empty(self.observation_shape, np.float32))
+        return observations
 
     def _step(self, observations: Observations, amounts: Floats, flags: Mask) -> int:
         world = self.world

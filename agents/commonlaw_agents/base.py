@@ -52,6 +52,11 @@ def takes_masks(agent: Any) -> bool:
         return False
 
 
+def is_memoryless(agent: Any) -> bool:
+    """Whether it declares that a row's action depends on that row alone. Scoring may then look ahead."""
+    return getattr(agent, "memoryless", False) is True
+
+
 _HOW_TO_VOUCH = (
     "If nothing is missing, say so: pass nothing_missing=True to evaluate, load_model or Wrapped, "
     "or add :nothing_missing=true to the agent in --agents"
@@ -104,6 +109,7 @@ class Policy(ABC):
     exact_scope: ClassVar[Scope | None] = None  # where `exact_regret` holds
     is_contender: ClassVar[bool] = True  # whether it competes for the lowest regret, and so joins the suite unasked
     knows_model: bool = True  # whether its rule comes from the model, which the challenge's plain track rules out
+    memoryless: ClassVar[bool] = False  # One that draws would get other draws by looking ahead, and so does not say it.
     baseline_rank: ClassVar[float] = math.inf  # Paired differences are against the lowest that takes part.
 
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:

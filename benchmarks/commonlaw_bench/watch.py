@@ -72,7 +72,7 @@ class Player:
         self.envs = SyncVectorEnv(
             [partial(apply_wrap, factory.wrap, self.court)], autoreset_mode=AutoresetMode.DISABLED
         )
-        self.agent = CheckedAgent(factory.name, factory.create(settings, seed)[0], self.envs.single_action_space, 1)
+        self.agent = CheckedAgent(factory.name, factory.create(settings, seed)[0], self.envs.single_action_space)
         self.observations: Any = self.envs.reset(seed=seed)[0]
         self.state = None
         assert self.court.viewer is not None

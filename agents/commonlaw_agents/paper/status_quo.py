@@ -16,6 +16,7 @@ class StatusQuo(RegretPolicy):
     """Never intervenes, so learning stalls once court is not worth its cost to anyone."""
 
     name = "status-quo"
+    memoryless = True
     summary = "Never intervenes: people go to court only if it pays them."
     scope = OPEN_MODEL
     knows_model = False

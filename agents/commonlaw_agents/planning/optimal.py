@@ -16,6 +16,7 @@ class Optimal(Policy):
     """
 
     name = "optimal"
+    memoryless = True
     summary = "Plans exactly, which is possible only without features, or with areas of law."
     reads = "the case number and the number of rulings"
     reads_cost = True

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from gymnasium.spaces import Box
 
-from commonlaw_agents.base import takes_masks
+from commonlaw_agents.base import is_memoryless, takes_masks
 from commonlaw_agents.sb3.normalisation import Normalisation
 from commonlaw_gym import Settings, decode_observation
 from commonlaw_gym.scale_free.view import ScaleFreeView
@@ -49,6 +49,7 @@ class TrainedAgent:
         self.is_seeded = seed is not None
         self._statistics = normalisation and [np.asarray(normalisation[key]) for key in ("mean", "scale", "clip")]
         policy = getattr(model, "policy", model)
+        self.memoryless = is_memoryless(model) or _has_no_memory(model, policy)
         rng = np.random.default_rng(seed)
         self._torch_state = torch.Generator().manual_seed(int(rng.integers(2**63))).get_state()
         self._layers = list(policy.modules())
@@ -113,6 +114,13 @@ class TrainedAgent:
         if np.shape(observation)[-1:] != (size,):
             raise ValueError("under wrappers, a gSDE model needs episode_start to know when to draw new noise")
         return decode_observation(np.reshape(observation, (-1, size)), self.settings).elapsed == 0
+
+
+def _has_no_memory(model: Any, policy: Any) -> bool:
+    """That is known only of the libraries' own classes, with their own ``predict``."""
+    libraries = {type(each).__module__.partition(".")[0] for each in (model, policy)}
+    is_as_shipped = libraries <= {"stable_baselines3", "sb3_contrib"} and "predict" not in vars(model) | vars(policy)
+    return is_as_shipped and not hasattr(policy, "lstm_actor") and not getattr(model, "use_sde", False)
 
 
 def _swap(values: _Attributes) -> _Attributes:

@@ -15,6 +15,7 @@ class FlatSubsidy(Subsidy):
     """Offers each case an ``amount``, or a ``share`` of its cost. Given neither, it finds the best amount."""
 
     name = "flat-subsidy"
+    memoryless = True
     summary = "Offers every case the same amount, or with the option share that share of its cost."
     money_options = ("amount",)
 

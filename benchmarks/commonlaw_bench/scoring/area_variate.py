@@ -5,13 +5,13 @@ award than the rulings do. So the difference has mean zero for every policy that
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from commonlaw_gym import Settings
-from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.common.arrays import Floats, Integers
 from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.episodes import Decided
 from commonlaw_gym.maths.clipping import error_given_mean
 from commonlaw_gym.maths.precedents import areas_of
 
@@ -28,11 +28,9 @@ class AreaVariate:
         self._expected = np.tile(self._max_awards**2 / 12, (episodes, 1))
         self._luck = np.zeros(episodes)
 
-    def add(self, observations: Any, info: dict[str, Any], noise: Floats) -> None:
-        """Take in one step: the observations before it, its ``info``, and the env's ``latest_noise``."""
-        step = (info["group"], info["went_to_court"], info["true_award"], noise, info["squared_error"])
+    def add(self, decided: Decided) -> None:
         state = (self._ruling_sums, self._precedents, self._expected, self._luck)
-        _add_cases(self._max_awards, self._noise_stds, *step, *state)
+        _add_cases(decided, self._max_awards, self._noise_stds, *state)
 
     def corrections(self, total_losses: Floats) -> Floats:
         """What chance added to each episode's total loss."""
@@ -53,45 +51,38 @@ class CountVariate:
         self._precedents = np.zeros((episodes, len(areas)), np.int64)
         self._luck = np.zeros(episodes)
 
-    def add(self, observations: Any, info: dict[str, Any], noise: Any) -> None:
-        _count_cases(
-            self._errors, info["group"], info["went_to_court"], info["squared_error"], self._precedents, self._luck
-        )
+    def add(self, decided: Decided) -> None:
+        _count_cases(decided, self._errors, self._precedents, self._luck)
 
     def corrections(self, total_losses: Floats) -> Floats:
         return self._luck
 
 
 @compiled
-def _count_cases(
-    expected: Floats, areas: Integers, in_court: Mask, squared_errors: Floats, precedents: Integers, luck: Floats
-) -> None:
-    for i in range(len(areas)):
-        area = areas[i]
-        precedents[i, area] += in_court[i]
-        luck[i] += squared_errors[i] - expected[area, 1 if in_court[i] else 0, precedents[i, area]]
+def _count_cases(decided: Decided, expected: Floats, precedents: Integers, luck: Floats) -> None:
+    for i in decided.kept:
+        e, area = decided.episodes[i], decided.groups[i]
+        is_heard = 1 if decided.went_to_court[i] else 0
+        precedents[e, area] += is_heard
+        luck[e] += decided.squared_error[i] - expected[area, is_heard, precedents[e, area]]
 
 
 @compiled
 def _add_cases(
+    decided: Decided,
     max_awards: Floats,
     noise_stds: Floats,
-    areas: Integers,
-    in_court: Mask,
-    true_awards: Floats,
-    noise: Floats,
-    squared_errors: Floats,
     ruling_sums: Floats,
     precedents: Integers,
     expected: Floats,
     luck: Floats,
 ) -> None:
-    for i in range(len(areas)):
-        area = areas[i]
-        if in_court[i]:
-            ruling_sums[i, area] += true_awards[i] + noise[i, 1]
-            precedents[i, area] += 1
-            count = precedents[i, area]
+    for i in decided.kept:
+        e, area = decided.episodes[i], decided.groups[i]
+        if decided.went_to_court[i]:
+            ruling_sums[e, area] += decided.true_award[i] + decided.noise[i, 1]
+            precedents[e, area] += 1
+            count = precedents[e, area]
             deviation = noise_stds[area] / math.sqrt(count)
-            expected[i, area] = error_given_mean(ruling_sums[i, area] / count, deviation, max_awards[area])
-        luck[i] += squared_errors[i] - expected[i, area]
+            expected[e, area] = error_given_mean(ruling_sums[e, area] / count, deviation, max_awards[area])
+        luck[e] += decided.squared_error[i] - expected[e, area]

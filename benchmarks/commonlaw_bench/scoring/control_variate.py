@@ -6,15 +6,14 @@ those surprises has mean zero for every policy, so long as A does not depend on 
 coefficient, come from the other half of the batch. Here A is diagonal, and constant within each era.
 """
 
-from typing import Any
-
 import numpy as np
 
 from commonlaw_bench.scoring.area_variate import AreaVariate, CountVariate
 from commonlaw_gym import Settings
-from commonlaw_gym.common.arrays import Floats, Mask, with_intercept
+from commonlaw_gym.common.arrays import Floats, Integers, Mask
 from commonlaw_gym.common.jit import compiled
 from commonlaw_gym.components.cases import Areas
+from commonlaw_gym.episodes import Decided
 from commonlaw_gym.scope import ANY, AREAS, FIXED_LAW
 from commonlaw_gym.setting_table import GENERATED_CASES
 
@@ -63,17 +62,11 @@ class ControlVariate:
         shape = (len(self._edges) - 1, episodes, settings.n_features + 1)
         self._surprises, self._heard, self._moments = np.zeros((3, *shape))
         self._noise_sums = np.zeros(shape[1:])
-        self._era = -1
-        self._decided = 0
+        self._eras = np.full(episodes, -1)
 
-    def add(self, observations: Any, info: dict[str, Any], noise: Floats) -> None:
-        """Take in one step: the observations before it, its ``info``, and the env's ``latest_noise``."""
-        if self._decided == self._edges[self._era + 1]:
-            self._era += 1
-            self._moments[self._era] = with_intercept(observations[:, : self._settings.n_features]) ** 2
-        self._decided += 1
-        sums = (self._noise_sums, self._surprises[self._era], self._heard[self._era])
-        _add_rulings(observations, info["went_to_court"], noise, self._variance, *sums)
+    def add(self, decided: Decided) -> None:
+        sums = (self._noise_sums, self._surprises, self._heard, self._moments)
+        _add_cases(decided, self._variance, self._edges, self._eras, *sums)
 
     def corrections(self, total_losses: Floats) -> Floats:
         """What chance added to each episode's total loss."""
@@ -108,17 +101,29 @@ def _coefficient(surprises: Floats, losses: Floats) -> float:
 
 
 @compiled
-def _add_rulings(
-    observations: Floats, in_court: Mask, noise: Floats, variance: float, sums: Floats, surprises: Floats, heard: Floats
+def _add_cases(
+    decided: Decided,
+    variance: float,
+    edges: Integers,
+    eras: Integers,
+    noise_sums: Floats,
+    surprises: Floats,
+    heard: Floats,
+    moments: Floats,
 ) -> None:
-    n = sums.shape[1] - 1
-    for i in range(len(in_court)):
-        if in_court[i]:
-            bias = noise[i, 0]
-            chance = noise[i, 1]
+    n = noise_sums.shape[1] - 1
+    for i in decided.kept:
+        e = decided.episodes[i]
+        if decided.case_numbers[i] > edges[eras[e] + 1]:  # An era's first case stands for its cases.
+            eras[e] += 1
             for j in range(n + 1):
-                x = float(observations[i, j]) if j < n else 1.0
-                foreseen = sums[i, j] + x * bias
-                surprises[i, j] += 2.0 * foreseen * x * chance + x * x * (chance * chance - variance)
-                sums[i, j] = foreseen + x * chance
-                heard[i, j] += x * x
+                moments[eras[e], e, j] = np.float64(decided.observations[i, j]) ** 2 if j < n else 1.0
+        if decided.went_to_court[i]:
+            bias = decided.noise[i, 0]
+            chance = decided.noise[i, 1]
+            for j in range(n + 1):
+                x = float(decided.observations[i, j]) if j < n else 1.0
+                foreseen = noise_sums[e, j] + x * bias
+                surprises[eras[e], e, j] += 2.0 * foreseen * x * chance + x * x * (chance * chance - variance)
+                noise_sums[e, j] = foreseen + x * chance
+                heard[eras[e], e, j] += x * x

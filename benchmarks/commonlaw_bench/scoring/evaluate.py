@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_agents.base import Agent, Policy
+from commonlaw_agents.base import Agent, Policy, is_memoryless
 from commonlaw_bench.scoring import context
-from commonlaw_bench.scoring.area_variate import CountVariate
-from commonlaw_bench.scoring.control_variate import Variate, variate_for, why_not
+from commonlaw_bench.scoring.control_variate import variate_for, why_not
 from commonlaw_bench.scoring.evaluation import Evaluation, warn_if_negative
 from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_object
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
@@ -24,10 +23,11 @@ from commonlaw_bench.scoring.seeding import load_torch, seeded_globals
 from commonlaw_bench.scoring.threads import one_thread_for_blas
 from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent
 from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, play_wrapped
-from commonlaw_gym import CommonLawVectorEnv, Settings
+from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.memory import require_memory
+from commonlaw_gym.episodes import Decided, play
 from commonlaw_gym.registration import settings_for
 from commonlaw_gym.settings import settings_of
 from commonlaw_gym.wrapping import wrappers_that_may_matter
@@ -37,7 +37,6 @@ MAX_SEED = 2**32 - 1
 
 _SAMPLED_EPISODES = 8
 _SAMPLED_CASES = 256
-_CASES_IN_A_LOOK = 1000  # at the clock
 _QUIET_SECONDS = 15
 
 
@@ -104,29 +103,32 @@ class EvaluationSpec:
         recorder = Recorder(self.settings, len(batch), self.epsilon, self.deterrence)
         variate = variate_for(self.settings, len(batch)) if self.control_variate else None
         with one_thread_for_blas(), self._agent_for(batch) as (agent, seeds):
-            for t, info in self._telling_progress(self._infos(agent, seeds, variate)):
-                recorder.add(t, info)
-        recorder.sums.regret[:] = info["regret"]
+            for decided in self._telling_progress(self._cases(agent, seeds)):
+                recorder.add(decided)
+                if variate:
+                    variate.add(decided)
+        sums = recorder.finish()
         if variate:
-            recorder.sums.correction[:] = variate.corrections(recorder.sums.regret * self.settings.horizon)
-        return recorder.sums
+            sums.correction[:] = variate.corrections(sums.regret * self.settings.horizon)
+        return sums
 
-    def _telling_progress(self, infos: Iterator[dict[str, Any]]) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Number the cases. A long episode can take minutes, in which no bar of finished jobs would move."""
+    def _telling_progress(self, calls: Iterator[Decided]) -> Iterator[Decided]:
+        """A long episode can take minutes, in which no bar of finished jobs would move."""
         horizon = self.settings.horizon
         told = time.monotonic()
-        for t, info in enumerate(infos, 1):
-            if t % _CASES_IN_A_LOOK == 0 and t < horizon and time.monotonic() - told > _QUIET_SECONDS:
+        for decided in calls:
+            if time.monotonic() - told > _QUIET_SECONDS:
                 told = time.monotonic()
                 over_a_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
-                print(f"{over_a_bar}scoring episodes of {horizon:,} cases: {t / horizon:.0%}", file=sys.stderr)
-            yield t, info
+                share = decided.case_numbers.min() / horizon
+                print(f"{over_a_bar}scoring episodes of {horizon:,} cases: {share:.0%}", file=sys.stderr)
+            yield decided
 
     def sample_actions(self) -> Floats:
         """The agent's actions at the start of a few episodes. They tell one version of it from another."""
         with self._agent_for(range(_SAMPLED_EPISODES)) as (agent, seeds):
             recording = RecordingAgent(agent)
-            deque(islice(self._infos(recording, seeds, None), _SAMPLED_CASES), maxlen=0)
+            deque(islice(self._cases(recording, seeds), _SAMPLED_CASES), maxlen=0)
         return np.concatenate(recording.actions)
 
     @contextmanager
@@ -139,30 +141,24 @@ class EvaluationSpec:
         with seeded_globals(agent_seed):
             agent, env = self.factory.create(self.settings, agent_seed)
             if not isinstance(agent, Policy):
-                agent = CheckedAgent(self.factory.name, agent, env.action_space, len(batch))
+                agent = CheckedAgent(self.factory.name, agent, env.action_space)
             yield agent, range(first_seed, first_seed + len(batch))
 
-    def _infos(self, agent: Agent, seeds: range, variate: Variate | None) -> Iterator[dict[str, Any]]:
-        """Play an episode of each seed, and yield each case's ``info``."""
+    def _cases(self, agent: Agent, seeds: range) -> Iterator[Decided]:
+        """Play an episode of each seed."""
         if self.factory.wrap is not None:
-            for info in play_wrapped(
-                agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.hides_truth
-            ):
-                if isinstance(variate, CountVariate):
-                    variate.add(None, info, None)
-                yield info
-            return
-        env = CommonLawVectorEnv(len(seeds), **self.settings.keywords())
-        observations = env.reset(seed=seeds.start)[0]
+            return play_wrapped(agent, self.factory.wrap, self.settings, seeds, self.deterministic, self.hides_truth)
         state = None
-        starts = np.ones(len(seeds), bool)
-        for _ in range(self.settings.horizon):
+        is_first_call = True
+
+        def act(observations: Any) -> Any:
+            nonlocal state, is_first_call
+            starts = np.full(len(observations), is_first_call)
             actions, state = agent.predict(observations, state, starts, self.deterministic)
-            seen = observations
-            (observations, _, starts, _, info) = env.step(actions)
-            if variate:
-                variate.add(seen, info, env.latest_noise)
-            yield info
+            is_first_call = False
+            return actions
+
+        return play(self.settings, seeds, act, is_memoryless(agent))
 
     def score(self, parts: list[EpisodeSums]) -> Evaluation:
         sums = EpisodeSums.join(parts)
@@ -173,8 +169,13 @@ class EvaluationSpec:
     def ever_intervenes(self) -> bool:
         """Whether the agent compels or subsidises a case at the start of a few episodes."""
         with self._agent_for(range(_SAMPLED_EPISODES)) as (agent, seeds):
-            infos = islice(self._infos(agent, seeds, None), _SAMPLED_CASES)
-            return any((info["went_to_court"] & (info["compelled"] | (info["subsidy"] > 0))).any() for info in infos)
+            for decided in self._cases(agent, seeds):
+                is_helped = decided.went_to_court & (decided.compelled | (decided.subsidy > 0))
+                if is_helped[decided.kept].any():
+                    return True
+                if decided.case_numbers.min() >= _SAMPLED_CASES:
+                    break
+        return False
 
     def run(self) -> Evaluation:
         return self.score([self.play(batch) for batch in self.batches()])

@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from commonlaw_gym import Settings
-from commonlaw_gym.common.arrays import Floats, Integers, Mask
+from commonlaw_gym.common.arrays import Floats, Records, record
 from commonlaw_gym.common.jit import bind, compiled
 from commonlaw_gym.components.cases import Table
+from commonlaw_gym.episodes import Decided
 
 PERIODS = 20
 ERAS = 12
 COST_BANDS = 10
-
-_read_info = itemgetter("went_to_court", "compelled", "subsidy", "court_cost", "settlement", "squared_error")
 
 
 class EpisodeSums(NamedTuple):
@@ -54,7 +52,7 @@ def era_edges(horizon: int) -> Floats:
 
 
 class Recorder:
-    """Adds each step's info to the sums."""
+    """Adds the decided cases to the sums."""
 
     def __init__(self, settings: Settings, episodes: int, epsilon: float, deterrence: bool) -> None:
         groups = max(len(settings.cases.group_names), 1)
@@ -67,65 +65,65 @@ class Recorder:
             np.zeros((2, ERAS, COST_BANDS)),
         )
         cases = settings.cases
-        bands_per_cost = COST_BANDS / ((costs.high - costs.low) or math.inf)
-        log_factor = cases.scale.log_factor if isinstance(cases, Table) and cases.is_log else 0.0
-        self._fixed = (settings.horizon, epsilon, costs.low, bands_per_cost, log_factor)
-        self._one_group = np.zeros(episodes, np.int64)
+        self._settings = settings
+        self._constants = record(
+            horizon=settings.horizon,
+            epsilon=epsilon,
+            subsidy_weight=settings.subsidy_weight,
+            compulsion_penalty=settings.compulsion_penalty,
+            min_cost=float(costs.low),
+            bands_per_cost=float(COST_BANDS / ((costs.high - costs.low) or math.inf)),
+            log_factor=float(cases.scale.log_factor if isinstance(cases, Table) and cases.is_log else 0),
+        )
+        self._losses = np.zeros(episodes)
         self._add: Any = None
 
-    def add(self, t: int, info: dict[str, Any]) -> None:
-        step = _read_info(info)
-        arguments = (self.sums, t, *step, info.get("group", self._one_group), *self._fixed)
-        self._add = self._add or bind(_add, *arguments)
-        self._add(*arguments)
+    def add(self, decided: Decided) -> None:
+        self._add = self._add or bind(_add, self.sums, self._losses, self._constants, decided)
+        self._add(self.sums, self._losses, self._constants, decided)
+
+    def finish(self) -> EpisodeSums:
+        self.sums.regret[:] = (self._losses - self._settings.offline_loss) / self._settings.horizon
+        return self.sums
 
 
 @compiled
-def _add(
-    sums: EpisodeSums,
-    t: int,
-    in_court: Mask,
-    compelled: Mask,
-    subsidy: Floats,
-    cost: Floats,
-    settlement: Floats,
-    squared_error: Floats,
-    group: Integers,
-    horizon: int,
-    epsilon: float,
-    min_cost: float,
-    bands_per_cost: float,
-    log_factor: float,
-) -> None:
-    period = (t - 1) * PERIODS // horizon
-    era = int(ERAS * math.log(t) / math.log(horizon + 1))
-    payoffs = 0.0
-    squares = 0.0
-    for i in range(len(in_court)):
-        error = squared_error[i]
-        g = group[i]
-        band = min(int((cost[i] - min_cost) * bands_per_cost), COST_BANDS - 1)
-        sums.error[i] += error
-        sums.group_cases[g, i] += 1
-        sums.group_error[g, i] += error
+def _add(sums: EpisodeSums, losses: Floats, constants: Records, decided: Decided) -> None:
+    fixed = constants[0]
+    t = period = era = 0
+    for i in decided.kept:
+        if t != decided.case_numbers[i]:
+            t = decided.case_numbers[i]
+            period = (t - 1) * PERIODS // fixed.horizon
+            era = int(ERAS * math.log(t) / math.log(fixed.horizon + 1))
+        e = decided.episodes[i]
+        g = decided.groups[i]
+        loss = error = decided.squared_error[i]
+        cost = decided.court_cost[i]
+        subsidy = decided.subsidy[i]
+        band = min(int((cost - fixed.min_cost) * fixed.bands_per_cost), COST_BANDS - 1)
+        sums.error[e] += error
+        sums.group_cases[g, e] += 1
+        sums.group_error[g, e] += error
         sums.timeline[0, g, period] += 1
         sums.timeline[1, g, period] += error
         sums.court_map[0, era, band] += 1
-        if in_court[i]:
-            sums.court_costs[i] += cost[i]
-            sums.court_visits[i] += 1
-            sums.group_visits[g, i] += 1
-            sums.subsidy_paid[i] += subsidy[i]
-            sums.interventions[i] += compelled[i] or subsidy[i] > 0
+        if decided.went_to_court[i]:
+            loss += cost + fixed.subsidy_weight * subsidy + (fixed.compulsion_penalty if decided.compelled[i] else 0.0)
+            sums.court_costs[e] += cost
+            sums.court_visits[e] += 1
+            sums.group_visits[g, e] += 1
+            sums.subsidy_paid[e] += subsidy
+            sums.interventions[e] += decided.compelled[i] or subsidy > 0
             sums.court_map[1, era, band] += 1
         else:
-            sums.settled_error[i] += error
-            sums.settled_off[i] += error > epsilon * epsilon
-            sums.group_worst[g, i] = max(sums.group_worst[g, i], math.sqrt(error))
-        settled_for = math.expm1(settlement[i] / log_factor) if log_factor else settlement[i]  # in units, as costs are
-        payoff = subsidy[i] - cost[i] - settled_for
-        payoffs += payoff
-        squares += payoff * payoff
-    if sums.payoff.shape[1]:
-        sums.payoff[0, t - 1] = payoffs
-        sums.payoff[1, t - 1] = squares
+            sums.settled_error[e] += error
+            sums.settled_off[e] += error > fixed.epsilon * fixed.epsilon
+            sums.group_worst[g, e] = max(sums.group_worst[g, e], math.sqrt(error))
+        losses[e] += loss
+        if sums.payoff.shape[1]:
+            settlement = decided.settlement[i]
+            in_units = math.expm1(settlement / fixed.log_factor) if fixed.log_factor else settlement  # as costs are
+            payoff = subsidy - cost - in_units
+            sums.payoff[0, t - 1] += payoff
+            sums.payoff[1, t - 1] += payoff * payoff

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from commonlaw_agents import Agent
-from commonlaw_agents.base import Policy, require_unwrapped, takes_masks
+from commonlaw_agents.base import Policy, is_memoryless, require_unwrapped, takes_masks
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.checks import brief
 from commonlaw_gym.oversight import own_simulation
@@ -73,6 +73,7 @@ class FunctionAgent:
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.function = function
+        self.memoryless = is_memoryless(function)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -91,16 +92,15 @@ class CheckedAgent:
     A value-based model always plays greedily.
     """
 
-    def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any], slots: int) -> None:
+    def __init__(self, name: str, agent: Agent, action_space: spaces.Space[Any]) -> None:
         self.name = name
         self.agent = agent
         self.takes_masks = takes_masks(agent)
+        self.memoryless = is_memoryless(agent)
         self._is_greedy = is_value_based(agent)
         space = action_space
-        self._shape = None if space.shape is None else (slots, *space.shape)
+        self._shape = space.shape
         self._choices = range(space.start, space.start + space.n) if isinstance(space, spaces.Discrete) else None
-        values = f"whole numbers from {self._choices[0]} to {self._choices[-1]}" if self._choices else "finite numbers"
-        self._wanted = f"the actions must be {values} in shape {self._shape}, a row for each observation"
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False, **masks: Any
@@ -113,12 +113,14 @@ class CheckedAgent:
             )
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             self._refuse(answer, "predict must return a pair, (actions, state)")
-        return (answer[0] if self._shape is None else self._as_actions(answer[0])), answer[1]
+        return (
+            answer[0] if self._shape is None else self._as_actions(answer[0], (len(episode_start), *self._shape))
+        ), answer[1]
 
-    def _as_actions(self, answer: Any) -> np.ndarray:
-        shape = self._shape
+    def _as_actions(self, answer: Any, shape: tuple[int, ...]) -> np.ndarray:
         choices = self._choices
-        wanted = self._wanted
+        values = f"whole numbers from {choices[0]} to {choices[-1]}" if choices else "finite numbers"
+        wanted = f"the actions must be {values} in shape {shape}, a row for each observation"
         if getattr(answer, "requires_grad", False):
             self._refuse(answer, "call .detach() on a tensor that requires grad, or act under torch.no_grad()")
         try:

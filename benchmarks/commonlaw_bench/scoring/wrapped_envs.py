@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -21,10 +22,13 @@ from commonlaw_bench.scoring.user_agents import numbers_in
 from commonlaw_gym import CommonLawEnv, Settings
 from commonlaw_gym.common.checks import brief, flag
 from commonlaw_gym.components.cases import Table
+from commonlaw_gym.episodes import OUTCOME, Decided
 from commonlaw_gym.setting_table import MAX_HORIZON, masked
 from commonlaw_gym.wrapping import layers
 
 Wrap = Callable[[Any], Any]
+
+_outcome_in = itemgetter(*OUTCOME)
 
 WHEN_BOUNDS_APPLY = "bounds and optima apply only if its wrappers show it nothing of rewards or info"
 _RULE_OF_TASKS = (
@@ -110,7 +114,7 @@ class _Tap(CommonLawEnv):
         self._settings = shown_settings(settings)
         self._seed = seed
         self.decided = 0
-        self.infos: deque[dict[str, Any]] = deque()
+        self.outcomes: deque[tuple[Any, ...]] = deque()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         if self.decided:
@@ -120,7 +124,7 @@ class _Tap(CommonLawEnv):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = super().step(action)
         self.decided += 1
-        self.infos.append(dict(info))
+        self.outcomes.append((info.get("group", 0), *_outcome_in(info)))
         return observation, reward, terminated, truncated, info
 
 
@@ -144,8 +148,8 @@ class _PublicTap(_Tap):
 
 def play_wrapped(
     agent: Agent, wrap: Wrap, settings: Settings, seeds: range, deterministic: bool, hides_truth: bool
-) -> Iterator[dict[str, Any]]:
-    """Yield each case's ``info`` for all the seeds, as a vector env would."""
+) -> Iterator[Decided]:
+    """Yield each case of all the seeds' episodes."""
     taps = [(_PublicTap if hides_truth else _Tap)(settings, seed) for seed in seeds]
     envs = [apply_wrap(wrap, tap) for tap in taps]
     for env, seed in zip(envs, seeds, strict=True):
@@ -158,8 +162,8 @@ def play_wrapped(
     explaining = _explaining_the_rule if hides_truth else nullcontext
     state = None
     starts = np.ones(len(envs), bool)
-    for _ in range(settings.horizon):
-        while not all(tap.infos for tap in taps):
+    for case_number in range(1, settings.horizon + 1):
+        while not all(tap.outcomes for tap in taps):
             room: Any = utils.create_empty_array(space, len(envs))
             batch = utils.concatenate(space, observations, room)
             if hides_truth and np.isnan(numbers_in(batch)).any():
@@ -172,8 +176,15 @@ def play_wrapped(
                 for i, action in enumerate(utils.iterate(action_space, actions)):
                     if taps[i].decided < settings.horizon:
                         observations[i] = _step(envs[i], taps[i], action, settings.horizon)
-        infos = [tap.infos.popleft() for tap in taps]
-        yield {key: np.array([info[key] for info in infos]) for key in infos[0]}
+        yield _as_decided(case_number, [tap.outcomes.popleft() for tap in taps])
+
+
+def _as_decided(case_number: int, outcomes: list[tuple[Any, ...]]) -> Decided:
+    """It has no observations and no noise, which no estimator reads under wrappers."""
+    rows = np.arange(len(outcomes))
+    groups, went_to_court, compelled, *amounts = np.array(outcomes, float).T.copy()
+    shown = np.full(len(rows), case_number), np.zeros((0, 0), np.float32), groups.astype(np.int64), np.zeros((0, 0))
+    return Decided(rows, rows, *shown, went_to_court > 0, compelled > 0, *amounts)
 
 
 def _bypass_reward_wrappers(env: Any) -> None:

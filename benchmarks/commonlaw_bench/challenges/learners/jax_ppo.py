@@ -307,7 +307,11 @@ def as_function(agent: Agent, seed: int) -> Callable[[np.ndarray], np.ndarray]:
     def policy(bits: Array, observations: Array) -> Array:
         return act(agent, jax.random.wrap_key_data(bits, impl="threefry2x32"), observations)
 
-    return lambda observations: np.asarray(policy(rng.integers(2**32, size=2, dtype="u4"), observations))
+    def choose(observations: np.ndarray) -> np.ndarray:
+        return np.asarray(policy(rng.integers(2**32, size=2, dtype="u4"), observations))
+
+    vars(choose)["memoryless"] = True  # Scoring may show it many cases of an episode at once.
+    return choose
 
 
 def rollouts_within(budget: int) -> int:
