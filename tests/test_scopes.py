@@ -14,7 +14,7 @@ from commonlaw_gym.components.cases import Ball
 from commonlaw_gym.components.costs import Uniform
 from support import ROOT, run_python
 
-PLACE = "    # A new setting goes here, so that the arguments above keep their places.\n"
+PLACE = "    unscaled_costs: Costs | None = None\n"
 DUMMY = '    drift: float = _later_setting(0.0, check.number, "how fast the true rule drifts")\n'
 
 TRY_EVERYTHING = """
@@ -24,7 +24,7 @@ from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_bench import evaluate, exact_regret, informed_optimum, regret_bound
 from commonlaw_bench.report.catalogue import catalogue
 from commonlaw_gym import CommonLawEnv, ScaleFreeObservation, Settings, ShapedReward
-from commonlaw_gym.maths import offline_loss
+from commonlaw_gym.offline import loss as offline_loss
 from commonlaw_gym.scope import ANY
 
 def outcomes(drift):
@@ -62,8 +62,8 @@ print(json.dumps(found))
 @pytest.mark.slow
 def test_one_line_adds_a_setting_and_everything_declines_it(tmp_path):
     shutil.copytree(ROOT / "commonlaw_gym", tmp_path / "commonlaw_gym")
-    table = tmp_path / "commonlaw_gym/settings.py"
-    table.write_text(table.read_text("utf-8").replace(PLACE, DUMMY), "utf-8")
+    table = tmp_path / "commonlaw_gym/setting_table.py"
+    table.write_text(table.read_text("utf-8").replace(PLACE, DUMMY + PLACE), "utf-8")
     result = run_python("-c", TRY_EVERYTHING, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     found = json.loads(result.stdout)

@@ -20,7 +20,7 @@ from commonlaw_bench.challenges import algorithms
 from commonlaw_bench.challenges.records import ChallengeResults, Summary
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
-from commonlaw_bench.running import sweep
+from commonlaw_bench.running import same_code
 from commonlaw_gym import decode_observation
 from support import SMALL_CHALLENGE as SMALL
 from support import run_python
@@ -401,6 +401,6 @@ def test_a_library_from_the_path_that_refuses_attributes_loses_no_result(is_inst
         (tmp_path / "guarded-1.dist-info/RECORD").write_text(f"{name}.py,,")
     monkeypatch.syspath_prepend(tmp_path)
     assert challenge(lambda *_: __import__(name) and hearing(3), **SMALL)["records"][0]["regret"] == regret_of(3)
-    assert (name in sweep.local_modules(0)) != is_installed
-    monkeypatch.setattr(sweep, "local_modules", lambda since: 1 / 0)
+    assert (name in same_code.local_modules(0)) != is_installed
+    monkeypatch.setattr(same_code, "local_modules", lambda since: 1 / 0)
     assert challenge(ABLATION["on"], **SMALL)["records"][0]["regret"] == regret_of(3)

@@ -89,7 +89,7 @@ def test_the_command_equals_the_function_and_resumes(cli, monkeypatch):
     assert Path("out/statics.png").exists()
     played, play = [], sweep._play
     monkeypatch.setattr(
-        sweep, "_play", lambda spec, batch: played.append(spec.settings.cost_scale) or play(spec, batch)
+        sweep, "_play", lambda spec, *rest: played.append(spec.settings.cost_scale) or play(spec, *rest)
     )
     records = json.loads(cli(command, "cost_scale=0.5,1,2 --json").out)
     assert played == [1, 1]

@@ -59,12 +59,11 @@ def test_each_algorithm_trains_into_a_run_that_bench_takes(cli, algorithm, env_i
     assert sorted(event.step for event in logged) == [2048, 4096]
     cli(f"bench --env {env_id} --set horizon=40 --agents run,status-quo --episodes 32 --workers 1 --out out")
     records = {record["agent"]: record for record in load_results("out")["records"]}
-    assert (records["run"]["actions"], records["run (deterministic)"]["actions"]) == ("sampled", "deterministic")
+    actions = {label: record["actions"] for label, record in records.items() if label != "status-quo"}
+    greedy = "run" if algorithm == "dqn" else "run (deterministic)"  # DQN has no policy to sample from.
+    assert actions == {"run": "sampled", greedy: "deterministic"}
     model = load_model("run/seed-1", gym.make(env_id))
-    assert (
-        records["run (deterministic)"]["seed_regrets"][1]
-        == evaluate(model, env_id, 32, horizon=40, deterministic=True).regret
-    )
+    assert records[greedy]["seed_regrets"][1] == evaluate(model, env_id, 32, horizon=40, deterministic=True).regret
     assert records["run"]["difference"] == pytest.approx(records["run"]["regret"] - records["status-quo"]["regret"])
     assert Path("out/learning.png").exists()
     assert "does not fit" in cli("bench --env CommonLawAnytime-v0 --agents run").err
