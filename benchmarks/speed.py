@@ -1,7 +1,7 @@
 """Speed, as ratios to CartPole-v1 in the same run. Exits with 1 if a figure misses its limit.
 
-``python benchmarks/speed.py [steps] [scoring] [start] [jax] [training]`` runs those parts, and by default all. CartPole
-from gymnax and from EnvPool joins in, if ``pip install gymnax envpool`` has brought them.
+``python benchmarks/speed.py [steps] [scoring] [ahead] [start] [jax] [training]`` runs those parts, or else all.
+CartPole from gymnax and from EnvPool joins in, if ``pip install gymnax envpool`` has brought them.
 """
 
 import importlib.util
@@ -19,10 +19,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from commonlaw_bench import evaluate
+from commonlaw_bench import TASKS, evaluate
 from commonlaw_gym import ScaleFreeObservation, ShapedReward, VectorScaleFreeObservation, VectorShapedReward
 
 ROUNDS = 15
+JAX_GOALS = {64: 0.6, 4096: 0.3}  # against gymnax
 WRAPPED_LIMITS = {1: (0.7, 1.5), 64: (1.5, 4), 4096: (0.5, 1)}  # the floor and the goal, by the number of envs
 SCORING_LIMITS = {"planner": 3, "ppo": 4.5}
 FIRST_WRAPPED_STEP = """
@@ -181,6 +182,33 @@ def scoring() -> bool:
     return all(met)
 
 
+def looking_ahead() -> bool:
+    """Score one SB3 PPO on the episodes of ``rate``, as it is and as an object that might have a memory."""
+    if not importlib.util.find_spec("stable_baselines3"):
+        print("Looking ahead is not timed: it needs the extra 'train'.")
+        return True
+    from stable_baselines3 import PPO
+
+    from commonlaw_agents.sb3 import make_vec_env
+    from commonlaw_bench.scoring.threads import one_thread
+
+    def seconds(agent: Any, share: int) -> float:
+        start = time.perf_counter()
+        for horizon, episodes in {200: 2048, **TASKS["rate"].episodes_at}.items():
+            evaluate(agent, OURS, episodes // share, horizon=horizon, control_variate=True)
+        return time.perf_counter() - start
+
+    with one_thread():
+        envs = make_vec_env(OURS, 64, shaping="real-error", scale_free=True)
+        model = PPO("MlpPolicy", envs, 3e-3, n_steps=128, batch_size=1024, n_epochs=4, seed=0).learn(250_000)
+        stepwise = type("Subclass", (PPO,), {})("MlpPolicy", envs)
+        stepwise.policy = model.policy
+        for share in (1, 16):
+            fast, slow = seconds(model, share), seconds(stepwise, share)
+            print(f"Scoring PPO on 1/{share} of rate: {fast:.1f} s, {slow / fast:.1f}× as fast as a case at a time")
+    return fast < slow
+
+
 def run_python(*arguments: str, **variables: str) -> tuple[float, str]:
     """Return the seconds that a fresh Python took, and what it printed."""
     start = time.perf_counter()
@@ -209,11 +237,12 @@ def in_jax() -> bool:
         return True
     from commonlaw_gym import jax_env
 
-    for envs in (64, 4096):
+    for envs, goal in JAX_GOALS.items():
         ours = scanned(*jax_env.make(OURS), np.array(actions_for(OURS, envs)))
         has_gymnax = importlib.util.find_spec("gymnax")
         theirs = gymnax_cartpole(envs, 256) if has_gymnax else stepper(CARTPOLE, envs)
-        compare(f"{envs:,} in JAX, {'gymnax' if has_gymnax else 'Gymnasium'}'s CartPole", ours, theirs, envs, 256, 0, 0)
+        name = f"{envs:,} in JAX, {'gymnax' if has_gymnax else 'Gymnasium'}'s CartPole"
+        compare(name, ours, theirs, envs, 256, 0, goal if has_gymnax else 0)
 
     def seconds(algorithm: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
@@ -246,7 +275,14 @@ def training() -> bool:
 
 
 def main() -> None:
-    parts = {"steps": step_rates, "scoring": scoring, "start": start_up, "jax": in_jax, "training": training}
+    parts = {
+        "steps": step_rates,
+        "scoring": scoring,
+        "ahead": looking_ahead,
+        "start": start_up,
+        "jax": in_jax,
+        "training": training,
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}: the parts are {', '.join(parts)}")
     met = [measure() for name, measure in parts.items() if name in (sys.argv[1:] or parts)]

@@ -7,7 +7,7 @@ count up to the first ruling, and the rest are dropped. With K = 1, each episode
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,7 @@ LOOK_AHEAD = FIXED_LAW.but(
 )
 
 _ROWS_WORTH_A_CALL = 400  # A call's fixed cost is about that of so many rows, for SB3's networks and our own policies.
+_MOST_EPISODES = 256  # With more, calls are so full that copying the episodes costs more than it saves.
 _MOST_ROWS = 4096
 _MOST_COPIED = 2**17  # Each row needs a copy of the law, which has p² numbers.
 
@@ -79,13 +80,12 @@ class _Rows:
 
     def take_over(self, rows: "_Rows", slots: Integers) -> None:
         """Share these slots out among the episodes that stand in the given slots of ``rows``."""
-        own = np.arange(self.engine.size)
-        owners = own * len(slots) // len(own)
+        owners, cases_ahead = _shared_out(self.engine.size, len(slots))
         sources = slots[owners]
         self.episodes = rows.episodes[sources]
         ahead.copy_slots(rows.world, sources, self.world)
         numbers = self.world.episode.case_number
-        np.minimum(numbers + own - owners.searchsorted(owners), self.engine.settings.horizon, out=numbers)
+        np.minimum(numbers + cases_ahead, self.engine.settings.horizon, out=numbers)
         self.observations = self.engine.present()
 
     def step(self, actions: Any) -> tuple[Decided, Integers, int]:
@@ -107,7 +107,8 @@ def play(settings: Settings, seeds: range, act: Callable[[Observations], Any], m
     """Play the first episode of each seed. ``act`` gives an action for each row."""
     oversight.ask_to_step(None)
     rows_of_size = cache(lambda size: _Rows(settings, size))
-    most_rows = _most_rows(settings) if memoryless and LOOK_AHEAD.covers(settings) else 0
+    looks_ahead = memoryless and len(seeds) <= _MOST_EPISODES and LOOK_AHEAD.covers(settings)
+    most_rows = _most_rows(settings) if looks_ahead else 0
     rows = rows_of_size(len(seeds))
     rows.begin(seeds)
     recent_cases = recent_rulings = 0.0
@@ -122,6 +123,14 @@ def play(settings: Settings, seeds: range, act: Callable[[Observations], Any], m
         if not size == len(going_on) == len(decided.episodes):
             earlier, rows = rows, rows_of_size(size)
             rows.take_over(earlier, going_on)
+
+
+@lru_cache(64)
+def _shared_out(size: int, episodes: int) -> tuple[Integers, Integers]:
+    """Each slot's episode, and the slot's place among those of that episode."""
+    slots = np.arange(size)
+    owners = slots * episodes // size
+    return owners, slots - owners.searchsorted(owners)
 
 
 def _most_rows(settings: Settings) -> int:

@@ -5,6 +5,8 @@ as one area of law with a stake of 1, and each area of law as a model without fe
 """
 
 import json
+import operator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +17,7 @@ from commonlaw_gym import oversight, spaces
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.common.litigants import OFFER_TIE, reach
 from commonlaw_gym.components.cases import Areas
+from commonlaw_gym.jax_env.draws import uniforms_of
 from commonlaw_gym.jax_env.params import (
     LONGEST_HORIZON,
     Params,
@@ -134,11 +137,11 @@ class JaxEnv:
         return (self.observe(state, params), state, reward, done, info), self.observe(decided, params)
 
     def draw(self, key: Array, params: Params) -> tuple[Array, Case]:
-        """True rules for a new episode, and a case. All come from one call for random numbers, since calls are slow."""
+        """True rules for a new episode, and a case."""
         n = self._n_features
         areas = self._areas
         require_one_number_for_each_area(params, areas)
-        uniforms = jax.random.uniform(key, (2 * areas + 2 * n + 4,), jnp.float32) + 2**-24  # Never 0 or 1.
+        uniforms = uniforms_of(key, 2 * areas + 2 * n + 4)
         ends, slope, direction, others = jnp.split(uniforms, [2 * areas, 2 * areas + n, 2 * areas + 2 * n])
         radius, area, cost, noise = others
 
@@ -158,7 +161,7 @@ class JaxEnv:
     def transition(self, state: State, action: Any, next_case: Case, params: Params) -> tuple[State, Array, Array, Any]:
         """Decide the case at hand, and present the next. Return the state, the reward, ``done`` and ``info``."""
         case = state.case
-        stake = params.stakes[case.area]
+        stake = _of_area(params.stakes, case)
         law = _law_at_hand(state)
 
         # 1. The law gives the case a settlement and an error bound.
@@ -171,7 +174,7 @@ class JaxEnv:
         went_to_court = compelled | (is_willing & (self._settings.mechanism != "compel"))
 
         # 3. In court the ruling becomes a precedent, and the law, fitted again, gives the award.
-        truth = _dot(state.rules[case.area], case.x)
+        truth = _dot(_of_area(state.rules, case), case.x)
         refitted = _learn(law, case.x, truth + params.noise_std * case.noise)
         award = jnp.where(went_to_court, stake * _award(refitted, case.x, params), settlement)
         is_refitted = went_to_court & (jnp.arange(len(params.stakes)) == case.area)
@@ -239,8 +242,12 @@ def start(rules: Array, case: Case, params: Params) -> State:
     return State(rules, laws, case, case_number=jnp.int32(1), total_loss=jnp.float32(0), rounding=jnp.float32(0))
 
 
+def _of_area(of_areas: Array, case: Case) -> Array:
+    return of_areas[case.area if len(of_areas) > 1 else 0]  # A fixed place is much the faster to look up.
+
+
 def _law_at_hand(state: State) -> Law:
-    return jax.tree.map(lambda of_areas: of_areas[state.case.area], state.laws)
+    return jax.tree.map(lambda of_areas: _of_area(of_areas, state.case), state.laws)
 
 
 def _award(law: Law, x: Array, params: Params) -> Array:
@@ -248,7 +255,7 @@ def _award(law: Law, x: Array, params: Params) -> Array:
 
 
 def _settlement(law: Law, case: Case, params: Params) -> Array:
-    return jnp.where(params.follows_law[case.area], _award(law, case.x, params), params.max_award / 2)
+    return jnp.where(_of_area(params.follows_law, case), _award(law, case.x, params), params.max_award / 2)
 
 
 def _error_bound(law: Law, x: Array, params: Params) -> Array:
@@ -291,8 +298,9 @@ def _add_without_drift(total: Array, rounding: Array, amount: Array) -> tuple[Ar
 
 
 def _dot(rows: Array, x: Array) -> Array:
-    """Unlike ``@``, it keeps all of float32's digits on any device."""
-    return (rows * x).sum(-1)
+    """Unlike ``@``, it keeps all of float32's digits on any device. Short sums are written out, so that they fuse."""
+    terms = rows * x
+    return reduce(operator.add, jnp.unstack(terms, axis=-1)) if 0 < len(x) <= 8 else terms.sum(-1)
 
 
 def _choose(condition: Array, if_so: Any, if_not: Any) -> Any:
@@ -305,7 +313,7 @@ def _as_normal(uniforms: Array) -> Array:
 
 def _on_sphere(uniforms: Array) -> Array:
     normals = _as_normal(uniforms)
-    return normals / jnp.linalg.norm(normals)
+    return normals / jnp.sqrt(_dot(normals, normals))
 
 
 def _as_log(count: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The compiled step of reward shaping. ``shaping.py`` says what it computes, and why."""
+"""The compiled step of reward shaping. The package's ``__init__.py`` says what it computes, and why."""
 
 from typing import NamedTuple
 

@@ -33,6 +33,7 @@ FIRST_SEED = 2**62  # No score uses these episodes.
 _CLEAR_LEAD = 2.5
 _SHARE_WORTH_HAVING = 0.01
 _EPISODES_AGAINST_NOTHING = (128, 1024, 8192)
+_FEWEST_EPISODES = 16
 _MOST_CASES_IN_A_ROUND = 1024 * _LONGEST_TRIAL_WITH_PERIODS
 
 _known: dict[tuple[Any, ...], Any] = {}
@@ -82,7 +83,9 @@ def fails_its_trial(settings: Settings, make: Callable[[Settings, np.random.Gene
 def is_clear_lead(play: Callable[[int], Floats], settings: Settings) -> bool:
     """Given a number of dockets, ``play`` returns two rows of their losses: with a policy, and with none."""
     most_cases = _MOST_CASES_IN_A_ROUND if SteadyPlanner.scope.covers(settings) else 0  # Plug-ins are slow.
-    for episodes in _EPISODES_AGAINST_NOTHING:
+    # With many features a docket is slow to play, and its loss varies little.
+    first = max(_FEWEST_EPISODES, min(_EPISODES_AGAINST_NOTHING[0], 2048 // (settings.n_features + 1)))
+    for episodes in sorted({first, *_EPISODES_AGAINST_NOTHING}):
         if episodes > _EPISODES_AGAINST_NOTHING[0] and episodes * settings.horizon > most_cases:
             break
         aided, unaided = play(episodes)

@@ -91,13 +91,14 @@ class Recorder:
 def _add(sums: EpisodeSums, losses: Floats, constants: Records, decided: Decided) -> None:
     fixed = constants[0]
     t = period = era = 0
-    for i in decided.kept:
+    for row in decided.kept:
+        i = np.uint64(row)  # Unsigned places need no check for counting from the end.
         if t != decided.case_numbers[i]:
             t = decided.case_numbers[i]
             period = (t - 1) * PERIODS // fixed.horizon
             era = int(ERAS * math.log(t) / math.log(fixed.horizon + 1))
-        e = decided.episodes[i]
-        g = decided.groups[i]
+        e = np.uint64(decided.episodes[i])
+        g = np.uint64(decided.groups[i])
         loss = error = decided.squared_error[i]
         cost = decided.court_cost[i]
         subsidy = decided.subsidy[i]
