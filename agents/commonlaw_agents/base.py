@@ -107,6 +107,7 @@ class Policy(ABC):
     trained_on: ClassVar[str | None] = None  # the reward, "true" or "shaped", if it was trained
     scope: ClassVar[Scope] = FIXED_LAW  # where it can act
     exact_scope: ClassVar[Scope | None] = None  # where `exact_regret` holds
+    is_the_papers: ClassVar[bool] = False  # whether the paper proposes it
     is_contender: ClassVar[bool] = True  # whether it competes for the lowest regret, and so joins the suite unasked
     knows_model: bool = True  # whether its rule comes from the model, which the challenge's plain track rules out
     memoryless: ClassVar[bool] = False  # One that draws would get other draws by looking ahead, and so does not say it.

@@ -1,12 +1,12 @@
 """Measuring agents on the CommonLaw envs."""
 
-from commonlaw_bench.api import challenge, run_suite
+from commonlaw_bench.api import challenge, load_results, run_suite
 from commonlaw_bench.bench.vary import compare
 from commonlaw_bench.scoring.evaluate import evaluate
 from commonlaw_bench.scoring.evaluation import Evaluation
+from commonlaw_bench.scoring.kept_agents import load_agent
 from commonlaw_bench.scoring.stats import Estimate
 from commonlaw_bench.scoring.wrapped_envs import Wrapped
-from commonlaw_bench.storage.results import load_results
 from commonlaw_bench.suite.tasks import TASK_SETS, TASKS, Task
 from commonlaw_bench.theory.bound import regret_bound
 from commonlaw_bench.theory.exact import exact_regret
@@ -26,6 +26,7 @@ __all__ = [
     "exact_regret",
     "exact_values",
     "informed_optimum",
+    "load_agent",
     "load_results",
     "regret_bound",
     "run_suite",

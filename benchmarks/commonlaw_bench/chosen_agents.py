@@ -1,21 +1,25 @@
-"""What ``--agents`` names: built-in agents, users' code, run folders and SB3 zips, each with its options."""
+"""What ``--agents`` names: built-in agents, users' code, folders of runs and SB3 zips, each with its options."""
 
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from commonlaw_agents import AGENT_NAMES, make_agent
 from commonlaw_agents.base import Policy
 from commonlaw_agents.registry import POLICIES, options_of
-from commonlaw_bench.parsing import name_and_options
+from commonlaw_bench.parsing import name_and_options, with_options
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
+from commonlaw_bench.scoring.kept_agents import load_agent
 from commonlaw_bench.scoring.user_agents import is_value_based
 from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped
+from commonlaw_bench.storage.files import digest
+from commonlaw_bench.storage.runs import stored_runs
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
@@ -90,8 +94,8 @@ def resolve_agents(specs: Sequence[str], epsilon: float = 0.1, wrap: str | None 
     """Those with the same option ``seed_of`` become one agent of that name."""
     groups: dict[str, list[BenchAgent]] = {}
     for spec in dict.fromkeys(specs):
-        agent = resolve_agent(spec, epsilon, wrap)
-        groups.setdefault(agent.seed_of or spec, []).append(agent)
+        for agent in agents_named(spec, epsilon, wrap):
+            groups.setdefault(agent.seed_of or agent.name, []).append(agent)
     for name, own in groups.items():
         if len(own) > 1 and not all(each.seed_of for each in own):
             raise ValueError(f"two agents are called {name!r}: choose another name for seed_of, or give it to both")
@@ -110,8 +114,8 @@ def _pooled(name: str, seeds: list[BenchAgent]) -> BenchAgent:
     return BenchAgent(name, made_by, trained=any(seed.trained for seed in seeds), reward=next(iter(rewards), None))
 
 
-def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> BenchAgent:
-    """Find what ``spec`` names.
+def agents_named(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> list[BenchAgent]:
+    """Find what ``spec`` names. Only a challenge's folder can hold several agents.
 
     Options follow the agent, as in ``kwik:delta=0.01`` or ``model.zip:wrap=mine:stack``. ``wrap`` is for the agents
     that a user wrote or trained elsewhere, unless they have their own.
@@ -121,13 +125,38 @@ def resolve_agent(spec: str, epsilon: float = 0.1, wrap: str | None = None) -> B
     reward = options.pop("reward", None)
     seed_of = options.pop("seed_of", None)
     nothing_missing = options.pop("nothing_missing", False)
-    agent = _resolve(spec, target, options, epsilon)
-    agent.seed_of = None if seed_of is None else str(seed_of)
-    chosen = own_wrap or (wrap if agent.takes_wrap else None)
-    agent.wrap_in(UserCode.find(str(chosen)) if chosen else None, nothing_missing)
-    if reward is not None:
-        agent.reward = check.choice("the option reward", "true" if reward is True else reward, ("true", "shaped"))
-    return agent
+    agents = _kept_in(target, options) or [_resolve(spec, target, options, epsilon)]
+    for agent in agents:
+        agent.seed_of = None if seed_of is None else str(seed_of)
+        chosen = own_wrap or (wrap if agent.takes_wrap else None)
+        agent.wrap_in(UserCode.find(str(chosen)) if chosen else None, nothing_missing)
+        if reward is not None:
+            agent.reward = check.choice("the option reward", "true" if reward is True else reward, ("true", "shaped"))
+    return agents
+
+
+def _kept_in(target: str, options: dict[str, Any]) -> list[BenchAgent]:
+    """The runs of one entry on one task are the training seeds of one agent."""
+    runs = {} if target in AGENT_NAMES else stored_runs(Path(target))
+    groups: dict[Path, dict[Path, Any]] = {}
+    for folder, run in runs.items():
+        if run["record"]["is_kept"]:
+            groups.setdefault(folder.parent, {})[folder] = run["record"]
+    if runs and not groups:
+        raise ValueError(f"none of the runs in {target} has a kept agent")
+    check.keys(f"option of {target}", options if runs else {}, _OPTIONS_OF_ANY_AGENT)
+    has_tasks = len({run["record"]["task"] for run in runs.values()}) > 1
+    agents = []
+    for records in groups.values():
+        first = next(iter(records.values()))
+        name = first["algorithm"] + f" from {first['task']}" * has_tasks + f", {min(records).name}" * (len(runs) == 1)
+        seeds = [
+            replace(factories.from_object(load_agent(folder)), name=name, identity={"kept": digest(record)})
+            for folder, record in records.items()
+        ]
+        seeds = [replace(each, runs_users_code=True) for each in seeds]
+        agents.append(BenchAgent(name, seeds, reward="true" if first["track"] == "plain" else None))
+    return agents
 
 
 def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) -> BenchAgent:
@@ -178,7 +207,7 @@ def labelled(things: Any, what: str) -> dict[str, Any]:
     if isinstance(things, Mapping):
         pairs = [(str(label), each) for label, each in things.items()]
     else:
-        pairs = [(_label_of(each), each) for each in (things if isinstance(things, list | tuple) else [things])]
+        pairs = [(label_of(each), each) for each in (things if isinstance(things, list | tuple) else [things])]
     if not pairs:
         raise ValueError(f"there must be at least one {what}")
     labels = [label for label, _ in pairs]
@@ -187,30 +216,37 @@ def labelled(things: Any, what: str) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _label_of(thing: Any) -> str:
+def label_of(thing: Any) -> str:
     if isinstance(thing, Wrapped):
-        return _label_of(thing.agent)
-    return (
-        os.fspath(thing) if isinstance(thing, str | os.PathLike) else getattr(thing, "__name__", type(thing).__name__)
-    )
+        return label_of(thing.agent)
+    if isinstance(thing, partial):
+        plain = {key: value for key, value in thing.keywords.items() if isinstance(value, str | int | float)}
+        return with_options(label_of(thing.func), plain)
+    if isinstance(thing, str | os.PathLike):
+        return os.fspath(thing)
+    return getattr(thing, "__name__", type(thing).__name__)
 
 
 def agents_from(agents: Any, epsilon: float) -> list[BenchAgent]:
     """In a dict, a list holds the training seeds of one agent."""
-    return [_agent_called(label, agent, epsilon) for label, agent in labelled(agents, "agent").items()]
+    found = labelled(agents, "agent").items()
+    return [agent for label, given in found for agent in _agents_called(label, given, epsilon)]
 
 
-def _agent_called(label: str, agent: Any, epsilon: float) -> BenchAgent:
-    if isinstance(agent, list | tuple):
-        return _pooled(label, [_agent_called(f"{label}[{k}]", seed, epsilon) for k, seed in enumerate(agent)])
-    if isinstance(agent, Wrapped):
-        inner = _agent_called(label, agent.agent, epsilon)
-        inner.wrap_in(agent.wrap, agent.nothing_missing)
-        return inner
-    if not isinstance(agent, str | os.PathLike):
-        return BenchAgent(label, [factories.from_code(label, agent)])
-    resolved = resolve_agent(os.fspath(agent), epsilon)
-    if resolved.seed_of:
-        raise ValueError(f"in Python, pool training seeds with a dict, as in {{{resolved.seed_of!r}: [first, second]}}")
-    resolved.name = label
-    return resolved
+def _agents_called(label: str, given: Any, epsilon: float) -> list[BenchAgent]:
+    if isinstance(given, list | tuple):
+        seeds = [each for k, seed in enumerate(given) for each in _agents_called(f"{label}[{k}]", seed, epsilon)]
+        return [_pooled(label, seeds)]
+    if isinstance(given, Wrapped):
+        agents = _agents_called(label, given.agent, epsilon)
+        for agent in agents:
+            agent.wrap_in(given.wrap, given.nothing_missing)
+        return agents
+    if not isinstance(given, str | os.PathLike):
+        return [BenchAgent(label, [factories.from_code(label, given)])]
+    agents = agents_named(os.fspath(given), epsilon)
+    if pool := agents[0].seed_of:
+        raise ValueError(f"in Python, pool training seeds with a dict, as in {{{pool!r}: [first, second]}}")
+    for agent in agents:
+        agent.name = label if len(agents) == 1 else f"{label}: {agent.name}"
+    return agents

@@ -7,6 +7,7 @@ import json
 import re
 import shlex
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -20,6 +21,13 @@ def split(*texts: str) -> list[str]:
     """Split at commas, and join the lists of a flag that is repeated. A part in double quotes may hold a comma."""
     rows = (next(csv.reader([text], skipinitialspace=True), []) for text in texts)
     return [part.strip() for row in rows for part in row if part.strip()]
+
+
+def listed_names(texts: list[str] | None) -> list[str]:
+    """A flag that holds only commas is kept as it is, for the error to name."""
+    if not texts:
+        return []
+    return split(*texts) or texts
 
 
 def parse_pairs(flag: str, pairs: list[str] | None) -> dict[str, Any]:
@@ -47,6 +55,20 @@ def name_and_options(spec: str) -> tuple[str, dict[str, Any]]:
     """Options follow an agent, as in ``kwik:delta=0.01``."""
     name, *pairs = re.split(r":(?=\w+=)", spec)
     return name, {key: parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
+
+
+def with_options(name: str, options: Mapping[str, Any]) -> str:
+    """The reverse of ``name_and_options``."""
+    return ":".join([name, *(f"{key}={value}" for key, value in options.items())])
+
+
+def seeds_in(text: str | None) -> int | range | None:
+    """``5`` is a number of seeds, and ``5-9`` names them."""
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"\s*(\d{1,10})(?:\s*-\s*(\d{1,10}))?\s*", text)):
+        raise ValueError(f"--seeds takes a number such as 5, or a range such as 5-9; got {check.brief(text)}")
+    return int(found[1]) if found[2] is None else range(int(found[1]), int(found[2]) + 1)
 
 
 def _parse_setting(flag: str, pair: str, text: str) -> Any:

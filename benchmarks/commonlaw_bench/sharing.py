@@ -31,12 +31,12 @@ def shared_results(results: dict[str, Any], command: str | None) -> dict[str, An
     names = [*(name for name, _ in request.get("agents", ())), *request.get("algorithms", ())]
     words = shlex.split(without_out(command or ""))
     short_names = _short_names([*names, *words], taken=names)
-    records = [_with_short_traceback(record) for record in results["records"]]
+    records = [with_short_traceback(record) for record in results["records"]]
     shown = shlex.join(_renamed(words, short_names)) or None
     return _renamed(results | {"records": records}, short_names) | {"command": shown}
 
 
-def _with_short_traceback(record: dict[str, Any]) -> dict[str, Any]:
+def with_short_traceback(record: dict[str, Any]) -> dict[str, Any]:
     if not record.get("traceback"):
         return record
     text = _QUOTED_FOLDER.sub("", record["traceback"])

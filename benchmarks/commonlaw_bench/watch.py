@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from matplotlib import colors, font_manager
 from PIL import Image, ImageDraw, ImageFont
 
-from commonlaw_bench.chosen_agents import resolve_agent
+from commonlaw_bench.chosen_agents import agents_named
 from commonlaw_bench.report.style import COLOURS, label
 from commonlaw_bench.running.jobs import Progress
 from commonlaw_bench.scoring.factories import AgentFactory
@@ -27,13 +27,14 @@ _FRAME_MS = 200
 _LAST_FRAME_MS = 2500
 
 
-def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out: Path, progress: Progress) -> None:
+def watch(specs: Sequence[str], settings: Settings, seed: int, frames: int, out: Path, progress: Progress) -> None:
     frames = check.integer("frames", frames, 2, 500)
     seed = check.integer("seed", seed, 0)
-    check.integer("the number of agents", len(agents), 1, 8)
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a file that ends in .gif, got {str(out)!r}")
-    factories = [resolve_agent(name).factories[0] for name in agents]
+    agents = [agent for spec in specs for agent in agents_named(spec)]
+    check.integer("the number of agents", len(agents), 1, 8)
+    factories = [agent.factories[0] for agent in agents]
     outputs = Outputs(out.parent, [[factory.identity for factory in factories], settings.identity(), seed, frames])
     outputs.require_free(out.name)
     # Frames are denser early on, where the rulings are.
@@ -43,7 +44,7 @@ def watch(agents: Sequence[str], settings: Settings, seed: int, frames: int, out
     for views in _film(factories, settings, seed, moments):
         strip = np.pad(np.hstack(views), ((_TITLE_HEIGHT, 0), (0, 0), (0, 0)), constant_values=255)
         picture = Image.fromarray(strip)
-        for k, name in enumerate(agents):
+        for k, name in enumerate(agent.name for agent in agents):
             ImageDraw.Draw(picture).text(((k + 0.5) * views[0].shape[1], 6), label(name), "black", font, "ma")
         pictures.append(picture)
         progress(len(pictures), len(moments))

@@ -15,6 +15,7 @@ class DynamicCompel(CompellingPolicy):
     """Compels case t with probability min(1, α / sqrt(t·c_max)), and so needs no horizon."""
 
     name = "dynamic-compel"
+    is_the_papers = True
     summary = "Compels cases at random, less often as time passes."
     reads = "the case number"
 

@@ -15,6 +15,7 @@ class ExploreThenCommit(CompellingPolicy):
     """Compels the first ``rulings`` cases: by default ⌈α·sqrt(T / c_max)⌉."""
 
     name = "explore-then-commit"
+    is_the_papers = True
     memoryless = True
     summary = "Compels the first cases, and then stops."
     reads = "the case number and the horizon"

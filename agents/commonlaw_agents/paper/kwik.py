@@ -25,6 +25,7 @@ class Kwik(RememberingPolicy):
     """
 
     name = "kwik"
+    is_the_papers = True
     summary = "Compels every case whose settlement might be far off."
     reads = "the features of the cases"
     scope = FIXED_LAW.but(mechanism=("both", "compel"))

@@ -23,6 +23,7 @@ class SubsidySampling(RegretPolicy):
     """
 
     name = "subsidy-sampling"
+    is_the_papers = True
     summary = "Offers random subsidies that shrink as time passes."
     reads = "the case number and the error bound"
     scope = OPEN_MODEL.but(mechanism=("both", "subsidy"))

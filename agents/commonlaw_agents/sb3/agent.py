@@ -28,6 +28,7 @@ class TrainedAgent:
 
     Attributes:
         doubts: what the model may lack of its training. It is not scored while there are any.
+        lasting_doubts: those that arose when it was saved, and go with it to any env.
         nothing_missing: whether its owner has answered all such doubts.
     """
 
@@ -44,6 +45,7 @@ class TrainedAgent:
         self.view = view
         self.settings = settings
         self.doubts: list[str] = []
+        self.lasting_doubts: list[str] = []
         self.nothing_missing = False
         self.takes_masks = takes_masks(model)
         self.is_seeded = seed is not None
@@ -116,11 +118,15 @@ class TrainedAgent:
         return decode_observation(np.reshape(observation, (-1, size)), self.settings).elapsed == 0
 
 
-def _has_no_memory(model: Any, policy: Any) -> bool:
-    """That is known only of the libraries' own classes, with their own ``predict``."""
+def is_as_shipped(model: Any) -> bool:
+    """Whether it is of the libraries' own classes, with their own ``predict``."""
+    policy = getattr(model, "policy", model)
     libraries = {type(each).__module__.partition(".")[0] for each in (model, policy)}
-    is_as_shipped = libraries <= {"stable_baselines3", "sb3_contrib"} and "predict" not in vars(model) | vars(policy)
-    return is_as_shipped and not hasattr(policy, "lstm_actor") and not getattr(model, "use_sde", False)
+    return libraries <= {"stable_baselines3", "sb3_contrib"} and "predict" not in vars(model) | vars(policy)
+
+
+def _has_no_memory(model: Any, policy: Any) -> bool:
+    return is_as_shipped(model) and not hasattr(policy, "lstm_actor") and not getattr(model, "use_sde", False)
 
 
 def _swap(values: _Attributes) -> _Attributes:

@@ -72,6 +72,11 @@ def algorithm_of(name: str, content: bytes) -> Any:
     )
 
 
+def model_from(name: str, content: bytes) -> Any:
+    """Seed None, or loading would reseed the global generators. Prediction needs no replay buffer."""
+    return algorithm_of(name, content).load(io.BytesIO(content), device="cpu", seed=None, buffer_size=1)
+
+
 @dataclass(frozen=True)
 class SavedModel:
     """The contents of a model's files, which can travel to a worker that shares no disk."""
@@ -90,9 +95,7 @@ class SavedModel:
         return cls(str(path), content, None)
 
     def load(self, env: Any, seed: int | None = None) -> TrainedAgent:
-        algorithm = algorithm_of(self.name, self.model)
-        # Seed None, or loading would reseed the global generators. Prediction needs no replay buffer.
-        model = algorithm.load(io.BytesIO(self.model), device="cpu", seed=None, buffer_size=1)
+        model = model_from(self.name, self.model)
         doubts = check_spaces(self.name, model, env)
         return _agent_of(model, env, seed, choose_normalisation(self.name, model, env, self.statistics), doubts)
 
@@ -156,7 +159,7 @@ def _for_another_env(loaded: TrainedAgent, env: Any, seed: int) -> TrainedAgent:
         agent = copy.copy(loaded)
     else:
         agent = TrainedAgent(loaded.model, loaded.settings, loaded.normalisation, seed)
-    agent.doubts = check_spaces("the model", loaded.model, env)
+    agent.doubts = [*loaded.lasting_doubts, *check_spaces("the model", loaded.model, env)]
     agent.nothing_missing = loaded.nothing_missing
     agent.view = view_for(loaded.model, env)
     return agent

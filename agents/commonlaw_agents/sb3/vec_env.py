@@ -8,7 +8,6 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
@@ -140,20 +139,3 @@ class CommonLawVecEnv(NativeVecEnv):
         else:  # A vector of single envs asks each of them.
             values = inner.get_attr(name)
         return [values[i] for i in self._get_indices(indices)]
-
-
-class LogRegret(BaseCallback):
-    """Logs the mean regret of the episodes that have ended since the last entry, as ``rollout/regret``.
-
-    It goes wherever the model logs: to TensorBoard under ``tensorboard_log``, and to the terminal under ``verbose=1``.
-    Regret is the env's own, whatever is done to the reward.
-
-    Args:
-        verbose: SB3's own argument, which has no effect here.
-    """
-
-    def _on_step(self) -> bool:
-        for i in self.locals["dones"].nonzero()[0]:
-            if "regret" in (info := self.locals["infos"][i]):
-                self.logger.record_mean("rollout/regret", info["regret"])
-        return True

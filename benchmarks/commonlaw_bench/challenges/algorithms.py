@@ -1,21 +1,20 @@
 """The entries to a challenge: a baseline's or a built-in agent's name, ``module:function``, or a function."""
 
-import hashlib
 import inspect
-import pickletools
+import itertools
+import json
 import re
-import secrets
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import cloudpickle
+import numpy as np
 
-from commonlaw_agents.registry import AGENT_NAMES, POLICIES
-from commonlaw_bench.parsing import name_and_options
-from commonlaw_bench.scoring.user_code import UserCode, digest_of_module
+from commonlaw_agents.registry import POLICIES, options_of
+from commonlaw_bench.chosen_agents import label_of
+from commonlaw_bench.parsing import name_and_options, with_options
+from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_gym.common import checks as check
 
 
@@ -62,61 +61,88 @@ SHIPPED = {
 }
 _MODULES_OF_EXTRAS = {"train": ("stable_baselines3",), "jax": ("jax", "optax")}
 
-Train = Callable[[Any, int], Any]
+Train = Callable[..., Any]
 
 
 @dataclass(frozen=True)
 class Algorithm:
+    """An entry: ``code(task, seed, **options)`` returns an agent."""
+
     name: str
+    source: str  # what it was given as, without its options
     code: UserCode | Train
-    identity: Any  # JSON that tells it from other code, as far as that can be known. It only decides what is resumed.
+    options: dict[str, Any] = field(default_factory=dict)
     is_ours: bool = False
     learns: bool = True
 
     def load(self) -> Train:
         return self.code.load() if isinstance(self.code, UserCode) else self.code
 
+    def described_options(self) -> dict[str, Any]:
+        """As JSON. Any other object goes by its name, or by its text without its place in memory."""
 
-def find_algorithm(name: str, given: Any, steps: int, track: str = "open") -> Algorithm:
-    if track != "open" and isinstance(given, str) and _knows_model(given):
-        raise ValueError(f"{given} knows the model, which the {track} track rules out. Use the track open")
-    if isinstance(given, str) and given not in SHIPPED and name_and_options(given)[0] in AGENT_NAMES:
-        return Algorithm(name, partial(_built_in_agent, given), given, is_ours=True, learns=False)
-    if isinstance(given, str) and ":" not in given:
-        names = list(dict.fromkeys([*SHIPPED, *AGENT_NAMES]))
-        shipped = SHIPPED[check.choice("an algorithm that is not named as module:function", given, names)]
-        check.integer(f"steps, to give {given} one rollout,", steps, shipped.fewest_steps)
-        if shipped.extra:
-            check.require_extra(shipped.extra, *_MODULES_OF_EXTRAS[shipped.extra], purpose=f"the algorithm {given}")
-        return Algorithm(name, UserCode.find(f"{__package__}.{shipped.function}"), given, True, shipped.learns)
+        def describe(value: Any) -> Any:
+            if isinstance(value, np.generic | np.ndarray):
+                return value.tolist()
+            return getattr(value, "__qualname__", None) or re.sub(" at 0x[0-9a-fA-F]+", "", str(value))
+
+        return json.loads(json.dumps(self.options, default=describe), parse_constant=str)
+
+
+def find_algorithms(
+    name: str, given: Any, vary: Mapping[str, Sequence[Any]], steps: int, track: str
+) -> list[Algorithm]:
+    """An entry for each combination of the varied options."""
     if isinstance(given, str):
-        code = UserCode.find(given)
-        algorithm = Algorithm(name, code, [code.spec, code.digest])
+        given, options = name_and_options(given)
     else:
-        algorithm = Algorithm(name, given, _identity_of(given))
+        given, options = (partial(given.func, *given.args), given.keywords) if type(given) is partial else (given, {})
+    if both := [key for key in vary if key in options]:
+        raise ValueError(f"{both[0]} cannot both be an option of {name} and vary: leave one out")
+    if given == "ppo" and "weights" in options:  # This is the built-in agent, and not SB3's algorithm.
+        plain = Algorithm(name, "the agent ppo", partial(_built_in_agent, given), learns=False)
+    else:
+        plain = _named(name, given, steps, track) if isinstance(given, str) else Algorithm(name, label_of(given), given)
+    found = []
+    for values in itertools.product(*vary.values()):
+        varied = replace(plain, options=dict(zip(vary, values, strict=True)))
+        label = with_options(name, varied.described_options())
+        found.append(replace(plain, name=label, options=options | varied.options))
+        _require_callable(found[-1])
+    return found
+
+
+def _named(name: str, source: str, steps: int, track: str) -> Algorithm:
+    if ":" in source:
+        return Algorithm(name, source, UserCode.find(source))
+    check.choice(
+        "an algorithm that is not named as module:function", source, list(dict.fromkeys([*SHIPPED, *POLICIES]))
+    )
+    shipped = SHIPPED.get(source)
+    if track != "open" and (shipped or POLICIES[source]).knows_model:
+        raise ValueError(f"{source} knows the model, which the {track} track rules out. Use the track open")
+    if shipped is None:
+        return Algorithm(name, source, partial(_built_in_agent, source), is_ours=True, learns=False)
+    check.integer(f"steps, to give {source} one rollout,", steps, shipped.fewest_steps)
+    if shipped.extra:
+        check.require_extra(shipped.extra, *_MODULES_OF_EXTRAS[shipped.extra], purpose=f"the algorithm {source}")
+    code = UserCode.find(f"{__package__}.{shipped.function}")
+    return Algorithm(name, source, code, is_ours=True, learns=shipped.learns)
+
+
+def _require_callable(algorithm: Algorithm) -> None:
+    """One of our learners lists in ``OPTIONS`` the keywords that its signature does not show."""
+    train = algorithm.load()
+    if algorithm.is_ours and algorithm.options:
+        shipped = algorithm.source in SHIPPED
+        known = getattr(inspect.getmodule(train), "OPTIONS", ()) if shipped else options_of(algorithm.source)
+        check.keys(f"option of {algorithm.source}", algorithm.options, known)
     try:
-        inspect.signature(algorithm.load()).bind("task", "seed")
-    except TypeError:
-        raise ValueError(f"{name} must be a function train(task, seed), got {check.brief(algorithm.load())}") from None
-    return algorithm
+        inspect.signature(train).bind("task", "seed", **algorithm.options)
+    except TypeError as error:
+        wanted = ", ".join(["task", "seed", *algorithm.options])
+        raise ValueError(f"{algorithm.name} must be a function train({wanted}): {error}") from None
 
 
-def _knows_model(name: str) -> bool:
-    return SHIPPED[name].knows_model if name in SHIPPED else name in POLICIES and POLICIES[name].knows_model
-
-
-def _built_in_agent(spec: str, task: Any, seed: int) -> str:
-    return spec
-
-
-def _identity_of(train: Any) -> list[Any]:
-    """The script that runs, and the function with all that it refers to. One that cannot be read is never resumed."""
-    try:
-        operations = pickletools.genops(cloudpickle.dumps(train))
-    except Exception:  # Pickling can raise anything.
-        return [secrets.token_hex()]
-    digest = hashlib.sha256()
-    for operation, value, _ in operations:
-        is_random = isinstance(value, str) and re.fullmatch("[0-9a-f]{32}", value)  # cloudpickle's name for a class
-        digest.update(ascii((operation.name, None if is_random else value)).encode())
-    return [digest_of_module("__main__"), sys.argv, digest.hexdigest()]
+def _built_in_agent(name: str, task: Any, seed: int, **options: Any) -> str:
+    return with_options(name, options)

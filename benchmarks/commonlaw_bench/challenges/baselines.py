@@ -9,27 +9,29 @@ from typing import Any
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
-from commonlaw_agents.sb3 import CommonLawVecEnv
+from commonlaw_agents.sb3 import Checkpoints, CommonLawVecEnv
+
+OPTIONS = ("learning_rate", "gamma", "max_grad_norm", "policy_kwargs")
 
 
-def ppo(task: Any, seed: int) -> PPO:
+def ppo(task: Any, seed: int, **options: Any) -> PPO:
     envs = VecNormalize(CommonLawVecEnv(task.make_vec(64)))
-    model = PPO("MlpPolicy", envs, n_steps=128, batch_size=1024, seed=seed, device="cpu")
-    return model.learn(task.budget - task.budget % (64 * 128))
+    model = PPO("MlpPolicy", envs, n_steps=128, batch_size=1024, seed=seed, device="cpu", **options)
+    return model.learn(task.budget - task.budget % (64 * 128), Checkpoints(task))
 
 
-def a2c(task: Any, seed: int) -> A2C:
-    return a2c_on(task.make_vec(64), task.budget, seed)
+def a2c(task: Any, seed: int, **options: Any) -> A2C:
+    return a2c_on(task.make_vec(64), task, seed, **options)
 
 
-def a2c_on(vector: Any, budget: int, seed: int) -> A2C:
+def a2c_on(vector: Any, task: Any, seed: int, **options: Any) -> A2C:
     """A control trains it on another reward."""
     envs = VecNormalize(CommonLawVecEnv(vector))
-    model = A2C("MlpPolicy", envs, n_steps=8, seed=seed, device="cpu")
-    return model.learn(budget - budget % (64 * 8))
+    model = A2C("MlpPolicy", envs, n_steps=8, seed=seed, device="cpu", **options)
+    return model.learn(task.budget - task.budget % (64 * 8), Checkpoints(task))
 
 
-def dqn(task: Any, seed: int) -> DQN:
+def dqn(task: Any, seed: int, **options: Any) -> DQN:
     envs = VecNormalize(CommonLawVecEnv(task.make_vec(64)))
-    model = DQN("MlpPolicy", envs, seed=seed, device="cpu")
-    return model.learn(task.budget - task.budget % (64 * 4))
+    model = DQN("MlpPolicy", envs, seed=seed, device="cpu", **options)
+    return model.learn(task.budget - task.budget % (64 * 4), Checkpoints(task))

@@ -31,7 +31,7 @@ def a2c_on_costs(task: Any, seed: int) -> Any:
     """The baseline ``a2c``, except that it never sees an error."""
     from commonlaw_bench.challenges.baselines import a2c_on
 
-    return a2c_on(CourtCostsAlone(task.make_vec(64)), task.budget, seed)
+    return a2c_on(CourtCostsAlone(task.make_vec(64)), task, seed)
 
 
 def threshold_search(task: Any, seed: int) -> Callable[[Any], Any]:

@@ -1,64 +1,132 @@
-"""What a challenge found. ``results.json`` holds the records' fields under their names."""
+"""What a challenge or the suite found. ``results.json`` holds the fields under their names, as the docs explain them.
+
+A field with a default is missing from some older results.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from commonlaw_bench.storage.files import read_document
+from commonlaw_bench.storage.files import document, read_document
 from commonlaw_bench.storage.records import StoredResults
+from commonlaw_bench.storage.upgrades import in_the_suite_s_words
 
 _SHIPPED = Path(__file__).parent / "results"
 
 
-@dataclass(frozen=True)
+@dataclass
 class SeedRecord:
-    """One algorithm on one task with one seed, in one world: a *run*. One that failed has a traceback, and no score."""
+    """One entry on one task with one seed, in one world: a *run*. It is filled in as the run goes on."""
 
     algorithm: str
     task: str
     seed: int
     world: int | None  # None if the task has only one
     track: str
-    quick_look: bool
-    regret: float | None
-    stderr: float | None
-    ratio: float | None
-    regrets: list[float]  # at each horizon, the shortest first. Over several, `regret` is their geometric mean.
-    loss: float | None  # per case when it was scored, at the horizon that `task.make()` gives
-    training_loss: float | None  # likewise in the last episodes of training, if their steps were counted
     episodes: int
     budget: int
-    steps: int
-    declared_steps: int  # those among them that `make_jax` charged, which nothing counted
-    seconds: float  # of training, by the clock
-    curve_steps: list[int]
-    curve_loss: list[float]  # per case, since the point before
-    curve_of: str  # "steps", or whole "episodes" as a referee judges them
-    rulings: list[float]  # in a scored episode, for each area of law or group
-    traceback: str | None
-    caveats: list[str]
+    options: dict[str, Any] = field(default_factory=dict)
+    dockets: str = "scored"
+    quick_look: bool = False
+    folder: str | None = None
+
+    steps: int = 0
+    declared_steps: int = 0  # those among them that `make_jax` charged, which nothing counted
+    seconds: float = 0.0
+    training_loss: float | None = None
+    curve_steps: list[int] = field(default_factory=list)
+    curve_loss: list[float] = field(default_factory=list)  # per case, since the point before
+    curve_of: str = "steps"  # or whole "episodes", as a referee judges them
+    checkpoint_steps: list[int] = field(default_factory=list)
+    checkpoint_ratios: list[float] = field(default_factory=list)
+    is_kept: bool | None = None
+
+    regret: float | None = None
+    stderr: float | None = None
+    ratio: float | None = None
+    loss: float | None = None
+    estimator: str | None = None
+    rulings: list[float] = field(default_factory=list)  # for each area of law or group
+    # These have an entry for each horizon, the shortest first.
+    episodes_played: list[int] = field(default_factory=list)
+    regrets: list[float] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    court_costs: list[float] = field(default_factory=list)
+    heard: list[float] = field(default_factory=list)
+    heard_so_far: list[list[float]] = field(default_factory=list)  # at the end of each of the recorder's eras
+
+    traceback: str | None = None
+    caveats: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"seed {self.seed}" + ("" if self.world is None else f" in world {self.world}")
+
+
+@dataclass
+class RunResult:
+    """All that a report needs of one run. A kept run's ``record.json`` holds it."""
+
+    record: SeedRecord
+    source: str  # what the entry was given as, without its options
+    place: int  # among the entries of its command
+    is_ours: bool
+    learns: bool
+    code: str
+    own_task: dict[str, Any]  # as a request's `own_tasks` has it
+    rival: float | None = None
+    optimal_rulings: list[float] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+    episode_regrets: list[list[float]] = field(default_factory=list)  # by horizon; empty until it is scored
+
+    @property
+    def key(self) -> tuple[str, str, int, int]:
+        return self.record.algorithm, self.record.task, self.record.seed, self.record.world or 0
+
+    def terms(self) -> dict[str, Any]:
+        """What runs must agree in to be pooled."""
+        record = self.record
+        return {
+            "track": record.track,
+            "dockets": record.dockets,
+            f"the task {record.task}": self.own_task,
+            f"the budget on {record.task}": record.budget,
+            f"the episodes on {record.task}": record.episodes_played,
+            f"the function of {record.algorithm}": self.source,
+            f"the options of {record.algorithm}": record.options,
+        }
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The interquartile mean over seeds of the ratio on a task, or of the headline of a set.
-
-    On tasks with several worlds it is the arithmetic mean of the runs, whose interval is rough.
-    """
+    """An entry's runs on a task, or on a set, as the set's rule sums them up."""
 
     algorithm: str
     tasks: str
     ratio: float
     interval: list[float]
-    is_rough: bool
-    runs_below: int | None  # on a rung with worlds, those below the line by twice their standard error
-    horizons: list[int] = field(default_factory=list)  # On a task, this field and the next four are a `Curve`.
+    is_rough: bool = False
+    runs_below: int | None = None  # on a rung with worlds, those below the line by twice their standard error
+    # The other fields are those of a single task. The first five are a `Curve`.
+    horizons: list[int] = field(default_factory=list)
     regrets: list[float] = field(default_factory=list)
     regret_intervals: list[list[float]] = field(default_factory=list)
     slopes: list[float | None] = field(default_factory=list)
     slope_intervals: list[list[float] | None] = field(default_factory=list)
+    regret: float | None = None
+    stderr: float | None = None
+    reference: float | None = None
+    reference_kind: str | None = None
+    episodes: int | None = None
+    training_seeds: int | None = None
+    estimator: str | None = None
+    caveats: list[str] = field(default_factory=list)
+    # Only the suite knows these.
+    trained_on: str | None = None
+    variant: str | None = None
+    suite_version: int | None = None
 
 
 @dataclass(frozen=True)
@@ -75,13 +143,22 @@ class Difference:
 class ChallengeResults(StoredResults):
     FORMAT = "challenge"
 
-    quick_look: list[str]  # why these are not the challenge's scores
+    quick_look: list[str]  # why these are not scores to cite
     records: list[SeedRecord]
     summaries: list[Summary]  # of the tasks on which no seed failed
     headlines: list[Summary]
-    differences: list[Difference]
-    rival: dict[str, float]  # by task, the exact ratio of explore-then-commit or of its set's line
-    optimal_rulings: dict[str, list[float]]  # by task, what `optimal` hears in each area of law, in the first world
+    differences: list[Difference] = field(default_factory=list)
+    rival: dict[str, float] = field(default_factory=dict)  # by task, the exact ratio of its set's rival
+    optimal_rulings: dict[str, list[float]] = field(default_factory=dict)  # by task and area, in the first world
+    skipped: dict[str, dict[str, str]] = field(default_factory=dict)  # for each agent, why it cannot play some tasks
+
+    @property
+    def is_suite(self) -> bool:
+        return "suite_version" in self.request
+
+    def to_document(self) -> dict[str, Any]:
+        content = asdict(self)
+        return document("suite", **in_the_suite_s_words(content)) if self.is_suite else document(self.FORMAT, **content)
 
     def summary(self, algorithm: str, tasks: str) -> Summary | None:
         every = (*self.summaries, *self.headlines)
@@ -122,6 +199,13 @@ def shipped_results() -> tuple[ChallengeResults, ...]:
     """Each file is the ``results.json`` of a challenge."""
     paths = sorted(_SHIPPED.glob("*.json"))
     return tuple(ChallengeResults.from_document(read_document(path, "challenge")) for path in paths)
+
+
+@cache
+def planner_runs() -> dict[str, SeedRecord]:
+    """By task, from the results of ``commonlaw suite --agents planner`` on every set."""
+    results = ChallengeResults.from_document(read_document(_SHIPPED.with_name("planner.json"), "suite"))
+    return {each.task: each for each in results.records}
 
 
 def shipped_entries(track: str) -> dict[str, Entry]:

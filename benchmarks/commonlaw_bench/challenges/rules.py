@@ -41,11 +41,14 @@ class Rule:
         """Of one task, or of a whole set."""
         ratio, interval = scores.with_interval(scores.ratio(regrets, tasks, self.average))
         curve = scores.curve(regrets, tasks[0], self.average)._asdict() if len(tasks) == 1 else {}
-        return Summary(algorithm, title, ratio, interval, is_rough=False, runs_below=None, **curve)
+        return Summary(algorithm, title, ratio, interval, **curve)
 
     def verdict(self, entry: Entry, tasks: tuple[str, ...]) -> list[str]:
         """How an entry stands against the rival, on those of the set's ``tasks`` that it ran."""
         return []
+
+    def rival_ratio(self, entry: Entry, task: str) -> float | None:
+        return entry.results.rival.get(task)
 
     def rulings(self, entry: Entry, task: str) -> tuple[list[Any], list[str]]:
         """Each run's hearings by area of law, as they go with the first world's optimum; and any names of the areas."""
@@ -116,6 +119,10 @@ class RungsInWorlds(InWorlds):
 class Rate(Rule):
     """An entry is held against the shipped scores of the rival, horizon by horizon, and of the blind control."""
 
+    def rival_ratio(self, entry: Entry, task: str) -> float | None:
+        summary = shipped_entries("plain")[self.rival].summary(task)
+        return summary.ratio if summary else None
+
     def verdict(self, entry: Entry, tasks: tuple[str, ...]) -> list[str]:
         (task,) = tasks
         shipped = shipped_entries("plain")
@@ -139,7 +146,8 @@ def _is_clearly_below(value: Any, interval: Any, other: Any, other_interval: Any
 
 RULES = {
     "rate": Rate(
-        "testing whether one learned agent keeps pace with the bound from 200 to 200,000 cases",
+        "testing whether one learned agent keeps pace with the bound from 200 to 200,000 cases. It is the "
+        "default of challenge",
         budget=2**22,
         lines=(RIVAL, "blind-control", "flat-subsidy", "planner"),
         meaning="On rate one run gives one agent for all four horizons, whereas a built-in agent is made for each. A "
@@ -153,7 +161,7 @@ RULES = {
         lines=("flat-subsidy",),
     ),
     "ladder": Rungs(
-        "checking that a learning algorithm runs. It is the default of challenge",
+        "checking that a learning algorithm runs",
         caveat="A good score on the ladder does not show credit assignment. The set credit-v2 is made for that.",
     ),
     "credit": Rungs(

@@ -1,166 +1,91 @@
-"""One job of a challenge: train one algorithm on one task with one seed in one world, and score what it returns."""
+"""One run: train one entry on one task with one seed in one world, keep its agent, and score it."""
 
-import json
+import shutil
+import statistics
 import time
 import traceback
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from commonlaw_bench.challenges.algorithms import Algorithm
-from commonlaw_bench.challenges.budget.counted_envs import MeteredEnv, MeteredVectorEnv
 from commonlaw_bench.challenges.budget.meter import Meter, Referee
-from commonlaw_bench.running.sweep import FAILURE, Arrays
+from commonlaw_bench.challenges.plan import Run, exact_values_of
+from commonlaw_bench.challenges.records import RunResult, SeedRecord
+from commonlaw_bench.challenges.rules import RIVAL, rule_of
+from commonlaw_bench.challenges.training_task import TrainingTask
+from commonlaw_bench.scoring import kept_agents
 from commonlaw_bench.scoring.evaluate import BLOCK, Purpose, first_env_seed
-from commonlaw_bench.scoring.factories import from_object
+from commonlaw_bench.scoring.factories import AgentFactory, from_object
 from commonlaw_bench.scoring.seeding import load_torch, seeded_globals
 from commonlaw_bench.scoring.threads import one_thread
-from commonlaw_bench.storage.files import versions
+from commonlaw_bench.sharing import with_short_traceback
+from commonlaw_bench.storage.files import document, versions, write_atomically, write_document
+from commonlaw_bench.storage.runs import RECORD
 from commonlaw_bench.suite import scores
-from commonlaw_bench.suite.tasks import Task, horizons_to_train_on, middle_of
-from commonlaw_bench.theory import values
-from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv
-from commonlaw_gym.common import checks as check
+from commonlaw_bench.suite.tasks import Task, horizons_to_train_on, is_ours, middle_of, worlds_of
+from commonlaw_bench.theory import exact
 from commonlaw_gym.common.checks import UnsupportedSettings
-from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.oversight import OTHER_PROCESS, overseeing, own_simulation
-from commonlaw_gym.setting_table import MAX_HORIZON, masked
-from commonlaw_gym.settings import Settings
 
 _SB3_S_REFUSAL = "we expect OpenAI Gym to be installed"
 
 
-class Run(NamedTuple):
-    algorithm: Algorithm
-    task: Task
-    seed: int
-    world: int | None
-    track: str
-    budget: int
-    episodes: int
-
-
-class TrainingTask:
-    """What ``train(task, seed)`` is given. All the envs that it makes share one budget.
-
-    Attributes:
-        name: the task's name.
-        horizons: those that are scored. If the task hides its horizon, they are others, to train on.
-        horizon: the steps in an episode of an env that is made without ``horizon=``. It is the middle one of those.
-        budget: the most steps, summed over every slot of every env.
-        track: ``"plain"``, ``"oracle"`` or ``"open"``.
-    """
-
-    def __init__(self, task: Task, track: str, meter: Meter, world: int | None = None) -> None:
-        self.name = task.name
-        self.horizons = horizons_to_train_on(task)
-        self.horizon = middle_of(self.horizons)
-        self.budget = meter.budget
-        self.track = track
-        self._usual_settings = masked(task.settings(self.horizon, world))
-        self._meter = meter
-
-    def _settings(self, horizon: int | None) -> Settings:
-        """Where several horizons are scored and shown, an entry may train on any."""
-        usual = self._usual_settings
-        horizon = check.integer("horizon", self.horizon if horizon is None else horizon, 1, MAX_HORIZON)
-        if horizon not in self.horizons and not (usual.observe_horizon and len(self.horizons) > 1):
-            raise ValueError(f"on {self.name}, horizon must be among task.horizons, {self.horizons}; got {horizon}")
-        return usual if horizon == self.horizon else replace(usual, horizon=horizon)
-
-    def __repr__(self) -> str:
-        return f"<task {self.name} on the {self.track} track: {self.steps:,} of {self.budget:,} steps used>"
-
-    @property
-    def steps(self) -> int:
-        """The steps used so far."""
-        return self._meter.steps
-
-    def make(self, render_mode: str | None = None, *, horizon: int | None = None) -> CommonLawEnv:
-        """Make a single env.
-
-        Args:
-            render_mode: as for ``gym.make``.
-            horizon: by default ``task.horizon``.
-        """
-        return MeteredEnv(self._meter, self._settings(horizon), render_mode)
-
-    def make_vec(
-        self, num_envs: int, autoreset_mode: Any = "NextStep", *, horizon: int | None = None
-    ) -> CommonLawVectorEnv:
-        """Make a vector env. A call of its ``step`` counts once for each slot.
-
-        Args:
-            num_envs: the number of slots.
-            autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's enum.
-            horizon: by default ``task.horizon``.
-        """
-        return MeteredVectorEnv(self._meter, self._settings(horizon), num_envs, autoreset_mode)
-
-    def make_jax(self, steps: int, *, horizon: int | None = None) -> tuple[Any, Any]:
-        """Return ``env, params``, as ``commonlaw_gym.jax_env.make`` does. It needs the extra ``jax``.
-
-        Args:
-            steps: how many you will take in it, summed over all copies. Compiled steps cannot be counted, so these
-                are charged to the budget at once, and the results say that they were declared.
-            horizon: by default ``task.horizon``.
-        """
-        check.require_extra("jax", "jax", purpose="task.make_jax")
-        from commonlaw_bench.challenges.budget.declared_env import DeclaredEnv
-
-        steps = check.integer("the steps of make_jax", steps, 1)
-        env = DeclaredEnv(self._settings(horizon), self._meter)
-        self._meter.declare(steps)
-        return env, env.default_params
-
-
-def exact_values_of(task: Task, world: int | None, track: str) -> values.ExactValues | None:
-    """The oracle's track needs them. With areas of law, the report uses them on every track, where they are known."""
-    settings = task.settings(task.horizon, world)
-    if horizons_to_train_on(task) != (task.horizon,):
-        if track == "oracle":
-            raise ValueError(
-                f"the oracle's track needs a task with one horizon that is shown, which {task.name} is not"
-            )
-        return None
-    if track == "oracle":
-        values.SCOPE.require(settings, f"the oracle's track needs exact values, which {task.name} lacks")
-        return values.ExactValues(settings)
-    with suppress(UnsupportedSettings):
-        return values.ExactValues(settings) if isinstance(settings.cases, Areas) else None
-    return None
-
-
 def referee_for(task: Task, track: str, world: int | None = None) -> Referee | None:
-    exact = exact_values_of(task, world, track)
-    if exact is None:
+    values = exact_values_of(task, world, track)
+    if values is None:
         return None
-    return Referee(exact.advantage_of_own, exact.least_loss, pays=track == "oracle", worth=exact.worth)
+    return Referee(values.advantage_of_own, values.least_loss, pays=track == "oracle", worth=values.worth)
 
 
-def train_and_score(run: Run) -> Arrays:
-    """Whatever the user's code raises becomes part of the result, so that no other job is lost."""
-    algorithm, task, seed, world, track, budget, _ = run
-    if not algorithm.is_ours:
+def train_and_score(run: Run, result: RunResult, folder: Path, keeps: bool, stops_once_kept: bool) -> RunResult:
+    """Fill in the result. With ``keeps``, the agent and the record so far are saved before any scoring."""
+    if not run.algorithm.is_ours:
         load_torch()
-    train = algorithm.load()
-    first_seed = first_env_seed(Purpose.TRAINING, seed)
-    meter = Meter(budget, track != "open", range(first_seed, first_seed + BLOCK), referee_for(task, track, world))
-    started = time.perf_counter()
-    found: Arrays = {}
+    meter = _meter_for(run)
+    result.rival = _rival_ratio(run.task)
+    if (values := exact_values_of(run.task, None, run.track)) and values.settings.cases.group_names:
+        result.optimal_rulings = values.expected_rulings().round(3).tolist()
+    with _recording_failure(result), overseeing(meter):
+        agent = _train(run, result.record, meter, folder)
+        result.versions = versions()
+        if keeps:
+            _keep(agent, run, result, folder)
+        if not (stops_once_kept and result.record.is_kept):
+            score(from_object(agent), run, result)
+    return result
+
+
+def score_kept(run: Run, result: RunResult, files: kept_agents.Files) -> RunResult:
+    """Finish a run whose training is done."""
+    meter = _meter_for(run)
+    meter.close()
+    with _recording_failure(result), overseeing(meter):
+        score(from_object(kept_agents.agent_from(files, result.record.name)), run, result)
+    return result
+
+
+def write_record(folder: Path, result: RunResult) -> None:
+    content = asdict(result)
+    write_document(
+        folder / RECORD, document("kept-run", **content | {"record": with_short_traceback(content["record"])})
+    )
+
+
+def _meter_for(run: Run) -> Meter:
+    first_seed = first_env_seed(Purpose.TRAINING, run.seed)
+    referee = referee_for(run.task, run.track, run.world)
+    return Meter(run.budget, run.track != "open", range(first_seed, first_seed + BLOCK), referee)
+
+
+@contextmanager
+def _recording_failure(result: RunResult) -> Iterator[None]:
+    """Whatever the user's code raises becomes part of the result, so that no other run is lost."""
     try:
-        with overseeing(meter):
-            with one_thread(), seeded_globals(seed):
-                agent = train(training := TrainingTask(task, track, meter, world), seed)
-                if meter.declared_steps:
-                    _wait_for_jax()
-            found["seconds"] = time.perf_counter() - started
-            meter.close()
-            found |= _score(agent, run, training.horizon)
-            if (loss := meter.last_loss(training.horizon)) is not None:
-                found["training_loss"] = loss
+        yield
     except (Exception, SystemExit) as error:
         if _SB3_S_REFUSAL in str(error):
             error.add_note(
@@ -168,13 +93,29 @@ def train_and_score(run: Run) -> Arrays:
             )
         if isinstance(error, EOFError | ConnectionError):  # A parent sees only this when its worker is refused.
             error.add_note(f"If a worker of a vector env has failed: {OTHER_PROCESS}")
-        found.setdefault("seconds", time.perf_counter() - started)
-        found[FAILURE] = traceback.format_exc()
-    meter.close()
-    curve = np.array(meter.curve).reshape(-1, 2)
-    found["curve_of"] = "episodes" if meter.referee else "steps"
-    found["declared_steps"] = meter.declared_steps
-    return found | {"steps": meter.steps, "curve": curve, "versions": json.dumps(versions())}
+        result.record.traceback = traceback.format_exc()
+    result.versions = versions() | result.versions
+
+
+def _train(run: Run, record: SeedRecord, meter: Meter, folder: Path) -> Any:
+    train = run.algorithm.load()
+    task = TrainingTask(run.task, run.track, meter, run.world, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    started = time.perf_counter()
+    try:
+        with one_thread(), seeded_globals(run.seed):
+            agent = train(task, run.seed, **run.algorithm.options)
+            if meter.declared_steps:
+                _wait_for_jax()
+    finally:
+        meter.close()
+        record.seconds = round(time.perf_counter() - started - meter.seconds_of_checkpoints, 2)
+        _note_training(record, meter, task.horizon)
+    if agent is None:
+        raise ValueError("train returned None. It must return the trained agent")
+    if run.algorithm.learns and not meter.steps:
+        record.caveats.append("it took no step in the task's envs, so it learned nothing there")
+    return agent
 
 
 def _wait_for_jax() -> None:
@@ -184,24 +125,69 @@ def _wait_for_jax() -> None:
     jax.block_until_ready(jax.live_arrays())
 
 
-def _score(agent: Any, run: Run, usual_horizon: int) -> Arrays:
+def _note_training(record: SeedRecord, meter: Meter, horizon: int) -> None:
+    record.steps = int(meter.steps)
+    record.declared_steps = meter.declared_steps
+    record.training_loss = meter.last_loss(horizon)
+    record.curve_steps = [int(steps) for steps, _ in meter.curve]
+    record.curve_loss = [float(f"{loss:.4g}") for _, loss in meter.curve]
+    record.curve_of = "episodes" if meter.referee else "steps"
+    record.checkpoint_steps = sorted(meter.checkpoints)
+    record.checkpoint_ratios = [round(meter.checkpoints[steps], 4) for steps in record.checkpoint_steps]
+
+
+def _keep(agent: Any, run: Run, result: RunResult, folder: Path) -> None:
+    """The record goes first and comes last, so that it never stands beside another training's agent."""
+    train = run.algorithm.load()
+    module = None if run.algorithm.is_ours else getattr(getattr(train, "func", train), "__module__", None)
+    try:
+        with own_simulation(), seeded_globals(0):
+            settings = run.task.settings(_usual_horizon(run.task))
+            files = kept_agents.files_of(agent, settings, is_ours(run.task), module)
+    except Exception as error:  # Pickling can raise anything.
+        files = {}
+        result.record.caveats.append(f"its agent was not kept, since saving it raised {type(error).__name__}: {error}")
+    result.record.is_kept = bool(files)
+    (folder / RECORD).unlink(missing_ok=True)
+    shutil.rmtree(folder / kept_agents.FOLDER, ignore_errors=True)
+    for name, content in files.items():
+        write_atomically(folder / kept_agents.FOLDER / name, content)
+    write_record(folder, result)
+
+
+def _usual_horizon(task: Task) -> int:
+    return middle_of(horizons_to_train_on(task))
+
+
+def score(factory: AgentFactory, run: Run, result: RunResult) -> None:
     task = run.task
-    if agent is None:
-        raise ValueError("train returned None. It must return the trained agent")
-    factory = from_object(agent)
     with one_thread(), own_simulation():
-        specs = {
-            each: scores.spec_for(factory, task, each, run.world, run.episodes) for each in sorted(task.references)
-        }
-        played = {horizon: spec.run() for horizon, spec in specs.items()}
-    found: Arrays = {f"regrets at {horizon}": score.regrets for horizon, score in played.items()}
-    caveats = scores.caveats(task, regrets_in(found, task), factory.wrap is not None)
-    if usual_horizon in played:
-        found["loss"] = played[usual_horizon].loss
-    rulings = np.array(list(played[task.horizon].court_visits_by_group.values()))
-    return found | {"rulings": rulings, "caveats": json.dumps(list(dict.fromkeys(caveats)))}
+        played = {each: run.dockets.spec(factory, task, each, run.world).run() for each in sorted(task.references)}
+    regrets = {(task.name, horizon): each.regrets[None] for horizon, each in played.items()}
+    record = result.record
+    record.regret, record.stderr, *_ = map(float, scores.regret(regrets, task))
+    record.ratio = scores.ratio(regrets, [task]).value
+    record.loss = usual.loss if (usual := played.get(_usual_horizon(task))) else None
+    record.estimator = played[task.horizon].estimator
+    record.rulings = [round(float(each), 3) for each in played[task.horizon].court_visits_by_group.values()]
+    record.regrets = [each.regret for each in played.values()]
+    record.errors = [each.error for each in played.values()]
+    record.court_costs = [each.court_costs for each in played.values()]
+    record.heard = [each.court_visits for each in played.values()]
+    record.heard_so_far = [each.sums.heard_so_far().round(2).tolist() for each in played.values()]
+    record.caveats[:0] = dict.fromkeys(scores.caveats(task, regrets, factory.wrap is not None))
+    result.episode_regrets = [each.regrets.tolist() for each in played.values()]
 
 
-def regrets_in(found: Arrays, task: Task) -> scores.Regrets:
-    """Those of one run, as its job returned them."""
-    return {(task.name, horizon): found[f"regrets at {horizon}"][None] for horizon in task.references}
+def _rival_ratio(task: Task) -> float | None:
+    """That of the task's line, or else the exact one of explore-then-commit, where that is known."""
+    if frozen := rule_of(task).rival_ratios:
+        return frozen[task.name]
+    with suppress(UnsupportedSettings):
+        regrets = [
+            np.mean([exact.solve(RIVAL, task.settings(horizon, world)) for world in worlds_of(task)])
+            for horizon in task.references
+        ]
+        if min(regrets) > 0:
+            return statistics.geometric_mean(regrets) / scores.reference_of(task)
+    return None

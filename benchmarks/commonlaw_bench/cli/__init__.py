@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import commonlaw_gym
-from commonlaw_bench.cli import measuring, starting, training
+from commonlaw_bench.cli import challenges, measuring, starting, training
 from commonlaw_bench.cli.advice import as_flags
 from commonlaw_bench.cli.options import with_flag_groups
 from commonlaw_bench.report.terminal import say
@@ -48,8 +48,9 @@ app = typer.Typer(
 )
 for command in (
     measuring.bench,
-    measuring.suite,
-    measuring.challenge,
+    challenges.suite,
+    challenges.challenge,
+    challenges.report,
     measuring.reproduce,
     measuring.watch,
     measuring.explore,

@@ -1,4 +1,4 @@
-"""``bench``, ``suite``, ``challenge``, ``reproduce``, ``watch`` and ``explore``."""
+"""``bench``, ``reproduce``, ``watch`` and ``explore``."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,15 +7,12 @@ from typing import Annotated
 
 import typer
 
-from commonlaw_agents import AGENT_NAMES
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_agents.registry import agents_with
 from commonlaw_bench import claims
 from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.bench.vary import plan_statics, run_statics
-from commonlaw_bench.challenges.algorithms import SHIPPED
-from commonlaw_bench.challenges.run import plan_challenge, run_challenge
 from commonlaw_bench.chosen_agents import default_agents, resolve_agents
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.advice import as_flags
@@ -25,30 +22,30 @@ from commonlaw_bench.cli.options import (
     EnvFlags,
     Json,
     Out,
+    Resume,
     Seed,
     WorkerFlags,
     Wrap,
     explain_table,
     publish,
 )
-from commonlaw_bench.parsing import command_line, name_and_options, numbers, parse_lists, split, whole_numbers
+from commonlaw_bench.parsing import (
+    command_line,
+    listed_names,
+    numbers,
+    parse_lists,
+    split,
+    whole_numbers,
+)
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.jobs import Progress, part_of
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.grid import Point
-from commonlaw_bench.suite.run import DEFAULT_AGENTS, score_suite
-from commonlaw_bench.suite.tasks import TASK_SETS, choose_tasks
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
 from commonlaw_gym.components.cases import Table
 from commonlaw_gym.setting_table import MAX_HORIZON
-
-_TASKS_HELP = f"Sets ({', '.join(TASK_SETS)}) or tasks, which commonlaw list shows."
-
-Episodes = Annotated[
-    int | None, typer.Option(help="Episodes to score. By default each task's own; others give a quick look.")
-]
 
 
 def bench(
@@ -78,13 +75,14 @@ def bench(
         typer.Option("--control-variate", help="Take the luck of the noise out of the scores, for narrower intervals."),
     ] = False,
     out: Out = Path("results/bench"),
+    resume: Resume = False,
     as_json: Json = False,
     details: Details = False,
     worker_flags: WorkerFlags,
 ) -> None:
     """Rank agents by regret, beside the theory, and write a report."""
-    sweep = Sweep(out, worker_flags.start())
-    names = _listed_names(agents)
+    sweep = Sweep(out, worker_flags.start(), resume)
+    names = listed_names(agents)
     make_plan = partial(
         plan_bench,
         env_flags.env_id,
@@ -147,86 +145,6 @@ def _varied_settings(vary: list[str], horizons: list[str] | None, env_flags: Env
     if len(values) > 2:
         raise ValueError(f"--vary takes one or two settings, got {', '.join(values)}. For more, use compare in Python")
     return env_flags.grid(values, others=list(filter(agents_with, values)))
-
-
-def suite(
-    *,
-    agents: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help=f"{AGENTS_HELP} By default, the built-in ones.")
-    ] = None,
-    tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, core.")] = None,
-    episodes: Episodes = None,
-    wrap: Wrap = None,
-    out: Out = Path("results/suite"),
-    as_json: Json = False,
-    details: Details = False,
-    worker_flags: WorkerFlags,
-) -> None:
-    """Run the versioned benchmark: eleven tasks, each against an optimum, a bound or the planner's score."""
-    sweep = Sweep(out, worker_flags.start())
-    chosen = choose_tasks(_listed_names(tasks) or "core")
-    bench_agents = resolve_agents(_listed_names(agents) or DEFAULT_AGENTS, wrap=wrap)
-    with terminal.showing_progress("running the suite") as sweep.progress:
-        results = score_suite(sweep, bench_agents, chosen, episodes, must_play=agents is not None)
-    publish(sweep, results.to_document(), as_json, details)
-
-
-def challenge(
-    *,
-    algo: Annotated[
-        list[str],
-        typer.Option(
-            metavar="A,B",
-            help=f"Your train(task, seed), as module:function; {', '.join(SHIPPED)}; or a built-in agent. "
-            "LABEL= may precede it.",
-        ),
-    ],
-    tasks: Annotated[list[str] | None, typer.Option(metavar="X,Y", help=f"{_TASKS_HELP} By default, ladder.")] = None,
-    seeds: Annotated[
-        int | None, typer.Option(help="Training seeds. By default the set's own; fewer give a quick look.")
-    ] = None,
-    track: Annotated[
-        str,
-        typer.Option(
-            metavar="plain|oracle|open", help="The true reward; or each decision's true advantage; or any knowledge."
-        ),
-    ] = "plain",
-    steps: Annotated[
-        int | None, typer.Option(help="The budget of each run. By default the set's own; another gives a quick look.")
-    ] = None,
-    episodes: Episodes = None,
-    out: Out = Path("results/challenge"),
-    as_json: Json = False,
-    details: Details = False,
-    worker_flags: WorkerFlags,
-) -> None:
-    """Train your own algorithm within a budget of steps, and score it. The exit status is 1 if a seed fails."""
-    sweep = Sweep(out, worker_flags.start())
-    plan = plan_challenge(
-        _labelled(_listed_names(algo)), _listed_names(tasks) or "ladder", seeds, track, steps, episodes
-    )
-    with terminal.showing_progress("training") as sweep.progress:
-        results = run_challenge(plan, sweep)
-    publish(sweep, results.to_document(), as_json, details)
-
-
-def _labelled(texts: list[str]) -> dict[str, str]:
-    """Read each ``LABEL=NAME``. A name by itself is its own label."""
-    names: dict[str, str] = {}
-    for text in texts:
-        label, equals, name = text.partition("=")
-        if not equals or (":" in label and name_and_options(text)[0] in AGENT_NAMES):  # Such a = is an option's.
-            label = name = text
-        if names.setdefault(label, name) != name:
-            raise ValueError(f"--algo gives the label {label!r} to both {names[label]} and {name}. Give each its own")
-    return names
-
-
-def _listed_names(texts: list[str] | None) -> list[str]:
-    """A flag that holds only commas is kept as it is, for the error to name."""
-    if not texts:
-        return []
-    return split(*texts) or texts
 
 
 def reproduce(

@@ -30,13 +30,16 @@ from commonlaw_gym.tables.options import LIST_OPTIONS, TableWarning
 Seed = Annotated[int, typer.Option(help="Fixes the dockets and every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only the records, as JSON.")]
 Details = Annotated[bool, typer.Option("--details", help="Print every table and note of the report.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go. A rerun does only what is missing there.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Keep what your own code has done in --out. You vouch that it is unchanged.")
+]
 Wrap = Annotated[
     str | None,
     typer.Option(metavar="MODULE:NAME", help="A function that wraps a single env, for your own code and SB3 zips."),
 ]
 AGENTS_HELP = (
-    "Built-in names, module:name, run folders or SB3 zips (which can run code when loaded). "
+    "Built-in names, module:name, folders of train or challenge, or SB3 zips (which can run code when loaded). "
     "Options follow an agent, as in kwik:delta=0.01; those with the same :seed_of=NAME are pooled. Repeatable."
 )
 
@@ -187,10 +190,10 @@ def _keeping_stdout_clear() -> Iterator[None]:
         print(records.getvalue(), end="")
 
 
-def publish(sweep: Sweep, results: dict[str, Any], as_json: bool, details: bool) -> None:
+def publish(sweep: Sweep, results: dict[str, Any], as_json: bool, details: bool, command: str | None = None) -> None:
     from commonlaw_bench.report import files
 
-    files.publish(sweep, results, as_json, details, command_line())
+    files.publish(sweep, results, as_json, details, command or command_line())
     if as_json:
         print(json.dumps(results["records"], indent=1), file=_stdout.get())
     if has_failures(results):

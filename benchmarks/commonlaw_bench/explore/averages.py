@@ -9,7 +9,7 @@ from commonlaw_bench.explore.axes import Axis, compact, plain_axis
 from commonlaw_bench.explore.controls import Scenario
 from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.scoring.evaluation import Evaluation
-from commonlaw_bench.scoring.recorder import PERIODS, era_edges
+from commonlaw_bench.scoring.recorder import PERIODS, era_ends
 from commonlaw_gym import CommonLawVectorEnv
 
 # By name, the case numbers and the values.
@@ -24,9 +24,8 @@ def curves_of(score: Evaluation, phrasing: Phrasing) -> Curves:
     has_cases = cases > 0
     middles = (np.arange(PERIODS) + 0.5) * horizon / PERIODS
     errors = phrasing.error_size(np.sqrt(squared[has_cases] / cases[has_cases]))
-    ends = np.ceil(era_edges(horizon) - 1e-9) - 1
-    heard = np.append(0, score.sums.court_map[1].sum(1).cumsum() / score.episodes)
-    return {"error": compact([middles[has_cases], errors]), "heard": compact([ends, heard])}
+    heard = [np.append(0, era_ends(horizon)), np.append(0, score.sums.heard_so_far())]
+    return {"error": compact([middles[has_cases], errors]), "heard": compact(heard)}
 
 
 def curve_axes(pair: list[Curves], horizon: int, phrasing: Phrasing) -> dict[str, list[Axis]]:

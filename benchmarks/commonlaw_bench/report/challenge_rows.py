@@ -1,13 +1,14 @@
 """What the tables and figures of a challenge compare: its own entries, the shipped ones, and exact rivals."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.challenges.algorithms import SHIPPED
-from commonlaw_bench.challenges.records import ChallengeResults, Entry, shipped_entries
+from commonlaw_bench.challenges.records import ChallengeResults, Entry, SeedRecord, planner_runs, shipped_entries
 from commonlaw_bench.challenges.rules import RULES, rule_of
 from commonlaw_bench.report.horizons import Horizons
+from commonlaw_bench.report.style import agent_pens, pen
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.suite.tasks import REFERENCE_NAMES, TASK_SETS, complete_sets, tasks_of
@@ -16,19 +17,53 @@ from commonlaw_bench.suite.tasks import REFERENCE_NAMES, TASK_SETS, complete_set
 class Row(NamedTuple):
     entry: Entry
     kind: str = ""  # for one that is not of these results: "shipped", "built in" or "control"
+    has_namesake: bool = False
+
+    @property
+    def name(self) -> str:
+        return printable(self.entry.algorithm)
+
+    @property
+    def source(self) -> str:
+        return self.entry.results.request["sources"].get(self.entry.algorithm, self.entry.algorithm)
+
+    @property
+    def note(self) -> str:
+        """What tells it from the other rows."""
+        if self.has_namesake:
+            return "this run"
+        return "the paper's" if self.source in POLICIES and POLICIES[self.source].is_the_papers else self.kind
 
     @property
     def label(self) -> str:
-        return printable(self.entry.algorithm) + (f" ({self.kind})" if self.kind else "")
+        return self.name + (f" ({self.note})" if self.note else "")
 
     @property
     def description(self) -> str | None:
-        name = self.entry.algorithm
-        return SHIPPED[name].summary if name in SHIPPED else POLICIES[name].describe() if name in POLICIES else None
+        if self.source in SHIPPED:
+            return SHIPPED[self.source].summary
+        return POLICIES[self.source].describe() if self.source in POLICIES else None
+
+
+class Column(NamedTuple):
+    title: str
+    tasks: str  # a task, or a set
+    horizon: int | None = None  # if it is for one of the task's several
+    reference: float = 1.0
+
+    def ratio(self, row: Row) -> list[float] | None:
+        """With the ends of its interval, which some older results lack."""
+        if (summary := row.entry.summary(self.tasks)) is None:
+            return None
+        if self.horizon is None:
+            return [summary.ratio, *summary.interval]
+        k = summary.horizons.index(self.horizon)
+        ends = summary.regret_intervals[k] if summary.regret_intervals else []
+        return [each / self.reference for each in (summary.regrets[k], *ends)]
 
 
 class Standings:
-    """The rows and columns of one challenge's report.
+    """The rows and columns of the report of a challenge, or of the suite.
 
     Attributes:
         rows: the ``own`` entries, and then the shipped learners, built-in agents and controls of these tasks.
@@ -43,10 +78,15 @@ class Standings:
         self.results = results
         self.tasks = tasks_of(results.request)
         self.sets = [name for name in complete_sets(self.tasks) if name not in self.tasks]
-        self.own = [Row(Entry(name, results)) for name in results.request["algorithms"]]
-        shipped = [_shipped_row(entry) for entry in shipped_entries(results.request["track"]).values()]
+        own = [Row(Entry(name, results)) for name in results.request["algorithms"]]
+        shipped = (
+            [] if results.is_suite else list(map(_shipped_row, shipped_entries(results.request["track"]).values()))
+        )
+        shipped = [row for row in shipped if any(map(row.entry.seeds, self.tasks)) and not _repeats(row, own)]
         shipped.sort(key=lambda row: ("shipped", "built in", "control").index(row.kind))
-        self.rows = [*self.own, *(row for row in shipped if any(map(row.entry.seeds, self.tasks)))]
+        self.own = [row._replace(has_namesake=row.name in [each.name for each in shipped]) for row in own]
+        self.rows = [*self.own, *shipped]
+        self.title = "The suite" if results.is_suite else f"{results.request['track'].capitalize()} track"
         self.rivals: dict[str, dict[str, float]] = {}
         for task, ratio in results.rival.items():
             self.rivals.setdefault(rule_of(self.tasks[task]).rival, {})[task] = ratio
@@ -55,6 +95,16 @@ class Standings:
         self.rungs_of = next((name for name in whole if RULES[name].is_one_problem), None)
         kinds = {REFERENCE_NAMES[task.reference_kind].removeprefix("the ") for task in self.tasks.values()}
         self.reference = kinds.pop() if len(kinds) == 1 else "reference"
+
+    def columns(self) -> list[Column]:
+        """A task by itself is shown horizon by horizon."""
+        first, *others = self.tasks.values()
+        horizons = sorted(first.references) if len(first.references) > 1 and not others else []
+        return [
+            *(Column(f"T={horizon:,}", first.name, horizon, first.references[horizon]) for horizon in horizons),
+            *(Column(f"T={task.horizon:,}" if self.rungs_of else name, name) for name, task in self.tasks.items()),
+            *(Column("headline" if len(self.sets) == 1 else name, name) for name in self.sets),
+        ]
 
     def drawn(self, tasks: list[str]) -> list[Row]:
         """A figure of these tasks shows the own entries, the best shipped learner, and the sets' lines."""
@@ -67,6 +117,19 @@ class Standings:
         best = sorted((row for row in present if row.kind == "shipped"), key=badness)[:1]
         lines = {name for task in tasks for name in rule_of(self.tasks[task]).lines}
         return [*self.own, *best, *(row for row in present if row.entry.algorithm in lines)]
+
+    def pens(self, rows: list[Row]) -> dict[str, dict[str, Any]]:
+        """The own entries come first, and so have the same colours in every figure."""
+        if self.results.is_suite:
+            return dict(zip((row.label for row in rows), agent_pens([row.name for row in rows]).values(), strict=True))
+        shipped: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
+        own = {"linewidth": 2.0, "zorder": 3}
+        return {row.label: pen(k) | (shipped if row.kind else own) for k, row in enumerate(rows)}
+
+    def runs_beside_the_planner(self, task: str) -> list[tuple[str, SeedRecord]]:
+        """The own runs that say what they heard, each after its name."""
+        runs = [(f"{row.name}, {run.name}", run) for row in self.own for run in row.entry.seeds(task) if run.heard]
+        return [*runs, ("the planner", planner_runs()[task])] if runs and task in planner_runs() else runs
 
     def horizons(self, name: str, rows: list[Row]) -> Horizons:
         """The curves of those rows that have one on this task."""
@@ -86,3 +149,12 @@ def _shipped_row(entry: Entry) -> Row:
     if entry.algorithm not in SHIPPED:
         return Row(entry, "built in")
     return Row(entry, "control" if SHIPPED[entry.algorithm].is_control else "shipped")
+
+
+def _repeats(shipped: Row, own: list[Row]) -> bool:
+    """Whether one of the own entries is this very one, with the same scores."""
+    return any(row.name == shipped.name and _ratios(row) == _ratios(shipped, row) for row in own)
+
+
+def _ratios(row: Row, like: Row | None = None) -> list[float | None]:
+    return [run.ratio for task in (like or row).entry.results.request["tasks"] for run in row.entry.seeds(task)]

@@ -1,83 +1,114 @@
-"""The tables of ``commonlaw challenge``."""
+"""The tables of ``commonlaw challenge`` and ``commonlaw suite``."""
 
 import statistics
 from typing import Any
 
 from commonlaw_bench.challenges.records import ChallengeResults
-from commonlaw_bench.challenges.rules import rule_of
-from commonlaw_bench.report.challenge_rows import Row, Standings
+from commonlaw_bench.challenges.rules import RIVAL, rule_of
+from commonlaw_bench.challenges.summing import counts_in_words
+from commonlaw_bench.report.challenge_rows import Column, Row, Standings
 from commonlaw_bench.report.tables import Numbers, TextTable, make_table, span
 from commonlaw_bench.suite.tasks import TASK_SETS
 from commonlaw_gym.common.checks import listed
 
 
 def challenge_tables(standings: Standings) -> list[TextTable]:
+    results = standings.results
     slopes = [table for task in standings.tasks for table in standings.horizons(task, standings.rows).tables()]
-    differences = [_difference_table(standings)] if standings.results.differences else []
-    return [_ratio_table(standings), *slopes, *differences, _interval_table(standings), _run_table(standings.results)]
+    tables = [_ratio_table(standings), *slopes, _difference_table(standings), _interval_table(standings)]
+    tables += [_hearing_table(standings), *([] if results.is_suite else [_run_table(results)])]
+    return [table for table in tables if table.rows]
 
 
 def _ratio_table(standings: Standings) -> TextTable:
-    """A task by itself is shown horizon by horizon."""
-    results = standings.results
-    first, *others = standings.tasks.values()
-    horizons = sorted(first.references) if len(first.references) > 1 and not others else []
-    names = [*standings.tasks, *standings.sets]
-
-    def by_horizon(row: Row) -> list[str]:
-        if not horizons or not (summary := row.entry.summary(first.name)):
-            return ["–"] * len(horizons)
-        return [
-            f"{regret / first.references[each]:.2f}" for each, regret in zip(horizons, summary.regrets, strict=True)
-        ]
-
-    rows = [[row.label, *by_horizon(row), *(_cell(row, name) for name in names)] for row in standings.rows]
+    """The column that sums up comes first, where a narrow screen shows it."""
+    *parts, whole = standings.columns()
+    columns = [whole, *parts] if standings.sets or len(standings.tasks) == 1 else [*parts, whole]
+    rows = [[row.label, *(_cell(row, column) for column in columns)] for row in standings.rows]
     for rival, ratios in standings.rivals.items():
-        rows.append([rival, *"–" * len(horizons), *(_exact_cell(ratios, name) for name in names)])
-    header = ["algorithm", *(f"T={horizon:,}" for horizon in horizons)]
-    header += [f"T={task.horizon:,}" if standings.rungs_of else name for name, task in standings.tasks.items()]
-    header += ["headline" if len(standings.sets) == 1 else name for name in standings.sets]
+        label = f"{rival} (the paper's)" if rival == RIVAL else rival
+        rows.append([label, *(_exact_cell(ratios, column) for column in columns)])
+    header = ["agent" if standings.results.is_suite else "algorithm", *(column.title for column in columns)]
+    return TextTable(_title(standings), _caption(standings), header, rows)
+
+
+def _title(standings: Standings) -> str:
     where = f" on the {standings.rungs_of} tasks" if standings.rungs_of else ""
-    title = f"Regret over the {standings.reference}{where}, {results.request['track']} track"
-    return TextTable(title + ", a quick look" * bool(results.quick_look), _caption(standings), header, rows)
+    title = f"Regret over the {standings.reference}{where}, {standings.title.lower()}"
+    return title + ", a quick look" * bool(standings.results.quick_look)
 
 
 def _caption(standings: Standings) -> str:
-    runs = standings.results.records
-    ways = list(dict.fromkeys(rule_of(task).summed_up for task in standings.tasks.values()))
-    seeds = sorted({max(run.seed for run in runs if run.task == task) + 1 for task in standings.tasks})
-    budgets = [f"{budget:,}" for budget in sorted({run.budget for run in runs})]
-    return (
-        f"Each cell is {listed(ways, 'or')}. Seeds: {listed(list(map(str, seeds)), 'or')}. Each run has a budget of "
-        f"{listed(budgets, 'or')} steps. Lower is better."
-    )
+    results = standings.results
+    played = [counts_in_words(run.episodes_played) for run in results.records if run.episodes_played]
+    sentences = [f"Episodes: {'; '.join(dict.fromkeys(played))}."] if played else []
+    if not results.is_suite:
+        ways = list(dict.fromkeys(rule_of(task).summed_up for task in standings.tasks.values()))
+        seeds = {len({run.seed for run in row.entry.seeds(task)}) for row in standings.own for task in standings.tasks}
+        budgets = [f"{budget:,}" for budget in sorted({run.budget for run in results.records})]
+        sentences[:0] = [
+            f"Each cell is {listed(ways, 'or')}. Seeds: {listed(list(map(str, sorted(seeds - {0}))), 'or')}.",
+            f"Each run has a budget of {listed(budgets, 'or')} steps.",
+        ]
+    return " ".join([*sentences, "Lower is better."])
 
 
-def _cell(row: Row, name: str) -> str:
-    runs = row.entry.seeds(name)
-    if summary := row.entry.summary(name):
-        return f"{summary.ratio:.2f}" + ("" if summary.runs_below is None else f" ({summary.runs_below}/{len(runs)})")
+def _cell(row: Row, column: Column) -> str:
+    runs = row.entry.seeds(column.tasks)
+    if (ratio := column.ratio(row)) and (summary := row.entry.summary(column.tasks)):
+        return f"{ratio[0]:.2f}" + ("" if summary.runs_below is None else f" ({summary.runs_below}/{len(runs)})")
     return "failed" if any(each.traceback for each in runs) else "–"
 
 
-def _exact_cell(ratios: dict[str, float], name: str) -> str:
+def _exact_cell(ratios: dict[str, float], column: Column) -> str:
     """The ratio on a task, or the headline of a set."""
-    tasks = TASK_SETS.get(name, (name,))
-    if not ratios.keys() >= set(tasks):
+    tasks = TASK_SETS.get(column.tasks, (column.tasks,))
+    if column.horizon or not ratios.keys() >= set(tasks):
         return "–"
     return f"{statistics.geometric_mean(ratios[task] for task in tasks):.2f}"
 
 
+def paper_table(standings: Standings) -> TextTable:
+    """It has the rows of the figures, each ratio with its interval below it."""
+    columns = standings.columns()
+    rows = standings.drawn(list(standings.tasks))
+    ratios = {
+        (k, j): ratio for k, row in enumerate(rows) for j, each in enumerate(columns, 1) if (ratio := each.ratio(row))
+    }
+    cells = [
+        [f"{row.name}\n{row.note}".strip(), *(_with_interval(_cell(row, each), each.ratio(row)) for each in columns)]
+        for k, row in enumerate(rows)
+    ]
+    lowest = {j: min(round(ratio[0], 2) for at, ratio in ratios.items() if at[1] == j) for _, j in ratios}
+    bold = frozenset(at for at, ratio in ratios.items() if round(ratio[0], 2) == lowest[at[1]])
+    header = ["", *(column.title for column in columns)]
+    caption = f"{_caption(standings)} The lowest of each column is in bold, and 95% intervals are in brackets."
+    gaps = {each.algorithm: each for each in standings.results.differences if each.tasks == columns[-1].tasks}
+    if gaps:
+        header.append("difference")
+        caption += f" The difference is in the column before it, from {rows[0].name}, paired over the episodes."
+        for row, own in zip(rows, cells, strict=True):
+            gap = None if row.kind else gaps.get(row.entry.algorithm)
+            own.append(_with_interval(f"{gap.difference:+z.2f}", [gap.difference, *gap.interval]) if gap else "–")
+    for rival, exact in standings.rivals.items():
+        cells.append([f"{rival}\nexact", *(_exact_cell(exact, column) for column in columns), *"–" * bool(gaps)])
+    return TextTable(_title(standings), caption, header, cells, bold=bold)
+
+
+def _with_interval(text: str, estimate: list[float] | None) -> str:
+    return f"{text}\n[{estimate[1]:z.2f}, {estimate[2]:z.2f}]" if estimate and len(estimate) > 1 else text
+
+
 def _difference_table(standings: Standings) -> TextTable:
-    first = standings.own[0].label
+    first = standings.own[0].name
     columns: dict[str, Any] = {
         "algorithm": lambda each: each.algorithm,
-        "tasks": lambda each: each.tasks,
         "difference": Numbers(lambda each: each.difference),
         "95% interval": Numbers(lambda each: each.interval),
+        "tasks": lambda each: each.tasks,
     }
     caption = f"Each entry's ratio less that of {first}, on the same dockets. Below zero is better."
-    return make_table(f"Against {first}", caption, standings.results.differences, columns)._replace(left=(0, 1))
+    return make_table(f"Against {first}", caption, standings.results.differences, columns)
 
 
 def _interval_table(standings: Standings) -> TextTable:
@@ -92,25 +123,47 @@ def _interval_table(standings: Standings) -> TextTable:
             "ratio": Numbers(lambda line: line[1].ratio),
             "95% interval": lambda line: span(line[1].interval) + " (rough)" * line[1].is_rough,
             "each run": lambda line: " ".join(f"{run.ratio:.2f}" for run in line[0].entry.seeds(line[1].tasks)) or "–",
+            "what played": lambda line: line[1].variant or "–",
         },
     )._replace(left=(0, 1))
 
 
+def _hearing_table(standings: Standings) -> TextTable:
+    lines = [
+        (name, run, k, horizon)
+        for title, task in standings.tasks.items()
+        for k, horizon in enumerate(sorted(task.references))
+        for name, run in standings.runs_beside_the_planner(title)
+    ]
+    return make_table(
+        "What each run does",
+        "Cases heard are per episode. The squared error and the court costs are per case, and add up to the loss.",
+        lines,
+        {
+            "run": lambda line: line[0],
+            "cases heard": Numbers(lambda line: line[1].heard[line[2]], 2),
+            "of": lambda line: f"{line[3]:,}",
+            "error": Numbers(lambda line: line[1].errors[line[2]]),
+            "court costs": Numbers(lambda line: line[1].court_costs[line[2]]),
+            "task": lambda line: line[1].task,
+        },
+    )
+
+
 def _run_table(results: ChallengeResults) -> TextTable:
     columns: dict[str, Any] = {
-        "algorithm": lambda each: each.algorithm,
-        "task": lambda each: each.task,
-        "seed": lambda each: each.seed,
-        "world": lambda each: "–" if each.world is None else each.world,
+        "run": lambda each: f"{each.algorithm}, {each.name}",
         "ratio": lambda each: "failed" if each.traceback else f"{each.ratio:.3f}",
+        "task": lambda each: each.task,
         "regret": Numbers(lambda each: each.regret),
         "scored loss": Numbers(lambda each: each.loss),
         "last loss in training": Numbers(lambda each: each.training_loss),
         "steps": lambda each: f"{each.steps:,}{' (declared)' if each.declared_steps else ''}",
         "seconds": lambda each: f"{each.seconds:.1f}",
+        "its agent is in": lambda each: {True: each.folder, False: "not kept", None: "–"}[each.is_kept],
     }
     caption = (
         "Losses are per case, at the horizon that task.make() gives. That of training is from its last whole episodes, "
         "exploration included. The seconds are those of training."
     )
-    return make_table("Every run", caption, results.records, columns)._replace(left=(0, 1))
+    return make_table("Every run", caption, results.records, columns)

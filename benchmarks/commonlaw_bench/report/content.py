@@ -19,6 +19,7 @@ class Report:
     figures: Callable[[], Iterable[ReportFigure]]  # They are drawn only for the files.
     facts: dict[str, Any]  # how it was run
     caveats: Sequence[str] = ()  # what must go wherever a number is quoted
+    for_paper: tuple[TextTable, Sequence[str]] | None = None  # a table and its notes, to go to LaTeX instead
     terms: str = ""
     agents: dict[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()

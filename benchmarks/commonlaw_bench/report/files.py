@@ -17,7 +17,6 @@ from commonlaw_bench.report.claims import claims_report
 from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.latex import as_latex
 from commonlaw_bench.report.style import ReportFigure, styled
-from commonlaw_bench.report.suite import suite_report
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.report.vary import statics_report
 from commonlaw_bench.running.sweep import Sweep
@@ -26,7 +25,6 @@ from commonlaw_bench.storage.files import as_json, locked
 from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_bench.storage.results import flatten, has_failures, outputs_for
 from commonlaw_bench.storage.upgrades import upgraded
-from commonlaw_bench.suite.run import SuiteResults
 
 
 def report_of(results: dict[str, Any]) -> Report:
@@ -36,9 +34,7 @@ def report_of(results: dict[str, Any]) -> Report:
             return bench_report(BenchResults.from_document(results))
         case "commonlaw-statics":
             return statics_report(StaticsResults.from_document(results))
-        case "commonlaw-suite":
-            return suite_report(SuiteResults.from_document(results))
-        case "commonlaw-challenge":
+        case "commonlaw-challenge" | "commonlaw-suite":
             return challenge_report(ChallengeResults.from_document(results))
     return claims_report(results)
 
@@ -54,7 +50,7 @@ def write_results(out: Path, results: dict[str, Any]) -> Outputs:
 
 def write_report(outputs: Outputs, report: Report, command: str | None = None) -> Path:
     """Return the path of the HTML page."""
-    latex = as_latex(report.tables[0], report.caveats)
+    latex = as_latex(*report.for_paper or (report.tables[0], report.caveats))
     outputs.write("table.tex", latex)
     with styled():
         figures = [_save(figure, outputs) for figure in report.figures()]

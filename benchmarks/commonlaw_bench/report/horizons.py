@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,18 +32,24 @@ class Horizons(NamedTuple):
 
     def finding(self) -> list[str]:
         """Slopes can refute a rate, and never prove one. So this speaks only of those that fall short."""
-        slow = []
+        slow: dict[tuple[int, int], list[str]] = {}
         for name, curve in self.curves.items():
-            if curve.slopes and (interval := curve.slope_intervals[-1]):
-                short, long = curve.horizons[-2:]
-                if (wanted := self._floor_slope(short, long)) is not None and interval[0] > wanted + _SLACK:
-                    slow.append(f"{printable(name)} ({curve.slopes[-1]:z.2f})")
-        if not slow:
-            return []
+            for is_slow, group in itertools.groupby(range(len(curve.slopes)), partial(self._is_slow, curve)):
+                first, last = (steps := list(group))[0], steps[-1] + 1
+                if is_slow:
+                    ends = curve.horizons[first], curve.horizons[last]
+                    slope = math.log(curve.regrets[last] / curve.regrets[first]) / math.log(ends[1] / ends[0])
+                    slow.setdefault(ends, []).append(f"{printable(name)} ({slope:z.2f})")
         return [
             f"From {short:,} to {long:,} cases, regret clearly falls more slowly than the {self.floor_name}, "
-            f"whose slope is {wanted:.2f}, for {listed(slow)}."
+            f"whose slope is {self._floor_slope(short, long):.2f}, for {listed(names)}."
+            for (short, long), names in sorted(slow.items())
         ]
+
+    def _is_slow(self, curve: Curve, step: int) -> bool:
+        interval = curve.slope_intervals[step]
+        wanted = self._floor_slope(*curve.horizons[step : step + 2])
+        return interval is not None and wanted is not None and interval[0] > wanted + _SLACK
 
     def tables(self) -> list[TextTable]:
         curves = {name: curve for name, curve in self.curves.items() if any(curve.slope_intervals)}

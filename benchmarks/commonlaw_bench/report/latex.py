@@ -35,6 +35,7 @@ _ACCENTS = dict(
 )
 _LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
 _ESCAPES |= {letter: f"\\{command}{{}}" for letter, command in _LETTERS.items()}
+_CHARACTERS_IN_A_LINE = 96
 _OTHER_SCRIPT = r"\ifdefined\Umathchar "
 
 
@@ -57,33 +58,53 @@ def _escape_character(character: str) -> str:
 def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
     """The caption says what the numbers are. The caveats are notes below the table."""
     caption = f"{table.title}. {table.caption}".strip()
-
-    def row(cells: list[str], has_numbers: bool = True) -> str:
-        texts = [escape(" ".join(cell.split())) for cell in cells]
-        signed = [
-            re.sub(r"(?<![\w-])-(?=\d)", "$-$", text) if has_numbers and j not in table.left else text
-            for j, text in enumerate(texts)
-        ]
-        return "    " + " & ".join(signed) + r" \\"
-
-    alignments = "".join("l" if j in table.left else "r" for j in range(len(table.header)))
-    lines = [
-        r"\begin{table}",
-        r"  \centering",
-        rf"  \caption{{{escape(caption)}}}",
-        rf"  \begin{{tabular}}{{{alignments}}}",
-        r"    \hline",
-        row(table.header, has_numbers=False),
-        r"    \hline",
-        *map(row, table.rows),
-        r"    \hline",
-        r"  \end{tabular}",
-        *([r"  \par\smallskip\footnotesize\raggedright"] if caveats else []),
-        *(rf"  {escape(caveat)}\par" for caveat in caveats),
-        r"\end{table}",
-    ]
+    lines = [r"\begin{table}", r"  \centering\small", rf"  \caption{{{escape(caption)}}}"]
+    for columns in _parts(table):
+        lines += _tabular(table, columns)
+    lines += [r"  \footnotesize\raggedright"] if caveats else []
+    lines += [*(rf"  {escape(caveat)}\par" for caveat in caveats), r"\end{table}"]
     if any(_OTHER_SCRIPT in line for line in lines):
         lines.insert(
             0, "% pdfLaTeX shows ? for other scripts than Latin. XeLaTeX and LuaLaTeX show them, given a font."
         )
     return "\n".join(lines) + "\n"
+
+
+def _parts(table: TextTable) -> list[list[int]]:
+    """Columns that would not fit a page go on below, beside the first one again."""
+    cells = [
+        [*name.split(), *(line for row in table.rows for line in row[j].split("\n"))]
+        for j, name in enumerate(table.header)
+    ]
+    widths = [max(map(len, column), default=0) + 1 for column in cells]
+    parts = [[0]]
+    for j in range(1, len(widths)):
+        if len(parts[-1]) > 1 and sum(widths[k] for k in (*parts[-1], j)) > _CHARACTERS_IN_A_LINE:
+            parts.append([0])
+        parts[-1].append(j)
+    return parts
+
+
+def _tabular(table: TextTable, columns: list[int]) -> list[str]:
+    def row(cells: list[str], k: int | None = None) -> str:
+        texts = [_cell(cells[j], k is not None and j not in table.left, (k, j) in table.bold) for j in columns]
+        return "    " + " & ".join(texts) + r" \\"
+
+    alignments = "".join("l" if j in table.left else "r" for j in columns)
+    body = [row(cells, k) for k, cells in enumerate(table.rows)]
+    rule = r"    \hline"
+    opening = rf"  \setlength{{\tabcolsep}}{{4pt}}\begin{{tabular}}{{{alignments}}}"
+    return [opening, rule, row(table.header), rule, *body, rule, r"  \end{tabular}\par\medskip"]
+
+
+def _cell(cell: str, has_numbers: bool, is_bold: bool) -> str:
+    """A second line, such as an interval, is set small below the first."""
+    lines = [escape(" ".join(line.split())) for line in cell.split("\n")]
+    first, *rest = [re.sub(r"(?<![\w-])-(?=\d)", "$-$", line) if has_numbers else line for line in lines]
+    first = rf"\textbf{{{first}}}" if is_bold else first
+    below = "".join(rf"\\[-2pt]\scriptsize {line}" for line in rest)
+    return (
+        rf"\begin{{tabular}}[t]{{@{{}}{'r' if has_numbers else 'l'}@{{}}}}{first}{below}\end{{tabular}}"
+        if rest
+        else first
+    )

@@ -12,6 +12,7 @@ class TextTable(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     left: tuple[int, ...] = (0,)  # the columns that hold words
+    bold: frozenset[tuple[int, int]] = frozenset()  # by row and column, in LaTeX
 
 
 def printable(text: Any) -> str:

@@ -13,6 +13,7 @@ import cloudpickle
 from distributed import Client, KilledWorker
 
 from commonlaw_bench.running.jobs import CODE_DIGEST, RESUME, Pool, Work
+from commonlaw_bench.running.same_code import require_same_modules
 from commonlaw_gym.common.checks import warn
 
 _SECONDS_TO_CONNECT = 10
@@ -27,10 +28,11 @@ def _make_runner() -> Callable[..., Any]:
     def run(digest: str, body: bytes, *arrays: bytes) -> Any:
         try:
             from commonlaw_bench.running.jobs import require_same_code, run_work
+            from commonlaw_bench.running.same_code import local_modules
         except ImportError as error:
             raise ValueError(f"a worker has other commonlaw-gym code than this command, or none: {error}") from None
         require_same_code(digest)  # Other code may not even unpack the work.
-        return run_work(pickle.loads(body, buffers=map(bytearray, arrays)))
+        return run_work(pickle.loads(body, buffers=map(bytearray, arrays))), local_modules()
 
     return run
 
@@ -49,6 +51,11 @@ class _ClusterPool:
         arrays: list[pickle.PickleBuffer] = []
         body = cloudpickle.dumps(work, buffer_callback=arrays.append)
         return self._executor.submit(self._runner, CODE_DIGEST, body, *(self._sent_once(each.raw()) for each in arrays))
+
+    def result_of(self, future: Future[Any]) -> Any:
+        result, modules = future.result()
+        require_same_modules(modules)
+        return result
 
     def _sent_once(self, array: memoryview) -> Any:
         """A table serves many jobs. Unlike scattered data, a task's result outlives the worker that holds it."""

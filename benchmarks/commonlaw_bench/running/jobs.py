@@ -47,7 +47,7 @@ def part_of(progress: Progress, start: float, stop: float) -> Progress:
     return lambda done, total: progress(start + (stop - start) * done / total, 1)
 
 
-RESUME = "Finished work is saved: run the same command to go on"
+RESUME = "Finished work is saved: run the same command to go on, with --resume if it runs code of your own"
 
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -55,7 +55,7 @@ Work = Callable[[], Any]
 
 
 class Job(NamedTuple):
-    """``work`` runs on a worker, and touches no disk. ``done`` takes its result here, and may return a next job."""
+    """``work`` runs on a worker. ``done`` takes its result here, and may return a next job."""
 
     work: Work
     done: Callable[[Any], "Job | None"]
@@ -66,6 +66,9 @@ class Pool(Protocol):
 
     def start(self, work: Work) -> Future[Any]:
         """Start the work somewhere."""
+
+    def result_of(self, future: Future[Any]) -> Any:
+        """What finished work returned."""
 
     def check(self) -> None:
         """Called while no result comes. Raise if none ever will."""

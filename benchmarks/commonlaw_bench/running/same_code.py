@@ -1,58 +1,50 @@
-"""Whether a user's code is the same on a worker, or in a resumed command, as it is here."""
+"""Whether a cluster's worker has the same modules of the user's as this process."""
 
-import json
-import time
-from collections.abc import Callable
-from typing import Any
+import hashlib
+import importlib.util
+import os
+import site
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 
-import numpy as np
+from commonlaw_gym.common.checks import listed
 
-from commonlaw_bench.scoring.evaluate import EvaluationSpec
-from commonlaw_bench.scoring.user_code import local_modules, other_modules
-from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.common.checks import listed, warn
-
-MODULES = "modules"
-
-
-def with_its_modules(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """Do the work, and add to its result the digests of the user's modules that were loaded."""
-    started = time.time()
-    result = work()
-    try:
-        return result | {MODULES: json.dumps(local_modules(started))}
-    except Exception:  # A module can raise anything when it is looked at, and that must not lose finished work.
-        return result
+_NOT_USERS = ("commonlaw_gym", "commonlaw_agents", "commonlaw_bench", "__main__", "__mp_main__")
 
 
-def changed_modules(result: dict[str, Any]) -> list[str]:
-    return other_modules(json.loads(str(result.get(MODULES, "{}"))))
+def local_modules() -> dict[str, str]:
+    """The digest of each loaded module that is neither installed nor ours."""
+    installed = tuple({*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")})
+    files = {name: vars(each).get("__file__") for name, each in sys.modules.copy().items() if type(each) is ModuleType}
+    return {
+        name: _digest_of(file)
+        for name, file in files.items()
+        if isinstance(file, str) and not (name.startswith(_NOT_USERS) or file.startswith(installed))
+        if os.path.isfile(file)
+    }
 
 
-def require_same_modules(result: dict[str, Any]) -> None:
-    if names := changed_modules(result):
+@cache
+def _digest_of(file: str) -> str:
+    """A module stays loaded as it was first imported, so its digest is taken once too."""
+    return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+
+def require_same_modules(theirs: dict[str, str]) -> None:
+    """Given a worker's ``local_modules``. One that cannot be found here is not compared."""
+    if names := [name for name, digest in theirs.items() if (file := _file_of(name)) and _digest_of(file) != digest]:
         raise ValueError(
             f"a worker ran another version of your module {listed(names)} than this command has. Give every worker "
-            "the same files, restart the workers after an edit, and do not edit while a command runs"
+            "the same files, and restart the workers after an edit"
         )
 
 
-def repeatable_actions(spec: EvaluationSpec) -> Floats | None:
-    actions = spec.sample_actions()
-    if np.array_equal(actions, spec.sample_actions()):
-        return actions
-    warn(
-        f"{spec.factory.name} acts differently each time on the same seeded episodes. So its score will not repeat, "
-        "and cannot be resumed. Draw its random numbers from a factory's parameter `seed`"
-    )
-    return None
-
-
-def require_same_actions(spec: EvaluationSpec, expected: Floats) -> None:
-    """Processors differ in the last digits, so the actions need only be close."""
-    actions = spec.sample_actions()
-    if actions.shape != expected.shape or not np.allclose(actions, expected, rtol=1e-3, atol=1e-4):
-        raise ValueError(
-            f"on a worker, {spec.factory.name} acts otherwise than it did when this command began. Give every worker "
-            "the same code and files, restart the workers after an edit, and do not change them while a command runs"
-        )
+def _file_of(module: str) -> str | None:
+    try:
+        spec = importlib.util.find_spec(module)
+    except Exception:  # This imports the packages above it, which can raise anything.
+        return None
+    return spec.origin if spec and spec.origin and os.path.isfile(spec.origin) else None

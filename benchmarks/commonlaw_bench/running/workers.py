@@ -95,7 +95,7 @@ def _run_in(pool: Pool, queue: deque[Job]) -> None:
         except Empty:
             pool.check()
         else:
-            queue.extend(filter(None, [running.pop(future).done(future.result())]))
+            queue.extend(filter(None, [running.pop(future).done(pool.result_of(future))]))
 
 
 def worker_count(wanted: int | None) -> int:
@@ -107,6 +107,9 @@ def worker_count(wanted: int | None) -> int:
 class _LocalPool(loky.ProcessPoolExecutor):
     def start(self, work: Work) -> Future[Any]:
         return self.submit(run_work, work, CODE_DIGEST)
+
+    def result_of(self, future: Future[Any]) -> Any:
+        return future.result()
 
     def check(self) -> None:
         """The executor notices a dead worker by itself."""

@@ -3,12 +3,10 @@
 import os
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,11 +19,10 @@ from commonlaw_bench.scoring.factories import AgentFactory, built_in, from_objec
 from commonlaw_bench.scoring.recorder import EpisodeSums, Recorder
 from commonlaw_bench.scoring.seeding import load_torch, seeded_globals
 from commonlaw_bench.scoring.threads import one_thread_for_blas
-from commonlaw_bench.scoring.user_agents import CheckedAgent, RecordingAgent
+from commonlaw_bench.scoring.user_agents import CheckedAgent
 from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped, play_wrapped
 from commonlaw_gym import Settings
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.memory import require_memory
 from commonlaw_gym.episodes import Decided, play
 from commonlaw_gym.registration import settings_for
@@ -123,13 +120,6 @@ class EvaluationSpec:
                 share = decided.case_numbers.min() / horizon
                 print(f"{over_a_bar}scoring episodes of {horizon:,} cases: {share:.0%}", file=sys.stderr)
             yield decided
-
-    def sample_actions(self) -> Floats:
-        """The agent's actions at the start of a few episodes. They tell one version of it from another."""
-        with self._agent_for(range(_SAMPLED_EPISODES)) as (agent, seeds):
-            recording = RecordingAgent(agent)
-            deque(islice(self._cases(recording, seeds), _SAMPLED_CASES), maxlen=0)
-        return np.concatenate(recording.actions)
 
     @contextmanager
     def _agent_for(self, batch: range) -> Iterator[tuple[Agent, range]]:

@@ -54,7 +54,7 @@ class AgentFactory:
             return factory
         if self.wrap is not None:
             raise ValueError("give the wrappers once: either in Wrapped or as wrap")
-        known_as = [wrap.spec, wrap.digest] if isinstance(wrap, UserCode) else "a function"
+        known_as = wrap.spec if isinstance(wrap, UserCode) else "a function"
         return replace(factory, identity={**self.identity, "wrap": known_as}, wrap=wrap, runs_users_code=True)
 
     def on_task(self, task: Any) -> "AgentFactory":
@@ -138,12 +138,11 @@ def from_model(path: Path, statistics: Path | None = None, is_ours: bool = False
 
 def from_module(spec: str) -> AgentFactory:
     """``module:name`` is an agent, a function of ``observations``, or a factory that makes either from an env."""
-    code = UserCode.find(spec)
-    return AgentFactory(spec, {"factory": spec, "source": code.digest}, _CodeMaker(spec, code), runs_users_code=True)
+    return from_code(spec, UserCode.find(spec))
 
 
 def from_code(name: str, found: Any) -> AgentFactory:
-    """The same three things, given as an object in this process."""
+    """The same three things, given as an object."""
     return AgentFactory(name, {"factory": name}, _CodeMaker(name, found), runs_users_code=True)
 
 

@@ -28,7 +28,7 @@ def grid(env_id: str, changes: Mapping[str, Any], values: Values, others: Collec
 
     The keys among ``others`` are no settings. They vary too, and are left to the caller.
     """
-    lists = {key: _distinct(key, each) for key, each in values.items()}
+    lists = {key: distinct(key, each) for key, each in values.items()}
     if both := [key for key in lists if key in changes]:
         raise ValueError(f"{both[0]} cannot both be set to {check.brief(changes[both[0]])} and vary: leave one out")
     check.integer("the number of combinations of values", math.prod(map(len, lists.values())), 1, _MOST_POINTS)
@@ -48,7 +48,7 @@ def _unbundled(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key != BUNDLE} | dict(bundle)
 
 
-def _distinct(key: str, values: Any) -> list[Any]:
+def distinct(key: str, values: Any) -> list[Any]:
     if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__") or not len(values):
         raise ValueError(f"the values of {key} must be a non-empty list, got {check.brief(values)}")
     if len(values) > _MOST_POINTS:
@@ -80,6 +80,4 @@ def _with_shares_that_fit(areas: dict[str, Any]) -> dict[str, Any]:
 
 def values_of(points: Sequence[Point]) -> dict[str, list[Any]]:
     """The values that a grid was made from."""
-    return {
-        key: _distinct(key, [point.values[key] for point in points]) for key in (points[0].values if points else ())
-    }
+    return {key: distinct(key, [point.values[key] for point in points]) for key in (points[0].values if points else ())}

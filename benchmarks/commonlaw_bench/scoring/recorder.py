@@ -45,6 +45,15 @@ class EpisodeSums(NamedTuple):
             *(np.sum(arrays, axis=0) if name in summed else np.concatenate(arrays, axis=-1) for name, arrays in columns)
         )
 
+    def heard_so_far(self) -> Floats:
+        """In an average episode, by the end of each era."""
+        return self.court_map[1].sum(1).cumsum() / len(self.regret)
+
+
+def era_ends(horizon: int) -> Floats:
+    """The last case of each era."""
+    return np.ceil(era_edges(horizon)[1:] - 1e-9) - 1
+
 
 def era_edges(horizon: int) -> Floats:
     """Eras are even in log t, since most rulings come early. Era k holds edges[k] ≤ t < edges[k + 1]."""

@@ -138,20 +138,6 @@ class CheckedAgent:
         raise ValueError(f"the agent {self.name} returned {' '.join(brief(answer).split())}{shape}; {wanted}")
 
 
-class RecordingAgent:
-    """Keeps every number in another agent's actions."""
-
-    def __init__(self, agent: Agent) -> None:
-        self.agent = agent
-        self.takes_masks = takes_masks(agent)
-        self.actions: list[Floats] = []
-
-    def predict(self, *arguments: Any, **masks: Any) -> tuple[Any, Any]:
-        actions, state = self.agent.predict(*arguments, **masks)
-        self.actions.append(numbers_in(actions))
-        return actions, state
-
-
 def numbers_in(value: Any) -> Floats:
     """An observation or an action from any space, flattened."""
     if isinstance(value, dict | tuple):

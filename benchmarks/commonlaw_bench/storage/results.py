@@ -43,9 +43,8 @@ class Results(dict[str, Any]):
         lines = [f"Results of {self['name']}"]
         for each in upgraded(self).get("headlines", ()):
             low, high = each["interval"]
-            name = each.get("algorithm") or each["agent"]
             interval = f"{'roughly ' if each.get('is_rough') else ''}{low:.3f} to {high:.3f}"
-            lines.append(f"{name} on the {each['tasks']} tasks: {each['ratio']:.3f} ({interval})")
+            lines.append(f"{each['algorithm']} on the {each['tasks']} tasks: {each['ratio']:.3f} ({interval})")
         return lines
 
     def _repr_html_(self) -> str:
@@ -53,12 +52,8 @@ class Results(dict[str, Any]):
         return f"<p>{heading}</p>" + self.to_frame()[self._main_columns()].to_html(index=False, max_rows=60)
 
 
-def load_results(path: str | Path) -> Results:
-    """Read the ``results.json`` of ``commonlaw bench``, ``suite``, ``challenge`` or ``reproduce``.
-
-    Args:
-        path: that file, or its folder.
-    """
+def read_results(path: str | Path) -> Results:
+    """Read a ``results.json``, or that of a folder."""
     path = Path(path)
     file = path / "results.json" if path.is_dir() else path
     return Results(read_as_stored(file, "bench", "statics", "reproduce", "suite", "challenge"))
@@ -72,7 +67,9 @@ def outputs_for(out: Path, results: dict[str, Any]) -> Outputs:
     """They go to ``out`` itself, unless that could lose a file. Then they go to a folder inside, named for them."""
     name = f"{results['name']}-{digest(results['request'])[:8]}".replace("/", "-")
     folders = itertools.chain([out, out / name], (out / f"{name}-{k}" for k in itertools.count(2)))
-    places = (Outputs(folder, results["request"]) for folder in folders if not folder.is_file())
+    # A challenge's report gives way to one with more runs.
+    request = results["format"] if results["format"] == "commonlaw-challenge" else results["request"]
+    places = (Outputs(folder, request) for folder in folders if not folder.is_file())
     return next(place for place in places if _loses_nothing(place, results))
 
 
@@ -81,7 +78,7 @@ def _loses_nothing(place: Outputs, results: dict[str, Any]) -> bool:
     names = [path.name for pattern in _REPORT_FILES for path in place.folder.glob(pattern)]
     if not all(map(place.is_free, names)):
         return False
-    return "results.json" not in names or _scores(load_results(place.folder)) <= _scores(results)
+    return "results.json" not in names or _scores(read_results(place.folder)) <= _scores(results)
 
 
 def has_failures(results: dict[str, Any]) -> bool:
@@ -89,11 +86,12 @@ def has_failures(results: dict[str, Any]) -> bool:
 
 
 def _scores(results: dict[str, Any]) -> set[str]:
-    return {digest(record | {"seconds": None}) for record in results["records"] if not record.get("traceback")}
+    no_scores = dict.fromkeys(("seconds", "quick_look"))
+    return {digest(record | no_scores) for record in results["records"] if not record.get("traceback")}
 
 
 # The fields that hold a value for each of several names. Any other dict is the value of a varied setting.
-_NESTED = ("error_by_group", "deterrence")
+_NESTED = ("error_by_group", "deterrence", "options")
 
 
 def flatten(record: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """All that is known here about older formats. A document gains today's fields as it is read, and keeps its version.
 
-A later field of a record that may be None needs nothing here.
+A later field of a record that has a default, or may be None, needs nothing here.
 """
 
 import math
@@ -17,7 +17,7 @@ from commonlaw_gym.settings import changes_between
 Stored = dict[str, Any]
 
 _ALWAYS_TUNED = {"steps", "n_envs", "shaping", "hide", "learning_rate"}
-_NO_CURVE: Stored = {name: [] for name in ("horizons", "regrets", "regret_intervals", "slopes", "slope_intervals")}
+_SUITE_S_WORDS = {"algorithm": "agent", "tasks": "task", "interval": "ratio_interval"}
 _OLD_DETERRENCE = "before release 1.0.0, deterrence on the log scale was wrong. Run the benchmark again"
 _OLD_LOG_SCALE = (
     "these scores are on the log scale of release 0.3.0, which understated errors against costs, by half at the "
@@ -55,36 +55,44 @@ def _statics(stored: Stored) -> Stored:
     return stored | {"request": _with_defaults(stored["request"], agents_that_vary=[])}
 
 
-def _suite(stored: Stored) -> Stored:
-    """Version 1 knew one set of tasks, version 2 no tasks of a user's own, and version 4 no slopes."""
-    records = [_with_defaults(record, caveats=[], **_NO_CURVE) for record in stored["records"]]
-    headlines = [_with_defaults(headline, tasks="core") for headline in stored["headlines"]]
-    return stored | {"records": records, "headlines": headlines, "request": _with_own_tasks(stored["request"])}
-
-
-def _with_own_tasks(request: Stored) -> Stored:
-    """Before release 0.5.0, a task had one world and 2,048 episodes."""
-    tasks = {
-        name: _with_defaults(task, episodes=2048, worlds=[], episodes_at=[])
-        for name, task in request.get("own_tasks", {}).items()
+def in_the_suite_s_words(results: Stored) -> Stored:
+    """The suite stores a challenge's summaries as its records, and names some fields otherwise."""
+    rest = {key: value for key, value in results.items() if key != "summaries"}
+    return rest | {
+        "records": [_renamed(each, _SUITE_S_WORDS) for each in results["summaries"]],
+        "headlines": [_renamed(each, {"algorithm": "agent"}) for each in results["headlines"]],
+        "runs": results["records"],
     }
-    return request | {"own_tasks": tasks}
+
+
+def _renamed(stored: Stored, names: dict[str, str]) -> Stored:
+    return {names.get(key, key): value for key, value in stored.items()}
+
+
+def _suite(stored: Stored) -> Stored:
+    """It becomes a challenge's results. Version 1 knew one set of tasks, and those before 6 kept no runs."""
+    names = {theirs: ours for ours, theirs in _SUITE_S_WORDS.items()}
+    request = stored["request"] | {"track": "open", "algorithms": [name for name, _ in stored["request"]["agents"]]}
+    return _challenge(
+        _with_defaults(stored, quick_look=[])
+        | {
+            "request": request,
+            "records": stored.get("runs", []),
+            "summaries": [_renamed(each, names) for each in stored["records"]],
+            "headlines": [_renamed(_with_defaults(each, tasks="core"), names) for each in stored["headlines"]],
+        }
+    )
 
 
 def _challenge(stored: Stored) -> Stored:
-    """Version 1 knew no tasks of a user's own and no areas of law, and played as many episodes on every task.
-
-    Version 2 knew no worlds, and version 3 no tasks with several horizons.
-    """
-    request = _with_own_tasks(stored["request"])
-    defaults: Stored = {"episodes": request["episodes"], "curve_of": "steps", "rulings": [], "declared_steps": 0}
-    records = [_with_defaults(record, **defaults, budget=request["steps"], regrets=[]) for record in stored["records"]]
-    summaries = {
-        name: [_with_defaults(each, is_rough=False, **_NO_CURVE) for each in stored[name]]
-        for name in ("summaries", "headlines")
+    """Version 1 had one budget and one number of episodes. Before 3, a task had one world and 2,048 episodes."""
+    request = _with_defaults(stored["request"], own_tasks={}, sources={})
+    request["own_tasks"] = {
+        name: _with_defaults(task, episodes=2048, worlds=[], episodes_at=[])
+        for name, task in request["own_tasks"].items()
     }
-    stored = _with_defaults(stored, optimal_rulings={}, differences=[])
-    return stored | {"records": records, "request": request, **summaries}
+    sizes = {"episodes": request["episodes"], "budget": request.get("steps")}
+    return stored | {"records": [_with_defaults(each, **sizes) for each in stored["records"]], "request": request}
 
 
 def _reproduce(stored: Stored) -> Stored:

@@ -1,1 +1,1 @@
-"""``commonlaw suite``: the versioned benchmark that a paper cites."""
+"""The versioned tasks that a paper cites, and how an agent is scored on one."""

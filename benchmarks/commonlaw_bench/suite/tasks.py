@@ -216,12 +216,6 @@ def episodes_on(task: Task, asked: int | None, horizon: int | None = None) -> in
     return max(task.episodes_at[horizon] * check.integer("episodes", episodes, 2) // task.episodes, 2)
 
 
-def usual_episodes(played: Iterable[tuple[Task, int]]) -> str | None:
-    """The numbers of episodes that tasks are scored on, in words, as far as other numbers were played."""
-    usual = {task.episodes for task, episodes in played if episodes != task.episodes}
-    return check.listed([f"{each:,}" for each in sorted(usual)], "or") or None
-
-
 def in_common(numbers: Iterable[int]) -> int | None:
     """What a stored request says of a number that may differ between its tasks."""
     first, *others = set(numbers)

@@ -66,6 +66,8 @@ class Meter:
         self.steps = 0
         self.declared_steps = 0  # those among them that were taken on trust
         self.curve: list[tuple[int, float]] = []  # steps, and the loss per case since the point before
+        self.checkpoints: dict[int, float] = {}  # by steps, the ratio in a quick look
+        self.seconds_of_checkpoints = 0.0
         self.process: int | None = os.getpid()
         # By horizon, the steps at which an episode ended, and its loss per case.
         self._episodes: dict[int, deque[tuple[int, float]]] = defaultdict(lambda: deque(maxlen=_LATEST_EPISODES))

@@ -22,6 +22,9 @@ import torch
 from torch import nn
 from torch.distributions import Categorical, Distribution, Independent, Normal
 
+CHECKPOINTS = 8
+OPTIONS = ("learning_rate", "critic_learning_rate", "gamma", "gae_lambda", "critic_lambda", "clip", "entropy_weight")
+
 
 @dataclass
 class Args:
@@ -205,7 +208,7 @@ def update_actor(agent: Agent, optimiser: torch.optim.Optimizer, rollout: Rollou
     descend(optimiser, loss_of, [observations, actions, log_probs, advantages], args)
 
 
-def learn(envs: Any, args: Args, log: Callable[[str, float, int], None] | None = None) -> Agent:
+def learn(envs: Any, args: Args, log: Callable[[str, float, int], None] | None = None, task: Any = None) -> Agent:
     torch.manual_seed(args.seed)
     agent = Agent(envs.single_observation_space.shape[0], envs.single_action_space, args)
     actor_optimiser = torch.optim.Adam([*agent.actor.parameters(), agent.log_std], eps=1e-5, fused=True)
@@ -224,10 +227,12 @@ def learn(envs: Any, args: Args, log: Callable[[str, float, int], None] | None =
         if log and player.regrets:
             log("rollout/regret", float(np.mean(player.regrets)), (iteration + 1) * batch_size)
             player.regrets.clear()
+        if task and (iterations - 1 - iteration) % -(-iterations // CHECKPOINTS) == 0:
+            task.checkpoint(agent.act)
     return agent
 
 
-def train(task: Any, seed: int) -> Callable[[np.ndarray], np.ndarray]:
+def train(task: Any, seed: int, **options: Any) -> Callable[[np.ndarray], np.ndarray]:
     """The entry to the challenge: the same recipe on every task, from observations and the true reward."""
-    args = Args(horizon=task.horizon, seed=seed, steps=task.budget)
-    return learn(task.make_vec(args.num_envs, "Disabled"), args).act
+    args = Args(horizon=task.horizon, seed=seed, steps=task.budget, **options)
+    return learn(task.make_vec(args.num_envs, "Disabled"), args, task=task).act

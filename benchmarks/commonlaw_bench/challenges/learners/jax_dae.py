@@ -19,6 +19,7 @@ from jax import Array
 from commonlaw_bench.challenges.learners import jax_ppo as ppo
 from commonlaw_bench.challenges.learners.jax_ppo import ENVS, EPOCHS, MINIBATCHES, ROLLOUT, Agent, Recipe
 
+OPTIONS = ppo.OPTIONS
 BACKUP = 16  # the steps after which a trajectory is cut, and bootstrapped. It must divide ROLLOUT.
 
 
@@ -54,7 +55,7 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) ->
     def steps_left_at(ages: Array) -> Array:
         return ppo.discounted(params.max_steps_in_episode - ages, recipe.gamma)
 
-    def iterate(carry: Any, inputs: Any) -> tuple[Any, None]:
+    def iterate(carry: Any, inputs: Any) -> tuple[Any, Agent]:
         agent, optimiser_state, players = carry
         iteration, (play_key, order_key, restart_key) = inputs
         share_left = 1 - iteration / iterations
@@ -84,18 +85,18 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) ->
         orders = jax.random.uniform(order_key, (EPOCHS, ENVS)).argsort(-1).reshape(EPOCHS * MINIBATCHES, -1)
         ((actor, critic), optimiser_state), _ = jax.lax.scan(update, (agent[:2], optimiser_state), orders)
         agent = Agent(actor, critic, agent.inputs.towards(observations, weight), agent.outputs)
-        return (agent, optimiser_state, ppo.restart_some(env, params, players, iteration, recipe, restart_key)), None
+        return (agent, optimiser_state, ppo.restart_some(env, params, players, iteration, recipe, restart_key)), agent
 
     agent_key, critic_key, env_key, key = jax.random.split(key, 4)
     critic = ppo.new_network(critic_key, env.observation_space().shape[0], 1 + env.num_actions)
     agent = ppo.new_agent(agent_key, env)._replace(critic=critic)
     carry = agent, optimiser.init(agent[:2]), ppo.begin(env, params, env_key)
-    return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
+    return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[1]
 
 
-def train(task: Any, seed: int, recipe: Recipe = ppo.SEARCHED_V2) -> Any:
+def train(task: Any, seed: int, recipe: Recipe = ppo.SEARCHED_V2, **options: Any) -> Any:
     iterations = ppo.rollouts_within(task.budget)
     env, params = task.make_jax(iterations * ENVS * ROLLOUT)
     if env.action_space().shape != ():
         raise ValueError(f"direct advantage estimation needs discrete actions, which {task.name} does not have")
-    return ppo.as_function(learn(env, params, jax.random.key(seed), iterations, recipe), seed)
+    return ppo.last_of(learn(env, params, jax.random.key(seed), iterations, recipe._replace(**options)), task, seed)

@@ -10,8 +10,9 @@ of the env it reads only observations, rewards, the spaces and the horizon. Its 
 steps to come, which is then multiplied by their discounted number.
 """
 
-from collections.abc import Callable
+import random
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -26,6 +27,8 @@ ROLLOUT = 128
 MINIBATCHES = 8
 EPOCHS = 4
 WIDTH = 32
+
+CHECKPOINTS = 8
 
 
 class Recipe(NamedTuple):
@@ -44,6 +47,7 @@ class Recipe(NamedTuple):
     first_log_std: float = -0.5  # of continuous actions
 
 
+OPTIONS = Recipe._fields  # The challenge may change any, as in --vary gamma=0.99,0.999.
 PLAIN = Recipe()
 SEARCHED = Recipe(
     learning_rate=3.5e-3,
@@ -260,12 +264,12 @@ def restart_some(env: Any, params: Any, players: Players, iteration: Array, reci
 
 @partial(jax.jit, static_argnames=("env", "iterations"))
 def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) -> Agent:
-    """The whole training is one compiled function."""
+    """The whole training is one compiled function. It returns the agent of each iteration, along a first axis."""
     horizon = params.max_steps_in_episode
     updates = iterations * EPOCHS * MINIBATCHES
     optimiser = optimiser_for(recipe, updates)
 
-    def iterate(carry: Any, inputs: Any) -> tuple[Any, None]:
+    def iterate(carry: Any, inputs: Any) -> tuple[Any, Agent]:
         agent, optimiser_state, players = carry
         iteration, (play_key, order_key, restart_key) = inputs
         share_left = 1 - iteration / iterations
@@ -289,29 +293,46 @@ def learn(env: Any, params: Any, key: Array, iterations: int, recipe: Recipe) ->
         carry = (agent.actor, agent.critic), optimiser_state
         ((actor, critic), optimiser_state), _ = jax.lax.scan(update, carry, orders.reshape(updates // iterations, -1))
         agent = Agent(actor, critic, agent.inputs.towards(rollout.observations, weight), agent.outputs)
-        return (agent, optimiser_state, restart_some(env, params, players, iteration, recipe, restart_key)), None
+        return (agent, optimiser_state, restart_some(env, params, players, iteration, recipe, restart_key)), agent
 
     agent_key, env_key, key = jax.random.split(key, 3)
     agent = new_agent(agent_key, env, recipe)
     carry = agent, optimiser.init((agent.actor, agent.critic)), begin(env, params, env_key)
-    return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[0][0]
+    return jax.lax.scan(iterate, carry, (jnp.arange(iterations), jax.random.split(key, (iterations, 3))))[1]
 
 
-def as_function(agent: Agent, seed: int) -> Callable[[np.ndarray], np.ndarray]:
+@jax.jit
+def act_on_bits(agent: Agent, bits: Array, observations: Array) -> Array:
+    return act(agent, jax.random.wrap_key_data(bits, impl="threefry2x32"), observations)
+
+
+class Policy:
     """The agent as ``evaluate`` and the challenge take it: a function from observations to actions."""
-    if not all(np.isfinite(part).all() for part in jax.tree.leaves(agent)):
-        raise ValueError("the training diverged: the agent's weights are not finite")
-    rng = np.random.default_rng(seed)
 
-    @jax.jit  # With the weights compiled in, a call takes a quarter less time.
-    def policy(bits: Array, observations: Array) -> Array:
-        return act(agent, jax.random.wrap_key_data(bits, impl="threefry2x32"), observations)
+    memoryless = True  # Scoring may show it many cases of an episode at once.
 
-    def choose(observations: np.ndarray) -> np.ndarray:
-        return np.asarray(policy(rng.integers(2**32, size=2, dtype="u4"), observations))
+    def __init__(self, agent: Agent, seed: int) -> None:
+        if not all(np.isfinite(part).all() for part in jax.tree.leaves(agent)):
+            raise ValueError("the training diverged: the agent's weights are not finite")
+        self.agent = jax.device_put(agent._replace(critic=None))
+        self.seed = seed
 
-    vars(choose)["memoryless"] = True  # Scoring may show it many cases of an episode at once.
-    return choose
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Policy, (jax.device_get(self.agent), self.seed)
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        bits = np.array([self.seed, random.getrandbits(32)], np.uint32)  # Scoring seeds that generator.
+        return np.asarray(act_on_bits(self.agent, bits, observations))
+
+
+def last_of(agents: Agent, task: Any, seed: int) -> Policy:
+    """Return the last iteration's agent. Some on the way are scored, for the report's learning curve."""
+    agents = jax.device_get(agents)
+    iterations = len(agents.inputs.mean)
+    for done in np.unique(np.ceil(iterations * np.arange(1, CHECKPOINTS + 1) / CHECKPOINTS).astype(int)):
+        policy = Policy(jax.tree.map(itemgetter(done - 1), agents), seed)
+        task.checkpoint(policy, steps=done * ENVS * ROLLOUT)
+    return policy
 
 
 def rollouts_within(budget: int) -> int:
@@ -320,25 +341,25 @@ def rollouts_within(budget: int) -> int:
     return budget // (ENVS * ROLLOUT)
 
 
-def train(task: Any, seed: int, recipe: Recipe = PLAIN) -> Any:
+def train(task: Any, seed: int, recipe: Recipe = PLAIN, **options: Any) -> Any:
     """The entry to the challenge. Seeds and worlds share the compiled ``learn``, since their envs are equal."""
     iterations = rollouts_within(task.budget)
     env, params = task.make_jax(iterations * ENVS * ROLLOUT)
-    return as_function(learn(env, params, jax.random.key(seed), iterations, recipe), seed)
+    return last_of(learn(env, params, jax.random.key(seed), iterations, recipe._replace(**options)), task, seed)
 
 
-def train_searched(task: Any, seed: int) -> Any:
-    return train(task, seed, SEARCHED)
+def train_searched(task: Any, seed: int, **options: Any) -> Any:
+    return train(task, seed, SEARCHED, **options)
 
 
-def train_searched_v2(task: Any, seed: int) -> Any:
-    return train(task, seed, SEARCHED_V2)
+def train_searched_v2(task: Any, seed: int, **options: Any) -> Any:
+    return train(task, seed, SEARCHED_V2, **options)
 
 
-def train_mixed(task: Any, seed: int, recipe: Recipe = MIXED) -> Any:
+def train_mixed(task: Any, seed: int, recipe: Recipe = MIXED, **options: Any) -> Any:
     """The envs take the task's horizons in turn, so each has params of its own."""
     iterations = rollouts_within(task.budget)
     horizons = np.resize(task.horizons, ENVS).tolist()
     envs, params = zip(*(task.make_jax(iterations * ROLLOUT, horizon=horizon) for horizon in horizons), strict=True)
     stacked = jax.tree.map(lambda *each: np.stack(each), *params)
-    return as_function(learn(envs[0], stacked, jax.random.key(seed), iterations, recipe), seed)
+    return last_of(learn(envs[0], stacked, jax.random.key(seed), iterations, recipe._replace(**options)), task, seed)

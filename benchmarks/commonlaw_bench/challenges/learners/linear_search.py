@@ -6,6 +6,7 @@ Each generation plays one episode with each of some policies, all on the same do
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 POPULATION = 16
 ELITE = 4
 SMOOTHING = 0.5
+CHECKPOINTS = 8
 
 
 def actions_of(weights: np.ndarray, observations: np.ndarray, action_shape: tuple[int, ...]) -> np.ndarray:
@@ -41,4 +43,7 @@ def train(task: Any, seed: int) -> Callable[[np.ndarray], np.ndarray]:
         # The spread is taken around the old mean, so that the search does not close in before it has arrived.
         variance += SMOOTHING * (np.square(best - mean).mean(0) - variance)
         mean += SMOOTHING * (best.mean(0) - mean)
-    return lambda observations: actions_of(mean[None], observations, action_shape)
+        policy = partial(actions_of, mean[None].copy(), action_shape=action_shape)
+        if (generations - 1 - generation) % -(-generations // CHECKPOINTS) == 0:
+            task.checkpoint(policy)
+    return policy

@@ -9,7 +9,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
-from commonlaw_agents.sb3 import mix_envs
+from commonlaw_agents.sb3 import Checkpoints, mix_envs
 
 ENVS = 256
 ROLLOUT = 32
@@ -35,4 +35,4 @@ def train(task: Any, seed: int) -> PPO:
     with torch.no_grad():
         model.policy.value_net.weight *= 0.01  # A random critic's errors would drown a ruling's small advantage.
     steps = min(task.budget, STEPS)
-    return model.learn(steps - steps % (envs.num_envs * ROLLOUT))
+    return model.learn(steps - steps % (envs.num_envs * ROLLOUT), Checkpoints(task))

@@ -1,0 +1,105 @@
+"""A trained agent as files: SB3's zip with its statistics if it is one of SB3's own models, and else a pickle."""
+
+import json
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from commonlaw_bench.scoring.factories import from_object
+from commonlaw_bench.scoring.wrapped_envs import Wrapped, apply_wrap, shown_settings
+from commonlaw_bench.storage.files import as_json, checked, document
+from commonlaw_gym import CommonLawEnv, Settings
+
+FOLDER = "agent"  # within a run's folder
+ABOUT = "agent.json"
+
+Files = dict[str, bytes]
+
+
+def files_of(trained: Any, settings: Settings, is_our_task: bool, module: str | None) -> Files:
+    """``module`` is that of the user's entry. Pickling can raise anything."""
+    whole = trained if isinstance(trained, Wrapped) else None
+    agent = whole.agent if whole else trained
+    wrap = whole.wrap if whole else None
+    about: dict[str, Any] = {"nothing_missing": bool(whole and whole.nothing_missing)}
+    about["settings"] = settings.describe() if is_our_task else None  # A table or a plug-in has no JSON form.
+    files: Files = {}
+    with _by_value(module):
+        if sys.modules.get("stable_baselines3") or isinstance(agent, str | Path):
+            env = apply_wrap(wrap, CommonLawEnv(**shown_settings(settings).keywords()))
+            files, about["doubts"] = _as_sb3_files(agent, env)
+        files = files or {"agent.pkl": cloudpickle.dumps(agent)}
+        files |= {"wrap.pkl": cloudpickle.dumps(wrap)} if wrap else {}
+    return files | {ABOUT: as_json(document("kept-agent", **about)).encode()}
+
+
+def _as_sb3_files(agent: Any, env: Any) -> tuple[Files, list[str]]:
+    """Also return what it may lack of its training, which its files would no longer show."""
+    if isinstance(agent, str | Path):
+        factory = from_object(agent)
+        if "model" not in factory.identity:
+            return {}, []
+        agent = factory.make(env, 0)
+    from commonlaw_agents.sb3.keeping import as_files
+
+    return as_files(agent, env)
+
+
+@contextmanager
+def _by_value(module: str | None) -> Iterator[None]:
+    """The entry's module, and those beside it, go into a pickle as code. It then outlives an edit, and a move."""
+
+    def folder_of(each: Any) -> Path | None:
+        file = getattr(each, "__dict__", {}).get("__file__")
+        return Path(file).parent if isinstance(file, str) else None
+
+    folder = folder_of(sys.modules.get(module or ""))
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as stack:
+        for name, each in sys.modules.copy().items():
+            if folder and folder_of(each) == folder and name == each.__name__ and name not in registered:
+                cloudpickle.register_pickle_by_value(each)
+                stack.callback(cloudpickle.unregister_pickle_by_value, each)
+        yield
+
+
+def agent_from(files: Files, name: str) -> Any:
+    """Something that ``evaluate`` takes."""
+    try:
+        about = checked(json.loads(files[ABOUT]), ABOUT, "kept-agent")
+        wrap = pickle.loads(files["wrap.pkl"]) if "wrap.pkl" in files else None
+        if "model.zip" in files:
+            from commonlaw_agents.sb3.keeping import from_files
+
+            agent = from_files(files, about["settings"], about["doubts"])
+        else:
+            agent = pickle.loads(files["agent.pkl"])
+    except Exception as error:  # Unpickling can raise anything.
+        raise ValueError(
+            f"cannot load the agent of {name}: {error!r}. It needs the versions of Python and of the libraries that "
+            "its record lists"
+        ) from error
+    return Wrapped(agent, wrap, about["nothing_missing"]) if wrap or about["nothing_missing"] else agent
+
+
+def read_agent_files(run_folder: Path) -> Files:
+    if not (run_folder / FOLDER / ABOUT).is_file():
+        raise ValueError(f"{run_folder} holds no kept agent. Name one run's folder, as in OUT/runs/ENTRY/TASK/seed-0")
+    return {path.name: path.read_bytes() for path in (run_folder / FOLDER).iterdir() if path.is_file()}
+
+
+def load_agent(run_folder: str | Path) -> Any:
+    """Load the agent that a challenge kept. That can run code, so load only folders that you trust.
+
+    Args:
+        run_folder: one run's folder, such as ``results/mine/runs/entry-train/rate/seed-0``.
+
+    Returns:
+        What ``train`` returned, for ``evaluate`` or any other score. An SB3 model comes with its statistics.
+    """
+    return agent_from(read_agent_files(Path(run_folder)), str(run_folder))
