@@ -9,7 +9,7 @@ import numpy as np
 from commonlaw_bench import TASKS
 from commonlaw_bench.challenges.budget.meter import Meter
 from commonlaw_bench.challenges.records import shipped_results
-from commonlaw_bench.challenges.training import TrainingTask
+from commonlaw_bench.challenges.training_task import TrainingTask
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"

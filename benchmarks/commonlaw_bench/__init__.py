@@ -1,7 +1,7 @@
 """Measuring agents on the CommonLaw envs."""
 
 from commonlaw_bench.api import challenge, load_results, run_suite
-from commonlaw_bench.bench.vary import compare
+from commonlaw_bench.bench.compare import compare
 from commonlaw_bench.scoring.evaluate import evaluate
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.kept_agents import load_agent

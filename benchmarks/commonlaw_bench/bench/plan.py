@@ -1,15 +1,18 @@
-"""What a benchmark will score."""
+"""What a benchmark will score: some agents at each of some points. Unless a setting varies, those are horizons."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from commonlaw_agents.registry import agents_with
 from commonlaw_bench.bench.records import Request
 from commonlaw_bench.chosen_agents import BenchAgent
-from commonlaw_bench.running.jobs import CODE_DIGEST
+from commonlaw_bench.running.jobs import CODE_DIGEST, Progress, no_progress
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
+from commonlaw_bench.scoring.grid import Point, values_of
 from commonlaw_gym import Settings
+from commonlaw_gym.common.checks import listed
 
 DEFAULT_HORIZONS = (200, 2000, 20000)
 
@@ -18,15 +21,15 @@ class Row(NamedTuple):
     """One line of the results. A trained agent has one for its sampled actions, and one for its deterministic ones."""
 
     agent: BenchAgent
-    horizon: int
+    place: int  # among the points
     deterministic: bool = False
 
 
 @dataclass(frozen=True)
 class BenchPlan:
     env_id: str
-    settings_at: dict[int, Settings]  # by horizon, the shortest first
-    focus: int  # the horizon of the detailed figures
+    points: Sequence[Point]
+    focus: int  # the place of the point that the detailed figures show
     agents: list[BenchAgent]
     baseline: BenchAgent
     episodes: int
@@ -35,17 +38,23 @@ class BenchPlan:
     control_variate: bool = False
     deterministic: bool | None = None  # None scores trained agents in both ways
 
-    def require_able_agents(self) -> None:
-        """One that cannot act here fails before any work."""
-        for agent in self.agents:
-            agent.try_on(self.settings_at[min(self.settings_at)])
+    @property
+    def varies(self) -> bool:
+        return bool(self.points[0].values)
+
+    def settings(self, place: int) -> Settings:
+        return self.points[place].settings
+
+    def player(self, row: Row) -> BenchAgent:
+        """The row's agent, with any of its options that vary."""
+        return row.agent.with_options(self.points[row.place].values)
 
     def rows(self) -> list[Row]:
         return [
-            Row(agent, horizon, deterministic)
+            Row(agent, place, deterministic)
             for agent in self.agents
             for deterministic in self._modes(agent)
-            for horizon in self.settings_at
+            for place in range(len(self.points))
         ]
 
     def _modes(self, agent: BenchAgent) -> list[bool]:
@@ -58,47 +67,61 @@ class BenchPlan:
 
     def specs(self, row: Row) -> list[EvaluationSpec]:
         """An evaluation for each training seed."""
-        settings = self.settings_at[row.horizon]
+        rest = self.settings(row.place), self.episodes, self.seed, row.deterministic, self.epsilon
         return [
-            EvaluationSpec(
-                factory,
-                settings,
-                self.episodes,
-                self.seed,
-                row.deterministic,
-                self.epsilon,
-                control_variate=self.control_variate,
-            )
-            for factory in row.agent.factories
+            EvaluationSpec(each, *rest, control_variate=self.control_variate) for each in self.player(row).factories
         ]
 
     def request(self) -> Request:
         return Request(
             env=self.env_id,
-            settings=self.settings_at[self.focus].describe(),
+            settings=self.settings(self.focus).describe(),
             agents=[agent.describe() for agent in self.agents],
-            horizons=list(self.settings_at),
+            horizons=sorted({point.settings.horizon for point in self.points}),
             episodes=self.episodes,
             seed=self.seed,
             epsilon=self.epsilon,
             baseline=self.baseline.name,
             code=CODE_DIGEST,
             control_variate=self.control_variate,
+            vary=values_of(self.points),
+            agents_that_vary=[agent.name for agent in self.agents if any(map(agent.takes, self.points[0].values))],
         )
+
+
+def at_horizons(settings: Settings, horizons: Sequence[int]) -> list[Point]:
+    return [Point({}, Settings.parse(**settings.keywords() | {"horizon": each})) for each in sorted(horizons)]
 
 
 def plan_bench(
     env_id: str,
-    settings: Settings,
+    points: Sequence[Point],
+    focus: int,
     agents: list[BenchAgent],
-    horizons: Sequence[int],
     baseline: str | None,
+    progress: Progress = no_progress,
     **rest: Any,
 ) -> BenchPlan:
-    """The detailed figures show ``settings.horizon`` if it is among ``horizons``, and else the longest."""
-    settings_at = {each: Settings.parse(**{**settings.keywords(), "horizon": each}) for each in sorted(horizons)}
-    focus = settings.horizon if settings.horizon in horizons else max(horizons)
-    return BenchPlan(env_id, settings_at, focus, agents, _choose_baseline(baseline, agents), **rest)
+    """An agent that cannot act at some point fails now, before any work."""
+    plan = BenchPlan(env_id, points, focus, agents, _choose_baseline(baseline, agents), **rest)
+    for key in filter(agents_with, points[0].values):
+        if not any(agent.takes(key) for agent in agents):
+            owners = listed(agents_with(key))
+            raise ValueError(f"{key} is an option of {owners}: name that among the agents, and leave {key} unset")
+    for done, point in enumerate(tried := points if plan.varies else points[:1], 1):
+        for agent in agents:
+            _try_at(agent.with_options(point.values), point)
+        progress(done, len(tried))
+    return plan
+
+
+def _try_at(agent: BenchAgent, point: Point) -> None:
+    try:
+        agent.try_on(point.settings)
+    except ValueError as error:
+        if not point.values:
+            raise
+        raise ValueError(f"at {point.in_words(' and ')}: {error}") from error
 
 
 def _choose_baseline(wanted: str | None, agents: list[BenchAgent]) -> BenchAgent:

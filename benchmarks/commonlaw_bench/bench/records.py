@@ -1,11 +1,13 @@
 """The results of ``bench``, with ``--vary`` or without. ``results.json`` holds these fields under these names."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from commonlaw_bench.scoring.curves import Curve
-from commonlaw_bench.storage.records import StoredResults, rebuilt
+from commonlaw_bench.storage.files import document
+from commonlaw_bench.storage.records import StoredResults
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class DeterrenceRecord:
 class Record:
     """One agent at one horizon. ``docs/benchmarks.md`` explains the fields."""
 
+    values: dict[str, Any]  # of what varies. They are stored beside the other fields.
     env: str
     agent: str
     actions: str | None
@@ -90,6 +93,8 @@ class Request:
     baseline: str
     code: str
     control_variate: bool = False
+    vary: dict[str, list[Any]] = field(default_factory=dict)
+    agents_that_vary: list[str] = field(default_factory=list)  # those with an option among the varied keys
 
 
 @dataclass(frozen=True)
@@ -119,23 +124,46 @@ class Learning:
 
 
 @dataclass(frozen=True)
-class _OnOneEnv(StoredResults):
+class Cell:
+    """One combination of values, with its records from the lowest regret to the highest."""
+
+    values: dict[str, Any]
+    records: list[Record]
+
+
+@dataclass(frozen=True)
+class BenchResults(StoredResults):
+    request: Request
     table: dict[str, str]  # what was done to a user's case table
+    records: list[Record]  # point by point, and then from the lowest regret to the highest
+    focus: Focus
+    learning: Learning
+
+    def to_document(self) -> dict[str, Any]:
+        content = asdict(self)
+        content["records"] = [record.pop("values") | record for record in content["records"]]
+        return document("statics" if self.varied else "bench", **content)
 
     @property
     def subject(self) -> str:
         """The table of cases, or else the env id."""
         return self.table.get("table", self.name)
 
+    @property
+    def varied(self) -> dict[str, list[Any]]:
+        return self.request.vary
 
-@dataclass(frozen=True)
-class BenchResults(_OnOneEnv):
-    FORMAT = "bench"
+    @property
+    def agents(self) -> list[str]:
+        return [name for name, _ in self.request.agents]
 
-    request: Request
-    records: list[Record]
-    focus: Focus
-    learning: Learning
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return [Cell(values, list(own)) for values, own in itertools.groupby(self.records, lambda each: each.values)]
+
+    def of(self, agent: str) -> list[Record]:
+        """The agent's record at each point."""
+        return [record for record in self.records if record.agent == agent]
 
     def at(self, horizon: int) -> list[Record]:
         return [record for record in self.records if record.horizon == horizon]
@@ -144,7 +172,7 @@ class BenchResults(_OnOneEnv):
         """By agent, from the lowest regret at the longest horizon to the highest."""
         curves = {}
         for agent in (record.agent for record in self.ranked(self.request.horizons[-1])):
-            own = [record for record in self.records if record.agent == agent]
+            own = self.of(agent)
             points = ([getattr(each, name) for each in own] for name in ("horizon", "regret", "interval"))
             slopes = ([getattr(each, name) for each in own[1:]] for name in ("slope", "slope_interval"))
             curves[agent] = Curve(*points, *slopes)
@@ -160,47 +188,3 @@ class BenchResults(_OnOneEnv):
     def ranked(self, horizon: int) -> list[Record]:
         """One record for each agent, from the lowest regret to the highest."""
         return [record for record in self.at(horizon) if not record.is_twin]
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One combination of values, with its records from the lowest regret to the highest."""
-
-    values: dict[str, Any]
-    records: list[Record]
-
-
-@dataclass(frozen=True)
-class StaticsResults(_OnOneEnv):
-    FORMAT = "statics"
-
-    request: dict[str, Any]  # that of a benchmark, and under "vary" each setting's values
-    records: list[dict[str, Any]]  # cell by cell, each with the fields of a `Record` and of the varied settings
-
-    @property
-    def stored_cells(self) -> list[list[dict[str, Any]]]:
-        size = len(self.agents)
-        return [self.records[start : start + size] for start in range(0, len(self.records), size)]
-
-    @cached_property
-    def cells(self) -> list[Cell]:
-        return [
-            Cell({key: own[0][key] for key in self.varied}, rebuilt(list[Record], own)) for own in self.stored_cells
-        ]
-
-    @property
-    def varied(self) -> dict[str, list[Any]]:
-        return self.request["vary"]
-
-    @property
-    def agents(self) -> list[str]:
-        return [name for name, _ in self.request["agents"]]
-
-    @property
-    def agents_that_vary(self) -> list[str]:
-        """Those that have an option among the varied keys."""
-        return self.request["agents_that_vary"]
-
-    def of(self, agent: str) -> list[Record]:
-        """The agent's record in each cell."""
-        return [record for cell in self.cells for record in cell.records if record.agent == agent]

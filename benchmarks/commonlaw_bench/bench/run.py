@@ -1,6 +1,5 @@
 """Does the work of a plan, which is evaluations and exact solutions, and turns what they find into records."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -38,8 +37,7 @@ _POOLED = (
 
 class Measurements(NamedTuple):
     scores: dict[Row, list[Evaluation]]  # one for each training seed
-    exact: dict[tuple[str, int], float]  # by agent and horizon, where the regret is known exactly
-    bounds: dict[int, float]  # by horizon, where there is one
+    exact: dict[tuple[str, int], float]  # by agent, the bound or the optimum, and place; where it is known
 
     def regrets(self, row: Row) -> Floats:
         """In the shape (training seeds, episodes)."""
@@ -47,46 +45,41 @@ class Measurements(NamedTuple):
 
 
 def run_bench(plan: BenchPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> BenchResults:
-    (measured,) = measure([plan], sweep)
+    solvers = _solver_jobs(plan)
+    scores, solved = sweep.evaluate_groups({row: plan.specs(row) for row in plan.rows()}, list(solvers.values()))
+    known = {key: float(arrays["regret"]) for key, arrays in zip(solvers, solved, strict=True) if arrays}
+    measured = Measurements(scores, known)
+    regrets = {row: over_seeds.regret_across_seeds(measured.regrets(row)) for row in scores}
+    ranked = sorted(scores, key=lambda row: (row.place, regrets[row].value))
     return BenchResults(
         name=plan.env_id,
         request=plan.request(),
         versions=versions(),
-        table=describe_table(plan.settings_at[max(plan.settings_at)], spelling=spelling),
-        records=rank(plan, measured),
+        table=_about_table(plan, spelling),
+        records=[_record(plan, row, measured, regrets) for row in ranked],
         focus=_focus(plan, measured),
-        learning=_learning(plan, sweep, (_OPTIMUM, plan.focus) in measured.exact),
+        learning=Learning({}, {}) if plan.varies else _learning(plan, sweep, (_OPTIMUM, plan.focus) in known),
     )
 
 
-def measure(plans: Sequence[BenchPlan], sweep: Sweep) -> list[Measurements]:
-    """The plans share one sweep, so that no worker waits between them."""
-    specs = {(k, row): plan.specs(row) for k, plan in enumerate(plans) for row in plan.rows()}
-    solvers = {(k, *key): job for k, plan in enumerate(plans) for key, job in _solver_jobs(plan).items()}
-    scores, solved = sweep.evaluate_groups(specs, list(solvers.values()))
-    measured = [Measurements({}, {}, {}) for _ in plans]
-    for (k, row), evaluations in scores.items():
-        measured[k].scores[row] = evaluations
-    for (k, name, horizon), arrays in zip(solvers, solved, strict=True):
-        if arrays and name != _BOUND:
-            measured[k].exact[name, horizon] = float(arrays["regret"])
-        elif arrays and arrays["regret"] > 0:  # A bound of 0 or less is no bound.
-            measured[k].bounds[horizon] = float(arrays["regret"])
-    return measured
+def _about_table(plan: BenchPlan, spelling: Spelling) -> dict[str, str]:
+    longest = max(point.settings.horizon for point in plan.points)
+    first, *others = (describe_table(point.settings, longest, spelling) for point in plan.points)
+    differs = plan.varies and any(each != first for each in others)
+    return first | ({"described at": plan.points[0].in_words(", ")} if differs else {})
 
 
 def _solver_jobs(plan: BenchPlan) -> dict[tuple[str, int], CachedJob]:
-    solved = [agent for agent in plan.agents if agent.built_in in exact.SCOPES and not agent.factories[0].wrap]
-    wanted: dict[str, Any] = {_BOUND: (_BOUND, {}), _OPTIMUM: ("optimal", {})}
-    wanted |= {agent.name: (agent.built_in, agent.options) for agent in solved}
-    return {
-        (label, horizon): CachedJob(
-            ["exact", name, options, settings.identity()], partial(_solve, name, settings, **options), horizon
-        )
-        for label, (name, options) in wanted.items()
-        for horizon, settings in plan.settings_at.items()
-        if exact.SCOPES.get(name, bound.SCOPE).covers(settings)
-    }
+    jobs = {}
+    for place, (values, settings) in enumerate(plan.points):
+        solved = [agent for agent in plan.agents if agent.built_in in exact.SCOPES and not agent.factories[0].wrap]
+        wanted: dict[str, Any] = {_BOUND: (_BOUND, {}), _OPTIMUM: ("optimal", {})}
+        wanted |= {agent.name: (agent.built_in, agent.with_options(values).options) for agent in solved}
+        for label, (name, options) in wanted.items():
+            if exact.SCOPES.get(name, bound.SCOPE).covers(settings):
+                work = partial(_solve, name, settings, **options)
+                jobs[label, place] = CachedJob(["exact", name, options, settings.identity()], work, settings.horizon)
+    return jobs
 
 
 def _solve(name: str, settings: Settings, **options: Any) -> Arrays:
@@ -98,7 +91,7 @@ def _solve(name: str, settings: Settings, **options: Any) -> Arrays:
 
 def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
     """The runs' learning curves, and the other agents' scores on the very episodes that those were drawn on."""
-    settings = plan.settings_at[plan.focus]
+    settings = plan.settings(plan.focus)
     runs = {agent.name: agent.run for agent in plan.agents if agent.run}
     comparable = all(run.was_trained_on(settings) for run in runs.values())
     levels = {}
@@ -115,41 +108,34 @@ def _learning(plan: BenchPlan, sweep: Sweep, has_optimum: bool) -> Learning:
     return Learning(curves, levels)
 
 
-def rank(plan: BenchPlan, measured: Measurements) -> list[Record]:
-    """The records by horizon, and then from the lowest regret to the highest."""
-    regrets = {row: over_seeds.regret_across_seeds(measured.regrets(row)) for row in measured.scores}
-    records = [_record(plan, row, measured, regrets) for row in measured.scores]
-    return sorted(records, key=lambda record: (record.horizon, record.regret))
-
-
 def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row, stats.Estimate]) -> Record:
     """Over training seeds, regret and loss are interquartile means, deterrence is the worst, and the rest pooled."""
     facts = row.agent.facts
-    settings = plan.settings_at[row.horizon]
+    settings = plan.settings(row.place)
     regret = regrets[row]
     warn_if_negative(plan.name(row), regret.value, regret.stderr)
-    baseline = measured.regrets(Row(plan.baseline, row.horizon, bool(plan.deterministic)))
-    rivals = [
-        each for each in regrets if each.horizon == row.horizon and each.deterministic == bool(plan.deterministic)
-    ]
-    behind = over_seeds.across_seeds(
-        measured.regrets(row), measured.regrets(min(rivals, key=lambda each: regrets[each].value))
+    baseline = measured.regrets(Row(plan.baseline, row.place, bool(plan.deterministic)))
+    best = min(
+        (Row(agent, row.place, bool(plan.deterministic)) for agent in plan.agents), key=lambda each: regrets[each].value
     )
+    behind = over_seeds.across_seeds(measured.regrets(row), measured.regrets(best))
     difference = over_seeds.across_seeds(measured.regrets(row), baseline)
     pooled = Evaluation.pooled(measured.scores[row])
     deterrence = max((each.deterrence for each in measured.scores[row]), key=lambda each: each.high)
-    exponent = stats.exponent(
-        list(plan.settings_at), [regrets[row._replace(horizon=each)] for each in plan.settings_at]
-    )
-    slope = _slope_up_to(row, plan, measured)
+    curve = [row] if plan.varies else [row._replace(place=place) for place in range(len(plan.points))]
+    horizons = [plan.settings(each.place).horizon for each in curve]
+    exponent = stats.exponent(horizons, [regrets[each] for each in curve])
+    step = slice(max(row.place - 1, 0), row.place + 1)  # from the horizon before
+    slope = over_seeds.slope(horizons[step], list(map(measured.regrets, curve[step]))) if curve[step][1:] else None
     rate = facts.rate(settings)
-    optimum = measured.exact.get((_OPTIMUM, row.horizon))
-    bound = measured.bounds.get(row.horizon)
+    optimum = measured.exact.get((_OPTIMUM, row.place))
+    bound = max(measured.exact.get((_BOUND, row.place), 0), 0) or None  # One of 0 or less is no bound.
     return Record(
+        values=plan.points[row.place].values,
         env=plan.env_id,
         agent=plan.name(row),
         actions=_actions(row),
-        horizon=row.horizon,
+        horizon=settings.horizon,
         episodes=plan.episodes,
         regret=regret.value,
         stderr=regret.stderr,
@@ -157,13 +143,13 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         seed_regrets=measured.regrets(row).mean(1).tolist(),
         difference=difference.value,
         difference_interval=[difference.low, difference.high],
-        loss=regret.value + settings.offline_loss / row.horizon,
+        loss=regret.value + settings.offline_loss / settings.horizon,
         **{name: getattr(pooled, name) for name in _POOLED},
         deterrence=DeterrenceRecord(*deterrence, deterrence.deters),
         baseline=plan.baseline.name,
         rate=rate,
         rate_cost=facts.rate_cost(settings),
-        exact=measured.exact.get((row.agent.name, row.horizon)),
+        exact=measured.exact.get((row.agent.name, row.place)),
         optimum=optimum,
         failed_assumptions=facts.failed_assumptions(settings),
         exponent=exponent.value if exponent else None,
@@ -178,7 +164,7 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         unit=settings.cases.unit if isinstance(settings.cases, Table) else None,
         log_scale=isinstance(settings.cases, Table) and settings.cases.is_log,
         median_award=settings.cases.median_award if isinstance(settings.cases, Table) else None,
-        variant=row.agent.variant(settings),
+        variant=plan.player(row).variant(settings),
         caveats=_caveats(plan, row, measured, too_good(settings, regret.high, bound, optimum)),
     )
 
@@ -187,12 +173,6 @@ def _actions(row: Row) -> str | None:
     if not row.agent.trained:
         return None
     return "deterministic" if row.deterministic or row.agent.is_greedy else "sampled"
-
-
-def _slope_up_to(row: Row, plan: BenchPlan, measured: Measurements) -> stats.Estimate | None:
-    pair = [horizon for horizon in plan.settings_at if horizon <= row.horizon][-2:]
-    regrets = [measured.regrets(row._replace(horizon=horizon)) for horizon in pair]
-    return over_seeds.slope(pair, regrets) if len(pair) == 2 else None
 
 
 def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | None) -> list[str]:
@@ -212,13 +192,13 @@ def _caveats(plan: BenchPlan, row: Row, measured: Measurements, warning: str | N
 
 
 def _focus(plan: BenchPlan, measured: Measurements) -> Focus:
-    settings = plan.settings_at[plan.focus]
+    settings = plan.settings(plan.focus)
     sums = {
-        plan.name(row): Evaluation.pooled(own).sums for row, own in measured.scores.items() if row.horizon == plan.focus
+        plan.name(row): Evaluation.pooled(own).sums for row, own in measured.scores.items() if row.place == plan.focus
     }
     return Focus(
-        horizon=plan.focus,
-        eras=era_edges(plan.focus).tolist(),
+        horizon=settings.horizon,
+        eras=era_edges(settings.horizon).tolist(),
         costs=[settings.costs.low, settings.costs.high],
         groups=list(settings.cases.group_names),
         agents=[AgentDetail(name, _per_case(*own.court_map), _per_case(*own.timeline)) for name, own in sums.items()],

@@ -141,8 +141,6 @@ class Difference:
 
 @dataclass(frozen=True)
 class ChallengeResults(StoredResults):
-    FORMAT = "challenge"
-
     quick_look: list[str]  # why these are not scores to cite
     records: list[SeedRecord]
     summaries: list[Summary]  # of the tasks on which no seed failed
@@ -158,7 +156,7 @@ class ChallengeResults(StoredResults):
 
     def to_document(self) -> dict[str, Any]:
         content = asdict(self)
-        return document("suite", **in_the_suite_s_words(content)) if self.is_suite else document(self.FORMAT, **content)
+        return document("suite", **in_the_suite_s_words(content)) if self.is_suite else document("challenge", **content)
 
     def summary(self, algorithm: str, tasks: str) -> Summary | None:
         every = (*self.summaries, *self.headlines)

@@ -1,7 +1,7 @@
 """``bench``, ``reproduce``, ``watch`` and ``explore``."""
 
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +10,8 @@ import typer
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_agents.registry import agents_with
 from commonlaw_bench import claims
-from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, plan_bench
+from commonlaw_bench.bench.plan import DEFAULT_HORIZONS, at_horizons, plan_bench
 from commonlaw_bench.bench.run import run_bench
-from commonlaw_bench.bench.vary import plan_statics, run_statics
 from commonlaw_bench.chosen_agents import default_agents, resolve_agents
 from commonlaw_bench.claims.experiment import Experiment
 from commonlaw_bench.cli.advice import as_flags
@@ -38,7 +37,7 @@ from commonlaw_bench.parsing import (
     whole_numbers,
 )
 from commonlaw_bench.report import terminal
-from commonlaw_bench.running.jobs import Progress, part_of
+from commonlaw_bench.running.jobs import Progress, no_progress, part_of
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.grid import Point
@@ -82,39 +81,37 @@ def bench(
 ) -> None:
     """Rank agents by regret, beside the theory, and write a report."""
     sweep = Sweep(out, worker_flags.start(), resume)
-    names = listed_names(agents)
-    make_plan = partial(
-        plan_bench,
-        env_flags.env_id,
-        episodes=episodes,
-        seed=seed,
-        epsilon=epsilon,
-        baseline=baseline,
-        control_variate=control_variate,
-    )
     if vary:
-        points = _varied_settings(vary, horizons, env_flags)
-        settings = points[0].settings
-        explain_table(settings, max(point.settings.horizon for point in points), stderr=as_json)
-        with terminal.showing_progress("planning") as progress:  # It goes over the settings twice.
-            names = names or _agents_to_vary(points, part_of(progress, 0, 0.5))
-            first = make_plan(settings, resolve_agents(names, epsilon, wrap), [settings.horizon], deterministic=False)
-            benches = plan_statics(first, points, part_of(progress, 0.5, 1))
-        with terminal.showing_progress("comparing") as sweep.progress:
-            results = run_statics(first, points, benches, sweep, as_flags).to_document()
+        points, focus = _varied_settings(vary, horizons, env_flags), 0
     else:
         settings = env_flags.settings()
         lengths = _choose_horizons(horizons, env_flags, settings)
-        explain_table(settings, max(lengths), stderr=as_json)
-        names = names or default_agents([Settings.parse(**settings.keywords() | {"horizon": lengths[0]})])
-        ranking = make_plan(settings, resolve_agents(names, epsilon, wrap), lengths)
-        ranking.require_able_agents()
-        with terminal.showing_progress("benchmarking") as sweep.progress:
-            results = run_bench(ranking, sweep, as_flags).to_document()
-    publish(sweep, results, as_json, details)
+        points, focus = (
+            at_horizons(settings, lengths),
+            lengths.index(settings.horizon if settings.horizon in lengths else lengths[-1]),
+        )
+    explain_table(points[0].settings, max(point.settings.horizon for point in points), stderr=as_json)
+    with terminal.showing_progress("planning") if vary else nullcontext(no_progress) as progress:
+        names = listed_names(agents) or _default_agents(points if vary else points[:1], part_of(progress, 0, 0.5))
+        plan = plan_bench(
+            env_flags.env_id,
+            points,
+            focus,
+            resolve_agents(names, epsilon, wrap),
+            baseline,
+            part_of(progress, 0.5, 1),
+            episodes=episodes,
+            seed=seed,
+            epsilon=epsilon,
+            control_variate=control_variate,
+            deterministic=False if vary else None,
+        )
+    with terminal.showing_progress("benchmarking") as sweep.progress:
+        results = run_bench(plan, sweep, as_flags)
+    publish(sweep, results.to_document(), as_json, details)
 
 
-def _agents_to_vary(points: list[Point], progress: Progress) -> list[str]:
+def _default_agents(points: list[Point], progress: Progress) -> list[str]:
     """If an agent's option varies, that agent is set beside doing nothing."""
     if with_options := [name for key in points[0].values for name in agents_with(key)]:
         return [StatusQuo.name, *with_options]

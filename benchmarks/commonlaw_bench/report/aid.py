@@ -4,8 +4,8 @@ from operator import attrgetter
 
 from commonlaw_agents.paper.status_quo import StatusQuo
 from commonlaw_agents.registry import POLICIES, agents_with
-from commonlaw_bench.bench.records import Record, StaticsResults
-from commonlaw_bench.report.bench import lead_of
+from commonlaw_bench.bench.records import BenchResults, Record
+from commonlaw_bench.report.bench_finding import lead_of
 from commonlaw_bench.report.bench_tables import deters, estimator_note, field
 from commonlaw_bench.report.tables import Columns, Numbers, TextTable, make_table, percentage, printable, setting_value
 from commonlaw_gym.common.checks import listed, rounded
@@ -13,7 +13,7 @@ from commonlaw_gym.common.checks import listed, rounded
 _NEARLY_EVERYONE = 0.95
 
 
-def is_swept(results: StaticsResults) -> bool:
+def is_swept(results: BenchResults) -> bool:
     key, *others = results.varied
     return not others and any(POLICIES[name].pays_aid for name in agents_with(key))
 
@@ -28,7 +28,7 @@ def bill(record: Record) -> float:
     return record.subsidy_paid * (record.unit or 1)
 
 
-def about_amounts(results: StaticsResults) -> str:
+def about_amounts(results: BenchResults) -> str:
     record = results.cells[0].records[0]
     money = ", in the table's money" if record.unit else ""
     return (
@@ -37,15 +37,15 @@ def about_amounts(results: StaticsResults) -> str:
     )
 
 
-def finding(results: StaticsResults) -> list[str]:
+def finding(results: BenchResults) -> list[str]:
     unaided = [record for cell in results.cells for record in cell.records if record.interventions == 0]
     if unaided and unaided[0].court_visits >= _NEARLY_EVERYONE * unaided[0].horizon:
         suing = f"{unaided[0].court_visits:,.0f} of {unaided[0].horizon:,} people"
         return [f"With no aid, {suing} sue already, so aid has nothing to buy."]
-    return [sentence for agent in results.agents_that_vary for sentence in _about(results, agent)]
+    return [sentence for agent in results.request.agents_that_vary for sentence in _about(results, agent)]
 
 
-def _about(results: StaticsResults, agent: str) -> list[str]:
+def _about(results: BenchResults, agent: str) -> list[str]:
     ((key, values),) = results.varied.items()
     records = results.of(agent)
     place = min(range(len(values)), key=lambda k: records[k].loss)
@@ -67,7 +67,7 @@ def _about(results: StaticsResults, agent: str) -> list[str]:
     return sentences + (doubts or ["At every value it deters: breaking the law does not pay."])
 
 
-def _against_nothing(results: StaticsResults, place: int, best: Record) -> str:
+def _against_nothing(results: BenchResults, place: int, best: Record) -> str:
     if StatusQuo.name not in results.agents:
         return ""
     unaided = results.of(StatusQuo.name)[place]
@@ -77,12 +77,12 @@ def _against_nothing(results: StaticsResults, place: int, best: Record) -> str:
     return f", which is {percentage(1 - best.loss / unaided.loss)} less than with no policy{chance}"
 
 
-def tables(results: StaticsResults) -> list[TextTable]:
+def tables(results: BenchResults) -> list[TextTable]:
     if not is_swept(results):
         return []
     ((key, values),) = results.varied.items()
-    others = [results.of(agent)[0] for agent in results.agents if agent not in results.agents_that_vary]
-    swept = [record for agent in results.agents_that_vary for record in results.of(agent)]
+    others = [results.of(agent)[0] for agent in results.agents if agent not in results.request.agents_that_vary]
+    swept = [record for agent in results.request.agents_that_vary for record in results.of(agent)]
     columns: Columns = {
         "agent": attrgetter("agent"),
         "loss in all": Numbers(lambda record: loss_with_interval(record)[0]),
@@ -93,6 +93,6 @@ def tables(results: StaticsResults) -> list[TextTable]:
     }
     caption = f"{about_amounts(results)} A policy deters if breaking the law does not pay.{estimator_note(swept)}"
     table = make_table(f"What aid buys, by {key}", caption, [*others, *swept], columns)
-    labels = ["–"] * len(others) + list(map(setting_value, values)) * len(results.agents_that_vary)
+    labels = ["–"] * len(others) + list(map(setting_value, values)) * len(results.request.agents_that_vary)
     rows = [[agent, label, *cells] for (agent, *cells), label in zip(table.rows, labels, strict=True)]
     return [table._replace(header=["agent", key, *table.header[1:]], rows=rows)]

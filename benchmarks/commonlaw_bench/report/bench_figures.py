@@ -42,7 +42,7 @@ def bench_figures(results: BenchResults) -> Iterator[ReportFigure]:
 
 
 def _pens(results: BenchResults) -> dict[str, dict[str, Any]]:
-    return agent_pens([name for name, _ in results.request.agents])
+    return agent_pens(results.agents)
 
 
 def horizons_of(results: BenchResults) -> Horizons:

@@ -12,7 +12,7 @@ from commonlaw_bench.report.challenge_rows import Row, Standings
 from commonlaw_bench.report.challenge_tables import challenge_tables, paper_table
 from commonlaw_bench.report.content import Report, agent_lines, caveats_of, reward_caveats
 from commonlaw_bench.report.tables import printable
-from commonlaw_bench.suite.scores import about_far_seeds
+from commonlaw_bench.suite.scores import about_far_seeds, reference_of
 from commonlaw_bench.suite.tasks import REFERENCE_NAMES
 from commonlaw_gym.common.checks import listed
 
@@ -35,7 +35,7 @@ def challenge_report(results: ChallengeResults) -> Report:
     request = results.request
     standings = Standings(results)
     sentences, about_each = finding(standings)
-    quick_look = ": a quick look" * bool(results.quick_look)
+    quick_look = ": a quick look" * bool(standings.results.quick_look)
     if results.is_suite:
         title = f"The CommonLaw suite, version {request['suite_version']}{quick_look}"
         terms = [_RATIOS]
@@ -45,7 +45,8 @@ def challenge_report(results: ChallengeResults) -> Report:
         terms = [_RATIOS, _TRAINING, *(rule.meaning for rule in standings.rules.values() if rule.meaning)]
         agents = {row.label: row.description for row in standings.rows if row.description}
     tasks = {
-        name: f"{task.difficulty}; against the {REFERENCE_NAMES[task.reference_kind].removeprefix('the ')}"
+        name: f"{task.difficulty}; against the {REFERENCE_NAMES[task.reference_kind].removeprefix('the ')}, "
+        f"a regret of {reference_of(task):.4g}"
         for name, task in standings.tasks.items()
     }
     failed = [each for each in results.records if each.traceback]

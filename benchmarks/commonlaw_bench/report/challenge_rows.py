@@ -1,6 +1,7 @@
 """What the tables and figures of a challenge compare: its own entries, the shipped ones, and exact rivals."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from commonlaw_agents.registry import POLICIES
@@ -11,6 +12,7 @@ from commonlaw_bench.report.horizons import Horizons
 from commonlaw_bench.report.style import agent_pens, pen
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.scoring.curves import Curve
+from commonlaw_bench.suite.scores import Dockets
 from commonlaw_bench.suite.tasks import REFERENCE_NAMES, TASK_SETS, complete_sets, tasks_of
 
 
@@ -75,8 +77,10 @@ class Standings:
     """
 
     def __init__(self, results: ChallengeResults) -> None:
-        self.results = results
         self.tasks = tasks_of(results.request)
+        if not results.records and any(each.episodes != self.tasks[each.tasks].episodes for each in results.summaries):
+            results = replace(results, quick_look=["other numbers of episodes than the suite's"])  # before version 6
+        self.results = results
         self.sets = [name for name in complete_sets(self.tasks) if name not in self.tasks]
         own = [Row(Entry(name, results)) for name in results.request["algorithms"]]
         shipped = (
@@ -117,6 +121,15 @@ class Standings:
         best = sorted((row for row in present if row.kind == "shipped"), key=badness)[:1]
         lines = {name for task in tasks for name in rule_of(self.tasks[task]).lines}
         return [*self.own, *best, *(row for row in present if row.entry.algorithm in lines)]
+
+    def episodes_played(self) -> list[list[int]]:
+        """At each horizon of each task. Older results hold only the number that was asked for."""
+        runs = self.results.records
+        asked = [(run.task, run.episodes) for run in runs] or [
+            (each.tasks, each.episodes or 0) for each in self.results.summaries
+        ]
+        played = [run.episodes_played for run in runs if run.episodes_played]
+        return played or [Dockets(episodes=count).counts(self.tasks[task]) for task, count in asked]
 
     def pens(self, rows: list[Row]) -> dict[str, dict[str, Any]]:
         """The own entries come first, and so have the same colours in every figure."""

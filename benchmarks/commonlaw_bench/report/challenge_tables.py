@@ -40,8 +40,7 @@ def _title(standings: Standings) -> str:
 
 def _caption(standings: Standings) -> str:
     results = standings.results
-    played = [counts_in_words(run.episodes_played) for run in results.records if run.episodes_played]
-    sentences = [f"Episodes: {'; '.join(dict.fromkeys(played))}."] if played else []
+    sentences = [f"Episodes: {'; '.join(dict.fromkeys(map(counts_in_words, standings.episodes_played())))}."]
     if not results.is_suite:
         ways = list(dict.fromkeys(rule_of(task).summed_up for task in standings.tasks.values()))
         seeds = {len({run.seed for run in row.entry.seeds(task)}) for row in standings.own for task in standings.tasks}
@@ -71,7 +70,9 @@ def _exact_cell(ratios: dict[str, float], column: Column) -> str:
 def paper_table(standings: Standings) -> TextTable:
     """It has the rows of the figures, each ratio with its interval below it."""
     columns = standings.columns()
-    rows = standings.drawn(list(standings.tasks))
+    own = [row._replace(has_namesake=False) for row in standings.own]
+    others = standings.drawn(list(standings.tasks))[len(own) :]
+    rows = [*own, *(row for row in others if row.name not in [each.name for each in own])]
     ratios = {
         (k, j): ratio for k, row in enumerate(rows) for j, each in enumerate(columns, 1) if (ratio := each.ratio(row))
     }
@@ -87,9 +88,9 @@ def paper_table(standings: Standings) -> TextTable:
     if gaps:
         header.append("difference")
         caption += f" The difference is in the column before it, from {rows[0].name}, paired over the episodes."
-        for row, own in zip(rows, cells, strict=True):
+        for row, line in zip(rows, cells, strict=True):
             gap = None if row.kind else gaps.get(row.entry.algorithm)
-            own.append(_with_interval(f"{gap.difference:+z.2f}", [gap.difference, *gap.interval]) if gap else "–")
+            line.append(_with_interval(f"{gap.difference:+z.2f}", [gap.difference, *gap.interval]) if gap else "–")
     for rival, exact in standings.rivals.items():
         cells.append([f"{rival}\nexact", *(_exact_cell(exact, column) for column in columns), *"–" * bool(gaps)])
     return TextTable(_title(standings), caption, header, cells, bold=bold)

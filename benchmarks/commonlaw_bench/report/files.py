@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from commonlaw_bench.bench.records import BenchResults, StaticsResults
+from commonlaw_bench.bench.records import BenchResults
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.report import terminal
 from commonlaw_bench.report.bench import bench_report
@@ -18,7 +18,6 @@ from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.latex import as_latex
 from commonlaw_bench.report.style import ReportFigure, styled
 from commonlaw_bench.report.tables import printable
-from commonlaw_bench.report.vary import statics_report
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.sharing import shared_results
 from commonlaw_bench.storage.files import as_json, locked
@@ -30,10 +29,8 @@ from commonlaw_bench.storage.upgrades import upgraded
 def report_of(results: dict[str, Any]) -> Report:
     results = upgraded(results)
     match results["format"]:
-        case "commonlaw-bench":
+        case "commonlaw-bench" | "commonlaw-statics":
             return bench_report(BenchResults.from_document(results))
-        case "commonlaw-statics":
-            return statics_report(StaticsResults.from_document(results))
         case "commonlaw-challenge" | "commonlaw-suite":
             return challenge_report(ChallengeResults.from_document(results))
     return claims_report(results)

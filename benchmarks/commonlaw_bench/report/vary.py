@@ -1,64 +1,33 @@
-"""The report of ``commonlaw bench --vary``."""
+"""What the report of ``commonlaw bench`` says, and its tables, where a setting varies."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from operator import attrgetter
 from typing import Any
 
 from commonlaw_agents.paper.status_quo import StatusQuo
-from commonlaw_bench.bench.records import Cell, Record, StaticsResults
+from commonlaw_bench.bench.records import BenchResults, Cell, Record
 from commonlaw_bench.report import aid, bench_tables, content, tables
-from commonlaw_bench.report.bench import LOOSE_BOUND, REGRET_TERMS, are_best, is_clear, leaders, name_of, unit_note
+from commonlaw_bench.report.bench_finding import LOOSE_BOUND, are_best, is_clear, leaders, name_of
 from commonlaw_bench.report.bench_tables import deters, field
-from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.tables import TextTable, number, percentage, printable, setting_value, settings_at
-from commonlaw_bench.report.vary_figures import statics_figures
 from commonlaw_gym.common.checks import listed
 from commonlaw_gym.setting_table import SETTINGS
 
 
-def statics_report(results: StaticsResults) -> Report:
-    request = results.request
-    units = {cell.records[0].unit for cell in results.cells}
-    varied = [key.partition(".")[0] for key in results.varied]
-    if results.table and "cases" in varied:
-        varied += ["n_features", "max_award", "noise_std"]  # A table determines them.
-    verb = "matters" if len(results.varied) == 1 else "matter"
-    money = unit_note(*units) if len(units) == 1 else " The unit of money differs between the values."
-    places = [(settings_at(cell.values), record) for cell in results.cells for record in cell.records]
-    return Report(
-        title=f"How {listed(list(results.varied))} {verb} on {results.subject}",
-        finding=statics_finding(results),
-        tables=[*aid.tables(results), *main_tables(results), *money_tables(results), detail_table(results)],
-        caveats=[
-            *content.table_advice(results.table),
-            *content.caveats_of((each.agent, each.caveats) for each in _records(results)),
-            *content.shaping_caveats(request["agents"]),
-        ],
-        figures=partial(statics_figures, results),
-        facts={**content.setting_facts(request["settings"], varied), "seed": request["seed"], **results.versions},
-        terms=REGRET_TERMS + money,
-        agents=content.agent_lines(request["agents"], request["settings"]["observe_cost"]),
-        failed_assumptions=bench_tables.assumption_notes(places, len(results.cells)),
-        remarks=[_distances(results.cells)],
-        case_table=results.table,
-    )
-
-
-def statics_finding(results: StaticsResults) -> list[str]:
+def statics_finding(results: BenchResults) -> list[str]:
     """What the setting does to the status quo and to the leading policy comes first, and then who leads."""
     if aid.is_swept(results):
         return aid.finding(results)
     policies = [agent for agent in results.agents if agent != StatusQuo.name]
     policies.sort(key=lambda agent: sum(record.regret for record in results.of(agent)))
     subjects = [agent for agent in (StatusQuo.name, *policies[:1]) if agent in results.agents]
-    subjects = results.agents_that_vary or subjects
+    subjects = results.request.agents_that_vary or subjects
     describe = _effect if len(results.varied) == 1 and len(results.cells) > 1 else _range_of_regret
     sentences = [describe(results, agent) for agent in subjects]
     return [*sentences, _winners(results)] if len(results.agents) > 1 else sentences
 
 
-def _effect(results: StaticsResults, agent: str) -> str:
+def _effect(results: BenchResults, agent: str) -> str:
     """From the setting's default value if that was run, and else from the first, to each end of the range."""
     ((key, values),) = results.varied.items()
     records = dict(zip(values, results.of(agent), strict=True))
@@ -98,7 +67,7 @@ def _change(before: Record, after: Record) -> str:
     return f"{verb} regret by {percentage(abs(after.regret / before.regret - 1))} {regrets}"
 
 
-def _range_of_regret(results: StaticsResults, agent: str) -> str:
+def _range_of_regret(results: BenchResults, agent: str) -> str:
     records = results.of(agent)
     order = sorted(range(len(records)), key=lambda k: records[k].regret)
     ends = [f"{number(records[k].regret, 3)} at {settings_at(results.cells[k].values)}" for k in (order[0], order[-1])]
@@ -106,7 +75,7 @@ def _range_of_regret(results: StaticsResults, agent: str) -> str:
     return f"The regret of {name_of(records[0])} {said}."
 
 
-def _winners(results: StaticsResults) -> str:
+def _winners(results: BenchResults) -> str:
     """A lead that may be chance makes no winner."""
     cells: dict[str, list[Cell]] = {}
     for cell in sorted(results.cells, key=lambda cell: not is_clear(cell.records)):
@@ -123,7 +92,7 @@ def _winners(results: StaticsResults) -> str:
     return f"Among the agents, {'; '.join(f'{said} {where(own)}' for said, own in cells.items())}."
 
 
-def _distances(cells: Sequence[Cell]) -> str:
+def distances(cells: Sequence[Cell]) -> str:
     ratios = [ratio for cell in cells if (ratio := cell.records[0].over_bound)]
     if not ratios:
         return "No lower bound applies here."
@@ -131,15 +100,11 @@ def _distances(cells: Sequence[Cell]) -> str:
     return f"The lowest regret is {content.between(ratios, 3)} times the lower bound{where}. {LOOSE_BOUND}"
 
 
-def _records(results: StaticsResults) -> list[Record]:
-    return [record for cell in results.cells for record in cell.records]
-
-
-def _values(results: StaticsResults) -> list[list[str]]:
+def _values(results: BenchResults) -> list[list[str]]:
     return [[setting_value(value) for value in cell.values.values()] for cell in results.cells]
 
 
-def _by_agent(results: StaticsResults, title: str, caption: str, name: str, digits: int) -> TextTable:
+def _by_agent(results: BenchResults, title: str, caption: str, name: str, digits: int) -> TextTable:
     """A row for each combination of values, and a column for each agent."""
     count = len(results.cells)
     cells = field(name, digits).cells([record for agent in results.agents for record in results.of(agent)])
@@ -147,22 +112,26 @@ def _by_agent(results: StaticsResults, title: str, caption: str, name: str, digi
     return TextTable(title, caption, [*results.varied, *map(printable, results.agents)], rows, left=())
 
 
-def _long(results: StaticsResults, title: str, caption: str, columns: tables.Columns) -> TextTable:
+def _long(results: BenchResults, title: str, caption: str, columns: tables.Columns) -> TextTable:
     """A row for each combination of values and each agent."""
     agent: dict[str, Callable[[Record], str]] = {"agent": attrgetter("agent")}
-    table = tables.make_table(title, caption, _records(results), {**agent, **columns})
+    table = tables.make_table(title, caption, results.records, {**agent, **columns})
     size = len(results.agents)
     values = _values(results)
     rows = [[*values[k // size], *row] for k, row in enumerate(table.rows)]
     return table._replace(header=[*results.varied, *table.header], rows=rows, left=(len(results.varied),))
 
 
-def main_tables(results: StaticsResults) -> list[TextTable]:
-    records = _records(results)
+def statics_tables(results: BenchResults) -> list[TextTable]:
+    return [*aid.tables(results), *_main_tables(results), *_money_tables(results), _detail_table(results)]
+
+
+def _main_tables(results: BenchResults) -> list[TextTable]:
+    records = results.records
     keys = listed(list(results.varied))
     cases = "" if "horizon" in results.varied else f" of {records[0].horizon:,} cases"
     caption = (
-        f"Per case on {printable(results.subject)}, over {results.request['episodes']:,} episodes{cases}. The largest "
+        f"Per case on {printable(results.subject)}, over {results.request.episodes:,} episodes{cases}. The largest "
     )
     caption += f"standard error is {max(record.stderr for record in records):.2g}."
     caption += bench_tables.estimator_note(records) + bench_tables.variant_note(records, "the table of every score")
@@ -173,22 +142,22 @@ def main_tables(results: StaticsResults) -> list[TextTable]:
     ]
 
 
-def money_tables(results: StaticsResults) -> list[TextTable]:
-    records = _records(results)
+def _money_tables(results: BenchResults) -> list[TextTable]:
+    records = results.records
     if not records[0].unit:
         return []
     caption = bench_tables.money_caption(records)
     return [_long(results, "In the table's money", caption, bench_tables.money_columns(records))]
 
 
-def detail_table(results: StaticsResults) -> TextTable:
+def _detail_table(results: BenchResults) -> TextTable:
     columns: tables.Columns = {"regret": field("regret"), "95% interval": field("interval")}
     if len(results.agents) > 1:
-        baseline = printable(results.request["baseline"])
+        baseline = printable(results.request.baseline)
         columns |= {f"less {baseline}": field("difference"), "its 95% interval": field("difference_interval")}
     columns |= {
         "times the bound": field("over_bound"),
-        "subsidies per episode": bench_tables.if_any("subsidy_paid", _records(results)),
+        "subsidies per episode": bench_tables.if_any("subsidy_paid", results.records),
         "deters": deters,
         "what played": lambda record: record.variant or "–",
     }

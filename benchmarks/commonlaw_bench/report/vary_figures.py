@@ -10,9 +10,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from commonlaw_bench.bench.records import Record, StaticsResults
+from commonlaw_bench.bench.records import BenchResults, Record
 from commonlaw_bench.report import aid
-from commonlaw_bench.report.bench import is_clear
+from commonlaw_bench.report.bench_finding import is_clear
 from commonlaw_bench.report.style import (
     BOUND,
     ReportFigure,
@@ -29,14 +29,14 @@ from commonlaw_gym.common.checks import rounded
 _MOST_NUMBERED_COLUMNS = 9
 
 
-def statics_figures(results: StaticsResults) -> Iterator[ReportFigure]:
+def statics_figures(results: BenchResults) -> Iterator[ReportFigure]:
     if len(results.varied) > 1:
         yield _best_policy_map(results)
     else:
         yield _aid_curves(results) if aid.is_swept(results) else _regret_curves(results)
 
 
-def _regret_curves(results: StaticsResults) -> ReportFigure:
+def _regret_curves(results: BenchResults) -> ReportFigure:
     ((key, values),) = results.varied.items()
     below = {"court visits": attrgetter("court_visits"), "squared error per case": attrgetter("error")}
     figure, handles = _curves(results, "regret per case", lambda record: (record.regret, *record.interval), below)
@@ -49,7 +49,7 @@ def _regret_curves(results: StaticsResults) -> ReportFigure:
     return ReportFigure("statics", f"Regret with its 95% interval, court visits and error, as {key} varies.", figure)
 
 
-def _aid_curves(results: StaticsResults) -> ReportFigure:
+def _aid_curves(results: BenchResults) -> ReportFigure:
     (key,) = results.varied
     below = {"cases heard": attrgetter("court_visits"), "the treasury's bill": aid.bill}
     figure, handles = _curves(results, "loss in all", aid.loss_with_interval, below)
@@ -62,7 +62,7 @@ def _aid_curves(results: StaticsResults) -> ReportFigure:
 
 
 def _curves(
-    results: StaticsResults, name: str, estimate: Callable[[Record], Any], below: dict[str, Any]
+    results: BenchResults, name: str, estimate: Callable[[Record], Any], below: dict[str, Any]
 ) -> tuple[Figure, dict[str, Any]]:
     """A panel of estimates with their intervals, and two more below it. Also return each agent's line."""
     ((key, values),) = results.varied.items()
@@ -88,7 +88,7 @@ def _log_if_wide(axes: Axes) -> None:
         log_axis(axes, "y")
 
 
-def _best_policy_map(results: StaticsResults) -> ReportFigure:
+def _best_policy_map(results: BenchResults) -> ReportFigure:
     (across, columns), (up, rows) = results.varied.items()
     winners = [agent for agent in results.agents if any(cell.records[0].agent == agent for cell in results.cells)]
     pens = agent_pens(winners)

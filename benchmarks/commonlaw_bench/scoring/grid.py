@@ -22,6 +22,9 @@ class Point(NamedTuple):
     values: dict[str, Any]
     settings: Settings
 
+    def in_words(self, between: str) -> str:
+        return between.join(f"{key}={value!r}" for key, value in self.values.items())
+
 
 def grid(env_id: str, changes: Mapping[str, Any], values: Values, others: Collection[str] = ()) -> list[Point]:
     """The last key varies fastest. A key may name an option of a setting, as ``costs.high`` does.

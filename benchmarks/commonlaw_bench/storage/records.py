@@ -1,22 +1,15 @@
 """Results as dataclasses. A stored document holds their fields, under their names."""
 
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from types import NoneType
-from typing import Any, ClassVar, Self, get_args, get_origin
-
-from commonlaw_bench.storage.files import document
+from typing import Any, Self, get_args, get_origin
 
 
 @dataclass(frozen=True)
 class StoredResults:
-    FORMAT: ClassVar[str]
-
     name: str
     request: Any  # everything that the results depend on
     versions: dict[str, str]
-
-    def to_document(self) -> dict[str, Any]:
-        return document(self.FORMAT, **asdict(self))
 
     @classmethod
     def from_document(cls, stored: dict[str, Any]) -> Self:

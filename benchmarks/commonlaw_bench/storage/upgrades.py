@@ -46,13 +46,10 @@ def _bench(stored: Stored) -> Stored:
             record["caveats"] = [*record["caveats"], _OLD_DETERRENCE]
         if record["log_scale"] and record.get("median_award") is None:
             record["caveats"] = [*record["caveats"], _OLD_LOG_SCALE]
-    return stored | {"records": records, "request": _with_defaults(stored["request"], control_variate=False)}
-
-
-def _statics(stored: Stored) -> Stored:
-    """Before version 4, only settings could vary."""
-    stored = _bench(stored)
-    return stored | {"request": _with_defaults(stored["request"], agents_that_vary=[])}
+        record["values"] = {key: record[key] for key in stored["request"].get("vary", ())}
+    # Those of `--vary` had neither of these before version 5.
+    focus = {"horizon": records[0]["horizon"], "eras": [], "costs": [], "groups": [], "agents": []}
+    return _with_defaults(stored, focus=focus, learning={"runs": {}, "levels": {}}) | {"records": records}
 
 
 def in_the_suite_s_words(results: Stored) -> Stored:
@@ -117,7 +114,7 @@ def _hyperparams(stored: Stored) -> Stored:
 
 _UPGRADES: dict[str, Callable[[Stored], Stored]] = {
     "bench": _bench,
-    "statics": _statics,
+    "statics": _bench,
     "reproduce": _reproduce,
     "suite": _suite,
     "challenge": _challenge,

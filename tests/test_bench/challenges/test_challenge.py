@@ -113,7 +113,7 @@ def hears(task, seed):
 
 
 def test_the_scores_are_evaluate_s_and_the_headline_is_their_geometric_mean(tmp_path, capsys):
-    results = challenge(hears, seeds=5, episodes=256, workers=1, out=tmp_path)
+    results = challenge(hears, "ladder", seeds=5, episodes=256, workers=1, out=tmp_path)
     frame = results.to_frame()
     assert frame[["task", "seed", "steps", "track"]].values.tolist() == [
         [task, seed, 1, "plain"] for task in TASK_SETS["ladder"] for seed in range(5)
@@ -128,7 +128,7 @@ def test_the_scores_are_evaluate_s_and_the_headline_is_their_geometric_mean(tmp_
     assert load_results(tmp_path)["records"] == results["records"]
     said = capsys.readouterr().err
     assert f"headline of {headline['ratio']:.3f} on the ladder tasks" in said
-    assert "A quick look cannot tell how it stands against explore-then-commit" in said
+    assert "Beside it, explore-then-commit has 1.90 on ladder-32" in said
     assert (
         "beats explore-then-commit at every horizon run up to 8,192"
         in report_of(results | {"quick_look": []}).finding[1]
@@ -152,7 +152,7 @@ def test_the_rival_is_beaten_only_up_to_the_first_rung_that_is_lost(capsys):
 
 def test_the_tracks_are_never_ranked_together(tmp_path):
     for track in ("plain", "open"):
-        challenge(hears, **SMALL, track=track, out=tmp_path)
+        challenge("status-quo", **SMALL, track=track, out=tmp_path)
     (other,) = tmp_path.glob("challenge-open*")
     assert load_results(tmp_path)["request"]["track"] == "plain"
     assert "a2c (shipped)" in (tmp_path / "report.html").read_text()
@@ -174,7 +174,7 @@ def train(task, seed):
 @pytest.mark.slow
 def test_a_seed_that_raises_loses_no_other_work_and_withholds_the_headline(cli):
     Path("flaky.py").write_text(FLAKY)
-    command = "challenge --algo flaky:train --seeds 2 --episodes 4 --workers 1"
+    command = "challenge --algo flaky:train --tasks ladder --seeds 2 --episodes 4 --workers 1"
     result = cli(command)
     stored = load_results("results/challenge")
     assert (result.code, stored["headlines"], len(stored["summaries"])) == (1, [], 4)
@@ -182,11 +182,9 @@ def test_a_seed_that_raises_loses_no_other_work_and_withholds_the_headline(cli):
     assert "ZeroDivisionError" in stored["records"][1]["traceback"]
     assert "return 1 / 0" in Path("results/challenge/report.html").read_text()
     Path("mended").touch(), Path("calls").unlink()
-    result = cli(command)
-    assert (result.code, Path("calls").read_text(), "resuming" in result.err) == (0, "1", True)
+    assert (cli(command).code, Path("calls").exists()) == (2, False)
+    assert (cli(command, "--resume").code, Path("calls").read_text()) == (0, "1")
     assert len(load_results("results/challenge")["headlines"]) == 1
-    cli(command)
-    assert len(Path("calls").read_text()) == 1 + 10
     del sys.modules["flaky"]
 
 

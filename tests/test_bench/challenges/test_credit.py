@@ -9,7 +9,8 @@ from commonlaw_bench import TASK_SETS, TASKS, challenge, evaluate, exact_regret,
 from commonlaw_bench.challenges import controls
 from commonlaw_bench.challenges.budget.meter import Meter
 from commonlaw_bench.challenges.records import ChallengeResults
-from commonlaw_bench.challenges.training import TrainingTask, referee_for
+from commonlaw_bench.challenges.training import referee_for
+from commonlaw_bench.challenges.training_task import TrainingTask
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.suite.tasks import STAKE_BLIND_LINE
 from support import shipped
@@ -118,8 +119,8 @@ def test_the_report_holds_an_entry_against_the_line_and_shows_its_rulings():
     report = challenge_report(ChallengeResults.from_document(stored | {"quick_look": []}))
     assert "on the credit tasks" in report.finding[0]
     assert report.finding[1] == "It clearly beats the stake-blind line at every horizon run up to 256 cases."
-    assert ["the stake-blind line", "1.64", "1.71", "1.74", "1.74", "1.71"] in report.tables[0].rows
-    ratios, rulings = report.figures()
+    assert ["the stake-blind line", "1.71", "1.64", "1.71", "1.74", "1.74"] in report.tables[0].rows
+    ratios, _, rulings = report.figures()
     assert list(STAKE_BLIND_LINE.values()) in [list(line.get_ydata()) for line in ratios.figure.axes[0].lines]
     found, best = np.reshape([bar.get_height() for bar in rulings.figure.axes[1].patches], (2, 8))
     assert not found[:5].any() and best[5:] == pytest.approx([1.94, 3.35, 6.28], abs=0.01)
@@ -154,4 +155,4 @@ def test_the_ladder_s_report_says_what_the_controls_score_and_does_not_rank_them
     for name in ("a2c-on-costs", "threshold-search"):
         assert f"{shipped(name, 'ladder').summary(name, 'ladder').ratio:.2f} for {name}" in caveat
     labels = [row[0] for row in report.tables[0].rows]
-    assert labels[-3:] == ["a2c-on-costs (control)", "threshold-search (control)", "explore-then-commit"]
+    assert labels[-3:] == ["a2c-on-costs (control)", "threshold-search (control)", "explore-then-commit (the paper's)"]

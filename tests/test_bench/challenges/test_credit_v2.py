@@ -17,10 +17,12 @@ from commonlaw_agents.planning.induction import Plan
 from commonlaw_bench import TASK_SETS, TASKS, Wrapped, challenge, evaluate, exact_values, load_results, run_suite
 from commonlaw_bench.challenges import controls
 from commonlaw_bench.challenges.budget.meter import Meter
+from commonlaw_bench.challenges.plan import Dockets, plan_challenge
 from commonlaw_bench.challenges.records import ChallengeResults, Summary
 from commonlaw_bench.challenges.rules import RULES
-from commonlaw_bench.challenges.run import _job, plan_challenge
-from commonlaw_bench.challenges.training import TrainingTask, referee_for
+from commonlaw_bench.challenges.summing import why_quick_look
+from commonlaw_bench.challenges.training import referee_for
+from commonlaw_bench.challenges.training_task import TrainingTask
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
@@ -94,7 +96,7 @@ def test_worlds_differ_only_in_the_rewards_of_what_settles_after_a_ruling(played
     assert ((rewards != other_rewards) == (follows_a_ruling & np.isin(seen.area, worlds[:2]))).all()
 
 
-def test_nothing_that_a_learner_a_scored_agent_or_a_wrapper_is_shown_names_the_world():
+def test_nothing_that_a_learner_a_scored_agent_or_a_wrapper_is_shown_names_the_world(tmp_path):
     shown = set()
 
     def look(env):
@@ -103,11 +105,19 @@ def test_nothing_that_a_learner_a_scored_agent_or_a_wrapper_is_shown_names_the_w
         return env
 
     def train(task, seed):
-        shown.add(repr([task, seed, {name: value for name, value in vars(task).items() if name[0] != "_"}]))
+        shown.add(
+            repr([task, seed, {name: value for name, value in vars(task).items() if name[0] != "_" and name != "out"}])
+        )
+        assert "world" not in task.out.name
         look(task.make()), look(task.make_vec(2)), look(task.make_jax(1)[0])
         return Wrapped("status-quo", look)
 
-    assert [each["world"] for each in challenge(train, **SMALL)["records"] if not each["traceback"]] == [0, 1, 2, 3]
+    assert [each["world"] for each in challenge(train, **SMALL, out=tmp_path)["records"] if not each["traceback"]] == [
+        0,
+        1,
+        2,
+        3,
+    ]
     run_suite(lambda env: look(env) and hearing(1), TASK.name, episodes=2)
     assert (
         len(shown) == 2
@@ -124,11 +134,6 @@ def test_our_own_solvers_still_know_the_world_and_the_suite_says_so():
     best, blind = run_suite({"optimal": "optimal", "blind": hearing(1)}, TASK.name)["records"]
     assert abs(best["ratio"] - 1) < 4 * best["stderr"] / best["reference"] and best["episodes"] == 2048
     assert "was told which areas follow the law" in best["caveats"][-1] and not blind["caveats"]
-
-
-def test_each_world_is_a_job_of_its_own():
-    runs = plan_challenge("best-average", "credit-v2", None, "plain", 2**20, None).runs()
-    assert len({repr(_job(run).identity) for run in runs}) == len(runs) == 4 * 2 * 4
 
 
 def betting_on(areas, task):
@@ -254,9 +259,11 @@ def test_the_report_shows_every_run_and_marks_its_intervals_as_rough():
     results = shipped("best-average", "credit-v2")
     report = challenge_report(results)
     ratios, intervals, runs = report.tables
-    assert "(rough interval" in report.finding[0] and all(cell.endswith("(8/8)") for cell in ratios.rows[0][1:5])
+    assert "(rough interval" in report.finding[0] and all(cell.endswith("(8/8)") for cell in ratios.rows[0][2:])
     assert all(row[3].endswith("(rough)") for row in intervals.rows) and len(intervals.rows[0][4].split()) == 8
-    assert [row[2:4] for row in runs.rows[:8]] == [[str(seed), str(world)] for seed in (0, 1) for world in range(4)]
+    assert [row[0] for row in runs.rows[:8]] == [
+        f"best-average, seed {seed} in world {world}" for seed in (0, 1) for world in range(4)
+    ]
     _, rulings, *_ = report.figures()
     assert [bar.get_height() for bar in rulings.figure.axes[3].patches] == pytest.approx([2, 0, 0, 0, 3, 0, 0, 0])
 
@@ -264,18 +271,23 @@ def test_the_report_shows_every_run_and_marks_its_intervals_as_rough():
 @pytest.mark.parametrize("tasks", ["ladder-32", "credit-64", TASK.name])
 def test_a_quick_look_claims_no_win(tasks):
     report = report_of(challenge(lambda *_: "optimal", tasks, 1, "open", episodes=256, workers=1))
-    assert report.finding[-1].startswith("A quick look cannot tell") and "clearly" not in str(report.finding)
+    assert (
+        report.finding[-1].endswith("A quick look claims no win.")
+        and ", above its interval" in report.finding[-1]
+        and "clearly" not in str(report.finding)
+    )
 
 
 def test_none_asks_for_each_task_s_own_numbers_and_a_number_is_taken_as_it_is():
-    def sizes(**given):
-        plan = plan_challenge("threshold-search", ["credit-64", "credit-v2-512"], track="plain", steps=2**20, **given)
-        return [
-            (run.seed + 1, run.episodes) for run in (plan.runs()[plan.seeds_on(plan.tasks[0]) - 1], plan.runs()[-1])
-        ], plan.why_quick_look()
+    def sizes(seeds, episodes):
+        runs = plan_challenge(
+            "threshold-search", ["credit-64", "credit-v2-512"], seeds, "plain", 2**20, Dockets(episodes=episodes)
+        )
+        last = {run.task.name: (run.seed + 1, run.dockets.count(run.task)) for run in runs}
+        return list(last.values()), why_quick_look([run.blank_result() for run in runs], TASKS)
 
     assert sizes(seeds=None, episodes=None) == ([(5, 512), (2, 1024)], [])
-    assert sizes(seeds=5, episodes=2048) == ([(5, 2048), (5, 2048)], ["2,048 episodes, not 512 or 1,024"])
+    assert sizes(seeds=5, episodes=2048) == ([(5, 2048)] * 2, ["2,048 episodes, not 512", "2,048 episodes, not 1,024"])
     assert sizes(seeds=2, episodes=None)[1] == ["2 of at least 5 seeds"]
     stored = run_suite("status-quo", "credit-64", episodes=2048)
     assert stored["records"][0]["episodes"] == 2048 and "quick look" in report_of(stored).title
@@ -328,7 +340,7 @@ def test_the_figure_draws_the_entries_the_best_shipped_learner_and_the_lines_and
         "optimum",
     ]
     assert len({(each.get_color(), each.get_linestyle()) for each in legend.legend_handles}) == 4
-    assert len(report.tables[0].rows) > 12
+    assert len(report.tables[0].rows) > 11  # It is not shown again as a shipped entry.
 
 
 def test_the_caption_is_short_and_each_caveat_is_said_once():

@@ -16,11 +16,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from commonlaw_agents.sb3 import CommonLawVecEnv
 from commonlaw_bench import TASKS, Task, Wrapped, challenge, compare, evaluate, load_results, run_suite
-from commonlaw_bench.challenges import algorithms
 from commonlaw_bench.challenges.records import ChallengeResults, Summary
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.files import report_of
-from commonlaw_bench.running import same_code
 from commonlaw_gym import decode_observation
 from support import SMALL_CHALLENGE as SMALL
 from support import run_python
@@ -43,22 +41,8 @@ def regret_of(rulings):
 ABLATION = {"on": partial(switched, hear=True), "off": partial(switched, hear=False)}
 
 
-@pytest.mark.parametrize("identities_differ", [True, False])
-def test_each_side_of_an_ablation_gets_its_own_score_whatever_its_identity(identities_differ, monkeypatch):
-    if not identities_differ:
-        monkeypatch.setattr(algorithms, "_identity_of", lambda train: "alike")
+def test_each_side_of_an_ablation_gets_its_own_score():
     assert [each["regret"] for each in challenge(ABLATION, **SMALL)["records"]] == [regret_of(3), regret_of(0)]
-
-
-def fails_on_the_second_seed(task, seed, hear):
-    return 1 / 0 if seed else hearing(3 * hear)
-
-
-def test_an_unfinished_challenge_is_resumed_by_the_same_function_alone(tmp_path, recwarn):
-    for hear, resumed in ((True, 0), (False, 0), (True, 1)):
-        entry = {"mine": partial(fails_on_the_second_seed, hear=hear)}
-        assert challenge(entry, **SMALL | {"seeds": 2}, out=tmp_path)["records"][0]["regret"] == regret_of(3 * hear)
-        assert sum("resuming" in str(each.message) for each in recwarn) == resumed
 
 
 def test_two_entries_cannot_share_a_label(cli):
@@ -73,15 +57,6 @@ def test_two_entries_cannot_share_a_label(cli):
 def stored_regrets(folder):
     files = sorted(folder.rglob("results.json"), key=lambda file: len(str(file)))
     return [load_results(file)["records"][0]["regret"] for file in files]
-
-
-def test_a_finished_result_is_kept_and_a_failed_one_gives_way(tmp_path):
-    typo = lambda task, seed: task.mkae()  # noqa: E731
-    for train in (ABLATION["on"], typo, ABLATION["on"]):
-        challenge({"mine": train}, **SMALL, out=tmp_path)
-    assert stored_regrets(tmp_path) == [regret_of(3), None]
-    challenge({"mine": ABLATION["off"]}, **SMALL, out=tmp_path)
-    assert stored_regrets(tmp_path) == [regret_of(3), regret_of(0)]
 
 
 def test_the_suite_keeps_the_scores_of_other_code_under_the_same_label(tmp_path):
@@ -350,8 +325,7 @@ def test_work_survives_a_disk_that_fills_while_the_report_is_drawn(tmp_path, mon
     with monkeypatch.context() as patch, pytest.raises(OSError):
         patch.setattr("commonlaw_bench.report.files.write_report", full)
         challenge(entry, **SMALL, out=tmp_path)
-    with pytest.warns(UserWarning, match="resuming"):
-        challenge(entry, **SMALL, out=tmp_path)
+    challenge(entry, **SMALL, out=tmp_path, resume=True)
     assert calls.read_text() == "x" and (tmp_path / "report.html").exists()
 
 
@@ -379,28 +353,3 @@ def test_an_evaluation_holds_blas_to_one_thread_and_then_lets_go():
     with threadpool_limits(2, "blas"):
         evaluate(lambda rows: seen.append(threads()) or np.zeros((len(rows), 2)), episodes=2, horizon=1)
         assert (seen, threads()) == ([{1}], {2})
-
-
-GUARDED = """
-import sys, types
-
-class Config(types.ModuleType):
-    def __setattr__(self, name, value):
-        raise AttributeError(name)
-
-sys.modules[__name__].__class__ = Config
-"""
-
-
-@pytest.mark.parametrize("is_installed", [False, True])
-def test_a_library_from_the_path_that_refuses_attributes_loses_no_result(is_installed, tmp_path, monkeypatch):
-    name = f"guarded_{is_installed}"
-    (tmp_path / f"{name}.py").write_text(GUARDED)
-    if is_installed:
-        (tmp_path / "guarded-1.dist-info").mkdir()
-        (tmp_path / "guarded-1.dist-info/RECORD").write_text(f"{name}.py,,")
-    monkeypatch.syspath_prepend(tmp_path)
-    assert challenge(lambda *_: __import__(name) and hearing(3), **SMALL)["records"][0]["regret"] == regret_of(3)
-    assert (name in same_code.local_modules(0)) != is_installed
-    monkeypatch.setattr(same_code, "local_modules", lambda since: 1 / 0)
-    assert challenge(ABLATION["on"], **SMALL)["records"][0]["regret"] == regret_of(3)

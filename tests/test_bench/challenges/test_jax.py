@@ -14,7 +14,8 @@ from commonlaw_bench import TASKS, challenge, evaluate, exact_values
 from commonlaw_bench.challenges.budget.meter import BudgetSpent, Meter
 from commonlaw_bench.challenges.learners import jax_ppo
 from commonlaw_bench.challenges.records import ChallengeResults
-from commonlaw_bench.challenges.training import TrainingTask, referee_for
+from commonlaw_bench.challenges.training import referee_for
+from commonlaw_bench.challenges.training_task import TrainingTask
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_gym import jax_env
 from support import SMALL_CHALLENGE, run_python
@@ -102,7 +103,7 @@ def test_ppo_compiles_once_for_all_seeds_declares_what_it_takes_and_beats_the_li
 @pytest.mark.slow
 def test_the_ppo_learns_continuous_actions():
     agent = jax_ppo.learn(*jax_env.make(horizon=50), jax.random.key(0), 128, jax_ppo.PLAIN)
-    score = evaluate(jax_ppo.as_function(agent, 0), horizon=50, control_variate=True)
+    score = evaluate(jax_ppo.Policy(jax.tree.map(lambda each: each[-1], agent), 0), horizon=50, control_variate=True)
     assert score.regret + 4 * score.stderr < evaluate("explore-then-commit", horizon=50, control_variate=True).regret
 
 
@@ -191,7 +192,7 @@ def test_the_objective_stays_finite_however_far_the_policy_has_moved_and_broken_
     assert np.isfinite(jax.grad(jax_ppo.clipped_gain)(jnp.array([500.0, 0]), jnp.array([0.0, -1]), jax_ppo.PLAIN)).all()
     agent = jax_ppo.new_agent(jax.random.key(0), jax_env.make()[0])
     with pytest.raises(ValueError, match="the training diverged"):
-        jax_ppo.as_function(jax.tree.map(lambda each: each * np.nan, agent), 0)
+        jax_ppo.Policy(jax.tree.map(lambda each: each * np.nan, agent), 0)
 
 
 def test_the_ppo_trains_and_plays_under_another_generator():

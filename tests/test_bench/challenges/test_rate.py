@@ -10,8 +10,8 @@ from commonlaw_bench import TASKS, Task, challenge, evaluate, exact_regret, regr
 from commonlaw_bench.challenges import controls
 from commonlaw_bench.challenges.budget.meter import BudgetSpent
 from commonlaw_bench.challenges.learners.jax_ppo import train_mixed
+from commonlaw_bench.challenges.plan import Dockets, plan_challenge
 from commonlaw_bench.challenges.records import shipped_entries
-from commonlaw_bench.challenges.run import plan_challenge
 from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.horizons import Horizons
 from commonlaw_bench.scoring.curves import Curve
@@ -27,11 +27,10 @@ def test_the_references_are_the_lower_bounds():
 
 
 def test_a_run_gets_four_times_the_usual_budget_and_other_tasks_keep_theirs():
-    plan = plan_challenge("threshold-search", ["rate", "short"], None, "plain", None, None)
-    assert [(run.task.name, run.budget) for run in plan.runs()] == [("short", 2**20)] * 5 + [("rate", 2**22)] * 5
-    assert not plan.why_quick_look()
+    runs = plan_challenge("threshold-search", ["rate", "short"], None, "plain", None, Dockets())
+    assert [(run.task.name, run.budget) for run in runs] == [("short", 2**20)] * 5 + [("rate", 2**22)] * 5
     with pytest.raises(ValueError, match="needs a task with one horizon"):
-        plan_challenge("threshold-search", "rate", None, "oracle", None, None)
+        plan_challenge("threshold-search", "rate", None, "oracle", None, Dockets())
 
 
 def test_envs_come_at_any_horizon_and_share_the_budget():
@@ -106,7 +105,7 @@ def test_the_planner_s_ratio_has_a_standard_error_under_1_5_percent_at_each_hori
 
 def findings_on(name):
     results = shipped_entries("plain")[name].results
-    own = replace(results, request=results.request | {"algorithms": [name], "tasks": ["rate"]})
+    own = replace(results, request=results.request | {"algorithms": [name], "tasks": ["rate"]}, differences=[])
     return " ".join(challenge_report(own).finding)
 
 
@@ -116,7 +115,7 @@ def findings_on(name):
         ("planner", "It is clearly ahead of explore-then-commit at every horizon. It is clearly below the blind"),
         ("blind-control", "at every horizon. It is not clearly below the blind control's 1.41."),
         ("dynamic-compel", "not clearly ahead of explore-then-commit at 200, 2,000, 20,000 or 200,000 cases."),
-        ("status-quo", "From 20,000 to 200,000 cases, regret clearly falls more slowly than the bound"),
+        ("status-quo", "From 200 to 200,000 cases, regret clearly falls more slowly than the bound"),
     ],
 )
 def test_the_finding_holds_an_entry_against_the_paper_the_control_and_the_bound(name, said):
@@ -129,7 +128,7 @@ def test_a_policy_that_has_the_rate_is_not_said_to_fall_behind(name):
 
 
 def test_a_lead_is_judged_by_the_upper_end_of_the_entry_s_interval():
-    """One seed of this entry fails at 200,000 cases, which widens its interval upwards alone."""
+    """A seed that fails widens the interval upwards alone."""
     results = shipped("jax-ppo-mixed", "rate")
     (summary,) = results.summaries
     for high, said in ((1.39, "It is clearly below"), (1.5, "It is not clearly below")):
@@ -143,6 +142,14 @@ def test_regret_falls_too_slowly_only_if_its_whole_interval_is_flatter_than_the_
     assert bool(Horizons("it", {"mine": curve}, "bound", {1: 1.0, 100: 0.1}).finding()) == is_said
 
 
+def test_a_stall_is_named_where_it_starts_even_if_regret_falls_again():
+    slopes = [-0.5, -0.1, -0.5]
+    regrets = (10 ** np.cumsum([0, *slopes])).tolist()
+    curve = Curve([1, 10, 100, 1000], regrets, [], slopes, [[each - 0.01, each + 0.01] for each in slopes])
+    (said,) = Horizons("it", {"mine": curve}, "bound", {each: each**-0.5 for each in curve.horizons}).finding()
+    assert said.startswith("From 10 to 100 cases") and said.endswith("for mine (-0.10).")
+
+
 def test_bench_says_where_a_fixed_offer_stalls_and_how_far_the_best_is_from_the_bound(cli):
     agents = "--agents flat-subsidy:amount=1,explore-then-commit"
     result = cli("bench --horizons 2000,20000 --episodes 64 --control-variate --workers 1", agents)
@@ -154,7 +161,7 @@ def test_the_figure_has_the_bound_the_four_lines_and_a_band_over_the_seeds():
     results = shipped("jax-ppo-mixed", "rate")
     figure = next(iter(challenge_report(results).figures())).figure
     axes, names = figure.axes[0], {text.get_text().split(" (")[0] for text in figure.legends[0].texts}
-    assert names == {"jax-ppo-mixed", "bound", "explore-then-commit", "blind-control", "flat-subsidy", "planner"}
+    assert names == {"jax-ppo-mixed", "ppo", "bound", "explore-then-commit", "blind-control", "flat-subsidy", "planner"}
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
     assert list(axes.lines[-1].get_ydata()) == list(RATE.references.values())
     band, seeds = axes.collections[0].get_paths()[0].vertices, [run.regrets[-1] for run in results.records]
@@ -169,7 +176,7 @@ def test_the_countdown_control_offers_its_formula():
 
 def test_long_scoring_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr("commonlaw_bench.scoring.evaluate._QUIET_SECONDS", -1)
-    evaluate("status-quo", episodes=2, horizon=2000)
+    evaluate("random", episodes=2, horizon=2000)
     assert "scoring episodes of 2,000 cases: 50%" in capsys.readouterr().err
 
 

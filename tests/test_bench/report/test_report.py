@@ -19,7 +19,7 @@ from rich.console import Console
 from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench import evaluate, load_results, regret_bound
 from commonlaw_bench.report import terminal
-from commonlaw_bench.report.bench import is_clear
+from commonlaw_bench.report.bench_finding import is_clear
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
 from commonlaw_bench.report.style import COLOURS, agent_pens

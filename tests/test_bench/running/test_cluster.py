@@ -134,8 +134,8 @@ def test_a_worker_with_other_code_is_refused_and_nothing_is_kept(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("theirs", "message"), [("2", "acts otherwise"), ("0.5  # edited", "your module limits")])
-def test_a_worker_with_another_helper_module_is_refused(tmp_path, theirs, message):
+@pytest.mark.parametrize("theirs", ["2", "0.5  # edited"])
+def test_a_worker_with_another_helper_module_is_refused(tmp_path, theirs):
     agent = "import limits\ndef act(observations): return limits.COST - observations[:, [2, 2]]"
     (tmp_path / "worker").mkdir()
     for folder, limit in ((tmp_path, "0.5"), (tmp_path / "worker", theirs)):
@@ -144,20 +144,23 @@ def test_a_worker_with_another_helper_module_is_refused(tmp_path, theirs, messag
     with scheduler_alone() as (_, address), bench_on(address, tmp_path, "mine:act") as command:
         worker = ("-m", "distributed.cli.dask_worker", address, *WORKER.split())
         with started(*worker, cwd=tmp_path / "worker", stderr=subprocess.DEVNULL):
-            assert message in command.communicate(timeout=120)[1]
+            assert "your module limits" in command.communicate(timeout=120)[1]
     assert command.returncode == 2
 
 
 @pytest.mark.slow
-def test_a_challenge_gives_the_same_scores_on_a_cluster(cluster):
+def test_a_challenge_gives_the_same_scores_on_a_cluster(cluster, tmp_path):
     def train(task, seed):
+        (task.out / "log").write_text(str(seed))
         limit = task.make().reset()[0][0]
         return lambda observations: observations[:, 0] < limit
 
     options = {"tasks": "ladder-32", "seeds": 2, "episodes": 8}
     remote, local = (
-        challenge(train, scheduler=cluster.scheduler_address, **options),
+        challenge(train, scheduler=cluster.scheduler_address, out=tmp_path, **options),
         challenge(train, workers=1, **options),
     )
     assert remote.to_frame()["regret"].tolist() == local.to_frame()["regret"].tolist()
     assert remote.to_frame()["regret"].nunique() == 2
+    folder = tmp_path / remote["records"][1]["folder"]
+    assert (folder / "log").read_text() == "1" and (folder / "agent/agent.pkl").exists()

@@ -59,55 +59,22 @@ def interrupt(cli, command, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
-def test_a_retrained_agent_is_scored_afresh(cli, mine, command, monkeypatch):
+def test_a_retrained_agent_is_scored_afresh(cli, mine, command):
     before, _ = regrets(cli, command)
     np.save("weights.npy", 2.0)
     after, _ = regrets(cli, command)
     assert min(after) > 3 > max(before)
-    played, play = [], sweep._play
-    monkeypatch.setattr(sweep, "_play", lambda *job: played.append(job) or play(*job))
-    again, said = regrets(cli, command)
-    assert (again, len(played), "resuming" in said) == (after, 2, False)
 
 
-def test_an_interrupted_command_resumes_and_says_so(cli, mine, monkeypatch):
-    expected, _ = regrets(cli, COMMANDS[0])
-    interrupt(cli, COMMANDS[0], monkeypatch)
-    found, said = regrets(cli, COMMANDS[0])
-    assert found == expected
-    assert "resuming an unfinished command, with 1 pieces" in said
-    assert not list(Path("results/bench/pieces").glob("unfinished*"))
-
-
-def test_an_interrupted_command_is_not_resumed_with_other_weights(cli, mine, monkeypatch):
+def test_an_interrupted_command_is_resumed_only_if_that_is_asked_for(cli, mine, monkeypatch):
     interrupt(cli, COMMANDS[0], monkeypatch)
     np.save("weights.npy", 2.0)
-    found, said = regrets(cli, COMMANDS[0])
-    assert min(found) > 3
-    assert "resuming" not in said
-
-
-def test_an_interrupted_command_is_not_resumed_with_another_helper(cli, mine, monkeypatch):
-    """The new helper acts as the old one does, except in batches of a size that the trial does not have."""
-    command = "bench --horizons 20,30 --episodes 9"
-    interrupt(cli, command, monkeypatch)
-    mine("def offer(rows): return 0 * rows[:, 0] + (len(rows) == 9)")
-    found, said = regrets(cli, command)
-    assert min(found) > 3
-    assert "resuming" not in said
-
-
-def test_weights_that_change_while_a_command_runs_stop_it(cli, mine, monkeypatch):
-    write = sweep.write_atomically
-    monkeypatch.setattr(sweep, "write_atomically", lambda *saved: (write(*saved), np.save("weights.npy", 2.0)))
-    result = cli(COMMANDS[0], "--agents loader:make --workers 1")
-    assert result.code == 2
-    assert "acts otherwise than it did when this command began" in result.err
-
-
-def test_an_agent_that_does_not_repeat_itself_is_scored_with_a_warning(cli, mine):
-    mine("import numpy\ndef offer(rows): return numpy.random.default_rng().random(len(rows))")
-    assert "its score will not repeat" in regrets(cli, COMMANDS[0])[1]
+    assert min(regrets(cli, COMMANDS[0])[0]) > 3
+    interrupt(cli, COMMANDS[0], monkeypatch)
+    np.save("weights.npy", 0.45)
+    fresh, kept = regrets(cli, f"{COMMANDS[0]} --resume")[0]
+    assert kept > 3 > fresh
+    assert not list(Path("results/bench/pieces").glob("unfinished*"))
 
 
 def test_a_file_system_without_locks_still_gets_its_report(cli, monkeypatch):

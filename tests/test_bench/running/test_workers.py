@@ -1,7 +1,5 @@
 from concurrent.futures import Future
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
@@ -13,7 +11,6 @@ from commonlaw_bench.running.cluster import _ClusterPool
 from commonlaw_bench.running.jobs import Job
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.factories import built_in
-from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_gym import Settings
 
 
@@ -29,7 +26,7 @@ def test_a_table_is_sent_once_however_many_jobs_use_it():
     pool, sent = _ClusterPool(client, "nowhere"), []
     for seed in range(4):
         spec = EvaluationSpec(built_in("planner"), settings, 4, seed)
-        size, remote = pool.start(partial(spec.play, range(4)))
+        size, (remote, _) = pool.start(partial(spec.play, range(4)))
         assert size < 10_000 and remote.regret.tolist() == spec.run().regrets.tolist()
         sent.append(client.submit.call_count)
     assert sent[0] == sent[-1] > 0
@@ -46,12 +43,6 @@ def test_a_lost_result_does_not_hang_the_client(monkeypatch):
     monkeypatch.setattr(workers, "_SECONDS_BETWEEN_CHECKS", 0.01)
     with pytest.raises(OSError, match="lost"):
         workers._run_in(Lost(), workers.deque([Job(int, print)]))
-
-
-def test_a_worker_refuses_another_version_of_a_user_s_module(cli):
-    Path("edited_later.py").write_text("def make(env): ...")
-    with pytest.raises(ValueError, match="differs from the one that this command started with"):
-        replace(UserCode.find("edited_later:make"), digest="other").load()
 
 
 def test_the_number_of_workers_follows_the_container_and_windows(monkeypatch):

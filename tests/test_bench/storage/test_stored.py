@@ -33,10 +33,10 @@ def records_by_agent(path):
         ("v3/statics", "Regret by cost_scale"),
         ("v4/bench", "worst-served"),
         ("v4/statics", "subsidy_budget"),
-        ("v4/suite", "all of ladder"),
+        ("v4/suite", "a headline of 1.794 on the ladder"),
         ("v4/challenge", "every seed"),
         ("0.3.0/bench", "CommonLawChanging-v0"),
-        ("0.3.0/suite", "all of frontier"),
+        ("0.3.0/suite", "a headline of 2.786 on the frontier"),
         ("0.3.0/challenge", "loss is NaN"),
         ("0.4.0/bench", "of the median positive award"),
         ("0.4.0/statics", "the steady planner"),
@@ -51,6 +51,7 @@ def records_by_agent(path):
         ("0.4.0/bench", "deterrence on the log scale was wrong"),
         ("1.0.0/bench", "bounds and optima apply only if"),
         ("1.0.0/statics", "What aid buys"),
+        ("v2/suite", "a quick look"),
     ],
 )
 def test_the_results_of_every_version_open_and_can_be_drawn(name, text, tmp_path):
@@ -139,7 +140,7 @@ def test_work_on_the_old_log_scale_opens_with_a_warning_and_is_never_resumed_on_
     assert "log-run (sampled)" in cli("bench --agents log-run", flags).out
 
 
-@pytest.mark.parametrize(("name", "text"), [("whole-challenge", "stake-blind line"), ("whole-suite", "512 episodes")])
+@pytest.mark.parametrize(("name", "text"), [("whole-challenge", "stake-blind line"), ("whole-suite", "Episodes: 512.")])
 def test_whole_scores_on_credit_of_0_4_0_open_and_are_no_quick_look(name, text, tmp_path):
     report = report_of(load_results(STORED / "0.4.0" / name))
     assert text in write_report(Outputs(tmp_path, None), report).read_text() and "quick look" not in report.title

@@ -8,7 +8,6 @@ from scipy import stats as scipy_stats
 
 from commonlaw_agents import make_agent
 from commonlaw_bench import evaluate, exact_regret, informed_optimum, load_results, regret_bound, run_suite
-from commonlaw_bench.running import sweep
 from commonlaw_bench.scoring import over_seeds
 from commonlaw_bench.suite.tasks import BEST_KNOWN, INFORMED, OPTIMUM, TASK_SETS, TASKS
 
@@ -64,12 +63,12 @@ def test_the_suite_scores_as_evaluate_does_and_only_complete_agents_get_a_headli
     for text in (
         "ppo: it was trained on a shaped reward",
         "explore-then-commit cannot play subsidy, anytime",
-        "not the suite",
+        "not a score to cite",
     ):
         assert text in result.out and text in Path("out/report.html").read_text()
-    assert "the planner's score" in result.out
-    assert all(text in Path("out/table.tex").read_text() for text in ("not the suite's scores", "a shaped reward"))
-    monkeypatch.setattr(sweep, "_play", lambda *_: pytest.fail("a rerun must play nothing"))
+    assert "against the planner&#39;s score" in Path("out/report.html").read_text()
+    assert all(text in Path("out/table.tex").read_text() for text in ("not a score to cite", "a shaped reward"))
+    monkeypatch.setattr("commonlaw_bench.challenges.run.score", lambda *_: pytest.fail("a rerun must play nothing"))
     assert json.loads(cli(command, "--json").out) == results["records"]
 
 
