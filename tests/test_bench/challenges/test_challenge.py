@@ -135,7 +135,7 @@ def test_the_scores_are_evaluate_s_and_the_headline_is_their_geometric_mean(tmp_
     )
     for file in ("report.html", "table.tex"):
         assert "quick look" in (tmp_path / file).read_text()
-        assert "ppo (shipped)" in (tmp_path / file).read_text()
+        assert "shipped" in (tmp_path / file).read_text()
     assert {"ratios.png", "learning.png"} <= {path.name for path in tmp_path.iterdir()}
 
 

@@ -149,17 +149,10 @@ def test_a_moved_folder_plays_without_the_entry_s_files_and_is_reported_without_
         Path(f"{name}.py").unlink(), sys.modules.pop(name)
     (record,) = json.loads(cli("suite --agents elsewhere --json", FLAGS).out)
     assert (record["agent"], record["training_seeds"], record["ratio"]) == ("kept_entry:train", 3, summary["ratio"])
-    assert (
-        cli(
-            "bench --env CommonLawConstant-v0 --set mechanism=compel --horizons 9 --episodes 4 --workers 1 --agents elsewhere"
-        ).code
-        == 0
-    )
+    world = "--env CommonLawConstant-v0 --set mechanism=compel --set horizon=9"
+    assert cli("bench --episodes 4 --workers 1 --agents elsewhere", world).code == 0
     one = "elsewhere/runs/kept_entry-train/ladder-32/seed-2"
-    assert (
-        cli("watch --env CommonLawConstant-v0 --set mechanism=compel --set horizon=9 --frames 2 --agents", one).code
-        == 0
-    )
+    assert cli("watch --frames 2 --agents", one, world).code == 0
     monkeypatch.setattr(pickle, "loads", lambda *_: pytest.fail("it loaded an agent"))
     assert cli("report elsewhere").code == 0 and load_results("results/report")["summaries"] == [summary]
 
@@ -200,7 +193,7 @@ def as_a_path(task, seed):
         (lambda *given: Wrapped(on_stacks(*given), stacked), {"model.zip", "wrap.pkl"}),
         (with_its_own_generator, {"agent.pkl"}),
         (as_a_path, {"model.zip"}),
-        (lambda *_: "dynamic-compel", {"agent.pkl"}),
+        (lambda *_: "random", {"agent.pkl"}),
     ],
 )
 def test_a_kept_agent_scores_as_it_did(train, files, tmp_path):
@@ -219,9 +212,9 @@ def test_a_refused_agent_is_kept_and_is_still_refused_until_its_owner_answers(tm
     (record,) = challenge(lambda task, _: A2C("MlpPolicy", doubled(task.make())).learn(10), **SMALL, out=tmp_path)[
         "records"
     ]
-    assert record["is_kept"] and "TransformObservation" in record["traceback"]
+    assert record["is_kept"] and "Wrapped(model, wrap)" in record["traceback"]
     agent = load_agent(tmp_path / record["folder"])
-    with pytest.raises(ValueError, match="TransformObservation"):
+    with pytest.raises(ValueError, match="Wrapped"):
         evaluate(agent, **RUNG)
     assert evaluate(agent, **RUNG | {"control_variate": False}, wrap=doubled, nothing_missing=True).regret > 0
 
@@ -285,7 +278,10 @@ def test_a_sweep_gives_each_value_its_entry_its_difference_and_a_place_in_the_dr
         [ratios[k] for k in (0, 2, 4)]
     )
     latex = as_latex(*report.for_paper)
-    assert f"\\textbf{{{min(ratios.values()):.2f}}}" in latex and latex.count("textbf") == 1 and "difference" in latex
+    assert latex.count("textbf") == 1 and "difference" in latex
+    table = report.for_paper[0]
+    ((row, _),) = table.bold
+    assert table.rows[row][1] == min(each[1] for each in table.rows) and f"{ratios[4]:.2f}\n[" in table.rows[0][1]
     assert "Gymnasium" not in latex and "task." not in latex
 
 
