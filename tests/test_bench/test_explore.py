@@ -1,9 +1,11 @@
 """The page of ``commonlaw explore``, in a real browser."""
 
 import io
+import json
 import math
 import re
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import unquote
 
@@ -20,7 +22,7 @@ from commonlaw_bench import evaluate
 from commonlaw_bench.explore import break_even, rule
 from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.controls import Scenario
-from commonlaw_bench.explore.film import about_the_change, shoot
+from commonlaw_bench.explore.film import about_the_change
 from commonlaw_bench.explore.page import _compared, _played
 from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.running.sweep import Sweep
@@ -35,6 +37,9 @@ FAILING = ROOT / "tests/test_gym/tables/failing"
 LOTTERY = "subsidy-sampling"
 AID = (LOTTERY, "flat-subsidy")
 HOSTILE = "</script><b>Isles"
+PLACES_OF_CONTROLS = (
+    """[...document.querySelectorAll("#controls input")].map((each) => each.getBoundingClientRect().top + scrollY)"""
+)
 SMALL = ["--set", "horizon=60", "--episodes", "64", "--workers", "1"]
 
 
@@ -94,7 +99,7 @@ def check_numbers(page, agent, settings):
             1000 * aided.settings.horizon * each
             for each in (aided.court_costs - unaided.court_costs, unaided.error - aided.error)
         )
-        reason = page.inner_text("#sentence").partition("Against no policy")[2].partition("The budget")[0]
+        reason = page.inner_text("#sentence").partition("Against no policy")[2].partition("budget")[0]
         amounts = list(map(number, re.findall(r"\$[\d,]+", reason)))
         assert amounts == pytest.approx(sorted([abs(added), abs(saved)], reverse=True), rel=5e-3)
 
@@ -129,7 +134,9 @@ def check_each_control(page):
     ]
     curves = set()
     for label, change in moves:
+        places = page.evaluate(PLACES_OF_CONTROLS)
         page.get_by_label(label, exact=True).check()
+        assert page.evaluate(PLACES_OF_CONTROLS) == pytest.approx(places, abs=0.5)
         agent, settings = (change, settings) if isinstance(change, str) else (agent, settings | change)
         check_numbers(page, agent, settings)
         curves.add(page.inner_html("#averages"))
@@ -143,9 +150,14 @@ def check_each_control(page):
 
 
 def check_film(page):
-    """With no policy, the film ends on the rulings of the reference model."""
-    model = reference.Reference(1, offline_loss=0, horizon=60, n_features=1)
-    infos = [(model.case()[0], model.step([0, 0])[3]) for _ in range(60)]
+    """With no policy, the film ends on the loss and the rulings of one docket of the reference model."""
+    lost = page.locator(".lost").first.inner_text()
+    for seed in range(1, 130):
+        model = reference.Reference(seed, offline_loss=0, horizon=60, n_features=1)
+        infos = [(model.case()[0], model.step([0, 0])[3]) for _ in range(60)]
+        loss = sum(info["squared_error"] + info["went_to_court"] * info["court_cost"] for _, info in infos)
+        if lost == f"{Phrasing(Settings.parse()).amount(1000 * loss)} lost in all":
+            break
     svg = page.locator("#film svg").first
     left, right = 40, svg.bounding_box()["width"] - 10
     for kind, in_court in (("ruling", True), ("settled", False)):
@@ -374,15 +386,17 @@ def test_among_equal_categories_the_plan_itself_buys_no_rulings_that_would_not_h
     assert unaided.court_visits == pytest.approx(128, abs=1) and aided.court_visits < 136
 
 
-def test_more_aid_that_does_worse_is_given_its_reason():
+def test_more_aid_that_does_worse_is_given_its_numbers():
     worlds = [Settings.parse(n_features=1, subsidy_budget=budget) for budget in (None, 50, None)]
     scenarios = list(map(Scenario, ["status-quo", LOTTERY, LOTTERY], worlds))
     specs = [EvaluationSpec(built_in(agent), world, 512, deterrence=False) for agent, world in scenarios]
-    shown, scores = _played(scenarios, specs, Phrasing(worlds[0]), Sweep(None, None))
-    limited, unlimited = (_compared((0, k), scenarios, shown, scores, Phrasing(worlds[0]))["sentence"] for k in (1, 2))
+    shown, scores = _played(scenarios, {1: 0, 2: 0}, specs, Phrasing(worlds[0]), Sweep(None, None))
+    limited, unlimited = (
+        _compared((0, k), scenarios, shown, scores, Phrasing(worlds[0]))["texts"]["sentence"] for k in (1, 2)
+    )
     assert scores[1].loss < scores[2].loss < scores[0].loss and "does better" not in limited
     cost = re.search(
-        r"\$50,000, which is not drawn here, .* Against that budget, the further hearings cost (\S+), and", unlimited
+        r"\$50,000, which is not drawn here, .* Against that budget, it adds (\S+) in court costs, and", unlimited
     )[1]
     assert number(cost) == pytest.approx(2e6 * (scores[2].court_costs - scores[1].court_costs), rel=5e-3)
 
@@ -402,25 +416,55 @@ def test_more_dockets_are_played_while_the_top_of_the_interval_is_worth_having(h
 @pytest.mark.parametrize(
     ("costs", "error", "reason"),
     [
-        (0.15, 0.01, "the further hearings cost $15,000. They save no errors, but add $1,000 in those."),
-        (0.01, 0.15, "it adds $15,000 in errors, and adds $1,000 in court costs: once the true law has changed"),
-        (-0.01, 0.15, "it adds $15,000 in errors, and saves only $1,000 in court costs"),
-        (0.15, -0.01, "the further hearings cost $15,000, and save only $1,000 in errors"),
+        (0.15, 0.01, "it adds $15,000 in court costs, and adds $1,000 in errors."),
+        (-0.01, 0.15, "it adds $15,000 in errors, and saves $1,000 in court costs."),
+        (0.15, -0.01, "it adds $15,000 in court costs, and saves $1,000 in errors."),
     ],
 )
 def test_the_main_cause_of_a_loss_comes_first(costs, error, reason):
     settings = Settings.parse(horizon=100, rule_lifetime=50)
     better, worse = (SimpleNamespace(court_costs=1 + k * costs, error=1 + k * error, settings=settings) for k in (0, 1))
-    assert Phrasing(settings).why_it_loses(better, worse).startswith(reason)
+    assert Phrasing(settings).what_differs(better, worse) == reason
 
 
-def test_a_law_that_seldom_changes_does_so_in_the_film_and_the_page_says_how_seldom():
+def test_the_page_says_if_the_law_does_not_change_in_the_film():
     settings = Settings.parse(n_features=1, horizon=100, rule_lifetime=1000)
-    film = shoot(Scenario("status-quo", settings), 1)
-    assert sum("true" in frame for frame in film["frames"]) > 1
-    assert about_the_change(settings, film) == [
-        "Over this many cases the true law changes on 9% of the dockets. The film shows one of those."
-    ]
+    assert about_the_change(settings, {"frames": [{"true": [1]}, {"true": [2]}]}) == []
+    assert (
+        "changes on 9% of the dockets, and not on that one"
+        in about_the_change(settings, {"frames": [{"true": [1]}]})[0]
+    )
+
+
+def outcomes_of(folder):
+    """For each setting of the controls: what the sentence says, and what the last frames show."""
+    data = json.loads(re.search(r'type="application/json">(.*?)</script>', (folder / "index.html").read_text())[1])
+    for pair in data["pairs"].values():
+        figures = [data["scenarios"][k] for k in pair["scenarios"]]
+        ends = [
+            {key: value for frame in film["frames"] for key, value in frame.items()} for film in figures[1]["films"]
+        ]
+        gaps = [np.square(np.subtract(end["true"], end["learned"])).mean() for end in ends]
+        yield SimpleNamespace(
+            **pair["texts"],
+            error=np.sign(number(figures[1]["error"]) - number(figures[0]["error"])),
+            loss=-1 if "% less." in pair["texts"]["sentence"] else 1 if "% more." in pair["texts"]["sentence"] else 0,
+            films_error=np.sign(gaps[1] - gaps[0]) * (not np.isclose(*gaps, rtol=0.02)),
+            films_loss=np.sign(figures[1]["films"][1]["loss"] - figures[1]["films"][0]["loss"]),
+        )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", ["", "--cases example"])
+def test_in_every_setting_the_film_shows_what_the_sentences_say(cli, flags):
+    assert cli("explore --out page --set horizon=200 --episodes 256 --workers 1", flags).code == 0
+    outcomes = list(outcomes_of(Path("page")))
+    assert len(outcomes) >= 270
+    for each in outcomes:
+        assert each.films_error != (-1 if "further from" in each.typical else 1 if "nearer to" in each.typical else 2)
+        assert each.films_loss == (-1 if "loses less, and its" in each.typical else "loses more" in each.typical)
+    against = [each for each in outcomes if -1 in (each.error * each.films_error, each.loss * each.films_loss)]
+    assert [each.sentence + each.typical for each in against] == []
 
 
 def test_the_example_shows_every_effect_and_says_when_the_policy_does_nothing():

@@ -41,6 +41,7 @@ class Record:
     surcharges: float
     court_visits: float
     subsidy_paid: float
+    subsidy_paid_interval: list[float] | None
     worst_settled_error: float
     share_settled_off: float
     error_by_group: dict[str, float | None]

@@ -145,6 +145,9 @@ def _record(plan: BenchPlan, row: Row, measured: Measurements, regrets: dict[Row
         difference_interval=[difference.low, difference.high],
         loss=regret.value + settings.offline_loss / settings.horizon,
         **{name: getattr(pooled, name) for name in _POOLED},
+        subsidy_paid_interval=list(
+            stats.mean(np.mean([each.sums.subsidy_paid for each in measured.scores[row]], axis=0))[2:]
+        ),
         deterrence=DeterrenceRecord(*deterrence, deterrence.deters),
         baseline=plan.baseline.name,
         rate=rate,

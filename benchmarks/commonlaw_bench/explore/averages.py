@@ -4,18 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from commonlaw_agents import make_agent
 from commonlaw_bench.explore.axes import Axis, compact, plain_axis
-from commonlaw_bench.explore.controls import Scenario
 from commonlaw_bench.explore.phrasing import Phrasing
 from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.recorder import PERIODS, era_ends
-from commonlaw_gym import CommonLawVectorEnv
 
 # By name, the case numbers and the values.
 Curves = dict[str, list[list[float]]]
-
-_DOCKETS = 65
 
 
 def curves_of(score: Evaluation, phrasing: Phrasing) -> Curves:
@@ -37,23 +32,3 @@ def curve_axes(pair: list[Curves], horizon: int, phrasing: Phrasing) -> dict[str
         "error": [time, plain_axis(error_label, 0, tops["error"] or 1, "%" if phrasing.is_log else "")],
         "heard": [time, plain_axis("cases heard", 0, max(tops["heard"], 1))],
     }
-
-
-def end_of_budget(scenario: Scenario, seed: int) -> int | None:
-    """The first case after which, on most dockets, less is left than the average subsidy so far."""
-    settings = scenario.settings
-    if settings.subsidy_budget is None:
-        return None
-    envs = CommonLawVectorEnv(_DOCKETS, **settings.keywords())
-    agent = make_agent(scenario.agent, envs, seed)
-    observations = envs.reset(seed=seed)[0]
-    paid = np.zeros(_DOCKETS)
-    payments = np.zeros(_DOCKETS)
-    for t in range(1, settings.horizon):
-        observations, *_, info = envs.step(agent.predict(observations)[0])
-        subsidies = info["subsidy"] * info["went_to_court"]
-        paid += subsidies
-        payments += subsidies > 0
-        if np.mean((settings.subsidy_budget - paid) * payments < paid) > 0.5:
-            return t
-    return None

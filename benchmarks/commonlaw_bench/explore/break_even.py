@@ -128,7 +128,7 @@ def section(savings: list[Saving], own: Saving | None, table: Table, phrasing: P
         ],
         "nobody_sues": phrasing.amount(savings[-1].cost),
         "rows": [
-            [rounded(each.cost), f"{each.suing:,.0f}", f"{each.heard:,.0f}", rounded(each.saved), f"{each.share:z.1%}"]
+            [rounded(each.cost), f"{each.share:z.1%}", rounded(each.saved), f"{each.suing:,.0f}", f"{each.heard:,.0f}"]
             for each in savings
         ],
         "csv": csv_link([*(_record(each, "the same for every case") for each in savings), *own_records]),

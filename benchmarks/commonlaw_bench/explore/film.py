@@ -1,16 +1,13 @@
 """The film of one docket. Awards are as the model has them, and the axes mark them in money."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from commonlaw_agents import make_agent
 from commonlaw_bench.explore.axes import Axis, award_axis, axis, compact, plain_axis
-from commonlaw_bench.explore.controls import Scenario
 from commonlaw_bench.explore.phrasing import STORY_AGES, STORY_FACT, Phrasing
 from commonlaw_bench.report.tables import percentage
-from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv, Settings
+from commonlaw_gym import CommonLawEnv, Settings
 
 Film = dict[str, Any]
 
@@ -18,7 +15,6 @@ _FRAMES = 60
 _MOST_RULINGS = 500
 _MOST_SETTLEMENTS = 100
 _AGES = 100
-_DOCKETS_TO_TRY = 64
 
 
 def moments(horizon: int) -> list[int]:
@@ -26,13 +22,11 @@ def moments(horizon: int) -> list[int]:
     return np.unique(np.ceil(horizon * np.linspace(0, 1, _FRAMES) ** 1.8).astype(int)).tolist()
 
 
-def shoot(scenario: Scenario, seed: int) -> Film:
+def shoot(settings: Settings, seed: int, actions: Any, phrasing: Phrasing) -> Film:
     """Without features, a case's place is its number. A frame leaves out a law that is as it was in the one before."""
-    horizon = scenario.settings.horizon
-    seed = _docket_to_film(scenario.settings, seed)
-    court = CommonLawEnv("rgb_array", **scenario.settings.keywords())
-    agent = make_agent(*scenario, seed)
-    observation = court.reset(seed=seed)[0]
+    horizon = settings.horizon
+    court = CommonLawEnv("rgb_array", **settings.keywords())
+    court.reset(seed=seed)
     assert court.viewer is not None
     scene = court.viewer.scenes[0]
     section = scene.section()
@@ -42,7 +36,7 @@ def shoot(scenario: Scenario, seed: int) -> Film:
     dots: dict[bool, dict[int, list[float]]] = {True: {}, False: {}}
     for moment in moments(horizon):
         while scene.decided < moment:
-            observation = court.step(agent.predict(observation)[0])[0]
+            court.step(actions[scene.decided])
         laws = dict(zip(("true", "learned"), compact(scene.laws(points)), strict=True))
         frames.append({"heard": scene.visits} | {key: law for key, law in laws.items() if law != laws_before.get(key)})
         laws_before = laws
@@ -53,38 +47,20 @@ def shoot(scenario: Scenario, seed: int) -> Film:
     return {
         "across": [section.across[0], section.across[-1]] if section else [0, horizon],
         "frames": frames,
+        "loss": scene.loss,
+        "lost": phrasing.amount(scene.loss * phrasing.unit),
+        "lastError": float(np.square(np.subtract(*scene.laws(points))).mean()),
         "rulings": _some(dots[True], _MOST_RULINGS),
         "settlements": _some(dots[False], _MOST_SETTLEMENTS),
         "weights": scene.weights(horizon - np.linspace(0, horizon, _AGES + 1)).round(2).tolist(),
     }
 
 
-def _docket_to_film(settings: Settings, seed: int) -> int:
-    """If the law may change, this is the first seed from the given one whose law does, in time to be seen."""
-    if settings.rule_lifetime is None:
-        return seed
-    worlds = (settings, replace(settings, rule_lifetime=None))
-    changing, staying = (CommonLawVectorEnv(_DOCKETS_TO_TRY, **world.keywords()) for world in worlds)
-    changing.reset(seed=seed)
-    staying.reset(seed=seed)
-    nothing = np.zeros((_DOCKETS_TO_TRY, 2))
-    has_changed = np.zeros(_DOCKETS_TO_TRY, bool)
-    for _ in range(3 * settings.horizon // 4):
-        has_changed |= changing.step(nothing)[4]["true_award"] != staying.step(nothing)[4]["true_award"]
-        if has_changed[0]:
-            break
-    return seed + int(has_changed.argmax())
-
-
 def about_the_change(settings: Settings, film: Film) -> list[str]:
-    """Say so if the film's docket is not a usual one."""
-    if settings.rule_lifetime is None:
+    if settings.rule_lifetime is None or sum("true" in frame for frame in film["frames"]) > 1:
         return []
-    share = 1 - (1 - 1 / settings.rule_lifetime) ** (settings.horizon - 1)
-    opening = f"Over this many cases the true law changes on {percentage(share)} of the dockets"
-    if sum("true" in frame for frame in film["frames"]) == 1:
-        return [f"{opening}, and not on the one in the film."]
-    return [f"{opening}. The film shows one of those."] if share < 0.5 else []
+    share = percentage(1 - (1 - 1 / settings.rule_lifetime) ** (settings.horizon - 1))
+    return [f"Over this many cases the true law changes on {share} of the dockets, and not on that one."]
 
 
 def _some(dots: dict[int, list[float]], most: int) -> list[list[float]]:

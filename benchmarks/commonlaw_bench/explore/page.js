@@ -93,6 +93,7 @@ function drawFilm(figure, film, axes) {
   }
   line(xs, frame.true, "true");
   figure.querySelector(".count").textContent = `${counted(frame.heard)} heard, ${counted(now - frame.heard)} settled`;
+  figure.querySelector(".lost").textContent = now === moments.at(-1) ? `${film.lost} lost in all` : "\u00a0";
 }
 
 const peakUnderLabel = (xs, ys) => Math.max(...ys.filter((_, k) => xs[k] >= 0.6 * xs.at(-1)));
@@ -158,19 +159,21 @@ function showMeanings(chosen) {
 
 function show() {
   const chosen = all("#controls :checked");
-  const { sentence, axes, ...pair } = data.pairs[chosen.map((input) => input.value).join("")];
+  const { texts, axes, ...pair } = data.pairs[chosen.map((input) => input.value).join("")];
   const scenarios = pair.scenarios.map((k) => data.scenarios[k]);
   if (moments !== data.moments[pair.horizon]) changeFilm(data.moments[pair.horizon]);
   const policy = chosen[0].nextElementSibling.textContent;
-  const answer = document.getElementById("sentence");
   const moment = `case ${counted(moments[time.value])}`;
-  if (answer.textContent !== sentence) answer.textContent = sentence; // A screen reader says it at each change.
+  for (const [id, text] of Object.entries(texts)) {
+    const node = document.getElementById(id);
+    if (node.textContent !== text) node.textContent = text; // A screen reader says it at each change.
+  }
   for (const node of all(".policy-name")) node.textContent = policy;
   document.getElementById("case").textContent = moment;
   time.setAttribute("aria-valuetext", moment);
   showMeanings(chosen);
   showFigures(scenarios);
-  all("#film figure").forEach((figure, side) => drawFilm(figure, scenarios[side].film, axes.film));
+  all("#film figure").forEach((figure, side) => drawFilm(figure, scenarios[1].films[side], axes.film));
   for (const name of ["error", "heard"]) drawCurves(name, scenarios, axes[name], ["No policy", policy]);
   if (data.savings) drawSavings(data.savings);
 }

@@ -10,14 +10,14 @@ import jinja2
 from commonlaw_agents import make_agent
 from commonlaw_agents.registry import POLICIES
 from commonlaw_bench.bench.table_summary import describe_table, notices_of
-from commonlaw_bench.explore import break_even, rule
-from commonlaw_bench.explore.averages import curve_axes, curves_of, end_of_budget
+from commonlaw_bench.explore import break_even, dockets, rule
+from commonlaw_bench.explore.averages import curve_axes, curves_of
 from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.controls import Scenario, controls_for, has_a_smaller_budget, scenarios_for
-from commonlaw_bench.explore.film import about_the_change, film_axes, moments, shoot
+from commonlaw_bench.explore.film import about_the_change, film_axes, moments
 from commonlaw_bench.explore.phrasing import STORY_AGES, Phrasing
 from commonlaw_bench.report.tables import printable
-from commonlaw_bench.running.jobs import part_of
+from commonlaw_bench.running.jobs import no_progress, part_of
 from commonlaw_bench.running.sweep import CachedJob, Sweep
 from commonlaw_bench.scoring.evaluate import EvaluationSpec
 from commonlaw_bench.scoring.evaluation import Evaluation
@@ -49,7 +49,9 @@ def write_page(phrasing: Phrasing, episodes: int, seed: int, out: Path, sweep: S
             first = replace(sweep, progress=part_of(sweep.progress, 0, _SHARE_OF_BREAK_EVEN))
             savings = break_even.savings_by_cost(settings, phrasing.table, episodes, seed, first)
             sweep = replace(sweep, progress=part_of(sweep.progress, _SHARE_OF_BREAK_EVEN, 1))
-        shown, scores = _played(scenarios, specs, phrasing, sweep)
+        shown, scores = _played(
+            scenarios, {aided: unaided for unaided, aided in pairs.values()}, specs, phrasing, sweep
+        )
     opening = pairs["".join(str(control.start) for control in controls)]
     about_table = (
         _about_table(phrasing, phrasing.table, savings, *(scores[k] for k in opening)) if phrasing.table else {}
@@ -109,15 +111,20 @@ def _about_table(
 
 
 def _played(
-    scenarios: list[Scenario], specs: list[EvaluationSpec], phrasing: Phrasing, sweep: Sweep
+    scenarios: list[Scenario], against: dict[int, int], specs: list[EvaluationSpec], phrasing: Phrasing, sweep: Sweep
 ) -> tuple[list[dict[str, Any]], list[Evaluation]]:
+    """The scenarios with no policy come first, since each of the others is filmed beside one."""
+    idle = [k for k in range(len(specs)) if k not in against]
+    jobs = [CachedJob(k, partial(_play, specs[k], scenarios[k]), 1) for k in idle]
+    unaided = dict(zip(idle, replace(sweep, progress=no_progress).run(jobs), strict=True))
     efforts = [settings.horizon * (10 if agent == "planner" else 1) for agent, settings in scenarios]
-    jobs = [CachedJob(k, partial(_play, spec, scenarios[k]), efforts[k]) for k, spec in enumerate(specs)]
-    shown = sweep.run(jobs)
-    scores = [spec.score([each.pop("sums")]) for spec, each in zip(specs, shown, strict=True)]
-    for score, each in zip(scores, shown, strict=True):
-        each.update(phrasing.figures(score), curves=curves_of(score, phrasing))
-    return shown, scores
+    jobs = [
+        CachedJob(k, partial(_film, specs[k], scenarios[k], unaided[against[k]], phrasing), efforts[k]) for k in against
+    ]
+    shown = dict(zip(against, sweep.run(jobs), strict=True)) | {k: {"score": unaided[k]["score"]} for k in idle}
+    scores = [shown[k].pop("score") for k in range(len(specs))]
+    figures = [phrasing.figures(score) | {"curves": curves_of(score, phrasing)} for score in scores]
+    return [shown[k] | each for k, each in enumerate(figures)], scores
 
 
 def _compared(
@@ -132,27 +139,37 @@ def _compared(
     sentences = [f"This policy offers {phrasing.amount(own['offer'] * phrasing.unit)} a case."] if own["offer"] else []
     sentences.append(phrasing.comparison(unaided, aided))
     if own["budgetEnds"]:
-        sentences.append(f"The budget runs out near case {own['budgetEnds']:,}, and after that hardly anyone gets aid.")
+        sentences.append(f"The budget runs out near case {own['budgetEnds']:,}.")
     elif aided.subsidy_paid and aided.settings.subsidy_budget is not None:
         sentences.append("On most dockets the budget lasts to the end.")
     smaller = [scores[k] for k, each in enumerate(scenarios) if has_a_smaller_budget(each, scenarios[pair[1]])]
     best = min(smaller, key=lambda score: score.loss, default=None)
     if best and aided.minus(best).low > 0 and aided.minus(unaided).low <= 0:
         budget = phrasing.amount((best.settings.subsidy_budget or 0) * phrasing.unit)
-        reason = phrasing.why_it_loses(best, aided)
-        sentences.append(f"A budget of {budget}, which is not drawn here, does better. Against that budget, {reason}")
-    sentences += about_the_change(aided.settings, own["film"])
+        gap = phrasing.what_differs(best, aided)
+        sentences.append(f"A budget of {budget}, which is not drawn here, does better. Against that budget, {gap}")
+    about_film = [
+        dockets.about_the_film(own["films"], unaided, aided),
+        *about_the_change(aided.settings, own["films"][1]),
+    ]
     horizon = aided.settings.horizon
     axes = curve_axes([shown[k]["curves"] for k in pair], horizon, phrasing)
-    axes["film"] = film_axes([shown[k]["film"] for k in pair], phrasing)
-    return {"scenarios": pair, "horizon": horizon, "sentence": " ".join(sentences), "axes": axes}
+    axes["film"] = film_axes(own["films"], phrasing)
+    texts = {"sentence": " ".join(sentences), "typical": " ".join(about_film)}
+    return {"scenarios": pair, "horizon": horizon, "texts": texts, "axes": axes}
 
 
 def _play(spec: EvaluationSpec, scenario: Scenario) -> dict[str, Any]:
-    """One job does all, so that an agent is tuned once."""
+    return {"score": spec.run(), "dockets": dockets.play(scenario, spec.seed + 1)}
+
+
+def _film(spec: EvaluationSpec, scenario: Scenario, unaided: dict[str, Any], phrasing: Phrasing) -> dict[str, Any]:
+    """One job also scores the scenario, so that its agent is tuned once."""
+    aided = _play(spec, scenario)
+    sides, scores = ([unaided[key], aided[key]] for key in ("dockets", "score"))
     return {
-        "sums": spec.run().sums,
-        "film": shoot(scenario, spec.seed + 1),
-        "budgetEnds": end_of_budget(scenario, spec.seed),
+        "score": aided["score"],
+        "films": dockets.typical_films(sides, scores, spec.seed + 1, phrasing),
+        "budgetEnds": aided["dockets"].end_of_budget,
         "offer": getattr(make_agent(*scenario), "amount", None),
     }

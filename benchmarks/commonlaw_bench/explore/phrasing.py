@@ -91,8 +91,8 @@ class Phrasing:
         gap = score.minus(unaided)
         if not score.interventions and gap.value == 0:
             return (
-                f"Here this policy chooses to do nothing, since stepping in would not clearly pay. So, as with no "
-                f"policy, {before['heard']} of {before['cases']} cases are heard on average, and a typical "
+                f"Here this policy chooses to do nothing. So, as with no policy, "
+                f"{before['heard']} of {before['cases']} cases are heard on average, and a typical "
                 f"{self.outcome} is off by {before['error']}."
             )
         if gap.low <= 0 <= gap.high:
@@ -101,32 +101,18 @@ class Phrasing:
             way = "less" if gap.value < 0 else "more"
             verdict = f"{percentage(abs(gap.value) / unaided.loss)} {way}"
         bill = f" The treasury pays {after['bill']}." if score.subsidy_paid else ""
-        reason = f" Against no policy, {self.why_it_loses(unaided, score)}" if gap.low > 0 else ""
+        reason = f" Against no policy, {self.what_differs(unaided, score)}" if gap.low > 0 else ""
         return (
             f"On average, {after['heard']} of {after['cases']} cases are heard, against {before['heard']} with no "
             f"policy. A typical {self.outcome} is off by {after['error']}, against {before['error']}. Court costs and "
             f"errors together come to {verdict}.{bill}{reason}"
         )
 
-    def why_it_loses(self, better: Evaluation, worse: Evaluation) -> str:
-        """The two parts of the loss show the reason, and the larger comes first. The caller names the baseline."""
-        added_costs = worse.court_costs - better.court_costs
-        added_errors = worse.error - better.error
-        costs, errors = (self.in_all(abs(each), worse) for each in (added_costs, added_errors))
-        if added_errors <= 0:
-            return (
-                f"the further hearings cost {costs}, and save only {errors} in errors: each ruling teaches less than "
-                "the one before, and too few cases follow to repay these."
-            )
-        if added_costs >= added_errors:
-            return f"the further hearings cost {costs}. They save no errors, but add {errors} in those."
-        in_court = f"adds {costs}" if added_costs > 0 else f"saves only {costs}"
-        return f"it adds {errors} in errors, and {in_court} in court costs: {_why_errors_grow(worse.settings)}."
-
-
-def _why_errors_grow(settings: Settings) -> str:
-    if settings.rule_lifetime:
-        return "once the true law has changed, its earlier rulings hold the court to the old one"
-    if settings.precedent_half_life:
-        return "its rulings fade, and until then they keep people from bringing new cases"
-    return "over these cases, a law that rests on its rulings is further from the truth"
+    def what_differs(self, better: Evaluation, worse: Evaluation) -> str:
+        """The two parts of the gap in loss, the larger first. They are no reason, since no short one is always true."""
+        parts = {"court costs": worse.court_costs - better.court_costs, "errors": worse.error - better.error}
+        said = [
+            f"{'adds' if gap > 0 else 'saves'} {self.in_all(abs(gap), worse)} in {name}"
+            for name, gap in sorted(parts.items(), key=lambda part: -part[1])
+        ]
+        return f"it {said[0]}, and {said[1]}."

@@ -3,8 +3,8 @@
 from functools import partial
 
 from commonlaw_bench.bench.records import BenchResults
+from commonlaw_bench.report import aid, vary
 from commonlaw_bench.report import bench_tables as tables
-from commonlaw_bench.report import vary
 from commonlaw_bench.report.bench_figures import bench_figures, horizons_of
 from commonlaw_bench.report.bench_finding import bench_finding
 from commonlaw_bench.report.content import Report, agent_lines, caveats_of, setting_facts, shaping_caveats, table_advice
@@ -26,7 +26,8 @@ def bench_report(results: BenchResults) -> Report:
         varied += ["n_features", "max_award", "noise_std"]  # A table determines them.
     places = [(settings_at(each.values) or f"{each.horizon:,} cases", each) for each in results.records]
     if results.varied:
-        title = f"How {listed(list(results.varied))} matter{'s' * (len(results.varied) == 1)} on {results.subject}"
+        subject = f"How {listed(list(results.varied))} matter{'s' * (len(results.varied) == 1)}"
+        title = f"{'What legal aid buys' if aid.is_swept(results) else subject} on {results.subject}"
         finding, shown, figures = vary.statics_finding(results), vary.statics_tables(results), statics_figures
         remarks = [vary.distances(results.cells)]
     else:
@@ -44,7 +45,8 @@ def bench_report(results: BenchResults) -> Report:
         ],
         figures=partial(figures, results),
         facts={**setting_facts(request.settings, varied), "seed": request.seed, **results.versions},
-        terms=_TERMS + _about_money(results),
+        terms=aid.terms(results) if aid.is_swept(results) else _TERMS + _about_money(results),
+        worth_of_errors=_worth_of_errors(results) if aid.is_swept(results) else "",
         agents=agent_lines(request.agents, request.settings["observe_cost"]),
         failed_assumptions=tables.assumption_notes(places, len({place for place, _ in places})),
         remarks=remarks,
@@ -71,3 +73,16 @@ def _about_money(results: BenchResults) -> str:
     if others:
         return " The unit of money differs between the values."
     return f" Scores count {rounded(unit, 6)} of the table's money as 1, unless they say otherwise." if unit else ""
+
+
+def _worth_of_errors(results: BenchResults) -> str:
+    record = results.records[0]
+    where = " in a median award" * record.log_scale
+    return (
+        (
+            f"This takes an error of {rounded(record.unit, 6)}{where} to be as bad as spending that in court, and one "
+            "twice as large to be four times as bad."
+        )
+        if record.unit
+        else ""
+    )

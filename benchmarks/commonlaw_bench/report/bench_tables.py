@@ -162,12 +162,13 @@ def money_tables(results: BenchResults) -> list[TextTable]:
 
 
 def deters(record: Record) -> str:
-    return {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters]
+    """Older results could leave it open even with no aid."""
+    return {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters] if record.subsidy_paid else "yes"
 
 
 def deterrence_table(results: BenchResults) -> TextTable:
     over, records = _in_focus(results)
-    unit = None if records[0].log_scale else records[0].unit  # A payoff on the log scale is no amount of money.
+    unit = records[0].unit
     return make_table(
         f"Does breaking the law pay, {over}?",
         "A wrongdoer expects the subsidy, less the cost of court and the settlement. This is that payoff at the case "

@@ -21,6 +21,7 @@ class Report:
     caveats: Sequence[str] = ()  # what must go wherever a number is quoted
     for_paper: tuple[TextTable, Sequence[str]] | None = None  # a table and its notes, to go to LaTeX instead
     terms: str = ""
+    worth_of_errors: str = ""  # on a table. The page links it to the options that change it.
     agents: dict[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()
     failed_assumptions: Sequence[str] = ()

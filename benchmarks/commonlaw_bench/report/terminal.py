@@ -113,6 +113,8 @@ def show_report(report: "Report", only_finding: bool = False, details: bool = Fa
     """With ``only_finding``, the tables are left out and the rest goes to stderr, since stdout is for the records."""
     for sentence in report.finding:
         say(sentence, stderr=only_finding, style="bold")
+    if report.worth_of_errors:
+        say(f"{report.worth_of_errors} The report says how to change that.", stderr=only_finding)
     for caveat in report.caveats:
         say(caveat, stderr=only_finding, style="yellow")
     if only_finding:

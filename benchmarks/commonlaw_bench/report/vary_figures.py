@@ -1,7 +1,6 @@
 """The figures of ``commonlaw bench --vary``."""
 
-from collections.abc import Callable, Iterator
-from operator import attrgetter
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,8 +37,12 @@ def statics_figures(results: BenchResults) -> Iterator[ReportFigure]:
 
 def _regret_curves(results: BenchResults) -> ReportFigure:
     ((key, values),) = results.varied.items()
-    below = {"court visits": attrgetter("court_visits"), "squared error per case": attrgetter("error")}
-    figure, handles = _curves(results, "regret per case", lambda record: (record.regret, *record.interval), below)
+    panels = {
+        "regret per case": lambda record: (record.regret, *record.interval),
+        "court visits": lambda record: [record.court_visits] * 3,
+        "squared error per case": lambda record: [record.error] * 3,
+    }
+    figure, handles = _curves(results, panels)
     bounds = np.array([max(each.bound or 0 for each in cell.records) for cell in results.cells], float)
     if (bounds > 0).any():
         handles["lower bound"] = figure.axes[0].plot(values, np.where(bounds > 0, bounds, np.nan), **BOUND)[0]
@@ -51,34 +54,36 @@ def _regret_curves(results: BenchResults) -> ReportFigure:
 
 def _aid_curves(results: BenchResults) -> ReportFigure:
     (key,) = results.varied
-    below = {"cases heard": attrgetter("court_visits"), "the treasury's bill": aid.bill}
-    figure, handles = _curves(results, "loss in all", aid.loss_with_interval, below)
+    panels = {
+        "loss in all": aid.loss,
+        "the treasury's bill": aid.bill,
+        "cases heard": lambda each: [each.court_visits] * 3,
+    }
+    figure, handles = _curves(results, panels)
+    figure.axes[-1].set(xlabel=f"legal aid for each case, in {aid.unit_of(results)}" if key == "amount" else key)
     for axes in figure.axes:
         axes.yaxis.set_major_formatter(lambda value, _: rounded(value, 6))
         _log_if_wide(axes)
-    legend(figure, handles)
-    caption = f"The loss with its 95% interval, the cases heard and the treasury's bill, as {key} varies. "
-    return ReportFigure("statics", caption + aid.about_amounts(results), figure)
+    legend(figure, {aid.name_of(agent): handle for agent, handle in handles.items()})
+    caption = (
+        f"The loss and the treasury's bill, in {aid.unit_of(results)} and with 95% intervals, and the cases heard."
+    )
+    return ReportFigure("statics", caption, figure)
 
 
-def _curves(
-    results: BenchResults, name: str, estimate: Callable[[Record], Any], below: dict[str, Any]
-) -> tuple[Figure, dict[str, Any]]:
-    """A panel of estimates with their intervals, and two more below it. Also return each agent's line."""
+def _curves(results: BenchResults, panels: Mapping[str, Callable[[Record], Any]]) -> tuple[Figure, dict[str, Any]]:
+    """Each panel reads an estimate and the ends of its interval. Also return each agent's line."""
     ((key, values),) = results.varied.items()
     pens = agent_pens(results.agents)
     figure = new_figure(7.0)
     handles = {}
-    top, *others = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
-    top.set(ylabel=name)
-    for agent in results.agents:
-        own = results.of(agent)
-        handles[agent] = error_bars(top, values, list(map(estimate, own)), **pens[agent])
-        for axes, (title, read) in zip(others, below.items(), strict=True):
-            axes.plot(values, list(map(read, own)), **pens[agent])
-            axes.set(ylabel=title)
-    tick_at(others[-1], values, log=min(values) > 0 and max(values) / min(values) >= 4)
-    others[-1].set(xlabel=key)
+    grid = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
+    for axes, (title, read) in zip(grid, panels.items(), strict=True):
+        axes.set(ylabel=title)
+        for agent in results.agents:
+            handles[agent] = error_bars(axes, values, list(map(read, results.of(agent))), **pens[agent])
+    tick_at(grid[-1], values, log=min(values) > 0 and max(values) / min(values) >= 4)
+    grid[-1].set(xlabel=key)
     return figure, handles
 
 

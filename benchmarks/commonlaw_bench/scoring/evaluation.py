@@ -155,7 +155,8 @@ class Evaluation:
     @property
     def deterrence(self) -> Deterrence:
         at, worst = stats.largest_mean(*self.payoffs(), self.episodes)
-        return Deterrence(worst.value, worst.low, worst.high, at + 1)
+        high = worst.high if self.subsidy_paid else min(worst.high, 0.0)  # Any offer of a case's cost would be taken.
+        return Deterrence(worst.value, worst.low, high, at + 1)
 
     @classmethod
     def pooled(cls, parts: Sequence["Evaluation"]) -> "Evaluation":

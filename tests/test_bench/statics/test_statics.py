@@ -5,9 +5,11 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from commonlaw_agents import make_agent
 from commonlaw_bench import compare, evaluate, exact_regret, load_results
+from commonlaw_bench.report.files import report_of
 from commonlaw_bench.running import sweep
 
 SMALL = "--set horizon=40 --episodes 16 --workers 1"
@@ -120,19 +122,36 @@ def test_aid_is_swept_in_a_table_s_money_with_its_bill_and_deterrence(cli):
     swept = [each for each in load_results("o")["records"] if each["agent"] == "flat-subsidy"]
     bills = [each["subsidy_paid"] * each["unit"] for each in swept]
     assert bills == pytest.approx([each["amount"] * each["court_visits"] for each in swept], rel=1e-6)
-    rows = [line.split() for line in result.out.splitlines() if line.startswith("flat-subsidy ")]
-    assert [(row[1], row[-2], row[-1]) for row in rows] == [
-        (amount, f"{bill:,.0f}", "yes") for amount, bill in zip(("0", "4,000", "8,000"), bills, strict=True)
-    ]
+    table = report_of(load_results("o")).tables[0]
+    assert [row[0] for row in table.rows] == ["no aid", "legal aid of 0", "legal aid of 4,000", "legal aid of 8,000"]
+    assert [float(row[2].split()[0].replace(",", "")) for row in table.rows[1:]] == pytest.approx(bills, rel=5e-3)
+    assert all(row[4].startswith("-") and row[5] == "yes" for row in table.rows)
     best = min(swept, key=lambda each: each["loss"])
-    assert f"loses least at amount = {best['amount']:,}" in result.out and "At every value it deters" in result.out
-    assert "the treasury&#39;s bill, as amount varies" in Path("o/report.html").read_text()
+    assert f"legal aid loses least at {best['amount']:,} in the table's currency" in result.out
+    assert f"takes an error of {best['unit']:,.0f}"[:-2] in result.out
+    assert all(text in Path("o/report.html").read_text() for text in ('href="#worth"', 'id="worth"'))
+
+
+@pytest.mark.parametrize(
+    ("amounts", "said"), [("0.25,0.5", "may lie above it"), ("3,4", "may lie below it"), ("0.25,1.25,4", None)]
+)
+def test_the_best_aid_may_lie_beyond_an_end_and_its_bill_has_student_s_interval(cli, amounts, said):
+    result = cli(f"bench --vary amount={amounts} --horizons 500 --episodes 256 --workers 1 --out o")
+    assert said in result.out if said else "may lie" not in result.out
+    record = next(each for each in load_results("o")["records"] if each["agent"] == "flat-subsidy")
+    paid = evaluate(f"flat-subsidy:amount={record['amount']}", episodes=256, horizon=500).sums.subsidy_paid
+    assert record["subsidy_paid_interval"] == pytest.approx(stats.t.interval(0.95, 255, paid.mean(), stats.sem(paid)))
+
+
+def test_with_no_aid_deterrence_is_never_unclear():
+    costs = {"kind": "discrete", "values": [0.001, 1000], "probs": [0.5, 0.5]}
+    assert evaluate("status-quo", episodes=4, horizon=50, costs=costs).deterrence.deters is True
 
 
 def test_a_sweep_says_where_aid_rewards_breaking_the_law(cli):
     """Costs average 3.5 and settlements 0.15, so only the larger amount can pay."""
     result = cli("bench --vary amount=1,4.5 --set max_award=0.3", SMALL.replace("16", "256"))
-    assert "Breaking the law pays at 4.5." in result.out
+    assert "Breaking the law pays at 4.5 units." in result.out
 
 
 def test_any_numeric_option_of_an_agent_may_vary():
