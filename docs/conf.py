@@ -29,7 +29,7 @@ autodoc_default_options = {"members": True}
 
 _CHAPTERS = {
     "The court": ["model", "tutorial", "what-if", "your-data", "table-files"],
-    "Reinforcement learning": ["challenge", "sets", "jax", "exact-values", "suite", "training", "agents", "benchmarks"],
+    "Reinforcement learning": ["challenge", "sets", "jax", "exact-values", "training", "agents", "benchmarks"],
     "Reference": ["env", "api", "results", "theory", "architecture", "../CHANGELOG"],
 }
 _EXPLORE = """

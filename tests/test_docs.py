@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import nbformat
@@ -12,7 +13,7 @@ import pytest
 from nbclient import NotebookClient
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from commonlaw_bench import TASKS, evaluate, exact_regret
+from commonlaw_bench import TASKS, exact_regret, load_results
 from commonlaw_bench.challenges.records import shipped_entries
 from support import ROOT, SHARED, run_python
 
@@ -28,7 +29,7 @@ SMALLER = {
     "train": TRAINING,
     "tune": f"{TRAINING} --trials 1",
     "watch": "--frames 2",
-    "challenge": "--steps 8192 --seeds 1 --episodes 8 --workers 1",
+    "challenge": "--steps 8192 --episodes 8 --workers 1",
     "explore": "--set horizon=10 --episodes 4 --workers 1",
 }
 
@@ -43,9 +44,12 @@ def smaller(line):
     line = re.sub(r"(?<=horizon)(s |=)[\d,]+", lambda found: re.sub(r"00\b", "", found[0]), line).replace(",long", "")
     line = line.replace("--tasks credit-v2", "--tasks credit-v2-128")
     line = re.sub(r"((?:half_life|budget)=\d+,\d+)[\d,]+", r"\1", line)  # The planner is slow to make for each value.
+    line = line.replace("--seeds 5-9", "--seeds 5-5").replace("0.997,0.999,0.99985,", "")
     line = line.replace("--tasks rate", "--tasks short")  # Its longest episodes take a minute, however few they are.
     _, name, *arguments = shlex.split(line, comments=True)
     extra = SMALLER.get(name, "")
+    extra += " --seeds 1" * (name == "challenge" and "--seeds" not in line)
+    extra += " --tasks short" * (name == "challenge" and "--tasks" not in line)
     extra += " --horizons 30" * (name == "bench" and "horizon" not in line)
     extra += " --tasks short" * (name == "suite" and "--tasks" not in line)
     return [name, *map(Path, arguments), extra]  # The fixture does not split a path at spaces.
@@ -60,6 +64,7 @@ def run_commands(cli, code):
         if line.startswith("commonlaw "):
             result = cli(*smaller(line))
             assert result.code == 0, f"{line}\n{result.err}"
+    sys.modules.pop("entry", None)  # Each page has its own.
 
 
 def follow(page, cli):
@@ -93,10 +98,18 @@ def test_the_training_page_s_examples_run_and_the_logged_regret_falls(cli):
 
 @pytest.mark.slow
 def test_the_readme_s_examples_run_and_its_ppo_beats_explore_then_commit(cli):
-    printed = follow(README, cli)
-    regret, stderr = map(float, re.search(r"regret=([\d.]+), stderr=([\d.]+)", printed).groups())
-    assert regret + 4 * stderr < evaluate("explore-then-commit", control_variate=True).regret
-    assert "The lower bound is 0.1072" in printed
+    follow(README, cli)
+    cli("challenge --algo entry:train --track open --quick --workers 1 --out whole")
+    (headline,) = load_results("whole")["headlines"]
+    assert headline["interval"][1] < shipped_entries("plain")["explore-then-commit"].summary("rate").ratio
+
+
+def test_the_study_s_table_has_the_shipped_runs():
+    frame = load_results(ROOT / "benchmarks/commonlaw_bench/challenges/discount.json").to_frame()
+    heard = frame["heard"].str[-1].groupby(frame["options.gamma"]).median()
+    assert f"| As scored | {' | '.join(f'{each:,.0f}' for each in heard)} |" in (ROOT / "docs/challenge.md").read_text(
+        "utf-8"
+    )
 
 
 def test_the_readme_s_table_has_the_shipped_scores_of_the_entries_that_its_command_names():

@@ -8,8 +8,9 @@ Write R for the *risk*: the squared error that the rulings so far imply for an a
 
 The second is potential-based (Ng, Harada and Russell, 1999): it moves every policy's undiscounted
 return by the same constant. The first removes noise. It keeps the expected loss only as far as R is the
-learner's real error, so it ignores clipping and bias. The forecast ``"real-error"`` allows for both. Always score
-with the env's own reward.
+learner's real error, so it ignores clipping and bias. The forecast ``"real-error"`` allows for both, though it
+overstates the error while there are fewer rulings than coefficients. To keep out noise that no policy could foresee, it
+does not charge the jump when a docket shifts, and with the horizon hidden it always forecasts 2t more cases.
 """
 
 from collections.abc import Callable

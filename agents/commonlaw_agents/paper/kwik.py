@@ -1,4 +1,16 @@
-"""The paper's individual-accuracy policy, after Strehl and Littman's KWIK linear regression."""
+"""The paper's individual-accuracy policy, after Strehl and Littman's KWIK linear regression.
+
+Let G = XᵀX, and let Δ = β̂ − β be the learner's error. A case x̃ splits into its part along the eigenvectors of G with
+eigenvalue at least 1, whose G⁻¹-norm is ‖q̄‖, and the rest, ū. It may settle if ‖q̄‖ ≤ α₁ and ‖ū‖ ≤ α₂. Cases are chosen
+by their features alone, so given X the rulings' noise η is still Gaussian. Clipping only reduces an error. The
+calibrated thresholds leave a settled case off by more than ε with probability at most δ/T:
+
+- Least squares. If ū = 0, then x̃ᵀΔ is N(0, σ²‖q̄‖²), and nothing bounds the error along ū. So α₁ = ε/(σ·z), with z the
+  normal quantile at 1 − δ/(2T), and α₂ = 0, up to float32's rounding.
+- Norm-constrained least squares. Xβ̂ projects Y onto a convex set that holds Xβ, so ‖Δ‖_G ≤ ‖Pη‖, where P projects onto
+  the columns of X. ‖Pη‖²/σ² is chi-squared with at most n + 1 degrees of freedom, and ‖Δ‖ ≤ 2. By Cauchy and Schwarz,
+  |x̃ᵀΔ| ≤ ‖q̄‖·‖Pη‖ + 2‖ū‖. So α₁ = 0.95·ε/(σ·χ), with χ² the quantile at 1 − δ/T, and α₂ = ε/40.
+"""
 
 import math
 from collections.abc import Iterator

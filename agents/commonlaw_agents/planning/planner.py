@@ -3,6 +3,11 @@
 A ruling is worth its *gain*, counted in typical rulings, times the *price* of a typical ruling. ``gains.py`` explains
 the first, with a worked number, and ``prices.py`` solves for the second. The gym's ``selection.py`` says how far a
 case's cost foretells its ruling.
+
+Under selection, a case that would add to the bias of those heard is worth less, and the plan takes rulings to cost the
+mean. With the cost hidden, it then picks cases blindly. Without the horizon, a ruling at case t is valued as if 2t were
+left, which keeps the pace with the least regret at every T at once. Later gains are expected to vary as they do in the
+unit ball, and on a table not at all.
 """
 
 import math

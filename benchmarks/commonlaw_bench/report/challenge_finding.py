@@ -1,5 +1,6 @@
 """What the report of a challenge, or of the suite, says first."""
 
+import itertools
 import statistics
 
 from commonlaw_bench.challenges.records import SeedRecord, planner_runs
@@ -19,7 +20,7 @@ def finding(standings: Standings) -> tuple[list[str], list[str]]:
     about_each = [" ".join(_about_entry(standings, row)) for row in own]
     stalls = [said for task in standings.tasks for said in standings.horizons(task, own).finding()]
     if len(own) > _MOST_TOLD_IN_FULL:
-        return [*_ranking(standings), *stalls], about_each
+        return [*_ranking(standings), *stalls, *_what_went_wrong(standings, own)], about_each
     told = [said for row in own for said in _about_entry(standings, row)]
     return [*told, *stalls, *_differences(standings)], []
 
@@ -75,7 +76,7 @@ def _about_entry(standings: Standings, row: Row) -> list[str]:
     for title, rule in {} if results.is_suite else standings.rules.items():
         if any(map(entry.summary, TASK_SETS[title])) and (verdict := rule.verdict(entry, TASK_SETS[title])):
             sentences += _quick_standing(standings, row, title) if results.quick_look else verdict
-    return [*sentences, *_what_went_wrong(standings, row)]
+    return [*sentences, *_what_went_wrong(standings, [row])]
 
 
 def _quick_standing(standings: Standings, row: Row, title: str) -> list[str]:
@@ -89,23 +90,27 @@ def _quick_standing(standings: Standings, row: Row, title: str) -> list[str]:
     return [f"Beside it, {rule.rival} has {'; '.join(places)}. A quick look claims no win."] if places else []
 
 
-def _what_went_wrong(standings: Standings, row: Row) -> list[str]:
-    """Of the run that is furthest behind the entry's others. If none is far, then of its worst against the planner."""
+def _what_went_wrong(standings: Standings, rows: list[Row]) -> list[str]:
+    """Of the run that is furthest behind its entry's others; or else, for one entry, furthest behind the planner."""
     behind_others, behind_planner = [], []
-    for name in filter(planner_runs().get, standings.tasks):
+    for row, name in itertools.product(rows, filter(planner_runs().get, standings.tasks)):
         runs = [run for run in row.entry.seeds(name) if run.heard and min(run.regrets) > 0]
-        for run in runs:
-            for k, regret in enumerate(run.regrets):
-                behind_others.append((regret / statistics.median(each.regrets[k] for each in runs), run, k))
-                behind_planner.append((regret / planner_runs()[name].regrets[k], run, k))
+        for run, (k, planners) in itertools.product(runs, enumerate(planner_runs()[name].regrets)):
+            behind_others.append((run.regrets[k] / statistics.median(each.regrets[k] for each in runs), run, k))
+            behind_planner += [(run.regrets[k] / planners, run, k)] * (len(rows) == 1)
     for behind in filter(None, (behind_others, behind_planner)):
         factor, run, k = max(behind, key=lambda each: each[0])
         if factor >= _FAR:
             task = standings.tasks[run.task]
             horizon = sorted(task.references)[k]
-            who = f"Its worst run is {run.name}, on" if len(row.entry.seeds(run.task)) > 1 else "It does worst on"
+            who = f"Its worst run is {run.name}," if len(rows[0].entry.seeds(run.task)) > 1 else "It does worst"
+            who = (
+                who
+                if len(rows) == 1
+                else f"The run furthest behind its entry's others is {printable(run.algorithm)}, {run.name},"
+            )
             ratio = run.regrets[k] / task.references[horizon]
-            return [f"{who} {place_of(task, horizon)}, with a ratio of {ratio:.2f}. {_fault(run, k)}"]
+            return [f"{who} on {place_of(task, horizon)}, with a ratio of {ratio:.2f}. {_fault(run, k)}"]
     return []
 
 

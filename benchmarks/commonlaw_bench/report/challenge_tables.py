@@ -1,5 +1,6 @@
 """The tables of ``commonlaw challenge`` and ``commonlaw suite``."""
 
+import re
 import statistics
 from typing import Any
 
@@ -77,17 +78,20 @@ def paper_table(standings: Standings) -> TextTable:
         (k, j): ratio for k, row in enumerate(rows) for j, each in enumerate(columns, 1) if (ratio := each.ratio(row))
     }
     cells = [
-        [f"{row.name}\n{row.note}".strip(), *(_with_interval(_cell(row, each), each.ratio(row)) for each in columns)]
+        [_on_two_lines(row), *(_with_interval(_cell(row, each), each.ratio(row)) for each in columns)]
         for k, row in enumerate(rows)
     ]
     lowest = {j: min(round(ratio[0], 2) for at, ratio in ratios.items() if at[1] == j) for _, j in ratios}
     bold = frozenset(at for at, ratio in ratios.items() if round(ratio[0], 2) == lowest[at[1]])
-    header = ["", *(column.title for column in columns)]
-    caption = f"{_caption(standings)} The lowest of each column is in bold, and 95% intervals are in brackets."
+    header = [
+        "cases" * any(each.title.startswith("T=") for each in columns),
+        *(each.title.removeprefix("T=") for each in columns),
+    ]
+    caption = f"{_caption(standings)} The lowest of each column is in bold, and 95% intervals are in small print."
     gaps = {each.algorithm: each for each in standings.results.differences if each.tasks == columns[-1].tasks}
     if gaps:
         header.append("difference")
-        caption += f" The difference is in the column before it, from {rows[0].name}, paired over the episodes."
+        caption += " The difference is from the first row, in the column before it, paired over the episodes."
         for row, line in zip(rows, cells, strict=True):
             gap = None if row.kind else gaps.get(row.entry.algorithm)
             line.append(_with_interval(f"{gap.difference:+z.2f}", [gap.difference, *gap.interval]) if gap else "–")
@@ -96,8 +100,16 @@ def paper_table(standings: Standings) -> TextTable:
     return TextTable(_title(standings), caption, header, cells, bold=bold)
 
 
+def _on_two_lines(row: Row) -> str:
+    name, *options = re.split(r":(?=\w+=)", row.name)
+    return f"{name}\n{', '.join(filter(None, [*options, row.note]))}".strip()
+
+
 def _with_interval(text: str, estimate: list[float] | None) -> str:
-    return f"{text}\n[{estimate[1]:z.2f}, {estimate[2]:z.2f}]" if estimate and len(estimate) > 1 else text
+    if not estimate or len(estimate) == 1:
+        return text
+    _, low, high = estimate
+    return f"{text}\n{low:z.2f}{'–' if low > 0 else ' to '}{high:z.2f}"
 
 
 def _difference_table(standings: Standings) -> TextTable:

@@ -35,7 +35,7 @@ _ACCENTS = dict(
 )
 _LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
 _ESCAPES |= {letter: f"\\{command}{{}}" for letter, command in _LETTERS.items()}
-_CHARACTERS_IN_A_LINE = 96
+_CHARACTERS_IN_A_LINE = 90
 _OTHER_SCRIPT = r"\ifdefined\Umathchar "
 
 
@@ -58,7 +58,7 @@ def _escape_character(character: str) -> str:
 def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
     """The caption says what the numbers are. The caveats are notes below the table."""
     caption = f"{table.title}. {table.caption}".strip()
-    lines = [r"\begin{table}", r"  \centering\small", rf"  \caption{{{escape(caption)}}}"]
+    lines = [r"\begin{table}", r"  \centering", rf"  \caption{{{escape(caption)}}}"]
     for columns in _parts(table):
         lines += _tabular(table, columns)
     lines += [r"  \footnotesize\raggedright"] if caveats else []
@@ -93,7 +93,7 @@ def _tabular(table: TextTable, columns: list[int]) -> list[str]:
     alignments = "".join("l" if j in table.left else "r" for j in columns)
     body = [row(cells, k) for k, cells in enumerate(table.rows)]
     rule = r"    \hline"
-    opening = rf"  \setlength{{\tabcolsep}}{{4pt}}\begin{{tabular}}{{{alignments}}}"
+    opening = rf"  \footnotesize\setlength{{\tabcolsep}}{{2.5pt}}\begin{{tabular}}{{{alignments}}}"
     return [opening, rule, row(table.header), rule, *body, rule, r"  \end{tabular}\par\medskip"]
 
 

@@ -161,7 +161,8 @@ def geometric_mean_of_seeds(means: Floats, weights: Sequence[float], of_episodes
     """``means`` has the axes (score, seed). ``of_episodes`` is the relative variance that the episodes add.
 
     For one score with means r, the interval runs from exp(IQM(log r) − t·s) to IQM(r)·exp(t·s). Here IQM is the
-    interquartile mean, t is Student's quantile, and s is the standard error on logarithms.
+    interquartile mean, t is Student's quantile, and s is the standard error on logarithms, from the seeds and the
+    episodes together.
     """
     values = np.array([interquartile_mean(each) for each in means])
     centre = float(np.log(values) @ weights)

@@ -281,7 +281,7 @@ def test_a_sweep_gives_each_value_its_entry_its_difference_and_a_place_in_the_dr
     assert latex.count("textbf") == 1 and "difference" in latex
     table = report.for_paper[0]
     ((row, _),) = table.bold
-    assert table.rows[row][1] == min(each[1] for each in table.rows) and f"{ratios[4]:.2f}\n[" in table.rows[0][1]
+    assert table.rows[row][1] == min(each[1] for each in table.rows) and f"{ratios[4]:.2f}\n" in table.rows[0][1]
     assert "Gymnasium" not in latex and "task." not in latex
 
 

@@ -13,7 +13,7 @@ from commonlaw_bench.suite.tasks import BLIND_LINE
 from commonlaw_gym import decode_observation
 from commonlaw_gym.common.checks import CommonLawWarning
 from commonlaw_gym.maths.clipping import clipped_error
-from support import COSTS, ROOT
+from support import COSTS
 
 ID = "CommonLawAreas-v0"
 RUNGS_OF_V2 = [TASKS[name] for name in TASK_SETS["credit-v2"]]
@@ -71,10 +71,13 @@ def test_the_rungs_have_their_reference_values(task, offline, best, rulings, lin
     )
 
 
-@pytest.mark.parametrize("discount", [0.9, 0.99, 0.999])
-def test_the_docs_say_what_a_discount_can_reach(discount):
-    ratios = " | ".join(f"{ratio_of(solved(task, 1, discount) + 180, task):.2f}" for task in RUNGS_OF_V2)
-    assert f"| {discount} | {ratios} |" in (ROOT / "docs/sets.md").read_text("utf-8")
+@pytest.mark.parametrize(
+    ("discount", "ratios"),
+    [(0.9, [1.35, 4.26, 4.55, 4.76]), (0.99, [1.01, 1.38, 1.55, 4.76]), (0.999, [1, 1.02, 1.04, 1.49])],
+)
+def test_what_a_discount_can_reach(discount, ratios):
+    """Hearing nothing scores 4.76 on the longest rung."""
+    assert [ratio_of(solved(task, 1, discount) + 180, task) for task in RUNGS_OF_V2] == pytest.approx(ratios, abs=0.005)
 
 
 @pytest.mark.parametrize("costs", COSTS, ids=lambda each: each["kind"])
