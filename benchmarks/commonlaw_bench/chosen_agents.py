@@ -14,11 +14,10 @@ from commonlaw_bench.parsing import name_and_options, with_options
 from commonlaw_bench.running.jobs import Progress, no_progress
 from commonlaw_bench.scoring import factories
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.kept_agents import load_agent
+from commonlaw_bench.scoring.kept_agents import factory_of
 from commonlaw_bench.scoring.user_agents import is_value_based
 from commonlaw_bench.scoring.user_code import UserCode
 from commonlaw_bench.scoring.wrapped_envs import Wrap, Wrapped
-from commonlaw_bench.storage.files import digest
 from commonlaw_bench.storage.runs import stored_runs
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
@@ -150,11 +149,7 @@ def _kept_in(target: str, options: dict[str, Any]) -> list[BenchAgent]:
     for records in groups.values():
         first = next(iter(records.values()))
         name = first["algorithm"] + f" from {first['task']}" * has_tasks + f", {min(records).name}" * (len(runs) == 1)
-        seeds = [
-            replace(factories.from_object(load_agent(folder)), name=name, identity={"kept": digest(record)})
-            for folder, record in records.items()
-        ]
-        seeds = [replace(each, runs_users_code=True) for each in seeds]
+        seeds = [factory_of(folder, name) for folder in records]
         agents.append(BenchAgent(name, seeds, reward="true" if first["track"] == "plain" else None))
     return agents
 

@@ -86,7 +86,7 @@ class Algorithm:
                 return value.tolist()
             return getattr(value, "__qualname__", None) or re.sub(" at 0x[0-9a-fA-F]+", "", str(value))
 
-        return json.loads(json.dumps(self.options, default=describe), parse_constant=str)
+        return json.loads(json.dumps(self.options, default=describe, skipkeys=True), parse_constant=str)
 
 
 def find_algorithms(

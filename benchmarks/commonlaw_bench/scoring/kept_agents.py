@@ -1,19 +1,24 @@
 """A trained agent as files: SB3's zip with its statistics if it is one of SB3's own models, and else a pickle."""
 
+import hashlib
 import json
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-from commonlaw_bench.scoring.factories import from_object
+from commonlaw_bench.scoring.factories import AgentFactory, from_object
 from commonlaw_bench.scoring.wrapped_envs import Wrapped, apply_wrap, shown_settings
 from commonlaw_bench.storage.files import as_json, checked, document
 from commonlaw_gym import CommonLawEnv, Settings
+from commonlaw_gym.settings import settings_of
+from commonlaw_gym.spaces import observation_names
 
 FOLDER = "agent"  # within a run's folder
 ABOUT = "agent.json"
@@ -91,6 +96,28 @@ def read_agent_files(run_folder: Path) -> Files:
     if not (run_folder / FOLDER / ABOUT).is_file():
         raise ValueError(f"{run_folder} holds no kept agent. Name one run's folder, as in OUT/runs/ENTRY/TASK/seed-0")
     return {path.name: path.read_bytes() for path in (run_folder / FOLDER).iterdir() if path.is_file()}
+
+
+def factory_of(run_folder: Path, name: str) -> AgentFactory:
+    """A pickle does not show its spaces, so it plays only where observations and actions mean what they did."""
+    files = read_agent_files(run_folder)
+    factory = from_object(agent_from(files, str(run_folder)))
+    settings = json.loads(files[ABOUT])["settings"]
+    make = factory.make
+    if settings and "agent.pkl" in files and "name" not in factory.identity:
+        make = partial(_where_it_fits, make, _spaces_of(Settings.parse(**settings)))
+    identity = {"kept": hashlib.sha256(b"".join(files[each] for each in sorted(files))).hexdigest()}
+    return replace(factory, name=name, identity=identity, make=make, runs_users_code=True)
+
+
+def _spaces_of(settings: Settings) -> str:
+    return f"mechanism={settings.mechanism!r}, with the observations {', '.join(observation_names(settings))}"
+
+
+def _where_it_fits(make: Callable[[Any, int], Any], trained_under: str, env: Any, seed: int) -> Any:
+    if _spaces_of(settings_of(env)) != trained_under:
+        raise ValueError(f"this kept agent needs {trained_under}")
+    return make(env, seed)
 
 
 def load_agent(run_folder: str | Path) -> Any:

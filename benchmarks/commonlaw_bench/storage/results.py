@@ -56,6 +56,8 @@ def read_results(path: str | Path) -> Results:
     """Read a ``results.json``, or that of a folder."""
     path = Path(path)
     file = path / "results.json" if path.is_dir() else path
+    if not file.exists():
+        raise FileNotFoundError(f"there are no results at {path}: name a results.json, or the --out of a command")
     return Results(read_as_stored(file, "bench", "statics", "reproduce", "suite", "challenge"))
 
 

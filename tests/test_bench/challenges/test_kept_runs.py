@@ -151,6 +151,7 @@ def test_a_moved_folder_plays_without_the_entry_s_files_and_is_reported_without_
     assert (record["agent"], record["training_seeds"], record["ratio"]) == ("kept_entry:train", 3, summary["ratio"])
     world = "--env CommonLawConstant-v0 --set mechanism=compel --set horizon=9"
     assert cli("bench --episodes 4 --workers 1 --agents elsewhere", world).code == 0
+    assert "needs mechanism='compel'" in cli("suite --agents elsewhere --tasks hidden-cost").err
     one = "elsewhere/runs/kept_entry-train/ladder-32/seed-2"
     assert cli("watch --frames 2 --agents", one, world).code == 0
     monkeypatch.setattr(pickle, "loads", lambda *_: pytest.fail("it loaded an agent"))

@@ -51,6 +51,8 @@ def records_by_agent(path):
         ("0.4.0/bench", "deterrence on the log scale was wrong"),
         ("1.0.0/bench", "bounds and optima apply only if"),
         ("1.0.0/statics", "What legal aid buys"),
+        ("1.0.0/suite", "What each run does"),
+        ("1.0.0/challenge", "Is it still learning?"),
         ("v2/suite", "a quick look"),
     ],
 )
@@ -152,3 +154,12 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
     cli("bench --env CommonLawAreas-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
     old, new = records_by_agent(STORED / "0.4.0/run-bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
+
+
+def test_kept_runs_of_1_0_0_give_their_results_again_and_their_agents_score_as_they_did(cli):
+    folder = STORED / "1.0.0/challenge"
+    stored = load_results(folder)
+    assert load_results(folder, folder)["summaries"][0]["ratio"] == pytest.approx(stored["summaries"][0]["ratio"])
+    cli("suite --tasks ladder-32 --episodes 16 --workers 1 --out out --agents", folder)
+    played = {name.partition(",")[0]: each["regret"] for name, each in records_by_agent("out").items()}
+    assert played == pytest.approx({each["algorithm"]: each["regret"] for each in stored["records"]})
