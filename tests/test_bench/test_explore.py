@@ -19,7 +19,7 @@ import reference
 from commonlaw_agents import make_agent
 from commonlaw_agents.planning.planner import Planner
 from commonlaw_bench import evaluate
-from commonlaw_bench.explore import break_even, rule
+from commonlaw_bench.explore import break_even, dockets, rule
 from commonlaw_bench.explore.break_even import Saving
 from commonlaw_bench.explore.controls import Scenario
 from commonlaw_bench.explore.film import about_the_change
@@ -434,6 +434,16 @@ def test_the_page_says_if_the_law_does_not_change_in_the_film():
         "changes on 9% of the dockets, and not on that one"
         in about_the_change(settings, {"frames": [{"true": [1]}]})[0]
     )
+
+
+def test_the_film_s_gap_in_loss_is_near_the_median_and_the_share_of_wins_is_evaluate_s():
+    settings = Settings.parse(n_features=1, horizon=300)
+    scores = [evaluate(name, episodes=512, n_features=1, horizon=300) for name in ("status-quo", "planner")]
+    sides = [dockets.play(Scenario(name, settings), 1) for name in ("status-quo", "planner")]
+    without, with_it = films = dockets.typical_films(sides, scores, 1, Phrasing(settings))
+    gaps = 300 * (scores[1].regrets - scores[0].regrets)
+    assert 0.4 < np.mean(gaps < with_it["loss"] - without["loss"]) < 0.6
+    assert f"loses less on {np.mean(gaps < 0):.0%} of the dockets" in dockets.about_the_film(films, *scores)
 
 
 def outcomes_of(folder):

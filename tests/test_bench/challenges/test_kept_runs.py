@@ -344,3 +344,10 @@ def test_on_the_plain_track_the_log_has_the_loss():
 
     (record,) = challenge(train, **SMALL)["records"]
     assert logger.name_to_value["rollout/loss"] == pytest.approx(record["training_loss"], rel=1e-4)
+
+
+def test_a_set_has_no_headline_while_its_tasks_have_other_seeds(tmp_path):
+    given = {"episodes": 2, "workers": 1, "out": tmp_path, "resume": True}
+    assert challenge(by_seed, "ladder", [0], **given)["headlines"]
+    results = challenge(by_seed, "ladder-32", [1], **given)
+    assert (len(results["summaries"]), results["headlines"]) == (5, [])
