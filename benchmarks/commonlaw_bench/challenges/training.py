@@ -1,6 +1,5 @@
 """One run: train one entry on one task with one seed in one world, keep its agent, and score it."""
 
-import shutil
 import statistics
 import time
 import traceback
@@ -149,7 +148,8 @@ def _keep(agent: Any, run: Run, result: RunResult, folder: Path) -> None:
         result.record.caveats.append(f"its agent was not kept, since saving it raised {type(error).__name__}: {error}")
     result.record.is_kept = bool(files)
     (folder / RECORD).unlink(missing_ok=True)
-    shutil.rmtree(folder / kept_agents.FOLDER, ignore_errors=True)
+    for name in kept_agents.NAMES:
+        (folder / kept_agents.FOLDER / name).unlink(missing_ok=True)
     for name, content in files.items():
         write_atomically(folder / kept_agents.FOLDER / name, content)
     write_record(folder, result)

@@ -22,6 +22,7 @@ from commonlaw_gym.spaces import observation_names
 
 FOLDER = "agent"  # within a run's folder
 ABOUT = "agent.json"
+NAMES = (ABOUT, "model.zip", "normalisation.json", "agent.pkl", "wrap.pkl")
 
 Files = dict[str, bytes]
 
@@ -95,7 +96,7 @@ def agent_from(files: Files, name: str) -> Any:
 def read_agent_files(run_folder: Path) -> Files:
     if not (run_folder / FOLDER / ABOUT).is_file():
         raise ValueError(f"{run_folder} holds no kept agent. Name one run's folder, as in OUT/runs/ENTRY/TASK/seed-0")
-    return {path.name: path.read_bytes() for path in (run_folder / FOLDER).iterdir() if path.is_file()}
+    return {path.name: path.read_bytes() for path in (run_folder / FOLDER).iterdir() if path.name in NAMES}
 
 
 def factory_of(run_folder: Path, name: str) -> AgentFactory:

@@ -7,12 +7,12 @@ from typing import Any
 from commonlaw_bench.storage.files import digest, read_document
 
 RECORD = "record.json"
-_LONGEST_NAME = 100
+_LONGEST_NAME = 80
 
 
 def run_folder(entry: str, task: str, seed: int, world: int | None) -> str:
     """Within ``OUT``. Any file system takes its names. The entry sees them, so a world goes by a digest."""
-    names = [re.sub(r"[^A-Za-z0-9.=+_-]+", "-", name)[-_LONGEST_NAME:].strip(".-") or "_" for name in (entry, task)]
+    names = [re.sub(r"[^\w.=+-]+", "-", name)[-_LONGEST_NAME:].strip(".-") or "_" for name in (entry, task)]
     return str(
         PurePosixPath(
             "runs", *names, f"seed-{seed}" + ("" if world is None else f"-{digest([entry, task, seed, world])[:8]}")

@@ -18,7 +18,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from commonlaw_agents.sb3 import Checkpoints, CommonLawVecEnv, LogRegret
-from commonlaw_bench import TASKS, Wrapped, challenge, evaluate, load_agent, load_results, run_suite
+from commonlaw_bench import TASKS, Task, Wrapped, challenge, evaluate, load_agent, load_results, run_suite
 from commonlaw_bench.challenges import training
 from commonlaw_bench.challenges.records import planner_runs
 from commonlaw_bench.report.files import report_of
@@ -351,3 +351,25 @@ def test_a_set_has_no_headline_while_its_tasks_have_other_seeds(tmp_path):
     assert challenge(by_seed, "ladder", [0], **given)["headlines"]
     results = challenge(by_seed, "ladder-32", [1], **given)
     assert (len(results["summaries"]), results["headlines"]) == (5, [])
+
+
+def test_an_entry_s_own_files_stay_and_a_task_and_labels_of_any_script_resume(tmp_path):
+    def train(task, seed):
+        (task.out / "agent").mkdir()
+        (task.out / "agent/notes.txt").write_text("mine")
+        return normalised(task, seed)
+
+    changes = {"mechanism": "compel", "costs": {"kind": "discrete", "values": (1, 2)}}
+    own = Task("daň", "two costs", "CommonLawConstant-v0", "best known", {9: 0.5, 20: 0.4}, changes, episodes=4)
+    first, again = (
+        challenge({"甲": train, "乙": train}, own, 1, out=tmp_path, workers=1, resume=True) for _ in range(2)
+    )
+    assert first["records"] == again["records"] == load_results(tmp_path, tmp_path)["records"]
+    folder = tmp_path / first["records"][0]["folder"]
+    assert (folder / "agent/notes.txt").read_text() == "mine"
+    assert run_suite(folder, own)["records"][0]["regret"] == pytest.approx(first["records"][0]["regret"])
+
+
+def test_a_built_in_agent_s_option_may_vary():
+    stored = challenge("explore-then-commit", track="open", vary={"rulings": [2, 5]}, **SMALL)
+    assert [each["heard"] for each in stored["records"]] == [[2], [5]]

@@ -301,7 +301,7 @@ def test_a_truncation_below_the_stagger_cuts_the_slots_in_turn():
 
 
 def test_a_run_that_saw_the_published_horizons_breaks_the_rules_of_anytime(cli, monkeypatch):
-    monkeypatch.setitem(TASKS, "anytime", replace(TASKS["anytime"], references={20: 0.1, 40: 0.1}))
+    monkeypatch.setitem(TASKS, "anytime", replace(TASKS["anytime"], references={20: 0.1, 40: 0.1, 60: 0.1}))
     cli("train --task anytime --mix horizon=20,30 --steps 256 --param n_envs=4 --param batch_size=64 --out run")
     assert "which the rules forbid" in cli("suite --tasks anytime --agents run --episodes 4 --workers 1").out
 
