@@ -79,7 +79,8 @@ def _ratio_figure(standings: Standings) -> ReportFigure:
 
 def _ratio_map(standings: Standings) -> ReportFigure:
     columns = standings.columns()
-    ratios = np.array([[(column.ratio(row) or [np.nan])[0] for column in columns] for row in standings.own])
+    rows = standings.ranked(standings.own, standings.tasks)
+    ratios = np.array([[(column.ratio(row) or [np.nan])[0] for column in columns] for row in rows])
     figure = new_figure(1.3 + 0.38 * len(ratios))
     axes = figure.subplots()
     colours = colormaps["YlOrRd"].with_extremes(bad="#eeeeee")
@@ -91,7 +92,7 @@ def _ratio_map(standings: Standings) -> ReportFigure:
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=8, color=colour, weight=weight)
     names = [label(column.title) for column in columns]
     axes.set_xticks(np.arange(len(columns)) + 0.5, names, rotation=35, ha="left", rotation_mode="anchor")
-    axes.set_yticks(np.arange(len(ratios)) + 0.5, [label(row.label, 34) for row in standings.own], size=9)
+    axes.set_yticks(np.arange(len(ratios)) + 0.5, [label(row.label, 34) for row in rows], size=9)
     axes.invert_yaxis()
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)

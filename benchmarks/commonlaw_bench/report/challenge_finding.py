@@ -1,7 +1,8 @@
 """What the report of a challenge, or of the suite, says first."""
 
 import itertools
-import statistics
+
+import numpy as np
 
 from commonlaw_bench.challenges.records import SeedRecord, planner_runs
 from commonlaw_bench.report.challenge_rows import Row, Standings
@@ -18,7 +19,11 @@ def finding(standings: Standings) -> tuple[list[str], list[str]]:
     """Its sentences, and those that go to the notes. Of many entries, it only ranks them and names the stalls."""
     own = standings.own
     about_each = [" ".join(_about_entry(standings, row)) for row in own]
-    stalls = [said for task in standings.tasks for said in standings.horizons(task, own).finding()]
+    stalls = [
+        f"{printable(task)}: " * (len(standings.tasks) > 1) + said
+        for task in standings.tasks
+        for said in standings.horizons(task, own).finding()
+    ]
     if len(own) > _MOST_TOLD_IN_FULL:
         return [*_ranking(standings), *stalls, *_what_went_wrong(standings, own)], about_each
     told = [said for row in own for said in _about_entry(standings, row)]
@@ -91,27 +96,24 @@ def _quick_standing(standings: Standings, row: Row, title: str) -> list[str]:
 
 
 def _what_went_wrong(standings: Standings, rows: list[Row]) -> list[str]:
-    """Of the run that is furthest behind its entry's others; or else, for one entry, furthest behind the planner."""
-    behind_others, behind_planner = [], []
+    """Of one entry's run that is furthest behind the planner; or of many, the one furthest behind its fellows."""
+    behind = []
     for row, name in itertools.product(rows, filter(planner_runs().get, standings.tasks)):
         runs = [run for run in row.entry.seeds(name) if run.heard and min(run.regrets) > 0]
-        for run, (k, planners) in itertools.product(runs, enumerate(planner_runs()[name].regrets)):
-            behind_others.append((run.regrets[k] / statistics.median(each.regrets[k] for each in runs), run, k))
-            behind_planner += [(run.regrets[k] / planners, run, k)] * (len(rows) == 1)
-    for behind in filter(None, (behind_others, behind_planner)):
-        factor, run, k = max(behind, key=lambda each: each[0])
-        if factor >= _FAR:
-            task = standings.tasks[run.task]
-            horizon = sorted(task.references)[k]
-            who = f"Its worst run is {run.name}," if len(rows[0].entry.seeds(run.task)) > 1 else "It does worst"
-            who = (
-                who
-                if len(rows) == 1
-                else f"The run furthest behind its entry's others is {printable(run.algorithm)}, {run.name},"
-            )
-            ratio = run.regrets[k] / task.references[horizon]
-            return [f"{who} on {place_of(task, horizon)}, with a ratio of {ratio:.2f}. {_fault(run, k)}"]
-    return []
+        usual = np.median(
+            [each.regrets for each in (runs if len(rows) > 1 and runs else [planner_runs()[name]])], axis=0
+        )
+        behind += [(regret / usual[k], run, k) for run in runs for k, regret in enumerate(run.regrets)]
+    if not behind or (worst := max(behind, key=lambda each: each[0]))[0] < _FAR:
+        return []
+    _, run, k = worst
+    task = standings.tasks[run.task]
+    horizon = sorted(task.references)[k]
+    who = f"Its worst run is {run.name}," if len(rows[0].entry.seeds(run.task)) > 1 else "It does worst"
+    if len(rows) > 1:
+        who = f"The run furthest behind its entry's others is {printable(run.algorithm)}, {run.name},"
+    ratio = run.regrets[k] / task.references[horizon]
+    return [f"{who} on {place_of(task, horizon)}, with a ratio of {ratio:.2f}. {_fault(run, k)}"]
 
 
 def _fault(run: SeedRecord, k: int) -> str:

@@ -1,6 +1,7 @@
 """What the tables and figures of a challenge compare: its own entries, the shipped ones, and exact rivals."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -86,7 +87,9 @@ class Standings:
         shipped = (
             [] if results.is_suite else list(map(_shipped_row, shipped_entries(results.request["track"]).values()))
         )
-        shipped = [row for row in shipped if any(map(row.entry.seeds, self.tasks)) and not _repeats(row, own)]
+        shipped = [row for row in shipped if any(map(row.entry.seeds, self.tasks))]
+        self._learners = [row for row in shipped if row.kind == "shipped"]
+        shipped = [row for row in shipped if not _repeats(row, own)]
         shipped.sort(key=lambda row: ("shipped", "built in", "control").index(row.kind))
         self.own = [row._replace(has_namesake=row.name in [each.name for each in shipped]) for row in own]
         self.rows = [*self.own, *shipped]
@@ -110,15 +113,19 @@ class Standings:
             *(Column("headline" if len(self.sets) == 1 else name, name) for name in self.sets),
         ]
 
-    def drawn(self, tasks: list[str]) -> list[Row]:
-        """A figure of these tasks shows the own entries, the best shipped learner, and the sets' lines."""
+    def ranked(self, rows: list[Row], tasks: Iterable[str]) -> list[Row]:
+        """Those with scores on the most tasks come first, and of those the best."""
 
         def badness(row: Row) -> tuple[int, float]:
             ratios = [summary.ratio for task in tasks if (summary := row.entry.summary(task))]
             return -len(ratios), math.prod(ratios)
 
+        return sorted(rows, key=badness)
+
+    def drawn(self, tasks: list[str]) -> list[Row]:
+        """A figure of these tasks shows the own entries, the best shipped learner, and the sets' lines."""
         present = [row for row in self.rows[len(self.own) :] if any(map(row.entry.seeds, tasks))]
-        best = sorted((row for row in present if row.kind == "shipped"), key=badness)[:1]
+        best = [row for row in self.ranked(self._learners, tasks)[:1] if any(row is each for each in present)]
         lines = {name for task in tasks for name in rule_of(self.tasks[task]).lines}
         return [*self.own, *best, *(row for row in present if row.entry.algorithm in lines)]
 

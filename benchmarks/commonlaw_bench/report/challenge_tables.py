@@ -25,7 +25,8 @@ def _ratio_table(standings: Standings) -> TextTable:
     """The column that sums up comes first, where a narrow screen shows it."""
     *parts, whole = standings.columns()
     columns = [whole, *parts] if standings.sets or len(standings.tasks) == 1 else [*parts, whole]
-    rows = [[row.label, *(_cell(row, column) for column in columns)] for row in standings.rows]
+    shown = standings.ranked(standings.rows, standings.tasks) if standings.results.is_suite else standings.rows
+    rows = [[row.label, *(_cell(row, column) for column in columns)] for row in shown]
     for rival, ratios in standings.rivals.items():
         label = f"{rival} (the paper's)" if rival == RIVAL else rival
         rows.append([label, *(_exact_cell(ratios, column) for column in columns)])

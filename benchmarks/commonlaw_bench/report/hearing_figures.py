@@ -15,6 +15,7 @@ from commonlaw_bench.suite.scores import place_of
 
 _OPTIMUM = "#bbbbbb"
 _MOST_PANELS = 15
+_FLOOR = 0.5  # Fewer cases are drawn as so many, since the scale is logarithmic.
 
 
 def hearing_figures(standings: Standings) -> Iterator[ReportFigure]:
@@ -33,13 +34,13 @@ def _heard_so_far(standings: Standings, tasks: list[str]) -> ReportFigure:
     for axes, (task, k, horizon) in zip(grid, places, strict=False):
         cases = era_ends(horizon)
         for row in standings.own:
-            if runs := [run.heard_so_far[k] for run in row.entry.seeds(task) if run.heard]:
+            if runs := [np.maximum(run.heard_so_far[k], _FLOOR) for run in row.entry.seeds(task) if run.heard]:
                 style = pens[row.label] | {"marker": "", "linewidth": 1.6}
                 axes.plot(cases, np.transpose(runs), **style | {"linewidth": 0.6, "alpha": 0.5})
                 handles[row.label] = axes.plot(cases, np.median(runs, axis=0), **style)[0]
         if planner := planner_runs().get(task):
             handles["the planner"] = axes.plot(cases, planner.heard_so_far[k], "k--", linewidth=1.2, zorder=4)[0]
-        axes.set_ylim(0.5, max(2 * axes.dataLim.y1, 5))
+        axes.set_ylim(0.9 * _FLOOR, max(2 * axes.dataLim.y1, 5))
         log_axis(axes, "x")
         log_axis(axes, "y")
         axes.set_xticks([10**power for power in range(len(str(horizon)))][:: 1 + (horizon >= 10**4)])
@@ -47,7 +48,7 @@ def _heard_so_far(standings: Standings, tasks: list[str]) -> ReportFigure:
     figure.supylabel("cases heard so far", size=10)
     grid[-1].set_xlabel("case number")
     legend(figure, handles)
-    caption = "What the policy does in an average episode. A thin line is a run, and a thick one the runs' median."
+    caption = "Cases heard in an average episode, by each run (thin) and their median. Under a half is drawn as a half."
     return ReportFigure("hearings", caption, figure)
 
 

@@ -161,7 +161,7 @@ def test_the_figure_has_the_bound_the_four_lines_and_a_band_over_the_seeds():
     results = shipped("jax-ppo-mixed", "rate")
     figure = next(iter(challenge_report(results).figures())).figure
     axes, names = figure.axes[0], {text.get_text().split(" (")[0] for text in figure.legends[0].texts}
-    assert names == {"jax-ppo-mixed", "ppo", "bound", "explore-then-commit", "blind-control", "flat-subsidy", "planner"}
+    assert names == {"jax-ppo-mixed", "bound", "explore-then-commit", "blind-control", "flat-subsidy", "planner"}
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
     assert list(axes.lines[-1].get_ydata()) == list(RATE.references.values())
     band, seeds = axes.collections[0].get_paths()[0].vertices, [run.regrets[-1] for run in results.records]
