@@ -14,6 +14,7 @@ import numpy as np
 
 from commonlaw_gym import oversight
 from commonlaw_gym.common.arrays import Floats, Integers, Mask, Observations
+from commonlaw_gym.common.jit import bind
 from commonlaw_gym.engines import make_engine
 from commonlaw_gym.kernel import ahead
 from commonlaw_gym.kernel.court import BAD_ACTION
@@ -72,6 +73,7 @@ class _Rows:
         outcome = name_rows(*self._outputs)
         self._outcome = [getattr(outcome, name) for name in OUTCOME]
         self._kept, self._going_on = np.empty((2, size), np.int64)
+        self._keep = bind(ahead.keep_until_rulings, self._kept, self._kept, self._outcome[0], 0, self._kept, self._kept)
 
     def begin(self, seeds: range) -> None:
         everything = np.ones(len(seeds), bool)
@@ -96,7 +98,7 @@ class _Rows:
         self.observations = np.empty(engine.observation_shape, np.float32)
         if engine.step(self.observations, *self._outputs) == BAD_ACTION:
             engine.refuse_actions(actions)
-        kept, going_on, rulings = ahead.keep_until_rulings(
+        kept, going_on, rulings = self._keep(
             *shown[:2], self._outcome[0], engine.settings.horizon, self._kept, self._going_on
         )
         decided = Decided(self._kept[:kept], *shown, world.episode.latest_noise, *self._outcome)

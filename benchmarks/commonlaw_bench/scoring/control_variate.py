@@ -6,12 +6,14 @@ those surprises has mean zero for every policy, so long as A does not depend on 
 coefficient, come from the other half of the batch. Here A is diagonal, and constant within each era.
 """
 
+from typing import Any
+
 import numpy as np
 
 from commonlaw_bench.scoring.area_variate import AreaVariate, CountVariate
 from commonlaw_gym import Settings
 from commonlaw_gym.common.arrays import Floats, Integers, Mask
-from commonlaw_gym.common.jit import compiled
+from commonlaw_gym.common.jit import bind, compiled
 from commonlaw_gym.components.cases import Areas
 from commonlaw_gym.episodes import Decided
 from commonlaw_gym.scope import ANY, AREAS, FIXED_LAW
@@ -63,10 +65,13 @@ class ControlVariate:
         self._surprises, self._heard, self._moments = np.zeros((3, *shape))
         self._noise_sums = np.zeros(shape[1:])
         self._eras = np.full(episodes, -1)
+        self._add: Any = None
 
     def add(self, decided: Decided) -> None:
         sums = (self._noise_sums, self._surprises, self._heard, self._moments)
-        _add_cases(decided, self._variance, self._edges, self._eras, *sums)
+        arguments = decided, self._variance, self._edges, self._eras, *sums
+        self._add = self._add or bind(_add_cases, *arguments)
+        self._add(*arguments)
 
     def corrections(self, total_losses: Floats) -> Floats:
         """What chance added to each episode's total loss."""
@@ -112,9 +117,10 @@ def _add_cases(
     moments: Floats,
 ) -> None:
     n = noise_sums.shape[1] - 1
-    for i in decided.kept:
-        e = decided.episodes[i]
-        if decided.case_numbers[i] > edges[eras[e] + 1]:  # An era's first case stands for its cases.
+    for row in decided.kept:
+        i = np.uint64(row)
+        e = np.uint64(decided.episodes[i])
+        if decided.case_numbers[i] > edges[np.uint64(eras[e] + 1)]:  # An era's first case stands for its cases.
             eras[e] += 1
             for j in range(n + 1):
                 moments[eras[e], e, j] = np.float64(decided.observations[i, j]) ** 2 if j < n else 1.0

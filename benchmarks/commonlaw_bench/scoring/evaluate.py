@@ -143,7 +143,7 @@ class EvaluationSpec:
 
         def act(observations: Any) -> Any:
             nonlocal state, is_first_call
-            starts = np.full(len(observations), is_first_call)
+            starts = (np.ones if is_first_call else np.zeros)(len(observations), bool)
             actions, state = agent.predict(observations, state, starts, self.deterministic)
             is_first_call = False
             return actions

@@ -99,19 +99,20 @@ class Recorder:
 @compiled
 def _add(sums: EpisodeSums, losses: Floats, constants: Records, decided: Decided) -> None:
     fixed = constants[0]
-    t = period = era = 0
+    t = 0
+    period = era = np.uint64(0)
     for row in decided.kept:
         i = np.uint64(row)  # Unsigned places need no check for counting from the end.
         if t != decided.case_numbers[i]:
             t = decided.case_numbers[i]
-            period = (t - 1) * PERIODS // fixed.horizon
-            era = int(ERAS * math.log(t) / math.log(fixed.horizon + 1))
+            period = np.uint64((t - 1) * PERIODS // fixed.horizon)
+            era = np.uint64(ERAS * math.log(t) / math.log(fixed.horizon + 1))
         e = np.uint64(decided.episodes[i])
         g = np.uint64(decided.groups[i])
         loss = error = decided.squared_error[i]
         cost = decided.court_cost[i]
         subsidy = decided.subsidy[i]
-        band = min(int((cost - fixed.min_cost) * fixed.bands_per_cost), COST_BANDS - 1)
+        band = np.uint64(min(int((cost - fixed.min_cost) * fixed.bands_per_cost), COST_BANDS - 1))
         sums.error[e] += error
         sums.group_cases[g, e] += 1
         sums.group_error[g, e] += error
