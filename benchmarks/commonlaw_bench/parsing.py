@@ -51,9 +51,13 @@ def parse_value(text: str) -> Any:
     return text
 
 
+def split_at_options(spec: str) -> list[str]:
+    return re.split(r":(?=\w+=)", spec)
+
+
 def name_and_options(spec: str) -> tuple[str, dict[str, Any]]:
     """Options follow an agent, as in ``kwik:delta=0.01``."""
-    name, *pairs = re.split(r":(?=\w+=)", spec)
+    name, *pairs = split_at_options(spec)
     return name, {key: parse_value(text) for key, _, text in (pair.partition("=") for pair in pairs)}
 
 

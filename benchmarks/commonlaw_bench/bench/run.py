@@ -64,8 +64,9 @@ def run_bench(plan: BenchPlan, sweep: Sweep, spelling: Spelling = as_keywords) -
 
 def _about_table(plan: BenchPlan, spelling: Spelling) -> dict[str, str]:
     longest = max(point.settings.horizon for point in plan.points)
-    first, *others = (describe_table(point.settings, longest, spelling) for point in plan.points)
-    differs = plan.varies and any(each != first for each in others)
+    described = (describe_table(point.settings, longest, spelling) for point in plan.points)
+    first = next(described)
+    differs = plan.varies and any(each != first for each in described)
     return first | ({"described at": plan.points[0].in_words(", ")} if differs else {})
 
 

@@ -13,7 +13,14 @@ from commonlaw_bench.challenges import folders
 from commonlaw_bench.challenges.plan import Run, plan_suite
 from commonlaw_bench.challenges.records import ChallengeResults, RunResult, Summary
 from commonlaw_bench.challenges.summing import sum_up
-from commonlaw_bench.challenges.training import score, score_kept, train_and_score, write_record
+from commonlaw_bench.challenges.training import (
+    optimal_rulings,
+    rival_ratio,
+    score,
+    score_kept,
+    train_and_score,
+    write_record,
+)
 from commonlaw_bench.chosen_agents import BenchAgent
 from commonlaw_bench.running.jobs import Job
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
@@ -51,6 +58,10 @@ def run_challenge(runs: list[Run], sweep: Sweep) -> list[RunResult]:
         return None if folders.is_finished(results[k]) else job(k)
 
     missing = [k for k, result in enumerate(results) if not folders.is_finished(result)]
+    for task in {runs[k].task.name: runs[k].task for k in missing}.values():
+        yardsticks = rival_ratio(task), optimal_rulings(task, runs[0].track)
+        for k in (k for k in missing if runs[k].task is task):
+            results[k].rival, results[k].optimal_rulings = yardsticks
     is_unheld = jax_may_have_more_threads() and workers.would_run_here(len(missing))
     sweep.progress(len(runs) - len(missing), len(runs))
     workers.run(map(job, missing))

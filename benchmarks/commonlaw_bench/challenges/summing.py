@@ -1,6 +1,7 @@
 """From runs to results. Nothing else goes into them, so stored runs give the same results as fresh ones."""
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -48,8 +49,8 @@ def sum_up(results: Sequence[RunResult], labels: Sequence[str] = (), is_suite: b
 def _request(results: Sequence[RunResult], labels: Sequence[str]) -> dict[str, Any]:
     records = [each.record for each in results]
     own_tasks = {name: task for each in results for name, task in each.own_task.items()}
-    seeds = {(each.algorithm, each.task, each.seed) for each in records}
-    counts = [sum(seed[:2] == each.key[:2] for seed in seeds) for each in results if each.learns]
+    seeds = _seeds_of(results)
+    counts = [seeds[each.key[:2]] for each in results if each.learns]
     sources = {each.record.algorithm: each.source for each in results}
     return {
         "algorithms": [name for name in dict.fromkeys([*labels, *sources]) if name in sources],
@@ -62,6 +63,11 @@ def _request(results: Sequence[RunResult], labels: Sequence[str]) -> dict[str, A
         "episodes": in_common(each.episodes for each in records),
         "code": listed(sorted({each.code for each in results})),
     }
+
+
+def _seeds_of(results: Sequence[RunResult]) -> Counter[tuple[str, str]]:
+    """How many each entry has on each task."""
+    return Counter((entry, task) for entry, task, _ in {each.key[:3] for each in results})
 
 
 class _Runs:
@@ -121,19 +127,20 @@ class _Runs:
 
 def why_quick_look(results: Sequence[RunResult], tasks: dict[str, Task]) -> list[str]:
     reasons = []
+    seeds_of = _seeds_of(results)
     for result in results:
         record = result.record
         task = tasks[record.task]
         rule = rule_of(task)
-        seeds = {each.record.seed for each in results if each.key[:2] == result.key[:2]}
+        seeds = seeds_of[result.key[:2]]
         if record.dockets == "quick":
             reasons.append("other dockets than the scored ones")
         if record.budget not in (0, rule.budget):
             reasons.append(f"{record.budget:,} steps, not {rule.budget:,}")
         if record.episodes_played != (usual := scores.Dockets().counts(task)):
             reasons.append(f"{counts_in_words(record.episodes_played)} episodes, not {counts_in_words(usual)}")
-        if result.learns and len(seeds) < rule.seeds:
-            reasons.append(f"{len(seeds)} of at least {rule.seeds} seeds")
+        if result.learns and seeds < rule.seeds:
+            reasons.append(f"{seeds} of at least {rule.seeds} seeds")
     return list(dict.fromkeys(reasons))
 
 

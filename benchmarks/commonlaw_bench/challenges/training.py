@@ -45,9 +45,6 @@ def train_and_score(run: Run, result: RunResult, folder: Path, keeps: bool, stop
     if not run.algorithm.is_ours:
         load_torch()
     meter = _meter_for(run)
-    result.rival = _rival_ratio(run.task)
-    if (values := exact_values_of(run.task, None, run.track)) and values.settings.cases.group_names:
-        result.optimal_rulings = values.expected_rulings().round(3).tolist()
     with _recording_failure(result), overseeing(meter):
         agent = _train(run, result.record, meter, folder)
         result.versions = versions()
@@ -161,9 +158,9 @@ def _usual_horizon(task: Task) -> int:
 
 def score(factory: AgentFactory, run: Run, result: RunResult) -> None:
     task = run.task
-    with one_thread(), own_simulation():
-        played = {each: run.dockets.spec(factory, task, each, run.world).run() for each in sorted(task.references)}
-    regrets = {(task.name, horizon): each.regrets[None] for horizon, each in played.items()}
+    with one_thread():
+        played = run.dockets.play(factory, task, run.world)
+    regrets = scores.of_one_run(task, played)
     record = result.record
     record.regret, record.stderr, *_ = map(float, scores.regret(regrets, task))
     record.ratio = scores.ratio(regrets, [task]).value
@@ -179,7 +176,13 @@ def score(factory: AgentFactory, run: Run, result: RunResult) -> None:
     result.episode_regrets = [each.regrets.tolist() for each in played.values()]
 
 
-def _rival_ratio(task: Task) -> float | None:
+def optimal_rulings(task: Task, track: str) -> list[float]:
+    """In each area of law of the first world, where those are known."""
+    values = exact_values_of(task, None, track)
+    return values.expected_rulings().round(3).tolist() if values and values.settings.cases.group_names else []
+
+
+def rival_ratio(task: Task) -> float | None:
     """That of the task's line, or else the exact one of explore-then-commit, where that is known."""
     if frozen := rule_of(task).rival_ratios:
         return frozen[task.name]

@@ -13,7 +13,6 @@ from commonlaw_bench.suite import scores
 from commonlaw_bench.suite.tasks import Task, horizons_to_train_on, middle_of
 from commonlaw_gym import CommonLawEnv, CommonLawVectorEnv
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.oversight import own_simulation
 from commonlaw_gym.setting_table import MAX_HORIZON, masked
 from commonlaw_gym.settings import Settings
 
@@ -112,7 +111,5 @@ class TrainingTask:
 
 
 def _quick_ratio(task: Task, world: int | None, agent: Any) -> float:
-    factory = from_object(agent)
-    with own_simulation():
-        played = {each: scores.Dockets("quick").spec(factory, task, each, world).run() for each in task.references}
-    return scores.ratio({(task.name, each): score.regrets[None] for each, score in played.items()}, [task]).value
+    played = scores.Dockets("quick").play(from_object(agent), task, world)
+    return scores.ratio(scores.of_one_run(task, played), [task]).value

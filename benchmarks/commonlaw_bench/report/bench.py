@@ -77,12 +77,10 @@ def _about_money(results: BenchResults) -> str:
 
 def _worth_of_errors(results: BenchResults) -> str:
     record = results.records[0]
+    if not record.unit:
+        return ""
     where = " in a median award" * record.log_scale
     return (
-        (
-            f"This takes an error of {rounded(record.unit, 6)}{where} to be as bad as spending that in court, and one "
-            "twice as large to be four times as bad."
-        )
-        if record.unit
-        else ""
+        f"This takes an error of {rounded(record.unit, 6)}{where} to be as bad as spending that in court, and one "
+        "twice as large to be four times as bad."
     )

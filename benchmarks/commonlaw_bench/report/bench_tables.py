@@ -162,8 +162,7 @@ def money_tables(results: BenchResults) -> list[TextTable]:
 
 
 def deters(record: Record) -> str:
-    """Older results could leave it open even with no aid."""
-    return {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters] if record.subsidy_paid else "yes"
+    return {True: "yes", False: "no", None: "unclear"}[record.deterrence.deters]
 
 
 def deterrence_table(results: BenchResults) -> TextTable:

@@ -18,16 +18,15 @@ _FAR = 1.25  # A run went wrong if its regret is so many times that of the media
 def finding(standings: Standings) -> tuple[list[str], list[str]]:
     """Its sentences, and those that go to the notes. Of many entries, it only ranks them and names the stalls."""
     own = standings.own
-    about_each = [" ".join(_about_entry(standings, row)) for row in own]
+    about_each = [_about_entry(standings, row) for row in own]
     stalls = [
         f"{printable(task)}: " * (len(standings.tasks) > 1) + said
         for task in standings.tasks
         for said in standings.horizons(task, own).finding()
     ]
     if len(own) > _MOST_TOLD_IN_FULL:
-        return [*_ranking(standings), *stalls, *_what_went_wrong(standings, own)], about_each
-    told = [said for row in own for said in _about_entry(standings, row)]
-    return [*told, *stalls, *_differences(standings)], []
+        return [*_ranking(standings), *stalls, *_what_went_wrong(standings, own)], list(map(" ".join, about_each))
+    return [*itertools.chain(*about_each), *stalls, *_differences(standings)], []
 
 
 def _ranking(standings: Standings) -> list[str]:

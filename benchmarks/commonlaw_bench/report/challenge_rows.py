@@ -173,8 +173,9 @@ def _shipped_row(entry: Entry) -> Row:
 
 def _repeats(shipped: Row, own: list[Row]) -> bool:
     """Whether one of the own entries is this very one, with the same scores."""
-    return any(row.name == shipped.name and _ratios(row) == _ratios(shipped, row) for row in own)
+    tasks = own[0].entry.results.request["tasks"]
+    return any(row.name == shipped.name and _ratios(row, tasks) == _ratios(shipped, tasks) for row in own)
 
 
-def _ratios(row: Row, like: Row | None = None) -> list[float | None]:
-    return [run.ratio for task in (like or row).entry.results.request["tasks"] for run in row.entry.seeds(task)]
+def _ratios(row: Row, tasks: list[str]) -> list[float | None]:
+    return [run.ratio for task in tasks for run in row.entry.seeds(task)]

@@ -1,12 +1,12 @@
 """The tables of ``commonlaw challenge`` and ``commonlaw suite``."""
 
-import re
 import statistics
 from typing import Any
 
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.rules import RIVAL, rule_of
 from commonlaw_bench.challenges.summing import counts_in_words
+from commonlaw_bench.parsing import split_at_options
 from commonlaw_bench.report.challenge_rows import Column, Row, Standings
 from commonlaw_bench.report.tables import Numbers, TextTable, make_table, span
 from commonlaw_bench.suite.tasks import TASK_SETS
@@ -102,7 +102,7 @@ def paper_table(standings: Standings) -> TextTable:
 
 
 def _on_two_lines(row: Row) -> str:
-    name, *options = re.split(r":(?=\w+=)", row.name)
+    name, *options = split_at_options(row.name)
     return f"{name}\n{', '.join(filter(None, [*options, row.note]))}".strip()
 
 

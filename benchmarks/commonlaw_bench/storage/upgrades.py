@@ -46,6 +46,8 @@ def _bench(stored: Stored) -> Stored:
             record["caveats"] = [*record["caveats"], _OLD_DETERRENCE]
         if record["log_scale"] and record.get("median_award") is None:
             record["caveats"] = [*record["caveats"], _OLD_LOG_SCALE]
+        if not record["subsidy_paid"]:  # Older results could leave it open even then.
+            record["deterrence"] = record["deterrence"] | {"deters": True}
         record["values"] = {key: record[key] for key in stored["request"].get("vary", ())}
     # Those of `--vary` had neither of these before version 5.
     focus = {"horizon": records[0]["horizon"], "eras": [], "costs": [], "groups": [], "agents": []}

@@ -8,10 +8,12 @@ from commonlaw_bench.scoring import over_seeds, stats
 from commonlaw_bench.scoring.control_variate import why_not
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.scoring.evaluate import EvaluationSpec, Purpose
+from commonlaw_bench.scoring.evaluation import Evaluation
 from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.suite.tasks import BOUND, INFORMED, OPTIMUM, SEED, Task, episodes_on, is_ours
 from commonlaw_bench.theory import below_floor, too_good
 from commonlaw_gym.common.arrays import Floats
+from commonlaw_gym.oversight import own_simulation
 
 # One agent's regrets, by the task's name and the horizon. Each has the axes (training seed or run, episode).
 Regrets = Mapping[tuple[str, int], Floats]
@@ -34,7 +36,12 @@ class Dockets(NamedTuple):
     def counts(self, task: Task) -> list[int]:
         return [self.count(task, horizon) for horizon in sorted(task.references)]
 
-    def spec(self, factory: AgentFactory, task: Task, horizon: int, world: int | None) -> EvaluationSpec:
+    def play(self, factory: AgentFactory, task: Task, world: int | None) -> dict[int, Evaluation]:
+        """By horizon, the shortest first."""
+        with own_simulation():
+            return {horizon: self._spec(factory, task, horizon, world).run() for horizon in sorted(task.references)}
+
+    def _spec(self, factory: AgentFactory, task: Task, horizon: int, world: int | None) -> EvaluationSpec:
         return EvaluationSpec(
             factory.on_task(task),
             task.settings(horizon, world),
@@ -45,6 +52,10 @@ class Dockets(NamedTuple):
             control_variate=True,
             hides_truth=True,
         )
+
+
+def of_one_run(task: Task, played: Mapping[int, Evaluation]) -> Regrets:
+    return {(task.name, horizon): each.regrets[None] for horizon, each in played.items()}
 
 
 def ratios(regrets: Regrets, tasks: Sequence[Task]) -> list[Floats]:
