@@ -17,19 +17,14 @@ def catalogue() -> list[TextTable]:
     sets = [[name, rule.purpose, ", ".join(TASK_SETS[name])] for name, rule in RULES.items()]
     agents = [[name, policy.describe()] for name, policy in POLICIES.items()]
     settings = [[name, as_typed(each.default), each.help] for name, each in SETTINGS.items()]
-    return [
-        _text_table("Env ids, for --env and gym.make", ["id", "what differs from the defaults"], ids),
-        _text_table(
-            "Tasks, for suite --tasks, challenge --tasks and train --task", ["task", "id", "cases", "difficulty"], tasks
-        ),
-        _text_table("Sets of tasks, for --tasks", ["set", "purpose", "tasks"], sets),
-        _text_table("Agents, for --agents and make_agent", ["agent", "what it does"], agents),
-        _text_table("Settings, for --set, --vary, --mix and gym.make", ["setting", "default", "meaning"], settings),
-    ]
-
-
-def _text_table(title: str, header: list[str], rows: list[list[str]]) -> TextTable:
-    return TextTable(title, "", header, rows, left=tuple(range(len(header))))
+    tables = {
+        "Env ids, for --env and gym.make": (["id", "what differs from the defaults"], ids),
+        "Tasks, for suite --tasks, challenge --tasks and train --task": (["task", "id", "cases", "difficulty"], tasks),
+        "Sets of tasks, for --tasks": (["set", "purpose", "tasks"], sets),
+        "Agents, for --agents and make_agent": (["agent", "what it does"], agents),
+        "Settings, for --set, --vary, --mix and gym.make": (["setting", "default", "meaning"], settings),
+    }
+    return [TextTable(title, "", header, rows, tuple(range(len(header)))) for title, (header, rows) in tables.items()]
 
 
 def _as_flags(changes: dict[str, Any]) -> str:

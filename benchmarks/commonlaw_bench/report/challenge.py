@@ -45,7 +45,7 @@ def challenge_report(results: ChallengeResults) -> Report:
         terms = [_RATIOS, _TRAINING, *(rule.meaning for rule in standings.rules.values() if rule.meaning)]
         agents = {row.label: row.description for row in standings.rows if row.description}
     tasks = {
-        name: f"{task.difficulty}; against the {REFERENCE_NAMES[task.reference_kind].removeprefix('the ')}, "
+        name: f"{task.difficulty}; against the {REFERENCE_NAMES[task.reference_kind]}, "
         f"a regret of {reference_of(task):.4g}"
         for name, task in standings.tasks.items()
     }

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from commonlaw_bench.report.challenge_rows import Row, Standings
 from commonlaw_bench.report.hearing_figures import hearing_figures
 from commonlaw_bench.report.learning_figures import learning_figures
-from commonlaw_bench.report.style import GUIDE, ReportFigure, error_bars, label, legend, log_axis, new_figure, pen
+from commonlaw_bench.report.style import GUIDE, LEVEL, Plot, label, log_axis, pen
 from commonlaw_bench.report.tables import printable
 
 # The colours of the suite's map are the same in every report, and stop darkening here.
@@ -19,15 +19,15 @@ _WHITE_TEXT = 2.4
 _MOST_SWEEPS = 8
 
 
-def challenge_figures(standings: Standings) -> Iterator[ReportFigure]:
+def challenge_figures(standings: Standings) -> Iterator[Plot]:
     for each in itertools.chain(_score_figures(standings), hearing_figures(standings), learning_figures(standings)):
         if standings.results.quick_look:
             title = each.figure.get_suptitle()
-            each.figure.suptitle(f"A quick look, not a score to cite\n{title}".strip(), size=11)
+            each.figure.suptitle(f"A quick look, not a score to cite\n{title}".strip())
         yield each
 
 
-def _score_figures(standings: Standings) -> Iterator[ReportFigure]:
+def _score_figures(standings: Standings) -> Iterator[Plot]:
     for k, (rows, key) in enumerate(_sweeps(standings)):
         yield _option_figure(standings, rows, key, f"option-{k + 1}" if k else "option")
     several = [name for name, task in standings.tasks.items() if len(task.references) > 1]
@@ -41,48 +41,37 @@ def _score_figures(standings: Standings) -> Iterator[ReportFigure]:
             yield horizons.figure(f"regret-{k + 1}" if k else "regret", standings.pens(rows), seeds)
 
 
-def _ratio_figure(standings: Standings) -> ReportFigure:
+def _ratio_figure(standings: Standings) -> Plot:
     tasks = list(standings.tasks)
     rows = standings.drawn(tasks)
-    pens = standings.pens(rows)
-    figure = new_figure(3.8)
-    axes = figure.subplots()
-    handles = {}
-    for k, row in enumerate(rows):
+    caption = "Each small dot is a run, and each marker the ratio that the table gives. That has every shipped entry."
+    plot = Plot("ratios", caption, 3.1, [standings.title])
+    axes = plot.axes
+    for k, (row, style) in enumerate(zip(rows, standings.pens(rows).values(), strict=True)):
         places = np.arange(len(tasks)) + (k - (len(rows) - 1) / 2) * min(0.05, 0.5 / len(rows))
-        style = pens[row.label]
-        if not standings.rungs_of:
-            style["linestyle"] = ""
         ratios = [summary.ratio if (summary := row.entry.summary(task)) else np.nan for task in tasks]
-        handles[row.label] = axes.plot(places, ratios, **style, markersize=6)[0]
+        plot.line(axes, row.label, places, ratios, **style | ({} if standings.rungs_of else {"linestyle": ""}), ms=6)
         for place, task in zip(places, tasks, strict=True):
             seeds = [each.ratio for each in row.entry.seeds(task) if each.ratio and each.ratio > 0]
             axes.scatter([place] * len(seeds), seeds, s=9, color=style["color"], alpha=0.5, linewidths=0)
     for (rival, exact), dashes in zip(standings.rivals.items(), itertools.cycle((":", "-."))):
         style = GUIDE | {"linestyle": dashes, "linewidth": 1.6, "marker": "_", "markersize": 10}
-        handles[rival] = axes.plot([exact.get(task, np.nan) for task in tasks], **style)[0]
-    handles[standings.reference] = axes.axhline(1, color="black", linewidth=1)
-    log_axis(axes, "y")
+        plot.line(axes, rival, [exact.get(task, np.nan) for task in tasks], **style)
+    plot.named[standings.reference] = axes.axhline(1, **LEVEL)
+    log_axis(axes)
     names = [f"{standings.tasks[task].horizon:,}" if standings.rungs_of else label(task) for task in tasks]
-    axes.set_xticks(range(len(tasks)), names)
-    if len(tasks) > 6:
-        axes.tick_params("x", labelrotation=45)
-    axes.set(
-        xlabel="cases in an episode" if standings.rungs_of else "",
-        ylabel="regret over the reference",
-        title=standings.title,
-    )
-    legend(figure, handles)
-    caption = "Each small dot is a run, and each marker the ratio that the table gives. That has every shipped entry."
-    return ReportFigure("ratios", caption, figure)
+    axes.set_xticks(range(len(tasks)), names, rotation=45 if len(tasks) > 6 else 0)
+    plot.label_axes("cases in an episode" if standings.rungs_of else "", "regret over the reference")
+    return plot
 
 
-def _ratio_map(standings: Standings) -> ReportFigure:
+def _ratio_map(standings: Standings) -> Plot:
     columns = standings.columns()
     rows = standings.ranked(standings.own, standings.tasks)
-    ratios = np.array([[(column.ratio(row) or [np.nan])[0] for column in columns] for row in rows])
-    figure = new_figure(1.3 + 0.38 * len(ratios))
-    axes = figure.subplots()
+    ratios = np.array([[column.ratio(row)[0] for column in columns] for row in rows])
+    caption = "Regret over each task's reference. Paler is better, and grey marks a task that the agent cannot play."
+    plot = Plot("suite", caption, 0.6 + 0.38 * len(ratios))
+    axes = plot.axes
     colours = colormaps["YlOrRd"].with_extremes(bad="#eeeeee")
     axes.pcolormesh(ratios, cmap=colours, norm=LogNorm(1, _DARKEST), edgecolors="white", linewidth=1.5)
     for (row, column), ratio in np.ndenumerate(ratios):
@@ -96,31 +85,26 @@ def _ratio_map(standings: Standings) -> ReportFigure:
     axes.invert_yaxis()
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
-    caption = "Regret over each task's reference. Paler is better, and grey marks a task that the agent cannot play."
-    return ReportFigure("suite", caption, figure)
+    return plot
 
 
-def _option_figure(standings: Standings, rows: list[Row], key: str, name: str) -> ReportFigure:
+def _option_figure(standings: Standings, rows: list[Row], key: str, name: str) -> Plot:
     """The rows differ in this option alone. Its values are spaced evenly, since they may be of any kind."""
     values = [row.entry.runs[0].options[key] for row in rows]
     if all(isinstance(value, int | float) for value in values):
         rows = [rows[k] for k in np.argsort(values)]
         values.sort()
     *parts, whole = standings.columns()
-    figure = new_figure()
-    axes = figure.subplots()
-    handles = {}
-    for k, column in enumerate(parts):
-        ratios = [(column.ratio(row) or [np.nan])[0] for row in rows]
-        handles[column.title] = axes.plot(ratios, **pen(k), linewidth=1.0)[0]
-    estimates = [whole.ratio(row) or [np.nan] * 3 for row in rows]
-    handles[whole.title] = error_bars(axes, range(len(rows)), estimates, color="black", marker="o", linewidth=2)
-    log_axis(axes, "y")
-    axes.set_xticks(range(len(rows)), [label(str(value), 16) for value in values])
-    axes.set(xlabel=label(key), ylabel=f"regret over the {standings.reference}", title=label(rows[0].source))
-    legend(figure, handles)
     caption = f"The ratio as {printable(key)} varies, on the same seeds and dockets. The bars are 95% intervals."
-    return ReportFigure(name, caption, figure)
+    plot = Plot(name, caption, 3.1, [rows[0].source])
+    axes = plot.axes
+    for k, column in enumerate(parts):
+        plot.line(axes, column.title, [column.ratio(row)[0] for row in rows], **pen(k), linewidth=1.0)
+    plot.error_bars(axes, whole.title, range(len(rows)), list(map(whole.ratio, rows)), c="black", marker="o", lw=2)
+    log_axis(axes)
+    axes.set_xticks(range(len(rows)), [label(str(value), 16) for value in values])
+    plot.label_axes(label(key), f"regret over the {standings.reference}")
+    return plot
 
 
 def _sweeps(standings: Standings) -> list[tuple[list[Row], str]]:
@@ -128,6 +112,6 @@ def _sweeps(standings: Standings) -> list[tuple[list[Row], str]]:
     groups: dict[tuple[str, str, str], list[Row]] = {}
     for row in standings.own:
         options = row.entry.runs[0].options if row.entry.runs else {}
-        for key in options if any(column.ratio(row) for column in standings.columns()) else ():
+        for key in options if any(map(row.entry.summary, standings.tasks)) else ():
             groups.setdefault((key, row.source, repr(sorted((options | {key: None}).items()))), []).append(row)
     return [(rows, key) for (key, *_), rows in groups.items() if len(rows) > 1][:_MOST_SWEEPS]

@@ -10,7 +10,7 @@ from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.records import ChallengeResults, Entry, SeedRecord, planner_runs, shipped_entries
 from commonlaw_bench.challenges.rules import RULES, rule_of
 from commonlaw_bench.report.horizons import Horizons
-from commonlaw_bench.report.style import agent_pens, pen
+from commonlaw_bench.report.style import Pens, agent_pens, pen
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_bench.suite.scores import Dockets
@@ -54,14 +54,14 @@ class Column(NamedTuple):
     horizon: int | None = None  # if it is for one of the task's several
     reference: float = 1.0
 
-    def ratio(self, row: Row) -> list[float] | None:
-        """With the ends of its interval, which some older results lack."""
+    def ratio(self, row: Row) -> list[float]:
+        """With the ends of its interval, which some older results lack. What is missing is NaN."""
         if (summary := row.entry.summary(self.tasks)) is None:
-            return None
+            return [math.nan] * 3
         if self.horizon is None:
             return [summary.ratio, *summary.interval]
         k = summary.horizons.index(self.horizon)
-        ends = summary.regret_intervals[k] if summary.regret_intervals else []
+        ends = summary.regret_intervals[k] if summary.regret_intervals else [math.nan] * 2
         return [each / self.reference for each in (summary.regrets[k], *ends)]
 
 
@@ -84,10 +84,8 @@ class Standings:
         self.results = results
         self.sets = [name for name in complete_sets(self.tasks) if name not in self.tasks]
         own = [Row(Entry(name, results)) for name in results.request["algorithms"]]
-        shipped = (
-            [] if results.is_suite else list(map(_shipped_row, shipped_entries(results.request["track"]).values()))
-        )
-        shipped = [row for row in shipped if any(map(row.entry.seeds, self.tasks))]
+        entries = {} if results.is_suite else shipped_entries(results.request["track"])
+        shipped = [_shipped_row(entry) for entry in entries.values() if any(map(entry.seeds, self.tasks))]
         self._learners = [row for row in shipped if row.kind == "shipped"]
         shipped = [row for row in shipped if not _repeats(row, own)]
         shipped.sort(key=lambda row: ("shipped", "built in", "control").index(row.kind))
@@ -100,7 +98,7 @@ class Standings:
         self.rules = {name: rule for name, rule in RULES.items() if self.tasks.keys() & set(TASK_SETS[name])}
         whole = (name for name, rule in self.rules.items() if self.tasks.keys() <= set(TASK_SETS[name]))
         self.rungs_of = next((name for name in whole if RULES[name].is_one_problem), None)
-        kinds = {REFERENCE_NAMES[task.reference_kind].removeprefix("the ") for task in self.tasks.values()}
+        kinds = {REFERENCE_NAMES[task.reference_kind] for task in self.tasks.values()}
         self.reference = kinds.pop() if len(kinds) == 1 else "reference"
 
     def columns(self) -> list[Column]:
@@ -132,13 +130,12 @@ class Standings:
     def episodes_played(self) -> list[list[int]]:
         """At each horizon of each task. Older results hold only the number that was asked for."""
         runs = self.results.records
-        asked = [(run.task, run.episodes) for run in runs] or [
-            (each.tasks, each.episodes or 0) for each in self.results.summaries
-        ]
+        of_a_suite = [(each.tasks, each.episodes or 0) for each in self.results.summaries]
+        asked = [(run.task, run.episodes) for run in runs] or of_a_suite
         played = [run.episodes_played for run in runs if run.episodes_played]
         return played or [Dockets(episodes=count).counts(self.tasks[task]) for task, count in asked]
 
-    def pens(self, rows: list[Row]) -> dict[str, dict[str, Any]]:
+    def pens(self, rows: list[Row]) -> Pens:
         """The own entries come first, and so have the same colours in every figure."""
         if self.results.is_suite:
             return dict(zip((row.label for row in rows), agent_pens([row.name for row in rows]).values(), strict=True))
@@ -155,7 +152,7 @@ class Standings:
         """The curves of those rows that have one on this task."""
         task = self.tasks[name]
         curves = {row.label: Curve.of(each) for row in rows if (each := row.entry.summary(name)) and each.slopes}
-        return Horizons(name, curves, REFERENCE_NAMES[task.reference_kind].removeprefix("the "), task.references)
+        return Horizons(name, curves, REFERENCE_NAMES[task.reference_kind], task.references)
 
     def reference_loss(self, name: str) -> float:
         """The loss per case that goes with the reference of a task with one horizon."""

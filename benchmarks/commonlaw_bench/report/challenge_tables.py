@@ -1,14 +1,15 @@
 """The tables of ``commonlaw challenge`` and ``commonlaw suite``."""
 
 import statistics
-from typing import Any
+
+import numpy as np
 
 from commonlaw_bench.challenges.records import ChallengeResults
 from commonlaw_bench.challenges.rules import RIVAL, rule_of
 from commonlaw_bench.challenges.summing import counts_in_words
 from commonlaw_bench.parsing import split_at_options
 from commonlaw_bench.report.challenge_rows import Column, Row, Standings
-from commonlaw_bench.report.tables import Numbers, TextTable, make_table, span
+from commonlaw_bench.report.tables import Columns, Numbers, TextTable, field, make_table, span
 from commonlaw_bench.suite.tasks import TASK_SETS
 from commonlaw_gym.common.checks import listed
 
@@ -16,8 +17,8 @@ from commonlaw_gym.common.checks import listed
 def challenge_tables(standings: Standings) -> list[TextTable]:
     results = standings.results
     slopes = [table for task in standings.tasks for table in standings.horizons(task, standings.rows).tables()]
-    tables = [_ratio_table(standings), *slopes, _difference_table(standings), _interval_table(standings)]
-    tables += [_hearing_table(standings), *([] if results.is_suite else [_run_table(results)])]
+    tables = [_ratio_table(standings), *slopes, _interval_table(standings), _hearing_table(standings)]
+    tables += [] if results.is_suite else [_run_table(results)]
     return [table for table in tables if table.rows]
 
 
@@ -56,8 +57,9 @@ def _caption(standings: Standings) -> str:
 
 def _cell(row: Row, column: Column) -> str:
     runs = row.entry.seeds(column.tasks)
-    if (ratio := column.ratio(row)) and (summary := row.entry.summary(column.tasks)):
-        return f"{ratio[0]:.2f}" + ("" if summary.runs_below is None else f" ({summary.runs_below}/{len(runs)})")
+    if summary := row.entry.summary(column.tasks):
+        below = "" if summary.runs_below is None else f" ({summary.runs_below}/{len(runs)})"
+        return f"{column.ratio(row)[0]:.2f}{below}"
     return "failed" if any(each.traceback for each in runs) else "–"
 
 
@@ -75,19 +77,14 @@ def paper_table(standings: Standings) -> TextTable:
     own = [row._replace(has_namesake=False) for row in standings.own]
     others = standings.drawn(list(standings.tasks))[len(own) :]
     rows = [*own, *(row for row in others if row.name not in [each.name for each in own])]
-    ratios = {
-        (k, j): ratio for k, row in enumerate(rows) for j, each in enumerate(columns, 1) if (ratio := each.ratio(row))
-    }
+    ratios = np.round([[column.ratio(row)[0] for column in columns] for row in rows], 2)
+    bold = frozenset((k, j + 1) for k, j in np.argwhere(ratios == np.fmin.reduce(ratios)).tolist())
     cells = [
         [_on_two_lines(row), *(_with_interval(_cell(row, each), each.ratio(row)) for each in columns)]
         for k, row in enumerate(rows)
     ]
-    lowest = {j: min(round(ratio[0], 2) for at, ratio in ratios.items() if at[1] == j) for _, j in ratios}
-    bold = frozenset(at for at, ratio in ratios.items() if round(ratio[0], 2) == lowest[at[1]])
-    header = [
-        "cases" * any(each.title.startswith("T=") for each in columns),
-        *(each.title.removeprefix("T=") for each in columns),
-    ]
+    titles = [each.title.removeprefix("T=") for each in columns]
+    header = ["cases" * any(each.title.startswith("T=") for each in columns), *titles]
     caption = f"{_caption(standings)} The lowest of each column is in bold, and 95% intervals are in small print."
     gaps = {each.algorithm: each for each in standings.results.differences if each.tasks == columns[-1].tasks}
     if gaps:
@@ -106,40 +103,32 @@ def _on_two_lines(row: Row) -> str:
     return f"{name}\n{', '.join(filter(None, [*options, row.note]))}".strip()
 
 
-def _with_interval(text: str, estimate: list[float] | None) -> str:
-    if not estimate or len(estimate) == 1:
-        return text
+def _with_interval(text: str, estimate: list[float]) -> str:
     _, low, high = estimate
-    return f"{text}\n{low:z.2f}{'–' if low > 0 else ' to '}{high:z.2f}"
-
-
-def _difference_table(standings: Standings) -> TextTable:
-    first = standings.own[0].name
-    columns: dict[str, Any] = {
-        "algorithm": lambda each: each.algorithm,
-        "difference": Numbers(lambda each: each.difference),
-        "95% interval": Numbers(lambda each: each.interval),
-        "tasks": lambda each: each.tasks,
-    }
-    caption = f"Each entry's ratio less that of {first}, on the same dockets. Below zero is better."
-    return make_table(f"Against {first}", caption, standings.results.differences, columns)
+    return text if np.isnan(low) else f"{text}\n{low:z.2f}{'–' if low > 0 else ' to '}{high:z.2f}"
 
 
 def _interval_table(standings: Standings) -> TextTable:
     names = [*standings.tasks, *standings.sets]
-    return make_table(
-        "Intervals",
-        "They allow for the noise of episodes and, if there are several, of seeds.",
-        [(row, summary) for row in standings.rows for name in names if (summary := row.entry.summary(name))],
-        {
-            "algorithm": lambda line: line[0].label,
-            "tasks": lambda line: line[1].tasks,
-            "ratio": Numbers(lambda line: line[1].ratio),
-            "95% interval": lambda line: span(line[1].interval) + " (rough)" * line[1].is_rough,
-            "each run": lambda line: " ".join(f"{run.ratio:.2f}" for run in line[0].entry.seeds(line[1].tasks)) or "–",
-            "what played": lambda line: line[1].variant or "–",
-        },
-    )._replace(left=(0, 1))
+    gaps = {(each.algorithm, each.tasks): each for each in standings.results.differences}
+    lines = [
+        (row, summary, None if row.kind else gaps.get((summary.algorithm, name)))
+        for row in standings.rows
+        for name in names
+        if (summary := row.entry.summary(name))
+    ]
+    columns: Columns = {
+        "algorithm": lambda line: line[0].label,
+        "tasks": lambda line: line[1].tasks,
+        "ratio": Numbers(lambda line: line[1].ratio),
+        "95% interval": lambda line: span(line[1].interval) + " (rough)" * line[1].is_rough,
+        f"less {standings.own[0].name}": Numbers(lambda line: line[2] and line[2].difference),
+        "its 95% interval": Numbers(lambda line: line[2] and line[2].interval),
+        "each run": lambda line: " ".join(f"{run.ratio:.2f}" for run in line[0].entry.seeds(line[1].tasks)),
+        "what played": lambda line: line[1].variant,
+    }
+    caption = "They allow for the noise of episodes and of any seeds. A difference is paired over the dockets."
+    return make_table("Intervals", caption, lines, columns, words=2)
 
 
 def _hearing_table(standings: Standings) -> TextTable:
@@ -149,29 +138,26 @@ def _hearing_table(standings: Standings) -> TextTable:
         for k, horizon in enumerate(sorted(task.references))
         for name, run in standings.runs_beside_the_planner(title)
     ]
-    return make_table(
-        "What each run does",
-        "Cases heard are per episode. The squared error and the court costs are per case, and add up to the loss.",
-        lines,
-        {
-            "run": lambda line: line[0],
-            "cases heard": Numbers(lambda line: line[1].heard[line[2]], 2),
-            "of": lambda line: f"{line[3]:,}",
-            "error": Numbers(lambda line: line[1].errors[line[2]]),
-            "court costs": Numbers(lambda line: line[1].court_costs[line[2]]),
-            "task": lambda line: line[1].task,
-        },
-    )
+    columns: Columns = {
+        "run": lambda line: line[0],
+        "cases heard": Numbers(lambda line: line[1].heard[line[2]], 2),
+        "of": lambda line: f"{line[3]:,}",
+        "error": Numbers(lambda line: line[1].errors[line[2]]),
+        "court costs": Numbers(lambda line: line[1].court_costs[line[2]]),
+        "task": lambda line: line[1].task,
+    }
+    caption = "Cases heard are per episode. The squared error and the court costs are per case, and add up to the loss."
+    return make_table("What each run does", caption, lines, columns)
 
 
 def _run_table(results: ChallengeResults) -> TextTable:
-    columns: dict[str, Any] = {
+    columns: Columns = {
         "run": lambda each: f"{each.algorithm}, {each.name}",
         "ratio": lambda each: "failed" if each.traceback else f"{each.ratio:.3f}",
         "task": lambda each: each.task,
-        "regret": Numbers(lambda each: each.regret),
-        "scored loss": Numbers(lambda each: each.loss),
-        "last loss in training": Numbers(lambda each: each.training_loss),
+        "regret": field("regret"),
+        "scored loss": field("loss"),
+        "last loss in training": field("training_loss"),
         "steps": lambda each: f"{each.steps:,}{' (declared)' if each.declared_steps else ''}",
         "seconds": lambda each: f"{each.seconds:.1f}",
         "its agent is in": lambda each: {True: each.folder, False: "not kept", None: "–"}[each.is_kept],

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from commonlaw_agents.registry import POLICIES
-from commonlaw_bench.report.style import ReportFigure
-from commonlaw_bench.report.tables import TextTable, number, printable
+from commonlaw_bench.report.style import Plot
+from commonlaw_bench.report.tables import TextTable, printable
 from commonlaw_gym.common.checks import brief, listed
 from commonlaw_gym.settings import as_typed
 
@@ -16,7 +16,7 @@ class Report:
     title: str
     finding: list[str]  # sentences
     tables: list[TextTable]  # The first is shown, and goes to LaTeX. The others are folded away.
-    figures: Callable[[], Iterable[ReportFigure]]  # They are drawn only for the files.
+    figures: Callable[[], Iterable[Plot]]  # They are drawn only for the files.
     facts: dict[str, Any]  # how it was run
     caveats: Sequence[str] = ()  # what must go wherever a number is quoted
     for_paper: tuple[TextTable, Sequence[str]] | None = None  # a table and its notes, to go to LaTeX instead
@@ -47,16 +47,8 @@ def _line(identities: list[dict[str, Any]], cost_is_shown: bool | None) -> str:
 
 
 def setting_facts(described: dict[str, Any], left_out: list[str]) -> dict[str, str]:
-    return {key: _shorten(value) for key, value in described.items() if key not in left_out}
-
-
-def _shorten(value: Any) -> str:
-    text = as_typed(value)
-    return text if len(text) < 200 else brief(value)
-
-
-def between(values: Sequence[float], digits: int = 2) -> str:
-    return " to ".join(dict.fromkeys(number(end, digits) for end in (min(values), max(values))))
+    texts = {key: as_typed(value) for key, value in described.items() if key not in left_out}
+    return {key: text if len(text) < 200 else brief(described[key]) for key, text in texts.items()}
 
 
 def caveats_of(said: Iterable[tuple[str, Iterable[str]]]) -> list[str]:

@@ -16,7 +16,7 @@ from commonlaw_bench.report.challenge import challenge_report
 from commonlaw_bench.report.claims import claims_report
 from commonlaw_bench.report.content import Report
 from commonlaw_bench.report.latex import as_latex
-from commonlaw_bench.report.style import ReportFigure, styled
+from commonlaw_bench.report.style import Plot, styled
 from commonlaw_bench.report.tables import printable
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.sharing import shared_results
@@ -55,7 +55,7 @@ def write_report(outputs: Outputs, report: Report, command: str | None = None) -
     return outputs.write("report.html", template.render(vars(report), figures=figures, latex=latex, command=command))
 
 
-def _save(figure: ReportFigure, outputs: Outputs) -> dict[str, str]:
+def _save(figure: Plot, outputs: Outputs) -> dict[str, str]:
     """Write a figure's two files, and return what the page needs to show it."""
     picture = figure.encode("png")
     outputs.write(f"{figure.name}.png", picture)

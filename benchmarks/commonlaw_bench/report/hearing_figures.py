@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from commonlaw_bench.challenges.records import planner_runs
 from commonlaw_bench.challenges.rules import rule_of
 from commonlaw_bench.report.challenge_rows import Row, Standings
-from commonlaw_bench.report.style import ReportFigure, label, legend, log_axis, panels
+from commonlaw_bench.report.style import Plot, log_axis, tick_at_powers_of_ten
 from commonlaw_bench.scoring.recorder import era_ends
 from commonlaw_bench.suite.scores import place_of
 
@@ -18,67 +18,57 @@ _MOST_PANELS = 15
 _FLOOR = 0.5  # Fewer cases are drawn as so many, since the scale is logarithmic.
 
 
-def hearing_figures(standings: Standings) -> Iterator[ReportFigure]:
+def hearing_figures(standings: Standings) -> Iterator[Plot]:
     if tasks := [task for task in standings.tasks if standings.runs_beside_the_planner(task)]:
         yield _heard_so_far(standings, tasks)
     for k, row in enumerate(standings.own):
-        if tasks := [task for task in standings.results.optimal_rulings if _rulings(standings, row, task)[0]]:
-            yield _rulings_figure(standings, row, tasks, f"rulings-{k + 1}" if k else "rulings")
+        found = {
+            task: rule_of(standings.tasks[task]).rulings(row.entry, task) for task in standings.results.optimal_rulings
+        }
+        if found := {task: own for task, own in found.items() if own[0]}:
+            yield _rulings_figure(standings, row, found, f"rulings-{k + 1}" if k else "rulings")
 
 
-def _heard_so_far(standings: Standings, tasks: list[str]) -> ReportFigure:
+def _heard_so_far(standings: Standings, tasks: list[str]) -> Plot:
     places = [(task, *each) for task in tasks for each in enumerate(sorted(standings.tasks[task].references))]
-    figure, grid = panels(min(len(places), _MOST_PANELS), 2.2)
+    titles = [place_of(standings.tasks[task], horizon) for task, _, horizon in places[:_MOST_PANELS]]
+    caption = "Cases heard in an average episode, by each run (thin) and their median. Under a half is drawn as a half."
+    plot = Plot("hearings", caption, 2.2, titles)
     pens = standings.pens(standings.own)
-    handles = {}
-    for axes, (task, k, horizon) in zip(grid, places, strict=False):
+    for axes, (task, k, horizon) in zip(plot.panels, places, strict=False):
         cases = era_ends(horizon)
         for row in standings.own:
             if runs := [np.maximum(run.heard_so_far[k], _FLOOR) for run in row.entry.seeds(task) if run.heard]:
                 style = pens[row.label] | {"marker": "", "linewidth": 1.6}
                 axes.plot(cases, np.transpose(runs), **style | {"linewidth": 0.6, "alpha": 0.5})
-                handles[row.label] = axes.plot(cases, np.median(runs, axis=0), **style)[0]
+                plot.line(axes, row.label, cases, np.median(runs, axis=0), **style)
         if planner := planner_runs().get(task):
-            handles["the planner"] = axes.plot(cases, planner.heard_so_far[k], "k--", linewidth=1.2, zorder=4)[0]
+            plot.line(axes, "the planner", cases, np.maximum(planner.heard_so_far[k], _FLOOR), "k--", zorder=4)
         axes.set_ylim(0.9 * _FLOOR, max(2 * axes.dataLim.y1, 5))
-        log_axis(axes, "x")
-        log_axis(axes, "y")
-        axes.set_xticks([10**power for power in range(len(str(horizon)))][:: 1 + (horizon >= 10**4)])
-        axes.set_title(label(place_of(standings.tasks[task], horizon)), size=10)
-    figure.supylabel("cases heard so far", size=10)
-    grid[-1].set_xlabel("case number")
-    legend(figure, handles)
-    caption = "Cases heard in an average episode, by each run (thin) and their median. Under a half is drawn as a half."
-    return ReportFigure("hearings", caption, figure)
+        log_axis(axes)
+        tick_at_powers_of_ten(axes, horizon)
+    plot.label_axes("case number", "cases heard so far")
+    return plot
 
 
-def _rulings(standings: Standings, row: Row, task: str) -> tuple[list[Any], list[str]]:
-    return rule_of(standings.tasks[task]).rulings(row.entry, task)
-
-
-def _rulings_figure(standings: Standings, row: Row, tasks: list[str], name: str) -> ReportFigure:
-    figure, grid = panels(len(tasks), 1.9)
-    colour = standings.pens(standings.own)[row.label]["color"]
-    for axes, task in zip(grid, tasks, strict=True):
-        best = standings.results.optimal_rulings[task]
-        runs, names = _rulings(standings, row, task)
-        seeds = np.array(runs)
-        areas = np.arange(len(best))
-        handles = {
-            row.label: axes.bar(areas - 0.2, np.median(seeds, axis=0), 0.4, color=colour),
-            "the optimum": axes.bar(areas + 0.2, best, 0.4, color=_OPTIMUM),
-        }
-        axes.scatter(np.tile(areas - 0.2, len(seeds)), seeds.ravel(), s=7, color="black", linewidths=0, clip_on=False)
-        axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, min_n_ticks=1))
-        axes.set(xlabel="area of law", xlim=(-0.6, len(best) - 0.4))
-        if names:
-            axes.set_xticks(areas, names)
-        axes.set_title(label(task), size=10)
-    figure.supylabel("cases heard in an episode", size=10)
-    figure.suptitle("Did it find where rulings pay?", size=11)
-    legend(figure, handles)
+def _rulings_figure(standings: Standings, row: Row, rulings: dict[str, Any], name: str) -> Plot:
+    """``rulings`` has what each task's rule gives."""
     caption = (
         "The cases heard in each area of law: by the median run, with a dot for each run, and by the optimum. "
         "A learner that has not found where rulings pay hears about as many in every area."
     )
-    return ReportFigure(name, caption, figure)
+    plot = Plot(name, caption, 1.9, list(rulings))
+    colour = standings.pens(standings.own)[row.label]["color"]
+    for axes, (task, (runs, names)) in zip(plot.panels, rulings.items(), strict=True):
+        best = standings.results.optimal_rulings[task]
+        areas = np.arange(len(best))
+        plot.named[row.label] = axes.bar(areas - 0.2, np.median(runs, axis=0), 0.4, color=colour)
+        plot.named["the optimum"] = axes.bar(areas + 0.2, best, 0.4, color=_OPTIMUM)
+        axes.scatter(np.tile(areas - 0.2, len(runs)), np.ravel(runs), s=7, color="black", linewidths=0, clip_on=False)
+        axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, min_n_ticks=1))
+        axes.set(xlim=(-0.6, len(best) - 0.4))
+        if names:
+            axes.set_xticks(areas, names)
+    plot.label_axes("area of law", "cases heard in an episode")
+    plot.figure.suptitle("Did it find where rulings pay?")
+    return plot

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commonlaw_bench.report.style import BOUND, ReportFigure, label, legend, log_axis, new_figure, tick_at
+from commonlaw_bench.report.style import BAND, BOUND, Pens, Plot, log_axis, tick_at
 from commonlaw_bench.report.tables import TextTable, printable
 from commonlaw_bench.scoring.curves import Curve
 from commonlaw_gym.common.checks import listed
@@ -66,31 +66,27 @@ class Horizons(NamedTuple):
         header = ["agent", *(f"{short:,} to {long:,}" for short, long in steps)]
         return [TextTable(f"How regret falls with the horizon, on {printable(self.subject)}", caption, header, rows)]
 
-    def figure(self, name: str, pens: Mapping[str, Any], seeds: Mapping[str, Any] | None = None) -> ReportFigure:
+    def figure(self, name: str, pens: Pens, seeds: Mapping[str, Any] | None = None) -> Plot:
         """``seeds`` holds regrets on the axes (seed, horizon). An agent without several has its interval for a band."""
         horizons = next(iter(self.curves.values())).horizons
         floors = np.array([self.floors.get(horizon, np.nan) for horizon in horizons])
         divisors = {"regret per case": 1.0} | ({f"times the {self.floor_name}": floors} if self.floors else {})
-        figure = new_figure(1.0 + 2.6 * len(divisors))
-        grid = figure.subplots(len(divisors), sharex=True, squeeze=False)[:, 0]
-        handles = {}
-        for axes, (title, divisor) in zip(grid, divisors.items(), strict=True):
+        bands = "the range of an entry's seeds, or else a 95% interval" if seeds else "a 95% interval"
+        caption = f"Regret against the horizon. Lower is better. A band is {bands}."
+        plot = Plot(name, caption, 2.75, [self.subject, ""][: len(divisors)], columns=1, sharex=True)
+        for axes, (title, divisor) in zip(plot.panels, divisors.items(), strict=True):
             for agent, curve in self.curves.items():
                 runs = np.array((seeds or {}).get(agent, []))
                 band = (runs.min(0), runs.max(0)) if len(runs) > 1 else np.transpose(curve.regret_intervals)
-                handles[agent] = axes.plot(horizons, np.divide(curve.regrets, divisor), **pens[agent])[0]
-                axes.fill_between(horizons, *np.divide(band, divisor), color=pens[agent]["color"], alpha=0.18, lw=0)
+                plot.line(axes, agent, horizons, np.divide(curve.regrets, divisor), **pens[agent])
+                axes.fill_between(horizons, *np.divide(band, divisor), color=pens[agent]["color"], **BAND)
             if self.floors:
-                handles[self.floor_name] = axes.plot(horizons, floors / divisor, **BOUND)[0]
-            if all(min(curve.regrets) > 0 for curve in self.curves.values()):
-                log_axis(axes, "y")
+                plot.line(axes, self.floor_name, horizons, floors / divisor, **BOUND)
+            log_axis(axes)
             axes.set(ylabel=title)
-        tick_at(grid[-1], horizons, log=True)
-        grid[0].set(title=label(self.subject))
-        grid[-1].set(xlabel="cases in an episode")
-        legend(figure, handles)
-        bands = "the range of an entry's seeds, or else a 95% interval" if seeds else "a 95% interval"
-        return ReportFigure(name, f"Regret against the horizon. Lower is better. A band is {bands}.", figure)
+        tick_at(axes, horizons, log=True)
+        axes.set(xlabel="cases in an episode")
+        return plot
 
 
 def _slope(slope: float | None, interval: list[float] | None) -> str:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from commonlaw_bench.report.tables import TextTable, printable
+from commonlaw_bench.report.tables import TextTable, parts_that_fit, printable
 
 _ESCAPES = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -35,7 +35,7 @@ _ACCENTS = dict(
 )
 _LETTERS = {"ß": "ss", "æ": "ae", "Æ": "AE", "ø": "o", "Ø": "O", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
 _ESCAPES |= {letter: f"\\{command}{{}}" for letter, command in _LETTERS.items()}
-_CHARACTERS_IN_A_LINE = 90
+_CHARACTERS_IN_A_LINE = 89
 _OTHER_SCRIPT = r"\ifdefined\Umathchar "
 
 
@@ -59,7 +59,7 @@ def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
     """The caption says what the numbers are. The caveats are notes below the table."""
     caption = f"{table.title}. {table.caption}".strip()
     lines = [r"\begin{table}", r"  \centering", rf"  \caption{{{escape(caption)}}}"]
-    for columns in _parts(table):
+    for columns in parts_that_fit([_width(table, j) for j in range(len(table.header))], _CHARACTERS_IN_A_LINE):
         lines += _tabular(table, columns)
     lines += [r"  \footnotesize\raggedright"] if caveats else []
     lines += [*(rf"  {escape(caveat)}\par" for caveat in caveats), r"\end{table}"]
@@ -70,19 +70,9 @@ def as_latex(table: TextTable, caveats: Sequence[str] = ()) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _parts(table: TextTable) -> list[list[int]]:
-    """Columns that would not fit a page go on below, beside the first one again."""
-    cells = [
-        [*name.split(), *(line for row in table.rows for line in row[j].split("\n"))]
-        for j, name in enumerate(table.header)
-    ]
-    widths = [max(map(len, column), default=0) + 1 for column in cells]
-    parts = [[0]]
-    for j in range(1, len(widths)):
-        if len(parts[-1]) > 1 and sum(widths[k] for k in (*parts[-1], j)) > _CHARACTERS_IN_A_LINE:
-            parts.append([0])
-        parts[-1].append(j)
-    return parts
+def _width(table: TextTable, j: int) -> int:
+    """A heading is taken at its longest word."""
+    return max(map(len, [*table.header[j].split(), *(line for row in table.rows for line in row[j].split("\n"))]))
 
 
 def _tabular(table: TextTable, columns: list[int]) -> list[str]:
@@ -102,9 +92,7 @@ def _cell(cell: str, has_numbers: bool, is_bold: bool) -> str:
     lines = [escape(" ".join(line.split())) for line in cell.split("\n")]
     first, *rest = [re.sub(r"(?<![\w-])-(?=\d)", "$-$", line) if has_numbers else line for line in lines]
     first = rf"\textbf{{{first}}}" if is_bold else first
+    if not rest:
+        return first
     below = "".join(rf"\\[-2pt]\scriptsize {line}" for line in rest)
-    return (
-        rf"\begin{{tabular}}[t]{{@{{}}{'r' if has_numbers else 'l'}@{{}}}}{first}{below}\end{{tabular}}"
-        if rest
-        else first
-    )
+    return rf"\begin{{tabular}}[t]{{@{{}}{'r' if has_numbers else 'l'}@{{}}}}{first}{below}\end{{tabular}}"

@@ -5,14 +5,16 @@ import itertools
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from commonlaw_agents import AGENT_NAMES
 from commonlaw_bench.report.tables import printable, setting_value
+from commonlaw_gym.common.checks import rounded
 from commonlaw_gym.common.drawing import drawing
 
 # The first six are Okabe and Ito's, which survive colour blindness. Markers tell lines apart in print.
@@ -23,13 +25,18 @@ COLOURS = (
 MARKERS = "osD^vP<>Xph*"
 _DASHES = ("-", "--", "-.", ":")
 GUIDE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2}
-BOUND: dict[str, Any] = {"color": "black", "linewidth": 1, "marker": "_", "markersize": 6}
 
+LEVEL: dict[str, Any] = {"color": "black", "linewidth": 1}
+BOUND = LEVEL | {"marker": "_", "markersize": 6}
+BAND: dict[str, Any] = {"alpha": 0.18, "linewidth": 0}
+Pens = dict[str, dict[str, Any]]  # by name, how a line is drawn
 _MOST_TICKS = 14
 
 _STYLE: Any = {
     "font.size": 10,
-    "axes.titlesize": 11,
+    "axes.titlesize": 10,
+    "figure.labelsize": 10,
+    "figure.titlesize": 11,
     "legend.frameon": False,
     "lines.markersize": 4.5,
     "lines.linewidth": 1.4,
@@ -37,16 +44,60 @@ _STYLE: Any = {
 }
 
 
-class ReportFigure(NamedTuple):
-    name: str
-    caption: str
-    figure: Figure
+class Plot:
+    """A figure of a report: one panel for each title, and a legend of the lines that were drawn by name."""
+
+    def __init__(
+        self, name: str, caption: str, height: float = 3.8, titles: Sequence[str] = ("",), columns: int = 3, **grid: Any
+    ) -> None:
+        """``height`` is that of a row of panels. ``grid`` goes to Matplotlib's ``subplots``."""
+        columns = min(len(titles), columns, 2 if len(titles) == 4 else 3)
+        rows = -(-len(titles) // columns)
+        self.name = name
+        self.caption = caption
+        self.figure = Figure(figsize=(6.4, 0.7 + height * rows), layout="constrained")
+        self.named: dict[str, Any] = {}
+        every = list(self.figure.subplots(rows, columns, squeeze=False, **grid).flat)
+        self.panels: list[Any] = every[: len(titles)]
+        self.axes = every[0]
+        for k, axes in enumerate(every):
+            if k < len(titles):
+                axes.set_title(label(titles[k], 72 // columns))
+            else:
+                axes.remove()
+                every[k - columns].tick_params(labelbottom=True)
+
+    def label_axes(self, across: str, up: str) -> None:
+        if len(self.panels) == 1:
+            self.axes.set(xlabel=across, ylabel=up)
+        else:
+            self.panels[-1].set(xlabel=across)
+            self.figure.supylabel(up)
+
+    def line(self, axes: Axes, name: str, *points: Any, **style: Any) -> None:
+        self.named[name] = axes.plot(*points, **style)[0]
+
+    def median(self, axes: Axes, name: str, x: Any, runs: Any, **style: Any) -> None:
+        """A line for the median of the runs, in a band for their range."""
+        self.line(axes, name, x, np.median(runs, axis=0), **style)
+        axes.fill_between(x, np.min(runs, axis=0), np.max(runs, axis=0), color=style["color"], **BAND)
+
+    def error_bars(self, axes: Axes, name: str, x: Any, y: Any, **style: Any) -> None:
+        """``y`` holds (value, low, high)."""
+        values, lows, highs = np.array(y, float).T
+        self.named[name] = axes.errorbar(x, values, np.maximum([values - lows, highs - values], 0), **style)
 
     def encode(self, kind: str) -> bytes:
-        self.figure.savefig(
-            buffer := io.BytesIO(), format=kind, dpi=150, metadata={"CreationDate": None} if kind == "pdf" else None
-        )
-        self.figure.set_layout_engine("none")  # It is laid out now.
+        """The legend goes below, where it leaves a narrow screen's width to the plot. The figure grows to hold it."""
+        figure = self.figure
+        if self.named and not figure.legends:
+            names = [label(name, 60) for name in self.named]
+            columns = max(min(66 // (max(map(len, names)) + 3), 3), 1)
+            figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(names) / columns))
+            figure.legend(list(self.named.values()), names, loc="outside lower center", ncols=columns)
+        metadata = {"CreationDate": None} if kind == "pdf" else None
+        figure.savefig(buffer := io.BytesIO(), format=kind, dpi=150, metadata=metadata)
+        figure.set_layout_engine("none")  # It is laid out now.
         return buffer.getvalue()
 
 
@@ -59,21 +110,6 @@ def label(text: str, most: int = 44) -> str:
     return text if len(text) <= most else f"{text[: most // 3]}…{text[-2 * most // 3 :]}"
 
 
-def new_figure(height: float = 3.8) -> Figure:
-    return Figure(figsize=(6.4, height), layout="constrained")
-
-
-def panels(count: int, height: float, **shared: Any) -> tuple[Any, list[Any]]:
-    columns = min(count, 3) if count != 4 else 2
-    rows = -(-count // columns)
-    figure = new_figure(0.7 + height * rows)
-    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for k, spare in enumerate(grid[count:], count):
-        spare.remove()
-        grid[k - columns].tick_params(labelbottom=True)
-    return figure, grid[:count]
-
-
 def pen(k: int) -> dict[str, Any]:
     """Once the colours are used up, they come again with another marker and other dashes."""
     lap, place = divmod(k, len(COLOURS))
@@ -81,7 +117,7 @@ def pen(k: int) -> dict[str, Any]:
     return {"color": COLOURS[place], "marker": marker, "linestyle": _DASHES[lap % len(_DASHES)]}
 
 
-def agent_pens(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+def agent_pens(names: Sequence[str]) -> Pens:
     """The first built-in agents keep their colours in every figure and report. Any other takes one that is free."""
     own = {name: k for k, name in enumerate(AGENT_NAMES[: len(COLOURS)]) if name in names}
     free = (k for k in itertools.count() if k not in own.values())
@@ -102,28 +138,18 @@ def tick_at(axes: Axes, values: Sequence[float], log: bool) -> None:
     axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def log_axis(axes: Axes, which: str) -> None:
-    """Call it after plotting. Ticks are plain numbers, and denser the shorter the range."""
+def log_axis(axes: Axes, which: str = "y") -> None:
+    """Call it after plotting. Ticks are plain numbers, denser the shorter the range. A line below 0 rules it out."""
+    if any((np.asarray(getattr(line, f"get_{which}data")(), float) <= 0).any() for line in axes.lines):
+        return
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
     steps = (1,) if high / low > 150 else (1, 2, 5) if high / low > 6 else (1, 1.5, 2, 3, 4, 5, 7)
     axis.set_major_locator(ticker.LogLocator(subs=steps) if high / low > 2 else ticker.MaxNLocator(5))
-    axis.set_major_formatter(
-        ticker.FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1000 else f"{value:.3g}")
-    )
+    axis.set_major_formatter(lambda value, _: rounded(value, 4))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def error_bars(axes: Axes, x: Sequence[float], y: Sequence[Sequence[float]], **style: Any) -> Any:
-    """``y`` holds (value, low, high)."""
-    bars = [[max(value - low, 0) for value, low, _ in y], [max(high - value, 0) for value, _, high in y]]
-    return axes.errorbar(x, [each[0] for each in y], bars, elinewidth=0.9, **style)
-
-
-def legend(figure: Figure, handles: dict[str, Any]) -> None:
-    """It goes below, where it leaves a narrow screen's width to the plot. The figure grows to hold it."""
-    names = [label(name, 60) for name in handles]
-    columns = max(min(66 // (max(map(len, names)) + 3), 3), 1)
-    figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(names) / columns))
-    figure.legend(list(handles.values()), names, loc="outside lower center", ncols=columns)
+def tick_at_powers_of_ten(axes: Axes, horizon: int) -> None:
+    tick_at(axes, [10**k for k in range(len(str(horizon)))][:: 2 if horizon >= 10**4 else 1], log=True)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 
@@ -71,14 +72,29 @@ def _common_format(sizes: list[float], digits: int) -> str:
     return f"z,.{max(digits - 1 - max(smallest, largest - 2), 0)}f"
 
 
-Columns = dict[str, Callable[[Any], str] | Numbers]
+def field(name: str, digits: int = 3) -> Numbers:
+    return Numbers(attrgetter(name), digits)
 
 
-def make_table(title: str, caption: str, records: Sequence[Any], columns: Columns) -> TextTable:
-    """Columns that would be empty are left out."""
+Columns = dict[str, Callable[[Any], Any] | Numbers]
+
+
+def make_table(title: str, caption: str, records: Sequence[Any], columns: Columns, words: int = 1) -> TextTable:
+    """The first ``words`` columns name the rows. A cell of None is a dash, and a column of those is left out."""
     cells = {
-        name: show.cells(records) if isinstance(show, Numbers) else [printable(show(record)) for record in records]
+        name: show.cells(records) if isinstance(show, Numbers) else [printable(show(each) or "–") for each in records]
         for name, show in columns.items()
     }
     kept = {printable(name): column for name, column in cells.items() if set(column) != {"–"}}
-    return TextTable(title, caption, list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+    rows = [list(row) for row in zip(*kept.values(), strict=True)]
+    return TextTable(title, caption, list(kept), rows, tuple(range(words)))
+
+
+def parts_that_fit(widths: Sequence[int], room: int) -> list[list[int]]:
+    """Columns that do not fit go on in a table below, beside the first one again."""
+    parts = [[0]]
+    for j in range(1, len(widths)):
+        if len(parts[-1]) > 1 and sum(widths[k] + 1 for k in parts[-1]) + widths[j] > room:
+            parts.append([0])
+        parts[-1].append(j)
+    return parts

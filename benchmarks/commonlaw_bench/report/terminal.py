@@ -2,7 +2,7 @@
 
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +12,12 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from commonlaw_bench.report.tables import TextTable, printable
+from commonlaw_bench.report.tables import TextTable, parts_that_fit, printable
 from commonlaw_bench.running.jobs import Progress
 
 if TYPE_CHECKING:  # It would load Matplotlib for every command.
     from commonlaw_bench.report.content import Report
 
-_MOST_NOTES = 10
 _HEADING = 9
 
 
@@ -63,7 +62,7 @@ def show_table(table: TextTable) -> None:
     header = [_heading(name) for name in table.header]
     rows = [list(map(printable, row)) for row in table.rows]
     widths = [_width(name, [row[j] for row in rows], j in table.left) for j, name in enumerate(header)]
-    for part in _parts(widths, console().width):
+    for part in parts_that_fit(widths, console().width):
         columns = [
             Column(Text(header[j]), justify="left" if j in table.left else "right", overflow="fold", width=widths[j])
             for j in part
@@ -86,17 +85,6 @@ def _width(heading: str, cells: list[str], holds_words: bool) -> int:
     """A number is never split. Words wrap beyond two fifths of the line."""
     longest = max(map(cell_len, [*heading.split("\n"), *cells]))
     return min(longest, 2 * console().width // 5) if holds_words else longest + 1
-
-
-def _parts(widths: list[int], room: int) -> Iterator[list[int]]:
-    """Columns that do not fit go on in a table below, beside the first one again."""
-    part = [0]
-    for j in range(1, len(widths)):
-        if len(part) > 1 and sum(widths[k] + 1 for k in part) + widths[j] > room:
-            yield part
-            part = [0]
-        part.append(j)
-    yield part
 
 
 def show_summary(summary: dict[str, str], stderr: bool) -> None:
@@ -123,15 +111,5 @@ def show_report(report: "Report", only_finding: bool = False, details: bool = Fa
     for table in report.tables if details else report.tables[:1]:
         show_table(table)
     if details:
-        _show_failed_assumptions(report.failed_assumptions)
-        for remark in report.remarks:
+        for remark in (*(f"Assumptions that fail: {note}" for note in report.failed_assumptions), *report.remarks):
             say(remark, style="dim")
-
-
-def _show_failed_assumptions(notes: Sequence[str]) -> None:
-    if notes:
-        say("Assumptions of the theorems that fail here:", style="bold")
-    for note in notes[:_MOST_NOTES]:
-        say(f"  {note}")
-    if len(notes) > _MOST_NOTES:
-        say(f"  The report lists {len(notes) - _MOST_NOTES} more.")

@@ -20,7 +20,7 @@ OPTIMUM = "optimum"
 INFORMED = "informed optimum"
 BOUND = "bound"
 BEST_KNOWN = "best known"
-REFERENCE_NAMES = {OPTIMUM: OPTIMUM, INFORMED: INFORMED, BOUND: BOUND, BEST_KNOWN: "the planner's score"}
+REFERENCE_NAMES = {OPTIMUM: OPTIMUM, INFORMED: INFORMED, BOUND: BOUND, BEST_KNOWN: "planner's score"}
 
 
 @dataclass(frozen=True)

@@ -332,7 +332,8 @@ def test_shared_code_cannot_take_one_world_s_numbers_for_all():
 
 def test_the_figure_draws_the_entries_the_best_shipped_learner_and_the_lines_and_no_two_alike():
     report = challenge_report(shipped("a2c", "credit-v2"))
-    (legend,) = next(iter(report.figures())).figure.legends
+    (plot := next(iter(report.figures()))).encode("png")
+    (legend,) = plot.figure.legends
     assert [text.get_text() for text in legend.texts] == [
         "a2c",
         "jax-ppo-searched-v2 (shipped)",

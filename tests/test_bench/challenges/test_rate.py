@@ -159,8 +159,8 @@ def test_bench_says_where_a_fixed_offer_stalls_and_how_far_the_best_is_from_the_
 
 def test_the_figure_has_the_bound_the_four_lines_and_a_band_over_the_seeds():
     results = shipped("jax-ppo-mixed", "rate")
-    figure = next(iter(challenge_report(results).figures())).figure
-    axes, names = figure.axes[0], {text.get_text().split(" (")[0] for text in figure.legends[0].texts}
+    plot = next(iter(challenge_report(results).figures()))
+    axes, names = plot.axes, {name.split(" (")[0] for name in plot.named}
     assert names == {"jax-ppo-mixed", "bound", "explore-then-commit", "blind-control", "flat-subsidy", "planner"}
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
     assert list(axes.lines[-1].get_ydata()) == list(RATE.references.values())
