@@ -19,18 +19,11 @@ from commonlaw_gym.engines import make_engine
 from commonlaw_gym.kernel import ahead
 from commonlaw_gym.kernel.court import BAD_ACTION
 from commonlaw_gym.kernel.state import AMOUNTS, FLAGS, name_rows
-from commonlaw_gym.scope import ANY, FIXED_LAW
-from commonlaw_gym.setting_table import AREAS_OF_LAW, GENERATED_CASES, IID_COSTS
+from commonlaw_gym.scope import BUILT_IN, NEUTRAL
 from commonlaw_gym.settings import Settings
 
 # A settled case changes nothing but the case number, and no plug-in keeps a state of its own.
-LOOK_AHEAD = FIXED_LAW.but(
-    cases=(*GENERATED_CASES, *AREAS_OF_LAW, "table", "table with periods"),
-    costs=(*IID_COSTS, "sequence", "column"),
-    learner=("least-squares", "norm-constrained"),
-    subsidy_budget=ANY,
-)
-
+LOOK_AHEAD = BUILT_IN.but(rule_lifetime=NEUTRAL, precedent_half_life=NEUTRAL)
 _ROWS_WORTH_A_CALL = 400  # A call's fixed cost is about that of so many rows, for SB3's networks and our own policies.
 _MOST_EPISODES = 256  # With more, calls are so full that copying the episodes costs more than it saves.
 _MOST_ROWS = 4096

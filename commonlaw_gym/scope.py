@@ -87,5 +87,11 @@ OPEN_MODEL = FIXED_LAW.but(
     subsidy_budget=ANY,
 )
 
+# The same without plug-ins, which are slow, and may keep a state of their own.
+BUILT_IN = OPEN_MODEL.but(
+    cases=(*GENERATED_CASES, "table", "table with periods", *AREAS_OF_LAW),
+    costs=(*IID_COSTS, "sequence", "column"),
+    learner=("least-squares", "norm-constrained"),
+)
 # What the kernel can combine with areas of law.
 AREAS = LINEAR_MODEL.but(cases=AREAS_OF_LAW, costs=(*IID_COSTS, "sequence"), subsidy_budget=ANY)

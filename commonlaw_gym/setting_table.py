@@ -12,16 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import (
-    MAX_FEATURES,
-    AreasIgnoringLaw,
-    Ball,
-    Cases,
-    PluginCases,
-    RareGroup,
-    Shift,
-    make_areas,
-)
+from commonlaw_gym.components.cases import IGNORING_LAW, MAX_FEATURES, Areas, Ball, Cases, PluginCases, RareGroup, Shift
 from commonlaw_gym.components.costs import Costs, CostSequence, Fixed, Lognormal, PluginCosts, Uniform, discrete
 from commonlaw_gym.components.plugins import KIND as PLUG_IN
 from commonlaw_gym.components.plugins import CheckedLearner
@@ -29,11 +20,12 @@ from commonlaw_gym.tables import load_example, load_table
 
 MAX_HORIZON = 10**7
 MECHANISMS = ("both", "compel", "subsidy")
+ERROR_BOUNDS = ("per-case", "uniform")
 
 # The kinds of cases that the env draws by itself, those of areas of law, and the kinds of costs that it draws
 # independently for each case.
 GENERATED_CASES = ("ball", "rare-group", "shift")
-AREAS_OF_LAW = ("areas", "areas that ignore the law")
+AREAS_OF_LAW = ("areas", IGNORING_LAW)
 IID_COSTS = ("uniform", "fixed", "discrete", "lognormal")
 
 T = TypeVar("T")
@@ -43,7 +35,7 @@ CASE_KINDS: dict[str, Callable[..., Cases]] = {
     "ball": Ball,
     "rare-group": RareGroup,
     "shift": Shift,
-    "areas": make_areas,
+    "areas": Areas,
     "table": load_table,
     "example": load_example,
 }
@@ -101,8 +93,10 @@ class Setting(NamedTuple):
     is_later: bool  # Files of version 0.1.0 lack it.
 
 
-def _setting(default: Any, parse: Callable[[str, Any], Any], text: str, neutral: Any) -> Any:
-    return field(metadata={"setting": Setting(default, parse, text, neutral, is_later=False)})
+def _setting(default: Any, parse: Callable[[str, Any], Any], text: str, neutral: Any = None) -> Any:
+    """Unless another value is named, the default is neutral."""
+    setting = Setting(default, parse, text, default if neutral is None else neutral, is_later=False)
+    return field(metadata={"setting": setting})
 
 
 def _later_setting(neutral: Any, parse: Callable[[str, Any], Any], text: str) -> Any:
@@ -115,15 +109,13 @@ class SettingValues:
     """The checked value of every setting. ``Settings`` adds what users call."""
 
     horizon: int = _setting(
-        2000, partial(check.integer, low=1, high=MAX_HORIZON), "the number of cases in an episode, T", neutral=2000
+        2000, partial(check.integer, low=1, high=MAX_HORIZON), "the number of cases in an episode, T"
     )
     n_features: int = _setting(
         2, partial(check.integer, low=0, high=MAX_FEATURES), "how many numbers describe a case, n", neutral=0
     )
-    max_award: float = _setting(
-        3.0, partial(check.number, low=check.SMALLEST_AMOUNT), "the largest award, α", neutral=3.0
-    )
-    noise_std: float = _setting(1.0, check.number, "how far a ruling strays from the true award, σ", neutral=1.0)
+    max_award: float = _setting(3.0, partial(check.number, low=check.SMALLEST_AMOUNT), "the largest award, α")
+    noise_std: float = _setting(1.0, check.number, "how far a ruling strays from the true award, σ")
     costs: Costs = _setting(
         {"kind": "uniform", "low": 2, "high": 5},
         _parse_costs,
@@ -134,26 +126,17 @@ class SettingValues:
         {"kind": "ball"}, _parse_cases, f"where cases come from: {', '.join(CASE_KINDS)}, or a plug-in", neutral="ball"
     )
     learner: str | CheckedLearner = _setting(
-        "least-squares",
-        _parse_learner,
-        "how the law is fitted: least-squares, norm-constrained, or a plug-in",
-        neutral="least-squares",
+        "least-squares", _parse_learner, "how the law is fitted: least-squares, norm-constrained, or a plug-in"
     )
     error_bound: str = _setting(
-        "per-case",
-        partial(check.choice, allowed=("per-case", "uniform")),
-        "per-case, or uniform for one bound on every case",
-        neutral="per-case",
+        "per-case", partial(check.choice, allowed=ERROR_BOUNDS), "per-case, or uniform for one bound on every case"
     )
     mechanism: str = _setting(
-        "both",
-        partial(check.choice, allowed=MECHANISMS),
-        "what a policy may do: compel, subsidy or both",
-        neutral="both",
+        "both", partial(check.choice, allowed=MECHANISMS), "what a policy may do: compel, subsidy or both"
     )
-    observe_cost: bool = _setting(True, check.flag, "whether a policy sees each case's cost", neutral=True)
-    subsidy_weight: float = _setting(0.0, check.number, "the share of a subsidy that counts as loss", neutral=0)
-    compulsion_penalty: float = _setting(0.0, check.number, "the loss for each case compelled", neutral=0)
+    observe_cost: bool = _setting(True, check.flag, "whether a policy sees each case's cost")
+    subsidy_weight: float = _setting(0.0, check.number, "the share of a subsidy that counts as loss")
+    compulsion_penalty: float = _setting(0.0, check.number, "the loss for each case compelled")
     cost_correlation: float = _later_setting(
         0.0, partial(check.number, low=-1, high=1), "how far a case's cost foretells its ruling, ρ"
     )
@@ -194,7 +177,7 @@ class SettingValues:
             raise ValueError(
                 f"subsidy_budget={self.subsidy_budget:g} needs mechanism='subsidy' or 'both'. Compulsion spends none"
             )
-        if isinstance(self.cases, AreasIgnoringLaw) and self.mechanism != "compel":
+        if self.cases.kind == IGNORING_LAW and self.mechanism != "compel":
             raise ValueError(
                 f"a false flag in cases['follows_law'] needs mechanism='compel', not {self.mechanism!r}. The model "
                 "does not say when people who ignore the law would go to court unasked"
@@ -214,16 +197,16 @@ SETTINGS: dict[str, Setting] = {each.name: each.metadata["setting"] for each in 
 LATER_SETTINGS = {name: each.default for name, each in SETTINGS.items() if each.is_later}
 
 
-def masked(settings: S) -> S:
+def masked(settings: S, is_masked: bool = True) -> S:
     """The same settings, without showing which areas follow the law. The dynamics and the solvers still know."""
-    cases = settings.cases.masked()
-    return settings if cases is settings.cases else replace(settings, cases=cases)
+    if not isinstance(cases := settings.cases, Areas) or cases.kind != IGNORING_LAW:
+        return settings
+    return replace(settings, cases=cases.masked(is_masked))
 
 
 def unmasked(settings: S) -> S:
     """Whatever tells envs apart, such as the key of a cache, must look behind the mask."""
-    cases = settings.cases.unmasked()
-    return settings if cases is settings.cases else replace(settings, cases=cases)
+    return masked(settings, is_masked=False)
 
 
 def json_form(value: Any) -> Any:

@@ -1,10 +1,11 @@
 """Case streams: where the features x of each case come from. The kernel draws from them."""
 
 import bisect
+import copy
 import math
 import textwrap
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, NamedTuple, cast
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from commonlaw_gym.components.costs import Costs
 
 MAX_FEATURES = 256
 MAX_AREAS = 64
+IGNORING_LAW = "areas that ignore the law"  # the kind of areas, if any does
 
 TABLE_ROW = np.dtype([("true_award", "f8"), ("ruling", "f8"), ("cost", "f8"), ("group", "i8")], align=True)
 
@@ -24,9 +26,10 @@ TABLE_ROW = np.dtype([("true_award", "f8"), ("ruling", "f8"), ("cost", "f8"), ("
 class Cases:
     """A stream of cases. If it has ``group_names``, ``info["group"]`` indexes them."""
 
-    kind: ClassVar[str]
+    kind: str
     group_names: tuple[str, ...] = ()
     unit: float = 1.0  # the amount of a table's money that counts as 1
+    periods: int = 1  # of a table, each with its own true rule
 
     def describe(self) -> dict[str, Any]:
         """Return the JSON form. By default a stream's attributes are its options."""
@@ -35,13 +38,6 @@ class Cases:
     def fixes(self) -> dict[str, Any]:
         """Return the other settings that this stream determines."""
         return {}
-
-    def masked(self) -> "Cases":
-        """The same stream, without what a learner or a scored agent must find out for itself."""
-        return self
-
-    def unmasked(self) -> "Cases":
-        return self
 
     def __repr__(self) -> str:
         options = self.describe()
@@ -77,11 +73,14 @@ class Shift(Cases):
 
 
 class Areas(Cases):
-    """Areas of law. Each is the model without features, with α and σ times its stake. Features mark the area."""
+    """Areas of law. Each is the model without features, with α and σ times its stake. Features mark the area.
+
+    In an area that ignores the law, a case that settles gets α/2 whatever the rulings say.
+    """
 
     kind = "areas"
 
-    def __init__(self, stakes: Any, shares: Any = None) -> None:
+    def __init__(self, stakes: Any, shares: Any = None, follows_law: Any = None) -> None:
         self.stakes = check.number_list("cases['stakes']", stakes, low=1e-6, high=1e6, most=MAX_AREAS)
         count = len(self.stakes)
         self._given_shares = np.full(count, 1 / count)
@@ -93,58 +92,38 @@ class Areas(Cases):
             )
         self.shares = self._given_shares / self._given_shares.sum()
         self.group_names = tuple(f"area {k}" for k in range(count))
-
-    @property
-    def follows_law(self) -> tuple[bool, ...] | None:
-        """For each area, whether its settlements follow the law; None if that is masked."""
-        return (True,) * len(self.stakes)
+        self._flags = _flags_of(follows_law, count)
+        # For each area, whether its settlements follow the law; None if that is masked.
+        self.follows_law: tuple[bool, ...] | None = self._flags
+        if not all(self._flags):
+            self.kind = IGNORING_LAW
 
     def true_flags(self) -> Mask:
         """``follows_law`` even where it is masked, for the dynamics and the solvers."""
-        return np.array(cast(Areas, self.unmasked()).follows_law)
+        return np.array(self._flags)
+
+    def masked(self, is_masked: bool) -> "Areas":
+        twin = copy.copy(self)
+        twin.follows_law = None if is_masked else self._flags
+        return twin
 
     def describe(self) -> dict[str, Any]:
-        return {"kind": Areas.kind, "stakes": self.stakes.tolist(), "shares": self._given_shares.tolist()}
+        described = {"kind": Areas.kind, "stakes": self.stakes.tolist(), "shares": self._given_shares.tolist()}
+        flags = list(self.follows_law) if self.follows_law else "masked"
+        return described | ({"follows_law": flags} if self.kind == IGNORING_LAW else {})
 
     def fixes(self) -> dict[str, Any]:
         return {"n_features": len(self.stakes)}
 
 
-class AreasIgnoringLaw(Areas):
-    """Areas of law, in some of which a case that settles gets α/2 whatever the rulings say."""
-
-    kind = "areas that ignore the law"
-
-    def __init__(self, stakes: Any, shares: Any, flags: tuple[bool, ...], is_masked: bool = False) -> None:
-        super().__init__(stakes, shares)
-        self._flags = flags
-        self._is_masked = is_masked
-
-    @property
-    def follows_law(self) -> tuple[bool, ...] | None:
-        return None if self._is_masked else self._flags
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {"follows_law": "masked" if self._is_masked else list(self._flags)}
-
-    def masked(self) -> Cases:
-        return AreasIgnoringLaw(self.stakes, self._given_shares, self._flags, is_masked=True)
-
-    def unmasked(self) -> Cases:
-        return AreasIgnoringLaw(self.stakes, self._given_shares, self._flags)
-
-
-def make_areas(stakes: Any, shares: Any = None, follows_law: Any = None) -> Areas:
-    areas = Areas(stakes, shares)
+def _flags_of(follows_law: Any, count: int) -> tuple[bool, ...]:
     if follows_law is None:
-        return areas
-    count = len(areas.stakes)
+        return (True,) * count
     if not isinstance(follows_law, list | tuple | np.ndarray) or np.array(follows_law, object).shape != (count,):
         raise ValueError(
             f"cases['follows_law'] must be a list of {count} flags, one for each stake; got {check.brief(follows_law)}"
         )
-    flags = tuple(check.flag(f"cases['follows_law'][{k}]", each) for k, each in enumerate(follows_law))
-    return areas if all(flags) else AreasIgnoringLaw(stakes, shares, flags)
+    return tuple(check.flag(f"cases['follows_law'][{k}]", each) for k, each in enumerate(follows_law))
 
 
 class Summary(dict[str, str]):
@@ -203,7 +182,9 @@ class Table(Cases):
 
     features: Floats
     rows: NDArray[Any]  # of TABLE_ROW
-    rule: Floats
+    rule: Floats  # the fit on all the rows together
+    edges: list[int]  # Period k has the rows from edges[k] up to edges[k + 1].
+    rules: Floats  # the true rule of each period
     replay: bool
     max_award: float
     noise_std: float
@@ -220,6 +201,10 @@ class Table(Cases):
     held_out_r_squared: float = math.nan
     notices: dict[str, Notice] = field(default_factory=dict)  # the warnings and advice, under their keys in the summary
 
+    def __post_init__(self) -> None:
+        self.periods = len(self.rules)
+        self.kind = "table with periods" if self.periods > 1 else "table"
+
     @property
     def feature_names(self) -> tuple[str, ...]:
         return tuple(source.name for source in self.sources)
@@ -230,15 +215,23 @@ class Table(Cases):
 
     def resampled(self, stride: int) -> "Table":
         """The same model, on every so many rows. Its episodes draw them at random, each from the period at hand."""
-        rows = self.rows[::stride].copy()
-        features = self.features[::stride].copy()
-        return replace(self, rows=rows, features=features, replay=False, digest=f"{self.digest}, resampled by {stride}")
+        kept: Any = {"rows": self.rows[::stride].copy(), "features": self.features[::stride].copy()}
+        edges = [-(-edge // stride) for edge in self.edges]
+        return replace(self, **kept, edges=edges, replay=False, digest=f"{self.digest}, resampled by {stride}")
+
+    def period(self, k: int) -> "Table":
+        """One period as a table by itself."""
+        start, stop = self.edges[k : k + 2]
+        kept: Any = {"rows": self.rows[start:stop], "features": self.features[start:stop], "rule": self.rules[k]}
+        return replace(
+            self, **kept, edges=[0, stop - start], rules=self.rules[[k]], digest=f"{self.digest}, period {k}"
+        )
 
     def in_random_order(self) -> "Table":
         return self.resampled(1) if self.replay else self
 
     def rule_at(self, row: int) -> Floats:
-        return self.rule
+        return self.rules[bisect.bisect_right(self.edges, row) - 1]
 
     def describe(self) -> dict[str, Any]:
         return {"kind": self.kind, "digest": self.digest}
@@ -253,32 +246,6 @@ class Table(Cases):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Table":
         return self
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class PeriodTable(Table):
-    """A table in the order of its dates, whose true rule is fitted apart in each period."""
-
-    kind = "table with periods"
-
-    edges: list[int]  # period k has the rows from edges[k] up to edges[k + 1]
-    rules: Floats
-
-    def rule_at(self, row: int) -> Floats:
-        return self.rules[bisect.bisect_right(self.edges, row) - 1]
-
-    def resampled(self, stride: int) -> Table:
-        table = super().resampled(stride)
-        assert isinstance(table, PeriodTable)
-        return replace(table, edges=[-(-edge // stride) for edge in self.edges])
-
-    def period(self, k: int) -> Table:
-        """One period as a table by itself."""
-        own = slice(self.edges[k], self.edges[k + 1])
-        parts = {each.name: getattr(self, each.name) for each in fields(Table)}
-        parts.update(features=self.features[own], rows=self.rows[own], rule=self.rules[k])
-        parts.update(digest=f"{self.digest}, period {k}")
-        return Table(**parts)
 
 
 class PluginCases(Cases):

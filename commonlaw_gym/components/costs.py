@@ -71,29 +71,6 @@ class Costs(ABC):
         return self
 
 
-class Fixed(Costs):
-    kind = "fixed"
-
-    def __init__(self, value: float) -> None:
-        self.low = self.high = self.mean = check.number("costs['value']", value)
-
-    def below(self, limit: Floats) -> tuple[Floats, Floats]:
-        share = (limit >= self.mean).astype(float)
-        return share, share * self.mean
-
-    def above(self, limit: Floats, power: float) -> Floats:
-        return np.where(limit < self.mean, self.mean**power if self.mean else 0.0, 0.0)
-
-    def cdf_points(self) -> tuple[Floats, Floats]:
-        return np.array([self.low, self.high]), np.array([0.0, 1.0])
-
-    def describe(self) -> dict[str, Any]:
-        return {"kind": self.kind, "value": self.mean}
-
-    def scaled(self, factor: float) -> Costs:
-        return Fixed(factor * self.mean)
-
-
 class Uniform(Costs):
     kind = "uniform"
 
@@ -104,14 +81,14 @@ class Uniform(Costs):
 
     def below(self, limit: Floats) -> tuple[Floats, Floats]:
         if self.low == self.high:
-            return Fixed(self.low).below(limit)
+            return (share := (limit >= self.mean).astype(float)), share * self.mean
         top = np.minimum(np.maximum(limit, self.low), self.high)
         share = (top - self.low) * (1 / (self.high - self.low))
         return share, share * (top + self.low) * 0.5
 
     def above(self, limit: Floats, power: float) -> Floats:
         if self.low == self.high:
-            return Fixed(self.low).above(limit, power)
+            return np.where(limit < self.mean, self.mean**power if self.mean else 0.0, 0.0)
         bottom = np.clip(limit, self.low, self.high)
         return (self.high ** (power + 1) - bottom ** (power + 1)) / ((power + 1) * (self.high - self.low))
 
@@ -123,6 +100,19 @@ class Uniform(Costs):
 
     def scaled(self, factor: float) -> Costs:
         return Uniform(factor * self.low, factor * self.high)
+
+
+class Fixed(Uniform):
+    kind = "fixed"
+
+    def __init__(self, value: float) -> None:
+        self.low = self.high = self.mean = check.number("costs['value']", value)
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": self.kind, "value": self.mean}
+
+    def scaled(self, factor: float) -> Costs:
+        return Fixed(factor * self.mean)
 
 
 class Empirical(Costs):

@@ -135,7 +135,7 @@ def _encode_cases(source: cases.Cases, rules: Records) -> tuple[Floats, Records]
     """Fill in the rules, and return a table's features and rows."""
     rules["case_kind"] = _code_of("cases", source, _CASE_KINDS)
     if isinstance(source, cases.Table):
-        rules["periods"] = len(source.rules) if isinstance(source, cases.PeriodTable) else 1
+        rules["periods"] = source.periods
         if source.replay:
             rules["case_kind"] = state.REPLAYED_ROWS
         return source.features, source.rows

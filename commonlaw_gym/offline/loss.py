@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import Areas, PeriodTable, PluginCases, RareGroup, Shift, Table
+from commonlaw_gym.components.cases import Areas, PluginCases, RareGroup, Shift, Table
 from commonlaw_gym.offline.dockets import Stretch, draw_dockets, plugin_cases
 from commonlaw_gym.scope import OPEN_MODEL
 from commonlaw_gym.setting_table import SettingValues, json_form, unmasked
@@ -64,7 +64,7 @@ def _least_squares_loss(settings: SettingValues) -> float:
     return settings.noise_std**2 * (settings.n_features + 1) * rules
 
 
-def _loss_over_periods(settings: SettingValues, table: PeriodTable) -> float:
+def _loss_over_periods(settings: SettingValues, table: Table) -> float:
     """The offline learner knows the periods, and learns each from the cases of it that the episode replays."""
     passes, rest = divmod(settings.horizon, len(table.rows))
     total = 0.0
@@ -85,7 +85,7 @@ def _loss_over_areas(settings: SettingValues, areas: Areas) -> float:
 
 
 def _best_loss(settings: SettingValues) -> float:
-    if isinstance(settings.cases, PeriodTable):
+    if isinstance(settings.cases, Table) and settings.cases.periods > 1:
         return _loss_over_periods(settings, settings.cases)
     if isinstance(settings.cases, Areas):
         return _loss_over_areas(settings, settings.cases)

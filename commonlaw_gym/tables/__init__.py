@@ -1,11 +1,10 @@
 """Replaying a user's own table of cases. Pandas is loaded only when a table is."""
 
-import inspect
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from weakref import WeakValueDictionary
 
 from commonlaw_gym.common import checks as check
@@ -15,38 +14,16 @@ from commonlaw_gym.tables.options import Options, TableWarning
 EXAMPLE = Path(__file__).with_name("synthetic-claims.csv")
 EXAMPLE_OPTIONS = {"award": "award", "cost": "fees", "group": "court"}
 
+_OPTIONS = [each.name for each in fields(Options)]
 # Envs made from one file, or from equal data, share one copy.
 _IN_USE: WeakValueDictionary[Any, Table] = WeakValueDictionary()
 
 
-def load_table(
-    path: Any,
-    award: str,
-    features: Sequence[str] | None = None,
-    cost: str | None = None,
-    group: str | None = None,
-    order: str = "random",
-    date: str | None = None,
-    categorical: Sequence[str] = (),
-    unit: float | str | None = None,
-    cap: float | None = None,
-    max_award: float | None = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    encoding: str | None = None,
-    sheet: str | Sequence[str] | None = None,
-    unreadable: str = "stop",
-    negative_costs: str = "stop",
-    keep_rows: Sequence[int | str] = (),
-    drop_rows: Sequence[int | str] = (),
-    scale: str = "linear",
-    where: Mapping[str, Any] | None = None,
-    periods: int | None = None,
-    court_cost: float | Sequence[float] | None = None,
-    blank_awards: str = "drop",
-) -> Table:
+def load_table(path: Any = None, award: str | None = None, **given: Any) -> Table:
     """Prepare a file or a DataFrame for replay. ``docs/your-data.md`` explains the options."""
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    named = {name: value for name, value in {"path": path, "award": award}.items() if value is not None}
+    check.keys("option of table cases", named | given, ["path", *_OPTIONS], required=("path", "award"))
+    options = Options(cast(str, award), **given)
     from commonlaw_gym.tables import formats, prepare
     from commonlaw_gym.tables.formats.frames import read_frame
 
@@ -70,7 +47,7 @@ def load_table(
 
 def load_example(**options: Any) -> Table:
     """The synthetic table that ships with the package. It takes the options of any table."""
-    check.keys("option of example cases", options, list(inspect.signature(load_table).parameters)[1:])
+    check.keys("option of example cases", options, _OPTIONS)
     chosen: dict[str, Any] = {**EXAMPLE_OPTIONS, "categorical": ["injury"], **options}  # Named, its levels are shown.
     if "court_cost" in options and "cost" not in options:
         chosen["cost"] = None

@@ -1,14 +1,13 @@
 """From a sheet to the table that the kernel replays: read it, fit it, and sum up what was done."""
 
 import hashlib
-from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from commonlaw_gym.common import checks as check
-from commonlaw_gym.components.cases import PeriodTable, Table
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.components.costs import CostColumn, Costs, Fixed, Uniform
 from commonlaw_gym.tables.model import Model
 from commonlaw_gym.tables.model_warnings import model_warnings
@@ -30,8 +29,9 @@ def prepare(sheet: Sheet, options: Options) -> Table:
     notices = notices_about(reading, model, warnings, options)
     digest = _digest(reading, options, given_top)
     reading.rows["true_award"] = np.clip(model.fitted, 0, top)
-    make = partial(PeriodTable, edges=model.edges, rules=model.rules) if model.periods > 1 else partial(Table)
-    return make(
+    return Table(
+        edges=model.edges,
+        rules=model.rules,
         features=reading.design.matrix,
         rows=reading.rows,
         rule=model.whole.rule,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commonlaw_gym.common.arrays import Floats
-from commonlaw_gym.components.cases import FeatureSource, PeriodTable, Table
+from commonlaw_gym.components.cases import FeatureSource, Table
 from commonlaw_gym.tables.features import into_unit_ball
 from commonlaw_gym.tables.model import Fit
 
@@ -27,9 +27,8 @@ class Regression(NamedTuple):
 
 def regressions(table: Table) -> list[Regression]:
     """One for each period."""
-    edges = table.edges if isinstance(table, PeriodTable) else [0, len(table.rows)]
     awards = table.rows["ruling"] * (1 / table.scale.log_factor if table.is_log else table.unit)
-    return [_regression(table.features[start:stop], awards[start:stop], table) for start, stop in pairwise(edges)]
+    return [_regression(table.features[start:stop], awards[start:stop], table) for start, stop in pairwise(table.edges)]
 
 
 def _regression(features: Floats, awards: Floats, table: Table) -> Regression:

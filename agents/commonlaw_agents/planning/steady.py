@@ -20,14 +20,14 @@ from commonlaw_agents.planning.gains import gain_at_edge
 from commonlaw_gym import Observation, Settings
 from commonlaw_gym.common.arrays import Floats, Integers, with_intercept
 from commonlaw_gym.common.litigants import reach
-from commonlaw_gym.components.cases import PeriodTable
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.maths.moments import case_moment, invert_moment, rarities
 from commonlaw_gym.maths.precedents import costs_to_choose_from
 from commonlaw_gym.maths.risk import noise_variance
 from commonlaw_gym.maths.selection import Selection, selection_of
 from commonlaw_gym.offline.loss import untaught_error
-from commonlaw_gym.scope import OPEN_MODEL
-from commonlaw_gym.setting_table import GENERATED_CASES, IID_COSTS
+from commonlaw_gym.scope import BUILT_IN
+from commonlaw_gym.setting_table import GENERATED_CASES
 
 SHADOW_PRICES = (0.0, 0.4, 1.0, 2.5, 6.0, 15.0)
 _OFFERS = 64
@@ -59,11 +59,7 @@ class SteadyPlanner(RememberingPolicy):
 
     name = "planner"
     # A simulation would take too long with plug-ins.
-    scope = OPEN_MODEL.but(
-        cases=(*GENERATED_CASES, "table", "table with periods"),
-        costs=(*IID_COSTS, "sequence", "column"),
-        learner=("least-squares", "norm-constrained"),
-    )
+    scope = BUILT_IN.but(cases=(*GENERATED_CASES, "table", "table with periods"))
 
     def __init__(self, settings: Settings, rng: np.random.Generator, pricing: Pricing) -> None:
         super().__init__(settings, rng)
@@ -189,7 +185,7 @@ class SteadyPlanner(RememberingPolicy):
 
 def changes_of_rule(settings: Settings) -> tuple[float, float]:
     """How many cases a rule lasts, and V."""
-    if isinstance(table := settings.cases, PeriodTable):
+    if isinstance(table := settings.cases, Table) and table.periods > 1:
         awards = with_intercept(table.features[:: len(table.rows) // 10_000 + 1]) @ table.rules.T
         return len(table.rows) / len(table.rules), float(np.clip(awards, 0, settings.max_award).var(1, ddof=1).mean())
     return (settings.rule_lifetime, untaught_error(settings)) if settings.rule_lifetime else (math.inf, 0.0)

@@ -14,7 +14,7 @@ from commonlaw_agents.planning.steady import SHADOW_PRICES, Pricing, SteadyPlann
 from commonlaw_gym import CommonLawVectorEnv, Settings
 from commonlaw_gym.common.arrays import Floats
 from commonlaw_gym.common.litigants import reach
-from commonlaw_gym.components.cases import PeriodTable, Table
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.maths.selection import selection_of
 from commonlaw_gym.oversight import own_simulation
 from commonlaw_gym.setting_table import cache_key
@@ -115,7 +115,7 @@ def trial_settings(settings: Settings, longest: int = _LONGEST_TRIAL) -> Setting
     cases = settings.cases
     half_life = settings.precedent_half_life
     wanted = settings.horizon if settings.observe_horizon else math.inf
-    horizon = int(min(wanted, max(longest, len(cases.rows) if isinstance(cases, PeriodTable) else 0)))
+    horizon = int(min(wanted, max(longest, len(cases.rows) if isinstance(cases, Table) and cases.periods > 1 else 0)))
     if isinstance(cases, Table) and cases.replay:
         stride = math.ceil(horizon / max(longest, _LONGEST_TRIAL_WITH_PERIODS))
         cases = cases.resampled(stride)

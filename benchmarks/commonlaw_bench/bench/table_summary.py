@@ -2,7 +2,7 @@
 
 from commonlaw_gym import Settings
 from commonlaw_gym.common.notices import Notice, Spelling, as_keywords
-from commonlaw_gym.components.cases import PeriodTable, Table
+from commonlaw_gym.components.cases import Table
 from commonlaw_gym.components.costs import CostColumn
 from commonlaw_gym.tables.options import assumed_costs
 
@@ -30,7 +30,7 @@ def notices_of(settings: Settings, table: Table, horizon: int) -> dict[str, Noti
     if not table.costs:
         costs = settings.costs
         notices["advice on costs"] = assumed_costs(table.unit * costs.low, table.unit * costs.high, table.median_award)
-    if isinstance(table, PeriodTable) and horizon <= table.edges[-2]:
+    if horizon <= table.edges[-2]:
         fact = f"{horizon:,} cases end before the last period begins"
         notices["advice on periods"] = Notice(fact, "To replay them all, use {}", ({"horizon": len(table.rows)},))
     return notices

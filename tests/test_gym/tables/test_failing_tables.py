@@ -227,7 +227,7 @@ def test_the_rows_that_an_error_prints_can_be_pasted(cli):
     assert "rows 9-12, 102" in said and cli(*flags, said[said.index("--set") :]).code == 0
     assert len(load("refunds.csv", scale="log", drop_rows="9-12, 102").rows) == 235
     for rows in ("12-9", "1-99999999999"):
-        with pytest.raises(ValueError, match=f"the end of {rows} in drop_rows"):
+        with pytest.raises(ValueError, match=f"the end of {rows} in cases..drop_rows"):
             load("refunds.csv", drop_rows=rows)
 
 

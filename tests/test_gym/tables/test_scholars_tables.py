@@ -175,7 +175,7 @@ def test_repeated_case_numbers_get_a_warning_with_both_counts_and_no_row_is_drop
     assert "240 rows hold only 60 different values of 'Case Number'" in table.warnings[0] and len(table.rows) == 240
     frame = pd.read_csv(FAILING / "repeated_cases.csv").drop_duplicates("Case Number")
     once = load_table(
-        frame.assign(judge_id=np.arange(60) % 3, case=["civil", "criminal"] * 30), "fine", ["age", "court"]
+        frame.assign(judge_id=np.arange(60) % 3, case=["civil", "criminal"] * 30), "fine", features=["age", "court"]
     )
     assert not once.warnings and next(iter(regressions(once)[0].slopes.values())).stderr == pytest.approx(
         0.990, abs=5e-4
@@ -237,7 +237,7 @@ def test_the_regression_table_is_a_plain_least_squares_fit_in_the_columns_own_un
     frame["court"] = np.tile(["North", "North", "South", "East"], 20)
     frame["fine"] = rng.lognormal(6, 1, 80) + frame.income / 50
     names = ["income", "year", "late", "court"]
-    table = load_table(frame, "fine", names, order="date", date="year", periods=periods, scale=scale)
+    table = load_table(frame, "fine", features=names, order="date", date="year", periods=periods, scale=scale)
     outcome = np.log1p(frame.fine / frame.fine.median()) if scale == "log" else frame.fine
     design = frame[names[:3]].assign(**{f"court = {name}": frame.court == name for name in ("South", "East")}, one=1)
     design = design.drop(columns=["late"] * (periods - 1)).astype(float)  # It is constant within a period.

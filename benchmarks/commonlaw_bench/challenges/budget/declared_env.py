@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from commonlaw_bench.challenges.budget.meter import Counted, Meter
-from commonlaw_gym.components.cases import AreasIgnoringLaw
+from commonlaw_gym.components.cases import IGNORING_LAW
 from commonlaw_gym.jax_env.env import Case, JaxEnv, State
 from commonlaw_gym.jax_env.params import Params
 from commonlaw_gym.settings import Settings
@@ -23,7 +23,7 @@ class DeclaredEnv(Counted, JaxEnv):
         super().__init__(settings)
         self._hides_model = meter.hides_model
         self._worth = meter.referee.worth() if meter.referee and meter.referee.pays else None
-        self._is_shared = isinstance(settings.cases, AreasIgnoringLaw)
+        self._is_shared = settings.cases.kind == IGNORING_LAW
         if self._is_shared:
             self.identity = repr(self.observation_names)
         self.identity += repr((self._hides_model, self._worth is None))
