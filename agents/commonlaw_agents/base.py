@@ -113,6 +113,8 @@ class Policy(ABC):
     memoryless: ClassVar[bool] = False  # One that draws would get other draws by looking ahead, and so does not say it.
     baseline_rank: ClassVar[float] = math.inf  # Paired differences are against the lowest that takes part.
 
+    options: dict[str, Any] | None = None  # those with which `make_agent` would make it again
+
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
         self.require_scope(settings)
         self.settings = settings

@@ -58,4 +58,5 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
     require_unwrapped(env, name)
     agent = policy.create(settings, rng, **options)
     agent.require_fair_track()
+    agent.options = None if "weights" in options else options  # A file of weights may move.
     return agent

@@ -4,16 +4,14 @@ import hashlib
 import json
 import pickle
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from commonlaw_bench.scoring.factories import AgentFactory, from_object
+from commonlaw_bench.scoring.pickles import pickled
 from commonlaw_bench.scoring.wrapped_envs import Wrapped, apply_wrap, shown_settings
 from commonlaw_bench.storage.files import as_json, checked, document
 from commonlaw_gym import CommonLawEnv, Settings
@@ -35,12 +33,11 @@ def files_of(trained: Any, settings: Settings, is_our_task: bool, module: str | 
     about: dict[str, Any] = {"nothing_missing": bool(whole and whole.nothing_missing)}
     about["settings"] = settings.describe() if is_our_task else None  # A table or a plug-in has no JSON form.
     files: Files = {}
-    with _by_value(module):
-        if sys.modules.get("stable_baselines3") or isinstance(agent, str | Path):
-            env = apply_wrap(wrap, CommonLawEnv(**shown_settings(settings).keywords()))
-            files, about["doubts"] = _as_sb3_files(agent, env)
-        files = files or {"agent.pkl": cloudpickle.dumps(agent)}
-        files |= {"wrap.pkl": cloudpickle.dumps(wrap)} if wrap else {}
+    if sys.modules.get("stable_baselines3") or isinstance(agent, str | Path):
+        env = apply_wrap(wrap, CommonLawEnv(**shown_settings(settings).keywords()))
+        files, about["doubts"] = _as_sb3_files(agent, env)
+    files = files or {"agent.pkl": pickled(agent, module)}
+    files |= {"wrap.pkl": pickled(wrap, module)} if wrap else {}
     return files | {ABOUT: as_json(document("kept-agent", **about)).encode()}
 
 
@@ -54,24 +51,6 @@ def _as_sb3_files(agent: Any, env: Any) -> tuple[Files, list[str]]:
     from commonlaw_agents.sb3.keeping import as_files
 
     return as_files(agent, env)
-
-
-@contextmanager
-def _by_value(module: str | None) -> Iterator[None]:
-    """The entry's module, and those beside it, go into a pickle as code. It then outlives an edit, and a move."""
-
-    def folder_of(each: Any) -> Path | None:
-        file = getattr(each, "__dict__", {}).get("__file__")
-        return Path(file).parent if isinstance(file, str) else None
-
-    folder = folder_of(sys.modules.get(module or ""))
-    registered = cloudpickle.list_registry_pickle_by_value()
-    with ExitStack() as stack:
-        for name, each in sys.modules.copy().items():
-            if folder and folder_of(each) == folder and name == each.__name__ and name not in registered:
-                cloudpickle.register_pickle_by_value(each)
-                stack.callback(cloudpickle.unregister_pickle_by_value, each)
-        yield
 
 
 def agent_from(files: Files, name: str) -> Any:

@@ -1,5 +1,6 @@
 """A run is kept, resumed, moved and joined, and its report says what it did."""
 
+import io
 import json
 import pickle
 import shutil
@@ -17,17 +18,29 @@ from stable_baselines3 import A2C
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from commonlaw_agents import make_agent
 from commonlaw_agents.sb3 import Checkpoints, CommonLawVecEnv, LogRegret
 from commonlaw_bench import TASKS, Task, Wrapped, challenge, evaluate, load_agent, load_results, run_suite
 from commonlaw_bench.challenges import training
 from commonlaw_bench.challenges.records import planner_runs
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
+from commonlaw_bench.scoring.pickles import pickled
 from commonlaw_bench.suite.scores import Dockets
+from commonlaw_gym import ScaleFreeObservation, ShapedReward, decode_observation
 from support import SMALL_CHALLENGE as SMALL
-from support import run_python
+from support import run_python, task_with
 
 RUNG = {"env_id": "CommonLawConstant-v0", "episodes": 16, "horizon": 32, "mechanism": "compel", "control_variate": True}
+NAMES_THAT_STAY = {
+    "commonlaw_agents.registry.make_agent",
+    "commonlaw_bench.scoring.pickles.env_with",
+    "commonlaw_bench.scoring.pickles.settings_from",
+    "commonlaw_gym.scale_free.ScaleFreeObservation",
+    "commonlaw_gym.scale_free.ScaleFreeObservation.observation",
+    "commonlaw_gym.shaping.ShapedReward",
+    "commonlaw_gym.spaces.decode_observation",
+}
 FLAGS = "--tasks ladder-32 --episodes 16 --workers 1"
 ENTRY = """
 import helper
@@ -204,6 +217,52 @@ def test_a_kept_agent_scores_as_it_did(train, files, tmp_path):
     rung = RUNG | {"control_variate": "wrap.pkl" not in files}
     assert evaluate(load_agent(folder), **rung).regret == record["regret"]
     assert run_suite(folder, "ladder-32", episodes=16)["records"][0]["regret"] == pytest.approx(record["regret"])
+
+
+def reading(held):
+    return lambda observations: decode_observation(observations, held).precedents < 3
+
+
+class NamesOfOurs(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.found |= {f"{module}.{name}"} if module.startswith("commonlaw") else set()
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("tasks", ["ladder-32", "credit-v2-128"])
+@pytest.mark.parametrize(
+    "train",
+    [
+        lambda task, _: reading(task.make()),
+        lambda task, _: reading(task.make_vec(4, "SameStep")),
+        lambda task, _: reading(task.make().settings),
+        lambda task, seed: make_agent("dynamic-compel", task.make(), seed),
+        lambda task, _: make_agent("explore-then-commit", task.make(), rulings=3),
+    ],
+)
+def test_a_kept_agent_names_nothing_that_a_later_release_may_move(train, tasks, tmp_path):
+    record = challenge({"mine": train}, **SMALL | {"tasks": tasks}, track="open", out=tmp_path)["records"][0]
+    with (tmp_path / record["folder"] / "agent/agent.pkl").open("rb") as file:
+        (reader := NamesOfOurs(file)).found = set()
+        agent = reader.load()
+    assert reader.found and reader.found <= NAMES_THAT_STAY
+    rung = RUNG | {"horizon": TASKS[tasks].horizon, "env_id": TASKS[tasks].env_id} | TASKS[tasks].changes
+    assert evaluate(agent, **rung).regret == record["regret"]
+
+
+def test_a_kept_agent_s_view_is_made_again_and_its_env_still_hides_the_world():
+    env = ScaleFreeObservation(ShapedReward(task_with(track="open").make(), "real-error"))
+    observation = env.unwrapped.reset(seed=0)[0]
+    (reader := NamesOfOurs(io.BytesIO(pickled(env.observation, None)))).found = set()
+    assert reader.load()(observation).tolist() == env.observation(observation).tolist()
+    assert reader.found <= NAMES_THAT_STAY
+    hidden = pickle.loads(pickled(task_with(name="credit-v2-128").make(), None)).settings.cases
+    assert (hidden.follows_law, hidden.true_flags().tolist()) == (None, [True, False, False, False])
+
+
+def test_an_env_on_a_table_is_kept_whole():
+    env = gym.make("CommonLaw-v0", cases="example")
+    assert pickle.loads(pickled(env, None)).reset(seed=1)[0].tolist() == env.reset(seed=1)[0].tolist()
 
 
 def test_a_refused_agent_is_kept_and_is_still_refused_until_its_owner_answers(tmp_path):

@@ -3,12 +3,13 @@
 import json
 import shlex
 import shutil
+import sys
 import tomllib
 from pathlib import Path
 
 import pytest
 
-from commonlaw_bench import load_results
+from commonlaw_bench import load_results, run_suite
 from commonlaw_bench.report.files import report_of, write_report
 from commonlaw_bench.storage.outputs import Outputs
 from commonlaw_bench.storage.upgrades import with_current_regrets
@@ -154,6 +155,17 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
     cli("bench --env CommonLawAreas-v0 --set horizon=40 --agents run --episodes 8 --workers 1 --out out")
     old, new = records_by_agent(STORED / "0.4.0/run-bench"), records_by_agent("out")
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
+
+
+def test_a_kept_agent_of_1_0_0_that_holds_an_env_scores_as_it_did():
+    """It is a function, and so needs the Python that wrote it."""
+    folder = STORED / "1.0.0/holds-an-env"
+    stored = load_results(folder)
+    if not stored["versions"]["python"].startswith("{}.{}.".format(*sys.version_info)):
+        pytest.skip("another Python wrote it")
+    (record,) = stored["records"]
+    played = run_suite(folder / record["folder"], "ladder-32", episodes=16)
+    assert played["records"][0]["regret"] == pytest.approx(record["regret"])
 
 
 def test_kept_runs_of_1_0_0_give_their_results_again_and_their_agents_score_as_they_did(cli):
