@@ -1,9 +1,8 @@
 """One agent against its rivals, over many settings: ``python benchmarks/grids.py GRID [FOLDER]``.
 
-The grids ``paper``, ``frontier`` and ``random`` hold the planner against the paper's policies: in the paper's model,
-beyond it, and on random settings beyond it. The grid ``ppo`` holds that agent against the planner, on settings
-that its training did not have. ``paper`` and ``ppo`` also try the three public tables of ``docs/results.md``,
-if FOLDER has them.
+The grids ``paper`` and ``random`` hold the planner against the paper's policies: in the paper's model, and on random
+settings beyond it. The grid ``ppo`` holds that agent against the planner, on settings that its training did not have.
+``paper`` and ``ppo`` also try the three public tables of ``docs/results.md``, if FOLDER has them.
 
 Each line has the agent's regret, that of its best rival, their ratio, and the verdict of a paired 95% interval.
 """
@@ -29,7 +28,6 @@ Point = dict[str, Any]  # settings of CommonLaw-v0
 PAPER_POLICIES = ("status-quo", "explore-then-commit", "dynamic-compel", "subsidy-sampling")
 COMPEL = {"mechanism": "compel", "observe_cost": False}
 SUBSIDY = {"mechanism": "subsidy", "observe_cost": False}
-CHANGING = {"rule_lifetime": 1000, "precedent_half_life": 200}
 COSTS: dict[str, Any] = {
     "uniform": {"kind": "uniform", "low": 2, "high": 5},
     "1 or 100": {"kind": "discrete", "values": [1, 100], "probs": [0.99, 0.01]},
@@ -41,31 +39,6 @@ TABLES: dict[str, dict[str, Any]] = {
     "lossalaefull.csv": {"award": "Loss", "cost": "ALAE", "features": ["Limit"]},
 }
 
-FRONTIER: list[Point] = [
-    *(
-        {"rule_lifetime": lifetime, "precedent_half_life": half_life}
-        for lifetime, half_life in itertools.product((None, 50, 400, 5000), (None, 10, 100, 2000))
-        if lifetime or half_life
-    ),
-    *({**SUBSIDY, "subsidy_budget": budget} for budget in (0, 3, 20, 100, 1000)),
-    *({**SUBSIDY, **CHANGING, "subsidy_budget": budget} for budget in (5, 200)),
-    {"subsidy_budget": 10},
-    {"subsidy_budget": 10, "mechanism": "subsidy"},
-    {"subsidy_budget": 10, "observe_cost": False, "compulsion_penalty": 2},
-    {"precedent_half_life": 100, **COMPEL},
-    {**CHANGING, **COMPEL},
-    {**CHANGING, "n_features": 0},
-    {**CHANGING, "n_features": 8},
-    {**CHANGING, "horizon": 200},
-    {**CHANGING, "noise_std": 0.3},
-    {**CHANGING, "noise_std": 2, "max_award": 10, "cost_scale": 3},
-    {**CHANGING, "costs": {"kind": "lognormal", "median": 3, "low": 0.5, "high": 50}},
-    {**CHANGING, "cases": "shift"},
-    {**CHANGING, "cost_correlation": 0.4},
-    {**CHANGING, "observe_horizon": False},
-    {"precedent_half_life": 300, "cases": "example"},
-    {**SUBSIDY, "subsidy_budget": 20, "cases": "example"},
-]
 CHOICES: dict[str, list[Any]] = {
     "horizon": [300, 1000, 3000],
     "n_features": [0, 1, 3, 5],
@@ -141,14 +114,13 @@ def judge(agent: str, rivals: tuple[str, ...], point: Point) -> tuple[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("grid", choices=("paper", "frontier", "random", "ppo"))
+    parser.add_argument("grid", choices=("paper", "random", "ppo"))
     parser.add_argument("folder", nargs="?", type=Path)
     chosen = parser.parse_args()
     grids = {
         "paper": [
             mechanism | point for mechanism in ({}, COMPEL, SUBSIDY) for point in within_the_paper(chosen.folder)
         ],
-        "frontier": FRONTIER,
         "random": list(itertools.islice(random_settings(), 40)),
         "ppo": NEW_TO_PPO + tables_in(chosen.folder),
     }

@@ -1,4 +1,4 @@
-"""Trains the weights of the agent ``ppo``, and two runs on the true reward.
+"""Trains the weights of the agent ``ppo``.
 
 ``python benchmarks/train_shipped.py [NAME ...]`` trains those runs, or all, into ``runs/NAME``, and exports each one's
 median seed to ``runs/NAME.npz``. To ship one, copy it to ``agents/commonlaw_agents/learned/weights``.
@@ -60,8 +60,6 @@ RUNS = {
     "shift": [*specialist("shift", horizon=[400, 2000, 6000], n_features=[1, 2, 6]), *params(stagger=5000, members=8)],
     # None of its horizons is the suite's, or it would learn when the suite's episodes end.
     "anytime": [*specialist("anytime", horizon=[300, 1500, 8000]), *params(stagger=8000, members=8, gamma=0.98)],
-    "true-flagship": ["--task", "flagship", "--seeds", "3", *params(shaping="none", action_bias=SELDOM)],
-    "true-constant": ["--task", "constant", "--seeds", "3", *params(shaping="none", action_bias=SELDOM)],
 }
 
 

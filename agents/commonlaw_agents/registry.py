@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from commonlaw_agents.base import Agent, Policy, require_unwrapped
-from commonlaw_agents.learned import Ppo
+from commonlaw_agents.learned import Network
 from commonlaw_agents.paper.dynamic_compel import DynamicCompel
 from commonlaw_agents.paper.explore_then_commit import ExploreThenCommit
 from commonlaw_agents.paper.kwik import Kwik
@@ -24,7 +24,7 @@ POLICIES: dict[str, type[Policy]] = {
     policy.name: policy
     for policy in (
         *(StatusQuo, ExploreThenCommit, DynamicCompel, SubsidySampling, Kwik),
-        *(Optimal, Planner, Ppo, FlatSubsidy, RandomSubsidy, RandomActions),
+        *(Optimal, Planner, Network, FlatSubsidy, RandomSubsidy, RandomActions),
     )
 }
 AGENT_NAMES = tuple(POLICIES)

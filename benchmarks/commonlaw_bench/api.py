@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from commonlaw_bench.challenges.folders import runs_in, runs_of_folders
+from commonlaw_bench.challenges.folders import runs_of_folders
 from commonlaw_bench.challenges.plan import DEFAULT_AGENTS, dockets_for, plan_challenge
 from commonlaw_bench.challenges.run import one_report_at_a_time, results_of, run_challenge, score_suite
 from commonlaw_bench.challenges.summing import sum_up
@@ -14,6 +14,7 @@ from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.running.workers import Workers
 from commonlaw_bench.storage.results import Results, read_results
+from commonlaw_bench.storage.runs import record_files
 from commonlaw_bench.suite.tasks import Task, choose_tasks
 from commonlaw_gym.common.checks import flag
 
@@ -103,7 +104,7 @@ def load_results(path: str | Path | Sequence[str | Path], *more: str | Path) -> 
     paths = [*map(Path, [path] if isinstance(path, str | os.PathLike) else path), *map(Path, more)]
     if not paths:
         raise ValueError("there must be at least one folder of results")
-    if len(paths) == 1 and ((paths[0] / "results.json").exists() or not runs_in(paths[0])):
+    if len(paths) == 1 and ((paths[0] / "results.json").exists() or not record_files(paths[0])):
         return read_results(paths[0])
     return joined(paths)
 

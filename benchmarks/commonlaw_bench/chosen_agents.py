@@ -53,11 +53,6 @@ class BenchAgent:
         known = options_of(self.built_in) if self.built_in else []
         return {key: value for key, value in self.factories[0].identity.items() if key in known}
 
-    @property
-    def plain_name(self) -> str:
-        """Its built-in name if it has no options and no wrappers, whatever its label; else nothing."""
-        return self.built_in if self.factories[0].identity == {"name": self.built_in} else ""
-
     def variant(self, settings: Settings) -> str | None:
         return None if self.options else self.facts.variant(settings)
 
@@ -78,7 +73,8 @@ class BenchAgent:
 
     def describe(self) -> list[Any]:
         """Its entry in a stored request."""
-        reward = {"reward": self.reward} if self.reward and not self.plain_name else {}
+        is_implied = self.factories[0].identity == {"name": self.built_in}
+        reward = {"reward": self.reward} if self.reward and not is_implied else {}
         return [self.name, [factory.identity | reward for factory in self.factories]]
 
     def try_on(self, settings: Settings, task: Any = None) -> None:
@@ -173,7 +169,7 @@ def _resolve(spec: str, target: str, options: dict[str, Any], epsilon: float) ->
         )
     check.keys(f"option of {target}", options, _OPTIONS_OF_ANY_AGENT)
     if not path.exists():
-        return BenchAgent(spec, [factories.from_module(target)], takes_wrap=True)
+        return BenchAgent(spec, [factories.from_code(target, UserCode.find(target))], takes_wrap=True)
     run = RunFolder(path)
     models = [factories.from_model(run.model_path(seed), is_ours=True) for seed in run.finished_seeds()]
     reward = "true" if run.read()["plan"]["hyperparams"]["shaping"] == "none" else "shaped"

@@ -9,7 +9,7 @@ from commonlaw_bench.bench.plan import plan_bench
 from commonlaw_bench.bench.run import run_bench
 from commonlaw_bench.chosen_agents import agents_from
 from commonlaw_bench.running.sweep import Sweep
-from commonlaw_bench.scoring.grid import grid
+from commonlaw_bench.scoring.grid import grid, lists_of
 from commonlaw_bench.storage.results import as_frame
 from commonlaw_gym.common import checks as check
 
@@ -52,9 +52,8 @@ def compare(
         A row for each value and agent, in the order given: the varied settings, ``agent``, ``regret``, and the other
         fields of a record of ``commonlaw bench``.
     """
-    if not isinstance(vary, Mapping | None) or not all(isinstance(key, str) for key in vary or {}):
-        raise ValueError(f"vary must be a dict such as {{'cost_scale': [0.5, 1]}}, got {check.brief(vary)}")
-    points = grid(env_id, settings, vary or {}, others=list(filter(agents_with, vary or {})))
+    values = lists_of(vary)
+    points = grid(env_id, settings, values, others=list(filter(agents_with, values)))
     plan = plan_bench(
         env_id.removeprefix("commonlaw_gym:"),
         points,
@@ -68,10 +67,6 @@ def compare(
         deterministic=check.flag("deterministic", deterministic),
     )
     results = run_bench(plan, Sweep(None, None))
-    records = [
-        each
-        for cell in results.cells
-        for each in sorted(cell.records, key=lambda each: results.agents.index(each.agent))
-    ]
+    records = [each for at in zip(*map(results.of, results.agents), strict=True) for each in at]
     rows = replace(results, records=records).to_document()["records"]
     return as_frame(rows, first=[*results.varied, "agent", "regret", "stderr"])

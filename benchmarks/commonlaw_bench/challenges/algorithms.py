@@ -70,7 +70,7 @@ class Algorithm:
 
     name: str
     source: str  # what it was given as, without its options
-    code: UserCode | Train
+    code: Any  # a function, or `UserCode`; None for a finished agent
     options: dict[str, Any] = field(default_factory=dict)
     is_ours: bool = False
     learns: bool = True

@@ -1,7 +1,6 @@
 """The runs that a challenge or the suite asks for. The suite is a challenge whose entries need no training."""
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from commonlaw_bench.chosen_agents import BenchAgent, labelled
 from commonlaw_bench.running.jobs import CODE_DIGEST
 from commonlaw_bench.scoring.evaluate import MAX_SEED
 from commonlaw_bench.scoring.factories import AgentFactory
-from commonlaw_bench.scoring.grid import distinct
+from commonlaw_bench.scoring.grid import lists_of
 from commonlaw_bench.suite.scores import Dockets
 from commonlaw_bench.suite.tasks import Task, choose_tasks, describe_own, horizons_to_train_on, worlds_of
 from commonlaw_bench.theory import values
@@ -38,9 +37,10 @@ class Run(NamedTuple):
     track: str
     budget: int
     dockets: Dockets
+    finished: AgentFactory | None = None  # In the suite, it takes the place of training.
 
     def blank_result(self) -> RunResult:
-        algorithm, place, task, seed, world, track, budget, dockets = self
+        algorithm, place, task, seed, world, track, budget, dockets, _ = self
         record = SeedRecord(algorithm.name, task.name, seed, world, track, dockets.count(task), budget)
         record.options = algorithm.described_options()
         record.dockets = dockets.kind
@@ -67,11 +67,12 @@ def plan_challenge(
         exact_values_of(task, None, track)
     named_seeds = _seeds(1 if seeds is None and dockets.kind == "quick" else seeds)
     steps = None if steps is None else check.integer("steps", steps, 1, _MOST_STEPS)
+    varied = lists_of(vary, _MOST_ENTRIES)
     fewest_steps = steps or min(rule_of(task).budget for task in chosen)
     entries = [
         entry
         for name, given in labelled(algorithms, "algorithm").items()
-        for entry in find_algorithms(name, given, _varied(vary), fewest_steps, track)
+        for entry in find_algorithms(name, given, varied, fewest_steps, track)
     ]
     if len({entry.name for entry in entries}) < len(entries):
         raise ValueError("two entries would have the same label: give each value of an option its own text")
@@ -95,33 +96,31 @@ def _seeds(seeds: Any) -> list[int] | None:
     return sorted({check.integer("each seed", seed, 0, MAX_SEED) for seed in seeds})
 
 
-def _varied(vary: Any) -> dict[str, list[Any]]:
-    if not isinstance(vary, Mapping | None) or not all(isinstance(key, str) for key in vary or {}):
-        raise ValueError(f"vary must be a dict such as {{'gamma': [0.99, 0.999]}}, got {check.brief(vary)}")
-    lists = {key: distinct(key, each) for key, each in (vary or {}).items()}
-    check.integer("the number of combinations of values", math.prod(map(len, lists.values())), 1, _MOST_ENTRIES)
-    return lists
-
-
 def plan_suite(
     agents: Sequence[BenchAgent], tasks: list[Task], dockets: Dockets, must_play: bool
 ) -> tuple[list[Run], dict[str, dict[str, str]]]:
     """Also return, by agent, why it cannot play some tasks. With ``must_play``, each must fit some task."""
     skipped = {agent.name: _tasks_beyond(agent, tasks, must_play) for agent in agents}
     runs = [
-        Run(_finished(agent, factory), place, task, seed, world, "open", 0, dockets)
+        Run(
+            Algorithm(agent.name, agent.built_in, None, learns=False),
+            place,
+            task,
+            seed,
+            world,
+            "open",
+            0,
+            dockets,
+            each,
+        )
         for task in tasks
         for place, agent in enumerate(agents)
         if task.name not in skipped[agent.name]
-        for seed, factory in enumerate(agent.factories)
+        for seed, each in enumerate(agent.factories)
         for world in worlds_of(task)
     ]
     _require_reasonable_scoring(runs)
     return runs, {name: own for name, own in skipped.items() if own}
-
-
-def _finished(agent: BenchAgent, factory: AgentFactory) -> Algorithm:
-    return Algorithm(agent.name, agent.built_in, lambda: factory, learns=False)
 
 
 def _tasks_beyond(agent: BenchAgent, tasks: list[Task], must_play: bool) -> dict[str, str]:

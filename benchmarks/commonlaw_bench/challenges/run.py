@@ -8,22 +8,17 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import cast
 
 from commonlaw_bench.challenges import folders
 from commonlaw_bench.challenges.plan import Run, plan_suite
 from commonlaw_bench.challenges.records import ChallengeResults, RunResult, Summary
 from commonlaw_bench.challenges.summing import sum_up
-from commonlaw_bench.challenges.training import (
-    optimal_rulings,
-    rival_ratio,
-    score,
-    score_kept,
-    train_and_score,
-    write_record,
-)
+from commonlaw_bench.challenges.training import score, score_kept, train_and_score, write_record, yardsticks
 from commonlaw_bench.chosen_agents import BenchAgent
 from commonlaw_bench.running.jobs import Job
 from commonlaw_bench.running.sweep import Arrays, CachedJob, Sweep
+from commonlaw_bench.scoring.factories import AgentFactory
 from commonlaw_bench.scoring.kept_agents import Files, read_agent_files
 from commonlaw_bench.scoring.threads import JAX_THREADS, jax_may_have_more_threads
 from commonlaw_bench.storage.files import locked, versions, write_atomically
@@ -58,10 +53,10 @@ def run_challenge(runs: list[Run], sweep: Sweep) -> list[RunResult]:
         return None if folders.is_finished(results[k]) else job(k)
 
     missing = [k for k, result in enumerate(results) if not folders.is_finished(result)]
-    for task in {runs[k].task.name: runs[k].task for k in missing}.values():
-        yardsticks = rival_ratio(task), optimal_rulings(task, runs[0].track)
-        for k in (k for k in missing if runs[k].task is task):
-            results[k].rival, results[k].optimal_rulings = yardsticks
+    tasks = {runs[k].task.name: runs[k].task for k in missing}
+    known = {name: yardsticks(task, runs[0].track) for name, task in tasks.items()}
+    for k in missing:
+        results[k].rival, results[k].optimal_rulings = known[runs[k].task.name]
     is_unheld = jax_may_have_more_threads() and workers.would_run_here(len(missing))
     sweep.progress(len(runs) - len(missing), len(runs))
     workers.run(map(job, missing))
@@ -121,13 +116,13 @@ def score_suite(
 
 
 def _job_of_suite(run: Run) -> CachedJob:
-    factory = run.algorithm.load()()
+    factory = cast(AgentFactory, run.finished)
     identity = ["suite", factory.identity, run.task.name, describe_own([run.task]), run.seed, run.world, run.dockets]
-    return CachedJob(identity, partial(_score_finished, run), run.cases(), factory.runs_users_code)
+    return CachedJob(identity, partial(_score_finished, factory, run), run.cases(), factory.runs_users_code)
 
 
-def _score_finished(run: Run) -> Arrays:
-    score(run.algorithm.load()(), run, result := run.blank_result())
+def _score_finished(factory: AgentFactory, run: Run) -> Arrays:
+    score(factory, run, result := run.blank_result())
     result.versions = versions()
     return {"result": json.dumps(asdict(result))}
 

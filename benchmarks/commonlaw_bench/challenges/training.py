@@ -176,10 +176,11 @@ def score(factory: AgentFactory, run: Run, result: RunResult) -> None:
     result.episode_regrets = [each.regrets.tolist() for each in played.values()]
 
 
-def optimal_rulings(task: Task, track: str) -> list[float]:
-    """In each area of law of the first world, where those are known."""
+def yardsticks(task: Task, track: str) -> tuple[float | None, list[float]]:
+    """The rival's ratio, and the optimum's rulings in each area of law of the first world, where those are known."""
     values = exact_values_of(task, None, track)
-    return values.expected_rulings().round(3).tolist() if values and values.settings.cases.group_names else []
+    rulings = values.expected_rulings().round(3).tolist() if values and values.settings.cases.group_names else []
+    return rival_ratio(task), rulings
 
 
 def rival_ratio(task: Task) -> float | None:

@@ -8,7 +8,6 @@ import typer
 
 from commonlaw_bench.api import joined
 from commonlaw_bench.challenges.algorithms import SHIPPED
-from commonlaw_bench.challenges.folders import runs_in
 from commonlaw_bench.challenges.plan import DEFAULT_AGENTS, dockets_for, plan_challenge
 from commonlaw_bench.challenges.run import one_report_at_a_time, results_of, run_challenge, score_suite
 from commonlaw_bench.chosen_agents import resolve_agents
@@ -17,6 +16,7 @@ from commonlaw_bench.parsing import listed_names, parse_lists, seeds_in
 from commonlaw_bench.report import terminal
 from commonlaw_bench.running.sweep import Sweep
 from commonlaw_bench.storage.results import read_results
+from commonlaw_bench.storage.runs import record_files
 from commonlaw_bench.suite.tasks import TASK_SETS, choose_tasks
 
 _TASKS_HELP = f"Sets ({', '.join(TASK_SETS)}) or tasks, which commonlaw list shows."
@@ -131,5 +131,5 @@ def report(
     details: Details = False,
 ) -> None:
     """Draw stored results again, or join the runs of several folders. No agent is loaded."""
-    results = joined(folders) if len(folders) > 1 or runs_in(folders[0]) else read_results(folders[0])
+    results = joined(folders) if len(folders) > 1 or record_files(folders[0]) else read_results(folders[0])
     publish(Sweep(out, None), results, as_json, details, results.get("command"))

@@ -136,13 +136,8 @@ def from_model(path: Path, statistics: Path | None = None, is_ours: bool = False
     return AgentFactory(str(path), identity, saved.load, runs_users_code=not is_ours)
 
 
-def from_module(spec: str) -> AgentFactory:
-    """``module:name`` is an agent, a function of ``observations``, or a factory that makes either from an env."""
-    return from_code(spec, UserCode.find(spec))
-
-
 def from_code(name: str, found: Any) -> AgentFactory:
-    """The same three things, given as an object."""
+    """An agent, a function of ``observations``, or a factory that makes either from an env; or ``UserCode`` for one."""
     return AgentFactory(name, {"factory": name}, _CodeMaker(name, found), runs_users_code=True)
 
 

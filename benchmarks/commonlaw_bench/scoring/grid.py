@@ -31,10 +31,9 @@ def grid(env_id: str, changes: Mapping[str, Any], values: Values, others: Collec
 
     The keys among ``others`` are no settings. They vary too, and are left to the caller.
     """
-    lists = {key: distinct(key, each) for key, each in values.items()}
+    lists = lists_of(values)
     if both := [key for key in lists if key in changes]:
         raise ValueError(f"{both[0]} cannot both be set to {check.brief(changes[both[0]])} and vary: leave one out")
-    check.integer("the number of combinations of values", math.prod(map(len, lists.values())), 1, _MOST_POINTS)
     combinations = [dict(zip(lists, each, strict=True)) for each in itertools.product(*lists.values())]
     of_env = [{key: value for key, value in each.items() if key not in others} for each in combinations]
     return [
@@ -51,7 +50,16 @@ def _unbundled(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if key != BUNDLE} | dict(bundle)
 
 
-def distinct(key: str, values: Any) -> list[Any]:
+def lists_of(vary: Any, most: int = _MOST_POINTS) -> dict[str, list[Any]]:
+    """Check what a user asks to vary, in at most so many combinations. Values that repeat are dropped."""
+    if not isinstance(vary, Mapping | None) or not all(isinstance(key, str) for key in vary or {}):
+        raise ValueError(f"vary must be a dict from names to lists, such as {{'x': [0.5, 1]}}, got {check.brief(vary)}")
+    lists = {key: _distinct(key, each) for key, each in (vary or {}).items()}
+    check.integer("the number of combinations of values", math.prod(map(len, lists.values())), 1, most)
+    return lists
+
+
+def _distinct(key: str, values: Any) -> list[Any]:
     if isinstance(values, str | bytes | Mapping) or not hasattr(values, "__len__") or not len(values):
         raise ValueError(f"the values of {key} must be a non-empty list, got {check.brief(values)}")
     if len(values) > _MOST_POINTS:
@@ -83,4 +91,6 @@ def _with_shares_that_fit(areas: dict[str, Any]) -> dict[str, Any]:
 
 def values_of(points: Sequence[Point]) -> dict[str, list[Any]]:
     """The values that a grid was made from."""
-    return {key: distinct(key, [point.values[key] for point in points]) for key in (points[0].values if points else ())}
+    return {
+        key: _distinct(key, [point.values[key] for point in points]) for key in (points[0].values if points else ())
+    }

@@ -20,9 +20,13 @@ def run_folder(entry: str, task: str, seed: int, world: int | None) -> str:
     )
 
 
-def stored_runs(path: Path) -> dict[Path, dict[str, Any]]:
-    """Each run's record by its folder, in the order of the seeds. ``path`` is ``OUT``, or any folder on the way."""
+def record_files(path: Path) -> list[Path]:
+    """``path`` is ``OUT``, or any folder on the way to a run."""
     patterns = ("runs/*/*/seed-*/", "*/*/seed-*/" if path.name == "runs" else "*/seed-*/", "seed-*/", "")
-    files = [file for pattern in patterns for file in path.glob(pattern + RECORD)]
-    runs = {file.parent: read_document(file, "kept-run") for file in files}
+    return [file for pattern in patterns for file in path.glob(pattern + RECORD)]
+
+
+def stored_runs(path: Path) -> dict[Path, dict[str, Any]]:
+    """Each run's record by its folder, in the order of the seeds."""
+    runs = {file.parent: read_document(file, "kept-run") for file in record_files(path)}
     return dict(sorted(runs.items(), key=lambda each: (each[0].parent, each[1]["record"]["seed"], each[0])))
