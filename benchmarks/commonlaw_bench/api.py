@@ -7,7 +7,7 @@ from typing import Any
 
 from commonlaw_bench.challenges.folders import runs_of_folders
 from commonlaw_bench.challenges.plan import DEFAULT_AGENTS, dockets_for, plan_challenge
-from commonlaw_bench.challenges.run import one_report_at_a_time, results_of, run_challenge, score_suite
+from commonlaw_bench.challenges.run import results_of, run_challenge, score_suite
 from commonlaw_bench.challenges.summing import sum_up
 from commonlaw_bench.chosen_agents import agents_from
 from commonlaw_bench.report import terminal
@@ -62,8 +62,8 @@ def challenge(
     runs = plan_challenge(train, tasks, seeds, track, steps, dockets_for(episodes, quick), vary)
     with terminal.showing_progress("training") as sweep.progress:
         done = run_challenge(runs, sweep)
-    with one_report_at_a_time(sweep):
-        return _deliver(results_of(done, sweep).to_document(), sweep)
+    with results_of(done, sweep) as results:
+        return _deliver(results, sweep)
 
 
 def run_suite(

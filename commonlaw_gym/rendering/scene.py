@@ -104,9 +104,9 @@ class Scene:
         direction = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(n)[0]
         return Section("the facts of the case, along the true law's slope", line, np.outer(line, direction), direction)
 
-    def cases(self, in_court: bool) -> tuple[Floats, Floats, Floats]:
-        """Return the numbers, features and amounts of the litigated or the settled cases."""
-        kept = self.litigated if in_court else self.settled
+    def cases(self, in_court: bool, after: int = 0) -> tuple[Floats, Floats, Floats]:
+        """Return the numbers, features and amounts of the litigated or the settled cases, after a case number."""
+        kept = [each for each in (self.litigated if in_court else self.settled) if each[0] > after]
         features = np.array([case.features for _, case in kept]).reshape(len(kept), self.engine.settings.n_features)
         return np.array([t for t, _ in kept], float), features, np.array([case.amount for _, case in kept])
 

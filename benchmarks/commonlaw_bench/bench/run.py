@@ -46,7 +46,9 @@ class Measurements(NamedTuple):
 
 def run_bench(plan: BenchPlan, sweep: Sweep, spelling: Spelling = as_keywords) -> BenchResults:
     solvers = _solver_jobs(plan)
-    scores, solved = sweep.evaluate_groups({row: plan.specs(row) for row in plan.rows()}, list(solvers.values()))
+    specs = {row: plan.specs(row) for row in plan.rows()}
+    played, solved = sweep.evaluate([spec for own in specs.values() for spec in own], list(solvers.values()))
+    scores = {row: [played.pop(0) for _ in own] for row, own in specs.items()}
     known = {key: float(arrays["regret"]) for key, arrays in zip(solvers, solved, strict=True) if arrays}
     measured = Measurements(scores, known)
     regrets = {row: over_seeds.regret_across_seeds(measured.regrets(row)) for row in scores}

@@ -2,13 +2,13 @@
 
 import json
 import math
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import cast
+from typing import Any, cast
 
 from commonlaw_bench.challenges import folders
 from commonlaw_bench.challenges.plan import Run, plan_suite
@@ -82,14 +82,15 @@ def _finish(run: Run, result: RunResult, files: Files) -> tuple[RunResult, Files
     return score_kept(run, result, files), {}
 
 
-def one_report_at_a_time(sweep: Sweep) -> AbstractContextManager[None]:
-    """Hold it from ``results_of`` until they are stored. The last job of an array then reports every run."""
-    return locked(sweep.out, "report") if sweep.out else nullcontext()
+@contextmanager
+def results_of(done: list[RunResult], sweep: Sweep) -> Iterator[dict[str, Any]]:
+    """Those of a resumed challenge have all the runs of its folder.
 
-
-def results_of(done: list[RunResult], sweep: Sweep) -> ChallengeResults:
-    """Those of a resumed challenge have all the runs of its folder."""
-    return sum_up(folders.pooled([*folders.runs_in(sweep.out), *done]) if sweep.out and sweep.resume else done)
+    Store them within the block, which holds a lock. The last job of an array then reports every run.
+    """
+    with locked(sweep.out, "report") if sweep.out else nullcontext():
+        held = folders.runs_in(sweep.out) if sweep.out and sweep.resume else None
+        yield sum_up(done if held is None else folders.pooled([*held, *done])).to_document()
 
 
 def score_suite(

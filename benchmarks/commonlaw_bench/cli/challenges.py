@@ -9,7 +9,7 @@ import typer
 from commonlaw_bench.api import joined
 from commonlaw_bench.challenges.algorithms import SHIPPED
 from commonlaw_bench.challenges.plan import DEFAULT_AGENTS, dockets_for, plan_challenge
-from commonlaw_bench.challenges.run import one_report_at_a_time, results_of, run_challenge, score_suite
+from commonlaw_bench.challenges.run import results_of, run_challenge, score_suite
 from commonlaw_bench.chosen_agents import resolve_agents
 from commonlaw_bench.cli.options import AGENTS_HELP, Details, Json, Out, Resume, WorkerFlags, Wrap, publish
 from commonlaw_bench.parsing import listed_names, parse_lists, seeds_in
@@ -74,8 +74,8 @@ def challenge(
     runs = plan_challenge(entries, chosen, seeds_in(seeds), track, steps, dockets, parse_lists("--vary", vary))
     with terminal.showing_progress("training") as sweep.progress:
         done = run_challenge(runs, sweep)
-    with one_report_at_a_time(sweep):
-        publish(sweep, results_of(done, sweep).to_document(), as_json, details)
+    with results_of(done, sweep) as results:
+        publish(sweep, results, as_json, details)
 
 
 def _usual_folder(quick: bool, resume: bool) -> Path:

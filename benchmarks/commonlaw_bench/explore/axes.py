@@ -53,9 +53,7 @@ def short(value: float) -> str:
 
 def compact(values: Any) -> Any:
     """A number or a list of them, with no more digits than a screen can show."""
-    if isinstance(values, np.ndarray):
-        values = values.tolist()
-    if isinstance(values, Sequence):
-        return [compact(value) for value in values]
+    if isinstance(values, list | tuple | np.ndarray):
+        return list(map(compact, values.tolist() if isinstance(values, np.ndarray) else values))
     near = float(f"{values:.4g}")
     return int(near) if near.is_integer() else near

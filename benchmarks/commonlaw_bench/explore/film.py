@@ -1,5 +1,6 @@
 """The film of one docket. Awards are as the model has them, and the axes mark them in money."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -33,17 +34,16 @@ def shoot(settings: Settings, seed: int, actions: Any, phrasing: Phrasing) -> Fi
     points = section.points[::2] if section else np.zeros((2, 0))
     frames = []
     laws_before: dict[str, Any] = {}
-    dots: dict[bool, dict[int, list[float]]] = {True: {}, False: {}}
-    for moment in moments(horizon):
-        while scene.decided < moment:
-            court.step(actions[scene.decided])
+    dots: dict[bool, list[list[float]]] = {True: [], False: []}
+    for before, moment in itertools.pairwise([0, *moments(horizon)]):
+        for action in actions[before:moment]:
+            court.step(action)
         laws = dict(zip(("true", "learned"), compact(scene.laws(points)), strict=True))
         frames.append({"heard": scene.visits} | {key: law for key, law in laws.items() if law != laws_before.get(key)})
         laws_before = laws
         for in_court, own in dots.items():
-            numbers, features, amounts = scene.cases(in_court)
-            places = section.place(features) if section else numbers
-            own |= {int(t): [place, amount] for t, place, amount in zip(numbers, places, amounts, strict=True)}
+            numbers, features, amounts = scene.cases(in_court, after=before)
+            own += np.column_stack([numbers, section.place(features) if section else numbers, amounts]).tolist()
     return {
         "across": [section.across[0], section.across[-1]] if section else [0, horizon],
         "frames": frames,
@@ -63,9 +63,9 @@ def about_the_change(settings: Settings, film: Film) -> list[str]:
     return [f"Over this many cases the true law changes on {share} of the dockets, and not on that one."]
 
 
-def _some(dots: dict[int, list[float]], most: int) -> list[list[float]]:
+def _some(dots: list[list[float]], most: int) -> list[list[float]]:
     """Each is a case's number, its place and its amount."""
-    return [[number, *compact(dot)] for number, dot in list(dots.items())[:: len(dots) // most + 1]]
+    return [[int(number), *compact(dot)] for number, *dot in dots[:: len(dots) // most + 1]]
 
 
 def film_axes(films: list[Film], phrasing: Phrasing) -> list[Axis]:

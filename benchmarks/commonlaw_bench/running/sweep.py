@@ -7,11 +7,11 @@ the user asks for that.
 import io
 import shutil
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from commonlaw_bench.scoring.recorder import EpisodeSums
 from commonlaw_bench.storage.files import FORMAT_VERSIONS, digest, require_folder, write_atomically
 
 Arrays = dict[str, Any]
-K = TypeVar("K")
 
 
 class CachedJob(NamedTuple):
@@ -100,14 +99,6 @@ class Sweep:
         results = iter(self.run([*jobs, *others]))
         scores = [spec.score([EpisodeSums(**next(results)) for _ in spec.batches()]) for spec in specs]
         return scores, list(results)
-
-    def evaluate_groups(
-        self, groups: Mapping[K, Sequence[EvaluationSpec]], others: Sequence[CachedJob] = ()
-    ) -> tuple[dict[K, list[Evaluation]], list[Arrays]]:
-        """As ``evaluate``, with the scores in the groups of their specs."""
-        scores, results = self.evaluate([spec for specs in groups.values() for spec in specs], others)
-        in_order = iter(scores)
-        return {key: [next(in_order) for _ in specs] for key, specs in groups.items()}, results
 
 
 def _jobs_of(spec: EvaluationSpec) -> list[CachedJob]:
