@@ -71,4 +71,5 @@ def _curve_figure(standings: Standings, about_points: str) -> Plot:
             plot.named["the reference's loss"] = axes.axhline(standings.reference_loss(task), **LEVEL)
         log_axis(axes)
     plot.label_axes("steps of training (millions)", "loss per case in training")
+    plot.figure.suptitle(standings.title)
     return plot

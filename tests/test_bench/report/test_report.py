@@ -22,10 +22,10 @@ from commonlaw_bench.report import terminal
 from commonlaw_bench.report.bench_finding import is_clear
 from commonlaw_bench.report.files import report_of
 from commonlaw_bench.report.latex import as_latex
-from commonlaw_bench.report.style import COLOURS, agent_pens
+from commonlaw_bench.report.style import COLOURS, Plot, agent_pens, log_axis
 from commonlaw_bench.report.tables import Numbers, TextTable
 from commonlaw_gym.tables import EXAMPLE
-from support import SMALL_BENCH, STORED, run_python
+from support import ROOT, SMALL_BENCH, STORED, run_python
 
 
 def test_users_names_stay_text(cli):
@@ -205,3 +205,41 @@ def test_no_two_series_look_alike(names):
     assert len({pen["color"] for pen in pens}) == min(len(names), len(COLOURS))
     for trait in ("marker", "linestyle"):
         assert len({(pen["color"], pen[trait]) for pen in pens}) == len(names)
+
+
+def cells_of(table):
+    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
+
+
+def test_each_cell_of_a_sweep_s_tables_is_its_own_record_s_number(cli):
+    agents = "--agents status-quo,dynamic-compel,planner --baseline dynamic-compel"
+    cli("bench --vary cost_scale=0.5,2 --horizons 40 --episodes 8 --workers 1 --out out", agents)
+    results, key = load_results("out"), "cost_scale"
+    records = {(f"{each[key]:,g}", each["agent"]): each for each in results["records"]}
+    tables = {table.title.partition(",")[0]: table for table in report_of(results).tables}
+    regrets = {(row[key], agent): row[agent] for row in cells_of(tables[f"Regret by {key}"]) for agent in list(row)[1:]}
+    assert regrets.keys() == records.keys()
+    assert [float(regrets[at]) for at in records] == pytest.approx([r["regret"] for r in records.values()], rel=5e-3)
+    baseline = results["request"]["baseline"]
+    for row in cells_of(tables["Every score"]):
+        gap = records[row[key], row["agent"]]["regret"] - records[row[key], baseline]["regret"]
+        assert float(row[f"less {baseline}"]) == pytest.approx(gap, abs=1e-3)
+
+
+def test_a_challenge_s_differences_are_from_its_first_entry_and_the_lowest_ratios_are_bold():
+    report = report_of(load_results(ROOT / "benchmarks/commonlaw_bench/challenges/discount.json"))
+    first, *others = cells_of(next(table for table in report.tables if table.title == "Intervals"))[:5]
+    for row in others:
+        gap = float(row["ratio"]) - float(first["ratio"])
+        assert float(row[f"less {first['algorithm']}"]) == pytest.approx(gap, abs=0.02)
+    table, _ = report.for_paper
+    ratios = np.array([[float(cell.split()[0]) for cell in row[1:6]] for row in table.rows])
+    assert table.bold == {(k, j + 1) for (k, j), ratio in np.ndenumerate(ratios) if ratio == ratios[:, j].min()}
+
+
+@pytest.mark.parametrize(("lowest", "scale"), [(0.01, "log"), (0, "linear"), (-1, "linear")])
+def test_an_axis_is_logarithmic_only_if_that_hides_no_point(lowest, scale):
+    plot = Plot("name", "caption")
+    plot.line(plot.axes, "agent", [1, 2, 3], [5, np.nan, lowest])
+    log_axis(plot.axes)
+    assert plot.axes.get_yscale() == scale

@@ -75,5 +75,6 @@ def test_a_scene_has_the_rulings_their_weights_and_the_changes_of_rule():
     scene = env.unwrapped.viewer.scenes[0]
     numbers, _, rulings = scene.cases(in_court=True)
     assert rulings == pytest.approx(model.rulings)
+    assert scene.cases(in_court=True, after=numbers[2])[0].tolist() == numbers[3:].tolist()
     assert scene.weights(numbers) == pytest.approx(model.weights() * 2 ** (1 / 6))
     assert [case for case, _ in scene.rules] == changes != [0]

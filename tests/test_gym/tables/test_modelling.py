@@ -1,6 +1,7 @@
 """The options that shape the model of a table, and the advice that points to them."""
 
 import json
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -146,3 +147,14 @@ def test_full_width_digits_are_read_and_other_scripts_are_refused_by_row():
     assert load(frame, [], unit=1).rows["ruling"].tolist() == [21, 4, 5, 9]
     with pytest.raises(ValueError, match=r"row 0.*is not a number"):
         load(frame.replace("２１", "٢١"), [])
+
+
+def test_a_period_by_itself_has_that_period_s_rule():
+    x = np.tile([0.0, 1.0, 2.0], 20)
+    frame = pd.DataFrame({"award": np.where(np.arange(60) < 30, 5 + x, 9 - 2 * x), "x": x, "year": np.arange(60)})
+    with warnings.catch_warnings(action="ignore"):
+        table = load_table(frame, "award", features=["x"], order="date", date="year", periods=2, unit=1)
+    for k, awards in enumerate(np.split(frame["award"].to_numpy(), 2)):
+        period = table.period(k)
+        for rule in (period.rule, period.rule_at(0)):
+            assert period.features @ rule[:-1] + rule[-1] == pytest.approx(awards)
