@@ -29,7 +29,6 @@ class Cases:
     kind: str
     group_names: tuple[str, ...] = ()
     unit: float = 1.0  # the amount of a table's money that counts as 1
-    periods: int = 1  # of a table, each with its own true rule
 
     def describe(self) -> dict[str, Any]:
         """Return the JSON form. By default a stream's attributes are its options."""
@@ -202,8 +201,11 @@ class Table(Cases):
     notices: dict[str, Notice] = field(default_factory=dict)  # the warnings and advice, under their keys in the summary
 
     def __post_init__(self) -> None:
-        self.periods = len(self.rules)
         self.kind = "table with periods" if self.periods > 1 else "table"
+
+    @property
+    def periods(self) -> int:
+        return len(self.rules)
 
     @property
     def feature_names(self) -> tuple[str, ...]:

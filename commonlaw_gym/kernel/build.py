@@ -26,9 +26,7 @@ _CASE_KINDS = {
     "rare-group": state.TWO_GROUPS,
     "shift": state.TWO_GROUPS,
     "areas": state.AREAS,
-    "areas that ignore the law": state.AREAS,
     "table": state.SAMPLED_ROWS,
-    "table with periods": state.SAMPLED_ROWS,
     "plug-in": state.PLUGIN_CASES,
 }
 

@@ -101,22 +101,13 @@ def plan_suite(
 ) -> tuple[list[Run], dict[str, dict[str, str]]]:
     """Also return, by agent, why it cannot play some tasks. With ``must_play``, each must fit some task."""
     skipped = {agent.name: _tasks_beyond(agent, tasks, must_play) for agent in agents}
+    entries = [Algorithm(agent.name, agent.built_in, code=None, learns=False) for agent in agents]
     runs = [
-        Run(
-            Algorithm(agent.name, agent.built_in, None, learns=False),
-            place,
-            task,
-            seed,
-            world,
-            "open",
-            0,
-            dockets,
-            each,
-        )
+        Run(entries[place], place, task, seed, world, track="open", budget=0, dockets=dockets, finished=factory)
         for task in tasks
         for place, agent in enumerate(agents)
         if task.name not in skipped[agent.name]
-        for seed, each in enumerate(agent.factories)
+        for seed, factory in enumerate(agent.factories)
         for world in worlds_of(task)
     ]
     _require_reasonable_scoring(runs)

@@ -105,7 +105,7 @@ def train(
         terminal.say("Stopped. The same command resumes from the last checkpoints.", stderr=True)
         raise
     columns: Columns = {
-        "seed": lambda curve: str(curve["seed"]),
+        "seed": lambda curve: curve["seed"],
         "kept at step": lambda curve: f"{curve['points'][curve['selected']]['steps']:,}",
         "sampled": lambda curve: number(curve["points"][curve["selected"]]["sampled"]),
         "deterministic": lambda curve: number(curve["points"][curve["selected"]]["deterministic"]),

@@ -96,11 +96,15 @@ def _scores(results: BenchResults) -> _Details:
         columns |= {f"less {baseline}": field("difference"), "its 95% interval": field("difference_interval")}
         caption += f" A difference from {baseline} is on the same dockets, and below zero is better."
     columns |= {
-        "each seed": lambda each: len(each.seed_regrets) > 1 and " ".join(Numbers(float, 4).cells(each.seed_regrets)),
+        "each seed": _regrets_of_seeds,
         "times the bound": field("over_bound"),
         "what played": attrgetter("variant"),
     }
     return "Every score, with its interval", caption, columns
+
+
+def _regrets_of_seeds(record: Record) -> str | None:
+    return " ".join(Numbers(float, 4).cells(record.seed_regrets)) if len(record.seed_regrets) > 1 else None
 
 
 def _loss(records: Sequence[Record]) -> _Details:

@@ -80,8 +80,7 @@ def paper_table(standings: Standings) -> TextTable:
     ratios = np.round([[column.ratio(row)[0] for column in columns] for row in rows], 2)
     bold = frozenset((k, j + 1) for k, j in np.argwhere(ratios == np.fmin.reduce(ratios)).tolist())
     cells = [
-        [_on_two_lines(row), *(_with_interval(_cell(row, each), each.ratio(row)) for each in columns)]
-        for k, row in enumerate(rows)
+        [_on_two_lines(row), *(_with_interval(_cell(row, each), each.ratio(row)) for each in columns)] for row in rows
     ]
     titles = [each.title.removeprefix("T=") for each in columns]
     header = ["cases" * any(each.title.startswith("T=") for each in columns), *titles]

@@ -22,11 +22,13 @@ def hearing_figures(standings: Standings) -> Iterator[Plot]:
     if tasks := [task for task in standings.tasks if standings.runs_beside_the_planner(task)]:
         yield _heard_so_far(standings, tasks)
     for k, row in enumerate(standings.own):
-        found = {
-            task: rule_of(standings.tasks[task]).rulings(row.entry, task) for task in standings.results.optimal_rulings
-        }
-        if found := {task: own for task, own in found.items() if own[0]}:
-            yield _rulings_figure(standings, row, found, f"rulings-{k + 1}" if k else "rulings")
+        rulings = {}
+        for task in standings.results.optimal_rulings:
+            runs, names = rule_of(standings.tasks[task]).rulings(row.entry, task)
+            if runs:
+                rulings[task] = runs, names
+        if rulings:
+            yield _rulings_figure(standings, row, rulings, f"rulings-{k + 1}" if k else "rulings")
 
 
 def _heard_so_far(standings: Standings, tasks: list[str]) -> Plot:

@@ -80,14 +80,18 @@ Columns = dict[str, Callable[[Any], Any] | Numbers]
 
 
 def make_table(title: str, caption: str, records: Sequence[Any], columns: Columns, words: int = 1) -> TextTable:
-    """The first ``words`` columns name the rows. A cell of None is a dash, and a column of those is left out."""
+    """The first ``words`` columns name the rows. An empty cell is a dash, and a column of those is left out."""
     cells = {
-        name: show.cells(records) if isinstance(show, Numbers) else [printable(show(each) or "–") for each in records]
+        name: show.cells(records) if isinstance(show, Numbers) else [_text(show(each)) for each in records]
         for name, show in columns.items()
     }
     kept = {printable(name): column for name, column in cells.items() if set(column) != {"–"}}
     rows = [list(row) for row in zip(*kept.values(), strict=True)]
     return TextTable(title, caption, list(kept), rows, tuple(range(words)))
+
+
+def _text(cell: Any) -> str:
+    return "–" if cell in (None, "") else printable(cell)
 
 
 def parts_that_fit(widths: Sequence[int], room: int) -> list[list[int]]:
