@@ -1,6 +1,7 @@
 """Agents by name."""
 
 import inspect
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,5 +59,7 @@ def make_agent(name: str, env: Any, seed: int | None = None, **options: Any) -> 
     require_unwrapped(env, name)
     agent = policy.create(settings, rng, **options)
     agent.require_fair_track()
-    agent.options = None if "weights" in options else options  # A file of weights may move.
+    if isinstance(weights := options.get("weights"), str | Path):  # The file may move or change.
+        options["weights"] = Path(weights).read_bytes()
+    agent.options = options
     return agent

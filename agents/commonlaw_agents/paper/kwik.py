@@ -102,7 +102,7 @@ def _paper(settings: Settings, epsilon: float, delta: float) -> tuple[float, flo
 
 
 def _calibrated(settings: Settings, epsilon: float, delta: float) -> tuple[float, float]:
-    """Thresholds that fail with probability at most δ/T a case. ``docs/model.md`` derives them."""
+    """Thresholds that fail with probability at most δ/T a case. The top of this file derives them."""
     require_horizon(settings, "kwik", ", unless you pass thresholds='paper'")
     if settings.learner == "least-squares":
         freedom = 1

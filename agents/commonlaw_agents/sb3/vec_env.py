@@ -1,4 +1,4 @@
-"""What training with SB3 needs: a ``VecEnv`` over the native vector env, and regret in the logs."""
+"""Stable-Baselines3's ``VecEnv``, over the native vector env."""
 
 import copy
 import time

@@ -44,7 +44,7 @@ def train_and_score(run: Run, result: RunResult, folder: Path, keeps: bool, stop
     """Fill in the result. With ``keeps``, the agent and the record so far are saved before any scoring."""
     if not run.algorithm.is_ours:
         load_torch()
-    meter = _meter_for(run)
+    meter = _meter_for(run, referee_for(run.task, run.track, run.world))
     with _recording_failure(result), overseeing(meter):
         agent = _train(run, result.record, meter, folder)
         result.versions = versions()
@@ -57,7 +57,7 @@ def train_and_score(run: Run, result: RunResult, folder: Path, keeps: bool, stop
 
 def score_kept(run: Run, result: RunResult, files: kept_agents.Files) -> RunResult:
     """Finish a run whose training is done."""
-    meter = _meter_for(run)
+    meter = _meter_for(run, referee=None)
     meter.close()
     with _recording_failure(result), overseeing(meter):
         score(from_object(kept_agents.agent_from(files, result.record.name)), run, result)
@@ -71,9 +71,8 @@ def write_record(folder: Path, result: RunResult) -> None:
     )
 
 
-def _meter_for(run: Run) -> Meter:
+def _meter_for(run: Run, referee: Referee | None) -> Meter:
     first_seed = first_env_seed(Purpose.TRAINING, run.seed)
-    referee = referee_for(run.task, run.track, run.world)
     return Meter(run.budget, run.track != "open", range(first_seed, first_seed + BLOCK), referee)
 
 

@@ -45,6 +45,8 @@ def _as_sb3_files(agent: Any, env: Any) -> tuple[Files, list[str]]:
     """Also return what it may lack of its training, which its files would no longer show."""
     if isinstance(agent, str | Path):
         factory = from_object(agent)
+        if "weights" in factory.identity:  # A kept name would play whatever that file holds later.
+            raise ValueError("its weights are a file of yours, which is not copied. Name that file to play it again")
         if "model" not in factory.identity:
             return {}, []
         agent = factory.make(env, 0)

@@ -11,6 +11,7 @@ import cloudpickle
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.base import Policy
+from commonlaw_bench.theory.values import ExactValues, exact_values
 from commonlaw_gym import (
     CommonLawEnv,
     CommonLawVectorEnv,
@@ -20,6 +21,7 @@ from commonlaw_gym import (
     VectorScaleFreeObservation,
     VectorShapedReward,
 )
+from commonlaw_gym.scale_free.view import ScaleFreeView
 from commonlaw_gym.setting_table import masked, unmasked
 
 _WRAPPERS = (ScaleFreeObservation, VectorScaleFreeObservation, ShapedReward, VectorShapedReward)
@@ -38,6 +40,8 @@ class _Pickler(cloudpickle.Pickler):
     """An object of ours is stored as the public call that makes it, since its insides change between releases.
 
     An agent holds an env only to read observations with it, so the episode and the rewards are left out.
+    An object that no public call makes, such as the task or a table, is stored as it is. ``tests/stored`` holds one of
+    each, so a change to its class needs a migration.
     """
 
     def reducer_override(self, value: Any) -> Any:
@@ -47,6 +51,8 @@ class _Pickler(cloudpickle.Pickler):
             return env_with, (value.settings, value.num_envs, value.autoreset_mode.value)
         if type(value) in _WRAPPERS:
             return type(value), (value.env,)
+        if isinstance(value, ExactValues | ScaleFreeView):
+            return (exact_values if isinstance(value, ExactValues) else ScaleFreeView), (value.settings,)
         if isinstance(value, Settings) and _is_whole(described := unmasked(value).describe()):
             return settings_from, (described, value.describe() != described)
         if isinstance(value, Policy) and value.options is not None:

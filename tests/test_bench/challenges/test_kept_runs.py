@@ -1,5 +1,6 @@
 """A run is kept, resumed, moved and joined, and its report says what it did."""
 
+import gc
 import io
 import json
 import pickle
@@ -19,8 +20,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from commonlaw_agents import make_agent
+from commonlaw_agents.learned import FOLDER
 from commonlaw_agents.sb3 import Checkpoints, CommonLawVecEnv, LogRegret
-from commonlaw_bench import TASKS, Task, Wrapped, challenge, evaluate, load_agent, load_results, run_suite
+from commonlaw_bench import TASKS, Task, Wrapped, challenge, evaluate, exact_values, load_agent, load_results, run_suite
 from commonlaw_bench.challenges import training
 from commonlaw_bench.challenges.records import planner_runs
 from commonlaw_bench.report.files import report_of
@@ -36,6 +38,7 @@ NAMES_THAT_STAY = {
     "commonlaw_agents.registry.make_agent",
     "commonlaw_bench.scoring.pickles.env_with",
     "commonlaw_bench.scoring.pickles.settings_from",
+    "commonlaw_bench.theory.values.exact_values",
     "commonlaw_gym.scale_free.ScaleFreeObservation",
     "commonlaw_gym.scale_free.ScaleFreeObservation.observation",
     "commonlaw_gym.shaping.ShapedReward",
@@ -263,6 +266,44 @@ def test_a_kept_agent_s_view_is_made_again_and_its_env_still_hides_the_world():
 def test_an_env_on_a_table_is_kept_whole():
     env = gym.make("CommonLaw-v0", cases="example")
     assert pickle.loads(pickled(env, None)).reset(seed=1)[0].tolist() == env.reset(seed=1)[0].tolist()
+
+
+def test_a_name_with_a_file_of_weights_is_not_kept_since_the_file_may_change(tmp_path):
+    weights = shutil.copy(FOLDER / "general.npz", tmp_path / "w.npz")
+    results = challenge({"mine": f"ppo:weights={weights}"}, **SMALL | {"tasks": "short"}, track="open", out=tmp_path)
+    assert results["records"][0]["regret"] > 0
+    with pytest.raises(ValueError, match="has a kept agent"):
+        run_suite(tmp_path, "short", episodes=16)
+    assert "its weights are a file of yours" in str(report_of(results).caveats)
+
+
+def test_a_network_is_kept_with_its_weights_and_exact_values_as_the_call_that_solves_them(tmp_path):
+    env = gym.make("CommonLawConstant-v0", horizon=9, mechanism="compel", observe_cost=False)
+    weights = shutil.copy(FOLDER / "hidden-cost.npz", tmp_path / "w.npz")
+    agent = make_agent("ppo", env, 0, weights=weights)
+    shown = gym.make("CommonLawConstant-v0", horizon=9, mechanism="compel")
+    values = exact_values(shown)
+    (reader := NamesOfOurs(io.BytesIO(pickled([agent, values], None)))).found = set()
+    weights.unlink()
+    kept_agent, kept_values = reader.load()
+    assert reader.found <= NAMES_THAT_STAY
+    rows = np.array([env.reset(seed=seed)[0] for seed in range(200)])
+    assert kept_agent.predict(rows)[0].tolist() == agent.predict(rows)[0].tolist()
+    assert kept_values.advantage(first := shown.reset(seed=0)[0]) == values.advantage(first)
+
+
+def test_a_kept_agent_may_read_its_task_s_steps_and_make_an_env_but_not_play_it(tmp_path):
+    def train(task, seed):
+        (envs := task.make_vec(3)).reset()
+        envs.step(np.zeros(3))
+        return lambda rows, task=task: decode_observation(rows, task.make_vec(2)).precedents < task.steps
+
+    (record,) = challenge(train, **SMALL, out=tmp_path)["records"]
+    gc.collect()  # The run's meter goes, as it has in any later process.
+    agent = load_agent(tmp_path / record["folder"])
+    assert evaluate(agent, **RUNG).regret == record["regret"] == evaluate(hearing(3), **RUNG).regret
+    with pytest.raises(ValueError, match="another process"):
+        agent.__defaults__[0].make().reset()
 
 
 def test_a_refused_agent_is_kept_and_is_still_refused_until_its_owner_answers(tmp_path):

@@ -1,6 +1,7 @@
 """Files that released versions wrote must open for good. Add to ``tests/stored``; never rewrite what is there."""
 
 import json
+import pickle
 import shlex
 import shutil
 import sys
@@ -16,6 +17,8 @@ from commonlaw_bench.storage.upgrades import with_current_regrets
 from commonlaw_bench.training.folder import RunFolder
 from commonlaw_gym import Settings
 from support import STORED
+
+needs_the_python_of_1_0_0 = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="Python 3.11 pickled the code")
 
 
 def records_by_agent(path):
@@ -157,13 +160,19 @@ def test_a_run_of_0_4_0_on_areas_of_law_resumes_and_keeps_its_score(cli):
     assert new["run (deterministic)"]["seed_regrets"][0] == pytest.approx(old["run (deterministic)"]["regret"])
 
 
+@needs_the_python_of_1_0_0
+def test_the_objects_of_ours_that_a_kept_agent_of_1_0_0_may_hold_work_as_they_did():
+    """The sample is pickled as an agent is. Each object comes with a function that uses it, and what that returned."""
+    held = pickle.loads((STORED / "1.0.0/held-objects.pkl").read_bytes())
+    assert held.keys() >= {"task", "VecEnv", "mixture", "loaded model", "JAX env", "table", "plug-ins"}
+    for name, (thing, use, returned) in held.items():
+        assert use(thing) == pytest.approx(returned, rel=1e-5, abs=1e-5), name
+
+
+@needs_the_python_of_1_0_0
 def test_a_kept_agent_of_1_0_0_that_holds_an_env_scores_as_it_did():
-    """It is a function, and so needs the Python that wrote it."""
     folder = STORED / "1.0.0/holds-an-env"
-    stored = load_results(folder)
-    if not stored["versions"]["python"].startswith("{}.{}.".format(*sys.version_info)):
-        pytest.skip("another Python wrote it")
-    (record,) = stored["records"]
+    (record,) = load_results(folder)["records"]
     played = run_suite(folder / record["folder"], "ladder-32", episodes=16)
     assert played["records"][0]["regret"] == pytest.approx(record["regret"])
 

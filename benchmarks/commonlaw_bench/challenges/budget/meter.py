@@ -82,7 +82,7 @@ class Meter:
         self._plan_next_point()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _find_meter, (self._key, self.budget, self.hides_model, self._seeds)
+        return _find_meter, (self._key, self.budget, self.hides_model, self._seeds, self.steps)
 
     def before_step(self, env: Any) -> None:
         if not isinstance(env, Counted):
@@ -104,7 +104,6 @@ class Meter:
 
     def first_seeds(self, slots: int) -> list[int]:
         """Until a learner seeds them, new slots get seeds from the far end of the range."""
-        self.require_own_process()
         with self._lock:
             first = self._slots
             self._slots += slots
@@ -165,10 +164,11 @@ class Meter:
             raise ValueError(OTHER_PROCESS)
 
 
-def _find_meter(key: str, budget: int, hides_model: bool, seeds: range) -> Meter:
+def _find_meter(key: str, budget: int, hides_model: bool, seeds: range, steps: int) -> Meter:
     """Where the meter itself is gone, or in another process, one that counts for no process stands in."""
     meter = _METERS.get(key)
     if meter is None:
         meter = Meter(budget, hides_model, seeds)
+        meter.steps = steps  # A kept agent may read them, as for a rate of exploration.
         meter.process = None
     return meter
