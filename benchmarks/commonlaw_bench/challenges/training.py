@@ -133,12 +133,10 @@ def _note_training(record: SeedRecord, meter: Meter, horizon: int) -> None:
 
 def _keep(agent: Any, run: Run, result: RunResult, folder: Path) -> None:
     """The record goes first and comes last, so that it never stands beside another training's agent."""
-    train = run.algorithm.load()
-    module = None if run.algorithm.is_ours else getattr(getattr(train, "func", train), "__module__", None)
     try:
         with own_simulation(), seeded_globals(0):
             settings = run.task.settings(_usual_horizon(run.task))
-            files = kept_agents.files_of(agent, settings, is_ours(run.task), module)
+            files = kept_agents.files_of(agent, settings, is_ours(run.task))
     except Exception as error:  # Pickling can raise anything.
         files = {}
         result.record.caveats.append(f"its agent was not kept, since saving it raised {type(error).__name__}: {error}")

@@ -3,28 +3,16 @@
 import hashlib
 import importlib.util
 import os
-import site
-import sys
-import sysconfig
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 
+from commonlaw_bench.scoring.user_code import users_modules
 from commonlaw_gym.common.checks import listed
-
-_NOT_USERS = ("commonlaw_gym", "commonlaw_agents", "commonlaw_bench", "__main__", "__mp_main__")
 
 
 def local_modules() -> dict[str, str]:
-    """The digest of each loaded module that is neither installed nor ours."""
-    installed = tuple({*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")})
-    files = {name: vars(each).get("__file__") for name, each in sys.modules.copy().items() if type(each) is ModuleType}
-    return {
-        name: _digest_of(file)
-        for name, file in files.items()
-        if isinstance(file, str) and not (name.startswith(_NOT_USERS) or file.startswith(installed))
-        if os.path.isfile(file)
-    }
+    """The digest of each of the user's modules that is loaded."""
+    return {name: _digest_of(file) for name, file in users_modules().items() if os.path.isfile(file)}
 
 
 @cache

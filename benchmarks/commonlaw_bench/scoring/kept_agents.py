@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from commonlaw_bench.scoring.factories import AgentFactory, from_object
-from commonlaw_bench.scoring.pickles import pickled
+from commonlaw_bench.scoring.pickles import holding_users_code, pickled
 from commonlaw_bench.scoring.wrapped_envs import Wrapped, apply_wrap, shown_settings
 from commonlaw_bench.storage.files import as_json, checked, document
 from commonlaw_gym import CommonLawEnv, Settings
@@ -25,8 +25,8 @@ NAMES = (ABOUT, "model.zip", "normalisation.json", "agent.pkl", "wrap.pkl")
 Files = dict[str, bytes]
 
 
-def files_of(trained: Any, settings: Settings, is_our_task: bool, module: str | None) -> Files:
-    """``module`` is that of the user's entry. Pickling can raise anything."""
+def files_of(trained: Any, settings: Settings, is_our_task: bool) -> Files:
+    """Pickling can raise anything."""
     whole = trained if isinstance(trained, Wrapped) else None
     agent = whole.agent if whole else trained
     wrap = whole.wrap if whole else None
@@ -36,11 +36,12 @@ def files_of(trained: Any, settings: Settings, is_our_task: bool, module: str | 
     if sys.modules.get("stable_baselines3") or isinstance(agent, str | Path):
         env = apply_wrap(wrap, CommonLawEnv(**shown_settings(settings).keywords()))
         files, about["doubts"] = _as_sb3_files(agent, env)
-    files = files or {"agent.pkl": pickled(agent, module)}
-    files |= {"wrap.pkl": pickled(wrap, module)} if wrap else {}
+    files = files or {"agent.pkl": pickled(agent)}
+    files |= {"wrap.pkl": pickled(wrap)} if wrap else {}
     return files | {ABOUT: as_json(document("kept-agent", **about)).encode()}
 
 
+@holding_users_code()
 def _as_sb3_files(agent: Any, env: Any) -> tuple[Files, list[str]]:
     """Also return what it may lack of its training, which its files would no longer show."""
     if isinstance(agent, str | Path):

@@ -2,15 +2,16 @@
 
 import io
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from commonlaw_agents import make_agent
 from commonlaw_agents.base import Policy
+from commonlaw_bench.scoring.user_code import users_modules
 from commonlaw_bench.theory.values import ExactValues, exact_values
 from commonlaw_gym import (
     CommonLawEnv,
@@ -68,19 +69,20 @@ def _is_whole(described: dict[str, Any]) -> bool:
         return False
 
 
-def pickled(value: Any, module: str | None) -> bytes:
-    """The user's ``module``, and those beside it, go into the pickle as code. Pickling can raise anything."""
-    folder = _folder_of(sys.modules.get(module or ""))
-    registered = cloudpickle.list_registry_pickle_by_value()
+@contextmanager
+def holding_users_code() -> Iterator[None]:
+    """Make cloudpickle, which SB3 saves with too, store the user's functions and classes as code, and not by name."""
     with ExitStack() as stack:
-        for name, each in sys.modules.copy().items():
-            if folder and _folder_of(each) == folder and name == each.__name__ and name not in registered:
-                cloudpickle.register_pickle_by_value(each)
-                stack.callback(cloudpickle.unregister_pickle_by_value, each)
-        _Pickler(content := io.BytesIO()).dump(value)
+        registered = cloudpickle.list_registry_pickle_by_value()
+        for name, file in users_modules().items():
+            if file.endswith(".py") and name not in registered and (module := sys.modules[name]).__name__ == name:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
+
+
+@holding_users_code()
+def pickled(value: Any) -> bytes:
+    """Pickling can raise anything."""
+    _Pickler(content := io.BytesIO()).dump(value)
     return content.getvalue()
-
-
-def _folder_of(module: Any) -> Path | None:
-    file = getattr(module, "__dict__", {}).get("__file__")
-    return Path(file).parent if isinstance(file, str) else None

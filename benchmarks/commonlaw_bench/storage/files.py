@@ -123,7 +123,7 @@ def digest(content: Any) -> str:
 
 
 # The distribution of each learning library, by the name that it is imported under.
-_LEARNING_LIBRARIES = {
+LEARNING_LIBRARIES = {
     **{name: name for name in ("torch", "jax", "flax", "optax", "tensorflow", "keras", "optuna")},
     **{name: name for name in ("tianshou", "torchrl", "ray", "d3rlpy", "skrl", "rejax", "agilerl")},
     "stable_baselines3": "stable-baselines3",
@@ -137,7 +137,7 @@ def versions(*extra: str) -> dict[str, str]:
     """Those of the simulator's packages, of any ``extra`` ones, and of the learning libraries that are loaded."""
     packages = ("commonlaw-gym", "gymnasium", "numba", "numpy", *extra)
     found = {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}}
-    for name, distribution in _LEARNING_LIBRARIES.items():
+    for name, distribution in LEARNING_LIBRARIES.items():
         if (module := sys.modules.get(name)) is not None:
             found.setdefault(distribution, str(getattr(module, "__version__", "unknown")))
     return found

@@ -174,6 +174,47 @@ def test_a_moved_folder_plays_without_the_entry_s_files_and_is_reported_without_
     assert cli("report elsewhere").code == 0 and load_results("results/report")["summaries"] == [summary]
 
 
+SCATTERED_ENTRY = """
+import torch
+from stable_baselines3 import A2C
+from stable_baselines3.common.torch_layers import FlattenExtractor
+from far.away import rule
+
+class Extractor(FlattenExtractor):
+    def forward(self, observations):
+        return torch.sin(rule.GAIN * observations)
+
+def model(task, seed):
+    made = A2C("MlpPolicy", task.make(), seed=seed, policy_kwargs={"features_extractor_class": Extractor})
+    made.policy.action_net.weight.data *= 1000  # Its actions then follow its features.
+    return made
+
+def path(task, seed):
+    model(task, seed).save(task.out / "mine.zip")
+    return task.out / "mine.zip"
+
+def function(task, seed):
+    return rule.act
+"""
+
+
+@pytest.mark.parametrize("train", ["model", "path", "function"])
+def test_a_kept_agent_holds_all_the_user_s_code_so_that_an_edit_changes_no_score(train, cli, tmp_path, monkeypatch):
+    rule = tmp_path / "elsewhere/far/away/rule.py"
+    rule.parent.mkdir(parents=True)
+    rule.write_text("GAIN = 30\ndef act(rows): return rows[:, 3] < GAIN / 300")
+    Path("scattered.py").write_text(SCATTERED_ENTRY)
+    monkeypatch.syspath_prepend(tmp_path / "elsewhere")
+    try:
+        (record,) = challenge(f"scattered:{train}", **SMALL, out="out")["records"]
+    finally:
+        for name in ("scattered", "far", "far.away", "far.away.rule"):
+            sys.modules.pop(name, None)
+    rule.write_text("GAIN = -1000\ndef act(rows): return rows[:, 3] < GAIN / 300")
+    assert evaluate(load_agent(Path("out", record["folder"])), **RUNG).regret == record["regret"]
+    assert "scattered" not in sys.modules and "far" not in sys.modules
+
+
 def normalised(task, seed, callback=None, algorithm=A2C):
     envs = VecNormalize(CommonLawVecEnv(task.make_vec(4)))
     return algorithm("MlpPolicy", envs, n_steps=8, seed=seed).learn(256, callback and callback(task))
@@ -256,16 +297,16 @@ def test_a_kept_agent_names_nothing_that_a_later_release_may_move(train, tasks, 
 def test_a_kept_agent_s_view_is_made_again_and_its_env_still_hides_the_world():
     env = ScaleFreeObservation(ShapedReward(task_with(track="open").make(), "real-error"))
     observation = env.unwrapped.reset(seed=0)[0]
-    (reader := NamesOfOurs(io.BytesIO(pickled(env.observation, None)))).found = set()
+    (reader := NamesOfOurs(io.BytesIO(pickled(env.observation)))).found = set()
     assert reader.load()(observation).tolist() == env.observation(observation).tolist()
     assert reader.found <= NAMES_THAT_STAY
-    hidden = pickle.loads(pickled(task_with(name="credit-v2-128").make(), None)).settings.cases
+    hidden = pickle.loads(pickled(task_with(name="credit-v2-128").make())).settings.cases
     assert (hidden.follows_law, hidden.true_flags().tolist()) == (None, [True, False, False, False])
 
 
 def test_an_env_on_a_table_is_kept_whole():
     env = gym.make("CommonLaw-v0", cases="example")
-    assert pickle.loads(pickled(env, None)).reset(seed=1)[0].tolist() == env.reset(seed=1)[0].tolist()
+    assert pickle.loads(pickled(env)).reset(seed=1)[0].tolist() == env.reset(seed=1)[0].tolist()
 
 
 def test_a_name_with_a_file_of_weights_is_not_kept_since_the_file_may_change(tmp_path):
@@ -283,7 +324,7 @@ def test_a_network_is_kept_with_its_weights_and_exact_values_as_the_call_that_so
     agent = make_agent("ppo", env, 0, weights=weights)
     shown = gym.make("CommonLawConstant-v0", horizon=9, mechanism="compel")
     values = exact_values(shown)
-    (reader := NamesOfOurs(io.BytesIO(pickled([agent, values], None)))).found = set()
+    (reader := NamesOfOurs(io.BytesIO(pickled([agent, values])))).found = set()
     weights.unlink()
     kept_agent, kept_values = reader.load()
     assert reader.found <= NAMES_THAT_STAY
