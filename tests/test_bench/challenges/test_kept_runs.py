@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -213,6 +214,7 @@ def test_a_kept_agent_holds_all_the_user_s_code_so_that_an_edit_changes_no_score
     rule.write_text("GAIN = -1000\ndef act(rows): return rows[:, 3] < GAIN / 300")
     assert evaluate(load_agent(Path("out", record["folder"])), **RUNG).regret == record["regret"]
     assert "scattered" not in sys.modules and "far" not in sys.modules
+    assert not cloudpickle.list_registry_pickle_by_value()  # The user's own pickles stay as they were.
 
 
 def normalised(task, seed, callback=None, algorithm=A2C):

@@ -6,7 +6,7 @@ import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
 import torch
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -42,14 +42,15 @@ class Hashing:
 
 
 @pytest.mark.filterwarnings("ignore::commonlaw_gym.common.checks.CommonLawWarning")
-@settings(max_examples=40)
+@pytest.mark.parametrize("world", WORLDS)
+@settings(max_examples=5)
+@example(costs=COSTS[0], horizon=300, episodes=8, rate=0.02, control_variate=True)  # It is sure to look ahead.
 @given(
-    st.sampled_from(WORLDS),
-    st.sampled_from(COSTS),
-    st.integers(1, 400),
-    st.integers(2, 40),
-    st.sampled_from([0, 0.02, 0.6]),
-    st.booleans(),
+    costs=st.sampled_from(COSTS),
+    horizon=st.integers(1, 400),
+    episodes=st.integers(2, 40),
+    rate=st.sampled_from([0, 0.02, 0.6]),
+    control_variate=st.booleans(),
 )
 def test_every_sum_is_that_of_a_case_at_a_time(world, costs, horizon, episodes, rate, control_variate):
     options = {"episodes": episodes, "horizon": horizon, "costs": costs, "control_variate": control_variate, **world}
