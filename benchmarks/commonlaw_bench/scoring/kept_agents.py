@@ -25,6 +25,7 @@ NAMES = (ABOUT, "model.zip", "normalisation.json", "agent.pkl", "wrap.pkl")
 Files = dict[str, bytes]
 
 
+@holding_users_code()
 def files_of(trained: Any, settings: Settings, is_our_task: bool) -> Files:
     """Pickling can raise anything."""
     whole = trained if isinstance(trained, Wrapped) else None
@@ -41,7 +42,6 @@ def files_of(trained: Any, settings: Settings, is_our_task: bool) -> Files:
     return files | {ABOUT: as_json(document("kept-agent", **about)).encode()}
 
 
-@holding_users_code()
 def _as_sb3_files(agent: Any, env: Any) -> tuple[Files, list[str]]:
     """Also return what it may lack of its training, which its files would no longer show."""
     if isinstance(agent, str | Path):

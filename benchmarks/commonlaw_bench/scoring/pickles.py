@@ -41,7 +41,7 @@ class _Pickler(cloudpickle.Pickler):
     """An object of ours is stored as the public call that makes it, since its insides change between releases.
 
     An agent holds an env only to read observations with it, so the episode and the rewards are left out.
-    An object that no public call makes, such as the task or a table, is stored as it is. ``tests/stored`` holds one of
+    An object that is not listed here, such as the task or a table, is stored as it is. ``tests/stored`` holds one of
     each, so a change to its class needs a migration.
     """
 
@@ -52,8 +52,10 @@ class _Pickler(cloudpickle.Pickler):
             return env_with, (value.settings, value.num_envs, value.autoreset_mode.value)
         if type(value) in _WRAPPERS:
             return type(value), (value.env,)
-        if isinstance(value, ExactValues | ScaleFreeView):
-            return (exact_values if isinstance(value, ExactValues) else ScaleFreeView), (value.settings,)
+        if isinstance(value, ExactValues):
+            return exact_values, (value.settings,)
+        if isinstance(value, ScaleFreeView):
+            return ScaleFreeView, (value.settings,)
         if isinstance(value, Settings) and _is_whole(described := unmasked(value).describe()):
             return settings_from, (described, value.describe() != described)
         if isinstance(value, Policy) and value.options is not None:
@@ -81,8 +83,7 @@ def holding_users_code() -> Iterator[None]:
         yield
 
 
-@holding_users_code()
 def pickled(value: Any) -> bytes:
-    """Pickling can raise anything."""
+    """Call it within ``holding_users_code``. Pickling can raise anything."""
     _Pickler(content := io.BytesIO()).dump(value)
     return content.getvalue()
