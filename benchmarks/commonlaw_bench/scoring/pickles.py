@@ -12,6 +12,7 @@ import cloudpickle
 from commonlaw_agents import make_agent
 from commonlaw_agents.base import Policy
 from commonlaw_bench.scoring.user_code import users_modules
+from commonlaw_bench.storage.files import LEARNING_LIBRARIES
 from commonlaw_bench.theory.values import ExactValues, exact_values
 from commonlaw_gym import (
     CommonLawEnv,
@@ -26,6 +27,8 @@ from commonlaw_gym.scale_free.view import ScaleFreeView
 from commonlaw_gym.setting_table import masked, unmasked
 
 _WRAPPERS = (ScaleFreeObservation, VectorScaleFreeObservation, ShapedReward, VectorShapedReward)
+# These go by name even where they are installed from a clone, since a loaded agent must be of their own classes.
+_LIBRARIES = {"gymnasium", *LEARNING_LIBRARIES}
 
 
 def settings_from(described: dict[str, Any], is_masked: bool) -> Settings:
@@ -77,7 +80,8 @@ def holding_users_code() -> Iterator[None]:
     with ExitStack() as stack:
         registered = cloudpickle.list_registry_pickle_by_value()
         for name, file in users_modules().items():
-            if file.endswith(".py") and name not in registered and (module := sys.modules[name]).__name__ == name:
+            is_own_code = file.endswith(".py") and name.partition(".")[0] not in _LIBRARIES
+            if is_own_code and name not in registered and (module := sys.modules[name]).__name__ == name:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         yield

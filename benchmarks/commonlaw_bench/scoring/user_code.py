@@ -9,22 +9,19 @@ from types import ModuleType
 from typing import Any
 
 from commonlaw_bench.scoring.threads import one_thread_for_jax
-from commonlaw_bench.storage.files import LEARNING_LIBRARIES
 from commonlaw_gym.common import checks as check
 
-# These are known by their versions, even where they are installed from a clone.
-_LIBRARIES = {"commonlaw_gym", "commonlaw_agents", "commonlaw_bench", "gymnasium", *LEARNING_LIBRARIES}
+_NOT_USERS = ("commonlaw_gym", "commonlaw_agents", "commonlaw_bench", "__main__", "__mp_main__")
 
 
 def users_modules() -> dict[str, str]:
-    """The file of each loaded module that is no part of a library. A running script is left out."""
+    """The file of each loaded module that is neither installed nor ours. A running script is left out."""
     standard = sysconfig.get_path("stdlib")
     files = {name: vars(each).get("__file__") for name, each in sys.modules.copy().items() if type(each) is ModuleType}
     return {
         name: file
         for name, file in files.items()
-        if name.partition(".")[0] not in _LIBRARIES and name not in ("__main__", "__mp_main__")
-        if isinstance(file, str) and not file.startswith(standard)
+        if isinstance(file, str) and not (name.startswith(_NOT_USERS) or file.startswith(standard))
         if {"site-packages", "dist-packages"}.isdisjoint(file.split(os.sep))
     }
 

@@ -4,12 +4,15 @@ import errno
 import json
 import sys
 from pathlib import Path
+from types import ModuleType
 
+import cloudpickle
 import numpy as np
 import pytest
 
 from commonlaw_bench import evaluate
-from commonlaw_bench.running import sweep
+from commonlaw_bench.running import same_code, sweep
+from commonlaw_bench.scoring.pickles import holding_users_code
 
 AGENT = """
 import numpy as np
@@ -86,3 +89,14 @@ def test_a_file_system_without_locks_still_gets_its_report(cli, monkeypatch):
     assert json.loads(result.out)[0]["regret"] == evaluate("status-quo", episodes=4, horizon=9).regret
     assert "cannot lock" in result.err
     assert Path("results/bench/report.html").exists()
+
+
+def test_a_clone_of_a_learning_library_is_compared_between_workers_but_not_kept_with_an_agent(tmp_path, monkeypatch):
+    for name in ("tianshou", "my_networks"):
+        module = ModuleType(name)
+        module.__file__ = str(tmp_path / f"{name}.py")
+        Path(module.__file__).write_text("")
+        monkeypatch.setitem(sys.modules, name, module)
+    assert same_code.local_modules().keys() >= {"tianshou", "my_networks"}
+    with holding_users_code():
+        assert cloudpickle.list_registry_pickle_by_value() & {"tianshou", "my_networks"} == {"my_networks"}
